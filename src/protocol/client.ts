@@ -1,0 +1,83 @@
+import type { CancelSignal } from './cancellation.js';
+import type { ArgumentsAfter, Method, MethodType, NotifierOf, ParamsOf, RemoteOf, ResultOf } from './contract.js';
+import type { Untyped } from './messages.js';
+
+/** Options of a notification. */
+export interface NotifyOptions {
+  /** Stops the wait. A notification that was queued is still sent. */
+  signal?: CancelSignal | undefined;
+}
+
+/** Options of a batch, and the defaults that `with` sets. */
+export interface WaitOptions {
+  /** Rejects with the signal's reason, and tells the other side. */
+  signal?: CancelSignal | undefined;
+  /** Rejects with a `TimeoutError` after this many ms without an answer or progress, and tells the other side. */
+  timeout?: number | undefined;
+}
+
+/** Options of a call. */
+export interface CallOptions extends WaitOptions {
+  /** The id to use instead of the next one. */
+  id?: string | number | bigint | undefined;
+  /** Gets each report of progress. */
+  onProgress?: ((value: Untyped) => void) | undefined;
+  /** Gets each partial result. */
+  onPartialResult?: ((value: Untyped) => void) | undefined;
+}
+
+/** One call or notification of a batch. */
+export type BatchEntry<Api = Untyped, Name = string | MethodType> = {
+  readonly method: Name;
+  readonly notification?: boolean;
+} & (undefined extends ParamsOf<Api, Name>
+  ? { readonly params?: ParamsOf<Api, Name> }
+  : { readonly params: ParamsOf<Api, Name> });
+
+type EntryFor<Api, Entry> = Entry extends { readonly method: infer Name } ? BatchEntry<Api, Name> : never;
+
+/** What the entries of a batch must be, given the methods that they name. */
+export type BatchEntries<Api, Entries> = Entries & { readonly [Index in keyof Entries]: EntryFor<Api, Entries[Index]> };
+
+/** The outcomes of a batch, in the order of its entries. */
+export type BatchResults<Api, Entries> = {
+  -readonly [Index in keyof Entries]: PromiseSettledResult<
+    Entries[Index] extends { readonly notification: true }
+      ? undefined
+      : Entries[Index] extends { readonly method: infer Name }
+        ? ResultOf<Api, Name>
+        : never
+  >;
+};
+
+/** The least that an entry of a batch has. */
+export interface NamedEntry<Api> {
+  readonly method: Method<Api, 'call'>;
+  readonly params?: unknown;
+  readonly notification?: boolean;
+}
+
+/** Whatever calls a remote side: a `Peer`, an `HttpClient`, a supervised service. */
+export interface Client<Api = Untyped> {
+  /** Calls a method, and resolves with its result. */
+  call<const Name extends Method<Api, 'call'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, CallOptions>
+  ): Promise<ResultOf<Api, Name>>;
+  /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
+  notify<const Name extends Method<Api, 'call'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, NotifyOptions>
+  ): Promise<void>;
+  /** Sends several calls and notifications as one, and resolves with the outcome of each. */
+  batch<const Entries extends readonly NamedEntry<Api>[]>(
+    entries: BatchEntries<Api, Entries>,
+    options?: WaitOptions,
+  ): Promise<BatchResults<Api, Entries>>;
+  /** The remote methods as functions: `remote.phonebook.find('Smith')` calls `phonebook.find`. */
+  readonly remote: RemoteOf<Api>;
+  /** Mirrors `remote`, and notifies. */
+  readonly notifier: NotifierOf<Api>;
+  /** A client whose calls have these defaults. */
+  with(defaults: WaitOptions): Client<Api>;
+}

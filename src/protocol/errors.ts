@@ -1,0 +1,115 @@
+import type { Untyped } from './messages.js';
+
+/** The five error codes of the specification, and the one for a cancelled call. */
+export const ErrorCode = {
+  ParseError: -32700,
+  InvalidRequest: -32600,
+  MethodNotFound: -32601,
+  InvalidParams: -32602,
+  InternalError: -32603,
+  RequestCancelled: -32800,
+} as const;
+
+/** Names an error class, and makes `instanceof` hold for its twin in the other build or in another installed copy. */
+export function brandError(errorClass: { prototype: Error }, name: string): void {
+  const brand = Symbol.for(`jsonrpc-duplex.${name}`);
+  Object.defineProperties(errorClass.prototype, {
+    name: { value: name, writable: true, configurable: true },
+    [brand]: { value: true },
+  });
+  Object.defineProperty(errorClass, Symbol.hasInstance, {
+    value(this: unknown, value: unknown): boolean {
+      // Subclasses inherit this method, and must not claim all of their parent's instances.
+      if (this !== errorClass) return Function.prototype[Symbol.hasInstance].call(this, value);
+      return typeof value === 'object' && value !== null && brand in value;
+    },
+  });
+}
+
+/** The other side answered with an error. Throw one from a handler to answer with it. */
+export class RpcError extends Error {
+  readonly code: number;
+  readonly data: Untyped;
+  /** The method whose call got this answer; absent from an error made on this side. */
+  method: string | undefined;
+
+  constructor(code: number, message: string, data?: unknown) {
+    super(message);
+    this.code = code;
+    this.data = data;
+  }
+}
+brandError(RpcError, 'RpcError');
+
+/** No answer came in time. */
+export class TimeoutError extends Error {
+  readonly method: string;
+  /** The time that was allowed, in ms. */
+  readonly timeout: number;
+
+  constructor(method: string, timeout: number, from = 'the other side') {
+    super(`No answer to "${method}" from ${from} within ${timeout} ms. If it needs longer, raise the timeout option.`);
+    this.method = method;
+    this.timeout = timeout;
+  }
+}
+brandError(TimeoutError, 'TimeoutError');
+
+/** The answer to this call was unreadable, or this message is past a limit. */
+export class ProtocolError extends Error {}
+brandError(ProtocolError, 'ProtocolError');
+
+/** Why a connection ended. */
+export type CloseReason = 'closed' | 'ended' | 'exited' | 'spawn' | 'io' | 'protocol' | 'limit';
+
+/** The connection ended. */
+export class ConnectionClosedError extends Error {
+  readonly reason: CloseReason;
+  /** A child's exit code, once it has exited; `null` if a signal ended it. */
+  declare exitCode?: number | null;
+  /** The signal that ended a child. */
+  declare signal?: string | null;
+  /** The last 8 KiB of a child's stderr. */
+  declare stderr?: string;
+
+  constructor(reason: CloseReason, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.reason = reason;
+  }
+}
+brandError(ConnectionClosedError, 'ConnectionClosedError');
+
+/** The text of anything that can be thrown. */
+export function messageOf(thrown: unknown): string {
+  try {
+    const message = (thrown as Error | undefined)?.message;
+    return typeof message === 'string' ? message : String(thrown);
+  } catch {
+    return 'A value that has no text was thrown.';
+  }
+}
+
+/** The start of a text from the other side, quoted so that its control characters stay inert. */
+export function excerpt(text: string, length = 200): string {
+  return JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text);
+}
+
+/** Looks up an option's value by name, or throws an error that lists the valid names. */
+export function choose<Choice>(option: string, name: unknown, choices: Record<string, Choice>, other: string): Choice {
+  if (typeof name === 'string' && Object.hasOwn(choices, name)) return choices[name] as Choice;
+  const names = Object.keys(choices).map((valid) => `'${valid}'`);
+  throw new TypeError(`Unknown ${option} '${String(name)}'. Use ${names.join(', ')} or ${other}.`);
+}
+
+/** The usual message for an error code. */
+export function describeCode(code: number): string {
+  const messages: Record<number, string> = {
+    [ErrorCode.ParseError]: 'Parse error',
+    [ErrorCode.InvalidRequest]: 'Invalid Request',
+    [ErrorCode.MethodNotFound]: 'Method not found',
+    [ErrorCode.InvalidParams]: 'Invalid params',
+    [ErrorCode.InternalError]: 'Internal error',
+    [ErrorCode.RequestCancelled]: 'Request cancelled',
+  };
+  return messages[code] ?? `The call failed with error ${code}.`;
+}

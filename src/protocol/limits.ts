@@ -1,0 +1,48 @@
+import { choose } from './errors.js';
+
+/** What a connection accepts at most. */
+export interface Limits {
+  /** The size of one message, in either direction. Default 64 MiB. */
+  readonly messageBytes: number;
+  /** The size of one frame's headers. Default 8 KiB. */
+  readonly headerBytes: number;
+  /** How deeply an incoming message nests, itself included. Default 1000. */
+  readonly depth: number;
+  /** The entries of an incoming batch. Default 1000. */
+  readonly batchSize: number;
+  /** Incoming calls and open streams in flight. Default 10000. */
+  readonly concurrentCalls: number;
+  /** Output that the other side has not read yet. Default 256 MiB. */
+  readonly bufferedBytes: number;
+}
+
+export const defaultLimits: Limits = {
+  messageBytes: 64 * 2 ** 20,
+  headerBytes: 8 * 2 ** 10,
+  depth: 1000,
+  batchSize: 1000,
+  concurrentCalls: 10_000,
+  bufferedBytes: 256 * 2 ** 20,
+};
+
+/** Fills in the defaults, and refuses what is no limit. */
+export function resolveLimits(given: Partial<Limits> | undefined): Limits {
+  if (given === undefined) return defaultLimits;
+  const limits: Record<string, number> & Limits = { ...defaultLimits };
+  for (const [name, value] of Object.entries(given)) {
+    choose('limit', name, limits, 'leave it out');
+    if (value !== undefined) limits[name] = checkAmount(`limits.${name}`, value);
+  }
+  return limits;
+}
+
+/** Returns an option that counts bytes, items or ms, or throws if it is no such number. */
+export function checkAmount(option: string, value: unknown): number {
+  if (typeof value === 'number' && value >= 0) return value;
+  throw new TypeError(`${option} must be a number from 0 to Infinity, but it is the ${typeof value} ${String(value)}.`);
+}
+
+/** Says what passed which limit, and the remedy. */
+export function pastLimit(what: string, name: keyof Limits, limits: Limits): string {
+  return `${what}, but limits.${name} is ${limits[name]}. If that is expected, raise the limit.`;
+}

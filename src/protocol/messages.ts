@@ -1,0 +1,62 @@
+/** Untyped params and results, which callers may use with no cast. */
+// biome-ignore lint/suspicious/noExplicitAny: the one place where the library opts out of checking
+export type Untyped = any;
+
+/** A call's id. An integer past 2⁵³ is a `bigint`, so that it is echoed exactly. */
+export type Id = string | number | bigint | null;
+
+/** Encoded text or bytes. Text is sent as UTF-8. */
+export type Data = string | Uint8Array;
+
+/** A call, or with no `id` a notification. */
+export interface RequestMessage {
+  jsonrpc: '2.0';
+  id?: Id;
+  method: string;
+  params?: Untyped;
+}
+
+/** The `error` member of an answer. */
+export interface ErrorObject {
+  code: number;
+  message: string;
+  data?: Untyped;
+}
+
+/** The answer to a call: it has a `result` or an `error`. */
+export interface ResponseMessage {
+  jsonrpc: '2.0';
+  id: Id;
+  result?: Untyped;
+  error?: ErrorObject;
+}
+
+/** A decoded object that has not been checked yet. */
+export type Members = Record<string, unknown>;
+
+/** Whether a value is an object other than a list. */
+export function isMembers(value: unknown): value is Members {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Whether a value can be a call's id. */
+export function isId(value: unknown): value is Id {
+  return Number.isFinite(value) || typeof value === 'string' || value === null || typeof value === 'bigint';
+}
+
+/** Builds a call, or a notification when `id` is `undefined`, leaving out the members that are absent. */
+export function requestMessage(id: Id | undefined, method: string, params: unknown): RequestMessage {
+  if (id === undefined) return params === undefined ? { jsonrpc: '2.0', method } : { jsonrpc: '2.0', method, params };
+  return params === undefined ? { jsonrpc: '2.0', id, method } : { jsonrpc: '2.0', id, method, params };
+}
+
+/** Builds an error answer. */
+export function errorMessage(id: Id, code: number, message: string, data?: unknown): ResponseMessage {
+  return { jsonrpc: '2.0', id, error: data === undefined ? { code, message } : { code, message, data } };
+}
+
+/** An id as it is written, for an error or a warning. */
+export function showId(id: unknown): string {
+  if (typeof id === 'string') return JSON.stringify(id.slice(0, 100));
+  return typeof id === 'object' && id !== null ? '(not a valid id)' : String(id);
+}

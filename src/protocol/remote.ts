@@ -1,0 +1,48 @@
+import type { Client, WaitOptions } from './client.js';
+import type { Untyped } from './messages.js';
+import { argumentsToParams } from './params.js';
+
+/** The three methods that the rest of a `Client` is derived from. */
+export type Sender = Pick<Client, 'call' | 'notify' | 'batch'>;
+
+function methodProxy(send: (method: string, params: unknown) => Promise<unknown>, name?: string): Untyped {
+  // The root is no function, so that nothing takes it for a callback.
+  return new Proxy(name === undefined ? {} : () => {}, {
+    // `await`, `JSON.stringify` and inspection look these up, and must not start a call.
+    get: (_target, key) =>
+      typeof key === 'symbol' || key === 'then' || key === 'toJSON'
+        ? undefined
+        : methodProxy(send, name === undefined ? key : `${name}.${key}`),
+    apply: (_target, _this, args) => send(name as string, argumentsToParams(args)),
+  });
+}
+
+/** Makes a client's `remote`. */
+export function remoteOf(sender: Sender): Untyped {
+  return methodProxy((method, params) => sender.call(method, params));
+}
+
+/** Makes a client's `notifier`. */
+export function notifierOf(sender: Sender): Untyped {
+  return methodProxy((method, params) => sender.notify(method, params));
+}
+
+/** Makes a whole `Client` that sends through `sender`, with default options. */
+export function clientWith(sender: Sender, defaults: WaitOptions): Client {
+  const merged = <Options extends object>(options: Options | undefined): Options & WaitOptions => {
+    const given = Object.entries(options ?? {}).filter(([, value]) => value !== undefined);
+    return { ...defaults, ...(Object.fromEntries(given) as Options) };
+  };
+  const loose: Untyped = sender;
+  const sends: Sender = {
+    call: (method, ...[params, options]) => loose.call(method, params, merged(options)),
+    notify: (method, ...[params, options]) => loose.notify(method, params, merged(options)),
+    batch: (entries, options) => loose.batch(entries, merged(options)),
+  };
+  return {
+    ...sends,
+    remote: remoteOf(sends),
+    notifier: notifierOf(sends),
+    with: (more) => clientWith(sender, merged(more)),
+  };
+}

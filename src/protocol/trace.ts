@@ -1,0 +1,50 @@
+import type { Untyped } from './messages.js';
+
+/** One message, as it came in or went out. */
+export interface TraceEntry {
+  readonly direction: 'in' | 'out';
+  /** In ms since 1970. */
+  readonly time: number;
+  /** The message or batch itself, not a copy: encode it at once if you keep it. */
+  readonly message: Untyped;
+  /** The connection's name, if it has one. */
+  readonly name?: string;
+  /** Over HTTP, the status of an answer, such as `200 OK`. */
+  readonly status?: string;
+}
+
+/** Is told of every message. */
+export type Trace = (entry: TraceEntry) => void;
+
+/** Options of `logTrace`. */
+export interface LogTraceOptions {
+  /** Shortens long strings and lists: `true`, or the number of characters and items to keep. */
+  trim?: boolean | number;
+  /** Takes each line, without a line end. Default: print it to stderr. */
+  write?: (line: string) => void;
+}
+
+const DEFAULT_TRIM = 30;
+
+function printable(value: unknown, keep: number): unknown {
+  if (typeof value === 'bigint') return `${value}n`;
+  if (value instanceof Uint8Array) return `<${value.length} bytes>`;
+  if (typeof value === 'string' && value.length > keep) return `${value.slice(0, keep)}…`;
+  if (Array.isArray(value) && value.length > keep) return [...value.slice(0, keep), `…${value.length - keep} more`];
+  return value;
+}
+
+/** Makes a `trace` that prints `--> …` for what goes out and `<-- …` for what comes in. */
+export function logTrace({ trim = false, write = (line) => console.error(line) }: LogTraceOptions = {}): Trace {
+  const keep = trim === true ? DEFAULT_TRIM : trim || Infinity;
+  return ({ direction, message, name, status }) => {
+    const envelopes = new Set<unknown>(Array.isArray(message) ? message : [message]);
+    const text = JSON.stringify(message, function (this: Untyped, key: string, value: unknown): unknown {
+      const identifies = envelopes.has(this) && (key === 'method' || key === 'id' || key === 'jsonrpc');
+      // A Buffer has already been through its toJSON by now.
+      return printable(this[key] instanceof Uint8Array ? this[key] : value, identifies ? Infinity : keep);
+    });
+    const parts = [name && `[${name}]`, direction === 'out' ? '-->' : '<--', text, status && `(${status})`];
+    write(parts.filter(Boolean).join(' '));
+  };
+}

@@ -1,0 +1,15 @@
+/** What a warning is about. */
+export type WarningKind = 'noise' | 'framing' | 'parse' | 'invalid' | 'unknown-id' | 'remote-error' | 'handler';
+
+/** Something went wrong, and the connection goes on. */
+export interface Warning {
+  readonly kind: WarningKind;
+  readonly message: string;
+  /** The error behind it; for `noise`, the whole text that was skipped. */
+  readonly cause?: unknown;
+}
+
+/** Prints a problem that nothing listens for, with the stack of its cause. */
+export function printProblem(message: string, cause?: unknown): void {
+  console.error('jsonrpc-duplex:', message, ...(cause instanceof Error ? [`\n${cause.stack}`] : []));
+}
