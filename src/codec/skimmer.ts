@@ -1,0 +1,175 @@
+import type { Limits } from '../protocol/limits.js';
+import { type Id, isId } from '../protocol/messages.js';
+import { type Envelope, type Outline, refused, type Unreadable } from './unreadable.js';
+import { decodeUtf8 } from './utf8.js';
+
+const SPACE = 0x20;
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const COLON = 0x3a;
+const OPEN_LIST = 0x5b;
+const BACKSLASH = 0x5c;
+const CLOSE_LIST = 0x5d;
+const OPEN_OBJECT = 0x7b;
+const CLOSE_OBJECT = 0x7d;
+
+/** The longest key or id that is read. */
+const TOKEN_BYTES = 512;
+
+function parseId(text: string): Id | undefined {
+  try {
+    const id: unknown = JSON.parse(text);
+    if (!isId(id)) return undefined;
+    return /^-?\d+$/.test(text) && !Number.isSafeInteger(id) ? BigInt(text) : id;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Follows the brackets and strings of one JSON body, in any number of pieces, and builds no values.
+ * It finds where the body ends, how deep it goes and its exact ids, and it tolerates broken JSON.
+ */
+export class Skimmer implements Outline {
+  readonly envelopes: Envelope[] = [];
+  isBatch = false;
+  /** The outermost bracket has been closed. */
+  isComplete = false;
+
+  readonly #limits: Limits;
+  #depth = 0;
+  #deepest = 0;
+  #entries = 1;
+  #inString = false;
+  #isEscaped = false;
+  /** The depth at which the members of the current message lie, or -1 outside one. */
+  #memberDepth = -1;
+  #inId = false;
+  readonly #token = new Uint8Array(TOKEN_BYTES);
+  #tokenLength = 0;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  /** Whether what has been seen so far is past `batchSize` or `depth`. */
+  get isPastLimit(): boolean {
+    return this.#entries > this.#limits.batchSize || this.#deepest > this.#limits.depth;
+  }
+
+  /** The error for a body that is past a limit. */
+  refusal(): Unreadable {
+    return refused(this.#deepest > this.#limits.depth ? 'depth' : 'batchSize', this.#limits, this);
+  }
+
+  /** Reads on until the body is complete or the range ends, and returns the position reached. */
+  push(bytes: Uint8Array, start = 0, end: number = bytes.length): number {
+    let at = start;
+    while (at < end && !this.isComplete) {
+      if (this.#inString) at = this.#readString(bytes, at, end);
+      else if (this.#depth > 2) at = this.#skipNested(bytes, at, end);
+      else this.#readOuter(bytes[at++] as number);
+    }
+    return at;
+  }
+
+  #readString(bytes: Uint8Array, start: number, end: number): number {
+    let at = this.#isEscaped ? start + 1 : start;
+    while (at < end && bytes[at] !== QUOTE) at += bytes[at] === BACKSLASH ? 2 : 1;
+    this.#isEscaped = at > end;
+    this.#inString = at >= end;
+    const next = Math.min(at + 1, end);
+    if (this.#depth === this.#memberDepth) {
+      for (let kept = start; kept < next && this.#tokenLength <= TOKEN_BYTES; kept++) this.#keep(bytes[kept] as number);
+    }
+    return next;
+  }
+
+  /** Below the members of a message only the depth matters, and a tight loop gets through 50 MB of `[` in time. */
+  #skipNested(bytes: Uint8Array, start: number, end: number): number {
+    let depth = this.#depth;
+    let deepest = this.#deepest;
+    let at = start;
+    while (at < end && depth > 2) {
+      const byte = bytes[at++];
+      if (byte === OPEN_LIST || byte === OPEN_OBJECT) {
+        if (++depth > deepest) deepest = depth;
+      } else if (byte === CLOSE_LIST || byte === CLOSE_OBJECT) {
+        depth--;
+      } else if (byte === QUOTE) {
+        this.#inString = true;
+        break;
+      }
+    }
+    this.#depth = depth;
+    this.#deepest = deepest;
+    return at;
+  }
+
+  #readOuter(byte: number): void {
+    const inMessage = this.#depth === this.#memberDepth;
+    if (byte === OPEN_LIST || byte === OPEN_OBJECT) {
+      this.#open(byte);
+    } else if (byte === CLOSE_LIST || byte === CLOSE_OBJECT) {
+      if (inMessage) this.#endMessage();
+      this.isComplete = --this.#depth <= 0;
+    } else if (byte === COMMA) {
+      if (inMessage) this.#endMember();
+      else if (this.isBatch && this.#depth === 1) this.#entries++;
+    } else if (byte === COLON) {
+      if (inMessage) this.#endKey();
+    } else if (byte > SPACE) {
+      this.#inString = byte === QUOTE;
+      if (inMessage) this.#keep(byte);
+    }
+  }
+
+  #open(byte: number): void {
+    if (this.#depth === 0) this.isBatch = byte === OPEN_LIST;
+    this.#deepest = Math.max(this.#deepest, ++this.#depth);
+    const startsMessage = byte === OPEN_OBJECT && this.#depth === (this.isBatch ? 2 : 1);
+    if (!startsMessage || this.#entries > this.#limits.batchSize + 1) return;
+    this.#memberDepth = this.#depth;
+    this.envelopes.push({ id: undefined, isRequest: false, isAnswer: false });
+  }
+
+  #keep(byte: number): void {
+    if (this.#tokenLength < TOKEN_BYTES) this.#token[this.#tokenLength] = byte;
+    this.#tokenLength++;
+  }
+
+  #tokenIs(text: string): boolean {
+    if (this.#tokenLength !== text.length) return false;
+    for (let at = 0; at < text.length; at++) if (this.#token[at] !== text.charCodeAt(at)) return false;
+    return true;
+  }
+
+  #endKey(): void {
+    const envelope = this.envelopes.at(-1) as Envelope;
+    envelope.isRequest ||= this.#tokenIs('"method"');
+    envelope.isAnswer ||= this.#tokenIs('"result"') || this.#tokenIs('"error"');
+    this.#inId = this.#tokenIs('"id"');
+    this.#tokenLength = 0;
+  }
+
+  // An id counts only once its end is seen: a body cut short after the 1 of 12 does not answer call 1.
+  #endMember(): void {
+    if (this.#inId && this.#tokenLength <= TOKEN_BYTES) {
+      (this.envelopes.at(-1) as Envelope).id = parseId(decodeUtf8(this.#token, 0, this.#tokenLength));
+    }
+    this.#inId = false;
+    this.#tokenLength = 0;
+  }
+
+  #endMessage(): void {
+    this.#endMember();
+    this.#memberDepth = -1;
+  }
+}
+
+/** Skims a whole body. */
+export function skim(body: Uint8Array, limits: Limits): Skimmer {
+  const skimmer = new Skimmer(limits);
+  skimmer.push(body);
+  return skimmer;
+}

@@ -1,0 +1,67 @@
+import { brandError, ErrorCode, messageOf, ProtocolError } from '../protocol/errors.js';
+import { type Limits, pastLimit } from '../protocol/limits.js';
+import { errorMessage, type Id, isId, isMembers, type ResponseMessage } from '../protocol/messages.js';
+
+/** What can be seen of a message without reading its params or its result. */
+export interface Envelope {
+  id: Id | undefined;
+  /** It has a `method`. */
+  isRequest: boolean;
+  /** It has a `result` or an `error`. */
+  isAnswer: boolean;
+}
+
+/** What can be seen of a body: one envelope, or one for each entry of a batch. */
+export interface Outline {
+  readonly isBatch: boolean;
+  readonly envelopes: readonly Envelope[];
+}
+
+const NOTHING_SEEN: Outline = { isBatch: false, envelopes: [] };
+
+/** A body that is broken or past a limit. Its outline tells which call to reject or to answer. */
+export class Unreadable extends ProtocolError {
+  readonly code: number;
+  readonly outline: Outline;
+
+  constructor(code: number, message: string, outline: Outline, options?: { cause: unknown }) {
+    super(message, options);
+    this.code = code;
+    this.outline = outline;
+  }
+
+  /** It is broken, rather than past a limit. */
+  get isParseError(): boolean {
+    return this.code === ErrorCode.ParseError;
+  }
+
+  /** The error answer for the sender. The specification gives a parse error no id, even where one can be seen. */
+  toAnswer(): ResponseMessage {
+    const [first] = this.outline.envelopes;
+    const hasId = !this.isParseError && !this.outline.isBatch && first?.isRequest;
+    return errorMessage(hasId ? (first.id ?? null) : null, this.code, this.message);
+  }
+}
+brandError(Unreadable, 'Unreadable');
+
+/** A body that its format's parser refused. */
+export function broken(format: string, cause: unknown, outline: Outline = NOTHING_SEEN): Unreadable {
+  const message = `Parse error: the message is not valid ${format} (${messageOf(cause)}).`;
+  return new Unreadable(ErrorCode.ParseError, message, outline, { cause });
+}
+
+/** A body past `limits.depth` or `limits.batchSize`. */
+export function refused(limit: 'depth' | 'batchSize', limits: Limits, outline: Outline = NOTHING_SEEN): Unreadable {
+  const what = limit === 'depth' ? 'The message nests more deeply' : 'The batch has more entries';
+  return new Unreadable(ErrorCode.InvalidRequest, pastLimit(`${what} than allowed`, limit, limits), outline);
+}
+
+/** The outline of a body that has been decoded. */
+export function outlineOf(message: unknown): Outline {
+  const envelopes = (Array.isArray(message) ? message : [message]).filter(isMembers).map((entry) => ({
+    id: isId(entry.id) ? entry.id : undefined,
+    isRequest: 'method' in entry,
+    isAnswer: 'result' in entry || 'error' in entry,
+  }));
+  return { isBatch: Array.isArray(message), envelopes };
+}

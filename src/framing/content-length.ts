@@ -1,0 +1,105 @@
+import { decodeUtf8 } from '../codec/utf8.js';
+import type { Limits } from '../protocol/limits.js';
+import { endedInside } from './faults.js';
+import type { FrameReader } from './framing.js';
+import { HeaderBlock, startsWithLength } from './header-block.js';
+import { LINE_FEED, PartialLine } from './partial-line.js';
+import type { BuiltInFraming, Sink } from './sink.js';
+import { SizedBody } from './sized-body.js';
+
+const USUAL_START = /* @__PURE__ */ new TextEncoder().encode('Content-Length: ');
+const CARRIAGE_RETURN = 0x0d;
+const ZERO = 0x30;
+const NINE = 0x39;
+/** Enough of a line to tell whether it is the length header, whatever its spacing. */
+const HEAD_BYTES = 64;
+
+function isBlankLineAt(chunk: Uint8Array, at: number): boolean {
+  return chunk[at] === CARRIAGE_RETURN && chunk[at + 1] === LINE_FEED;
+}
+
+export class ContentLengthReader implements FrameReader {
+  readonly #sink: Sink;
+  readonly #limits: Limits;
+  readonly #line: PartialLine;
+  readonly #headers: HeaderBlock;
+  readonly #body: SizedBody;
+  #lineHead = '';
+
+  constructor(sink: Sink, limits: Limits) {
+    this.#sink = sink;
+    this.#limits = limits;
+    this.#line = new PartialLine(limits);
+    this.#headers = new HeaderBlock(sink, limits);
+    this.#body = new SizedBody(sink, limits);
+  }
+
+  /** A length header has just been read. */
+  get hasLength(): boolean {
+    return this.#headers.hasLength;
+  }
+
+  push(chunk: Uint8Array): void {
+    let at = 0;
+    while (at < chunk.length) {
+      at = this.#body.isOpen ? this.#body.read(chunk, at) : (this.#readUsual(chunk, at) ?? this.#readLine(chunk, at));
+    }
+  }
+
+  end(): void {
+    this.#body.end();
+    const rest = decodeUtf8(this.#line.take());
+    const isCutName = rest.length > 0 && 'content-length'.startsWith(rest.toLowerCase());
+    if (this.#headers.isCertain || startsWithLength(rest) || isCutName) {
+      throw endedInside('the headers of a message, with all the bytes of its body missing');
+    }
+    this.#headers.abandon();
+    this.#sink.noise(rest);
+  }
+
+  /** Nearly every frame has just `Content-Length: N`, whole in one chunk, and that is read without making a string. */
+  #readUsual(chunk: Uint8Array, start: number): number | undefined {
+    if (this.#line.length > 0 || !this.#headers.isEmpty) return undefined;
+    const digits = start + USUAL_START.length;
+    if (digits >= chunk.length) return undefined;
+    for (let at = start; at < digits; at++) if (chunk[at] !== USUAL_START[at - start]) return undefined;
+    let size = 0;
+    let at = digits;
+    for (; at < chunk.length; at++) {
+      const byte = chunk[at] as number;
+      if (byte < ZERO || byte > NINE) break;
+      size = size * 10 + byte - ZERO;
+    }
+    const body = at + 4;
+    if (at === digits || body > chunk.length || body - start > this.#limits.headerBytes) return undefined;
+    return isBlankLineAt(chunk, at) && isBlankLineAt(chunk, at + 2) ? this.#body.open(chunk, body, size) : undefined;
+  }
+
+  #readLine(chunk: Uint8Array, start: number): number {
+    const lineEnd = chunk.indexOf(LINE_FEED, start) + 1;
+    const piece = chunk.subarray(start, lineEnd || chunk.length);
+    this.#sink.stray(piece);
+    if (this.#line.length < HEAD_BYTES) this.#lineHead += decodeUtf8(piece, 0, Math.min(piece.length, HEAD_BYTES));
+    if (this.#headers.isCertain || startsWithLength(this.#lineHead)) {
+      this.#headers.checkSize(this.#line.length + piece.length);
+    }
+    this.#line.add(piece);
+    if (lineEnd === 0) return chunk.length;
+
+    const line = this.#line.take();
+    this.#lineHead = '';
+    const announced = this.#headers.addLine(decodeUtf8(line), line.length);
+    return announced ? this.#body.open(chunk, lineEnd, announced.size, announced.contentType) : lineEnd;
+  }
+}
+
+/** Headers, a blank line and the body, as in the Language Server Protocol. */
+export const contentLength: BuiltInFraming = {
+  name: 'content-length',
+  binary: true,
+  encode(body, size, contentType) {
+    if (contentType === undefined) return [`Content-Length: ${size}\r\n\r\n`, body];
+    return [`Content-Length: ${size}\r\nContent-Type: ${contentType}\r\n\r\n`, body];
+  },
+  createReader: (sink, limits) => new ContentLengthReader(sink, limits),
+};

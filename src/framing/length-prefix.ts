@@ -1,0 +1,45 @@
+import { endedInside } from './faults.js';
+import type { FrameReader } from './framing.js';
+import type { BuiltInFraming } from './sink.js';
+import { SizedBody } from './sized-body.js';
+
+const PREFIX_BYTES = 4;
+
+class LengthPrefixReader implements FrameReader {
+  readonly #body: SizedBody;
+  #prefixRead = 0;
+  #size = 0;
+
+  constructor(body: SizedBody) {
+    this.#body = body;
+  }
+
+  push(chunk: Uint8Array): void {
+    let at = 0;
+    while (at < chunk.length) at = this.#body.isOpen ? this.#body.read(chunk, at) : this.#readPrefix(chunk, at);
+  }
+
+  end(): void {
+    this.#body.end();
+    if (this.#prefixRead === 0) return;
+    throw endedInside(`a length prefix, with ${PREFIX_BYTES - this.#prefixRead} of its ${PREFIX_BYTES} bytes missing`);
+  }
+
+  #readPrefix(chunk: Uint8Array, at: number): number {
+    const size = this.#size * 256 + (chunk[at] as number);
+    if (++this.#prefixRead < PREFIX_BYTES) {
+      this.#size = size;
+      return at + 1;
+    }
+    this.#prefixRead = this.#size = 0;
+    return this.#body.open(chunk, at + 1, size);
+  }
+}
+
+/** The size of the body in four big-endian bytes, then the body. */
+export const lengthPrefix: BuiltInFraming = {
+  name: 'length-prefix',
+  binary: true,
+  encode: (body, size) => [Uint8Array.of(size >>> 24, size >>> 16, size >>> 8, size), body],
+  createReader: (sink, limits) => new LengthPrefixReader(new SizedBody(sink, limits)),
+};
