@@ -1,0 +1,28 @@
+import type { Data } from '../protocol/messages.js';
+
+/** What a stream's input reports. */
+export interface InputEvents {
+  chunk(bytes: Uint8Array): void;
+  end(): void;
+  error(cause: unknown): void;
+}
+
+/** The reading half of a byte stream of any kind. */
+export interface Input {
+  open(events: InputEvents): void;
+  resume(): void;
+  release(): void;
+}
+
+/** The writing half of a byte stream of any kind. */
+export interface Output {
+  /** Written, and not taken yet. */
+  readonly bufferedBytes: number;
+  /** `onLost` is called when nothing more can be written, with the cause if that is a failure. */
+  open(onLost: (cause?: unknown) => void): void;
+  /** Writes the parts as one. `onTaken` is never called if they are not taken. */
+  write(parts: readonly Data[], onTaken?: () => void): void;
+  /** Ends the output, and settles once all of it has been taken. */
+  end(): Promise<void>;
+  release(): void;
+}

@@ -1,0 +1,128 @@
+import { checkOutgoingSize } from '../codec/bodies.js';
+import type { Codec } from '../codec/codec.js';
+import { byteLength, toBytes } from '../codec/utf8.js';
+import { overLimit } from '../framing/faults.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import type { Data } from '../protocol/messages.js';
+import { deferred, guard, ignorable, ignore, isThenable } from '../protocol/promises.js';
+import { within } from '../protocol/timers.js';
+import type { Channel } from './channel.js';
+import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
+
+/** Bodies over a channel, under the same limits as over a stream. */
+export class ChannelLink extends Link {
+  readonly #channel: Channel;
+  #host!: LinkHost;
+  /** What came before reading started, the end included. */
+  #backlog: (() => void)[] | undefined = [];
+  #backlogBytes = 0;
+  #isStopped = false;
+  #isBroken = false;
+  #bufferedBytes = 0;
+  #lastSend: PromiseLike<unknown> | undefined;
+  readonly #rejectUntaken = new Set<(error: ConnectionClosedError) => void>();
+
+  constructor(channel: Channel) {
+    super();
+    this.#channel = channel;
+  }
+
+  open(host: LinkHost): void {
+    this.#host = host;
+    for (const codec of [host.settings.codec, ...host.settings.accept]) this.checkCodec(codec);
+    this.#channel.open({
+      message: (data) => this.#receive(toBytes(data)),
+      end: () => this.#end(endedByOtherSide()),
+      error: (cause) => this.#end(ioFailure(cause)),
+    });
+  }
+
+  checkCodec(codec: Codec): void {
+    const { textOnly } = this.#channel;
+    if (codec.binary && textOnly !== undefined) throw new TypeError(`${codec.name} is a binary codec. ${textOnly}`);
+  }
+
+  startReading(): void {
+    const backlog = this.#backlog ?? [];
+    for (const deliver of backlog) if (!this.#isStopped) deliver();
+    this.#backlog = undefined;
+  }
+
+  stopReading(): void {
+    this.#isStopped = true;
+  }
+
+  send(body: Data, _contentType: string | undefined, exempt: boolean): void {
+    const size = byteLength(body);
+    if (!exempt) checkOutgoingSize(size, this.#host.settings.limits);
+    if (this.#isBroken) return;
+    try {
+      const sent = this.#channel.send(body);
+      this.#lastSend = isThenable(sent) ? sent : undefined;
+      if (this.#lastSend) this.#countUntilTaken(this.#lastSend, size);
+    } catch (cause) {
+      this.#end(ioFailure(cause));
+    }
+  }
+
+  taken(): Promise<void> {
+    if (!this.#isBroken && this.#lastSend === undefined) return Promise.resolve();
+    const { promise, resolve, reject } = deferred();
+    this.#rejectUntaken.add(reject);
+    const onTaken = (): void => {
+      this.#rejectUntaken.delete(reject);
+      resolve();
+    };
+    if (!this.#isBroken) this.#lastSend?.then(onTaken, ignore);
+    return ignorable(promise);
+  }
+
+  async close(error: ConnectionClosedError): Promise<void> {
+    const closing = ignorable((async () => this.#channel.close())());
+    const isClosed = !this.#isBroken && (await within(this.#host.settings.grace, closing));
+    if (!isClosed) guard((channel) => channel.destroy?.(), this.#channel, ignore);
+    this.#isBroken = true;
+    for (const reject of this.#rejectUntaken) reject(error);
+    this.#rejectUntaken.clear();
+  }
+
+  #countUntilTaken(sent: PromiseLike<unknown>, size: number): void {
+    this.#bufferedBytes += size;
+    sent.then(
+      () => {
+        this.#bufferedBytes -= size;
+      },
+      (cause) => this.#end(ioFailure(cause)),
+    );
+    const { limits } = this.#host.settings;
+    if (this.#bufferedBytes > limits.bufferedBytes) this.#end(outputOverflow(this.#bufferedBytes, limits));
+  }
+
+  #receive(body: Uint8Array): void {
+    if (this.#isStopped) return;
+    const { settings, sink } = this.#host;
+    if (body.length > settings.limits.messageBytes) {
+      this.#refuse(overLimit(`The other side sent a message of ${body.length} bytes`, 'messageBytes', settings.limits));
+    } else if (this.#backlog === undefined) {
+      sink.frame(body);
+    } else {
+      this.#backlog.push(() => sink.frame(body));
+      this.#backlogBytes += body.length;
+      if (this.#backlogBytes <= settings.limits.bufferedBytes) return;
+      const what = `${this.#backlogBytes} bytes came before listen() was called`;
+      this.#host.ended(overLimit(what, 'bufferedBytes', settings.limits), false);
+    }
+  }
+
+  #end(error: ConnectionClosedError): void {
+    this.#isBroken = true;
+    this.#refuse(error);
+  }
+
+  /** Ends the connection, after what has already arrived. */
+  #refuse(error: ConnectionClosedError): void {
+    const report = (): void => this.#host.ended(error, false);
+    if (this.#backlog?.length) this.#backlog.push(report);
+    else report();
+  }
+}

@@ -1,0 +1,25 @@
+import type { Data } from '../protocol/messages.js';
+
+/** A connection that keeps messages apart by itself, such as a WebSocket, and so needs no framing. */
+export interface Channel {
+  /** Called once, by the peer's constructor. Report from then on: the peer keeps what comes before it reads. */
+  open(events: ChannelEvents): void;
+  /** Sends one encoded message. A promise that it returns is the back-pressure: resolve it once the data is taken. */
+  send(data: Data): void | Promise<void>;
+  /** Closes the connection, after what was sent, and removes its listeners. The peer waits `grace` for a promise. */
+  close(): void | Promise<void>;
+  /** Ends the connection at once, when `close` took too long or the other side does not read. */
+  destroy?(): void;
+  /** If the channel cannot carry bytes: why, and what to use instead. A binary codec then throws with this text. */
+  readonly textOnly?: string;
+}
+
+/** What a channel reports to its peer. */
+export interface ChannelEvents {
+  /** One encoded message has arrived. */
+  message(data: Data): void;
+  /** The other side closed the connection. */
+  end(): void;
+  /** The connection failed. A `ConnectionClosedError` keeps its reason; anything else becomes `'io'`. */
+  error(cause: unknown): void;
+}

@@ -1,0 +1,80 @@
+import { decodeBody } from '../codec/bodies.js';
+import type { Codec } from '../codec/codec.js';
+import { decodeJson, jsonCodec } from '../codec/json.js';
+import type { Limits } from '../protocol/limits.js';
+
+const JSON_FIRST_BYTES = /* @__PURE__ */ new TextEncoder().encode('{[ \t\r\n\ufeff').subarray(0, 7);
+
+/** Throws unless a value is a codec that a connection can use. */
+export function checkCodec(codec: Codec): void {
+  if (typeof codec?.encode !== 'function' || typeof codec.decode !== 'function') {
+    throw new TypeError('A codec needs the methods encode and decode. The built-in ones are json() and msgpack().');
+  }
+  if (codec.httpOnly) throw new TypeError(`${codec.name} works over HTTP only. Use it with HttpClient or httpHandler.`);
+  if (/[^ -~]/.test(codec.contentType)) throw new TypeError("A codec's contentType must be printable ASCII.");
+}
+
+function mediaType(contentType: string | undefined): string | undefined {
+  return contentType?.split(';', 1)[0]?.trim().toLowerCase();
+}
+
+/** The codec that a connection writes, and all those that it reads. */
+export class CodecChoice {
+  #current: Codec;
+  /** Besides JSON. One that was in use stays here, since its frames may still be on their way. */
+  #readable: readonly Codec[];
+  /** The first frame in one of these switches the output. */
+  #switchable: readonly Codec[];
+
+  constructor(codec: Codec, accept: readonly Codec[]) {
+    this.#current = codec;
+    this.#readable = [codec, ...accept].filter((other) => other !== jsonCodec);
+    this.#switchable = accept;
+  }
+
+  get current(): Codec {
+    return this.#current;
+  }
+
+  set current(codec: Codec) {
+    this.#current = codec;
+    if (codec !== jsonCodec) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
+  }
+
+  /** Whether a body that starts with this byte is for the JSON codec before any other. */
+  isJson(firstByte: number, contentType: string | undefined): boolean {
+    return this.#candidates(firstByte, contentType)[0] === jsonCodec;
+  }
+
+  /** Decodes a body with the codec that it is in. Throws an `Unreadable`. */
+  decode(bytes: Uint8Array, start: number, end: number, contentType: string | undefined, limits: Limits): unknown {
+    if (this.#readable.length === 0) return decodeJson(bytes, start, end, limits);
+    const body = bytes.subarray(start, end);
+    let firstProblem: unknown;
+    for (const codec of this.#candidates(body[0] ?? 0, contentType)) {
+      try {
+        const message = decodeBody(codec, body, limits);
+        if (this.#switchable.includes(codec)) this.#switchTo(codec);
+        return message;
+      } catch (problem) {
+        firstProblem ??= problem;
+      }
+    }
+    throw firstProblem;
+  }
+
+  #switchTo(codec: Codec): void {
+    this.#switchable = [];
+    this.current = codec;
+  }
+
+  /** The codecs to try, best first: by the content type if there is one, else by whether the body starts as JSON. */
+  #candidates(firstByte: number, contentType: string | undefined): readonly Codec[] {
+    const type = mediaType(contentType);
+    const named = type === undefined ? [] : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
+    if (named.length > 0) return named;
+    if (!JSON_FIRST_BYTES.includes(firstByte)) return this.#readable.length > 0 ? this.#readable : [jsonCodec];
+    const writesOwnText = this.#current !== jsonCodec && !this.#current.binary;
+    return writesOwnText ? [this.#current, jsonCodec] : [jsonCodec, ...this.#readable];
+  }
+}

@@ -1,0 +1,64 @@
+import type { Codec } from '../codec/codec.js';
+import type { BuiltInFraming, Sink } from '../framing/sink.js';
+import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
+import { type Limits, pastLimit } from '../protocol/limits.js';
+import type { Data } from '../protocol/messages.js';
+
+/** The options that concern the wire, checked and with their defaults. */
+export interface WireSettings {
+  readonly framing: BuiltInFraming;
+  readonly codec: Codec;
+  readonly accept: readonly Codec[];
+  readonly incrementalAbove: number;
+  readonly limits: Limits;
+  readonly grace: number;
+}
+
+/** What a link reports to. */
+export interface LinkHost {
+  readonly settings: WireSettings;
+  readonly sink: Sink;
+  /** Shows the raw input, for a hint when it is in another framing. */
+  arrived(chunk: Uint8Array): void;
+  /** The connection is over; or with `canStillWrite`, only its input. It may be called again. */
+  ended(error: ConnectionClosedError, canStillWrite: boolean): void;
+}
+
+/** Carries encoded bodies over one connection, be it a byte stream or a channel of messages. */
+export abstract class Link {
+  /** Starts watching for errors and for the end. Nothing is delivered before `startReading`. */
+  abstract open(host: LinkHost): void;
+  /** Throws if this link cannot carry a codec's bodies. */
+  abstract checkCodec(codec: Codec): void;
+  abstract startReading(): void;
+  abstract stopReading(): void;
+  /** Queues a body. Throws if it is past `messageBytes`, unless it is `exempt`. */
+  abstract send(body: Data, contentType: string | undefined, exempt: boolean): void;
+  /** Resolves once all that was sent has been taken. Its rejection may be ignored. */
+  abstract taken(): Promise<void>;
+  /** Flushes, ends the output and lets go of everything. Never rejects. */
+  abstract close(error: ConnectionClosedError): Promise<void>;
+
+  /** While more output is sure to follow at once, a link that coalesces may keep what it has. */
+  expectMore(_isExpected: boolean): void {}
+
+  /** Writes in the framing that the other side has turned out to use. */
+  adoptFraming(_framing: BuiltInFraming): void {}
+}
+
+/** The error for a connection that the other side ended. */
+export function endedByOtherSide(): ConnectionClosedError {
+  return new ConnectionClosedError('ended', 'The other side ended the connection.');
+}
+
+/** The error for a stream or a channel that failed. One that already is such an error keeps its reason. */
+export function ioFailure(cause: unknown): ConnectionClosedError {
+  if (cause instanceof ConnectionClosedError) return cause;
+  return new ConnectionClosedError('io', `The connection failed: ${messageOf(cause)}`, { cause });
+}
+
+/** The error for output that piles up. */
+export function outputOverflow(bytes: number, limits: Limits): ConnectionClosedError {
+  const message = pastLimit(`The other side has left ${bytes} bytes unread`, 'bufferedBytes', limits);
+  return new ConnectionClosedError('limit', `${message} To keep pace with it, await notify().`);
+}

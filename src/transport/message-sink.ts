@@ -1,0 +1,151 @@
+import { IncrementalJson } from '../codec/incremental-json.js';
+import { jsonCodec } from '../codec/json.js';
+import { Skimmer } from '../codec/skimmer.js';
+import { Unreadable } from '../codec/unreadable.js';
+import { decodeUtf8, toBytes } from '../codec/utf8.js';
+import { isMeantAsMessage, looksLikeMessage } from '../framing/log-text.js';
+import { describeMismatch } from '../framing/mismatch.js';
+import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/sink.js';
+import { excerpt } from '../protocol/errors.js';
+import type { Warning } from '../protocol/warning.js';
+import type { CodecChoice } from './codec-choice.js';
+import type { WireSettings } from './link.js';
+
+/** Enough of the first input to tell its framing. */
+const OPENING_BYTES = 32;
+
+/** What the frames of a connection turn out to be. */
+export interface MessageEvents {
+  message(message: unknown): void;
+  unreadable(problem: Unreadable): void;
+  /** The id of a body that was reported as unreadable has come after it, since its length was too short. */
+  identified(problem: Unreadable): void;
+  warning(warning: Warning): void;
+}
+
+/** Turns what a frame reader finds into messages, unreadable messages and warnings. */
+export class MessageSink implements Sink {
+  readonly detected: (framing: BuiltInFraming) => void;
+  readonly #settings: WireSettings;
+  readonly #codecs: CodecChoice;
+  readonly #events: MessageEvents;
+  /** The first bytes of the input, while the other side might still turn out to use another framing. */
+  #opening: number[] | undefined = [];
+  #cutOff: Unreadable | undefined;
+
+  constructor(settings: WireSettings, codecs: CodecChoice, events: MessageEvents, detected: Sink['detected']) {
+    this.#settings = settings;
+    this.#codecs = codecs;
+    this.#events = events;
+    this.detected = detected;
+  }
+
+  /** Looks at the start of the input, since traffic in another framing may never complete a line or a frame. */
+  arrived(chunk: Uint8Array): void {
+    const opening = this.#opening;
+    if (opening === undefined || opening.length >= OPENING_BYTES) return;
+    opening.push(...chunk.subarray(0, OPENING_BYTES - opening.length));
+    this.#warnOfMismatch(decodeUtf8(Uint8Array.from(opening)), false);
+  }
+
+  frame(bytes: Uint8Array, start = 0, end: number = bytes.length, contentType?: string): void {
+    const outcome = this.#decode(bytes, start, end, contentType);
+    if (outcome instanceof Failure) this.unreadable(outcome.problem);
+    else this.#deliver(outcome);
+  }
+
+  line(bytes: Uint8Array, start: number, end: number): void {
+    const outcome = this.#decode(bytes, start, end, undefined);
+    if (outcome instanceof Failure) this.#readBrokenLine(decodeUtf8(bytes, start, end), outcome.problem);
+    else if (isMeantAsMessage(outcome)) this.#deliver(outcome);
+    else this.noise(decodeUtf8(bytes, start, end));
+  }
+
+  offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined {
+    if (size < this.#settings.incrementalAbove || !this.#codecs.isJson(firstByte, contentType)) return undefined;
+    const parser = new IncrementalJson(this.#settings.limits);
+    const end = (): void => {
+      try {
+        this.#deliver(parser.end());
+      } catch (problem) {
+        if (!(problem instanceof Unreadable)) throw problem;
+        this.unreadable(problem);
+      }
+    };
+    return { push: (piece) => parser.push(piece), end };
+  }
+
+  value(message: unknown): void {
+    if (this.#codecs.current === jsonCodec) this.#deliver(message);
+    else this.frame(toBytes(jsonCodec.encode(message)));
+  }
+
+  unreadable(problem: Unreadable): void {
+    const { outline } = problem;
+    this.#cutOff = outline instanceof Skimmer && !outline.isComplete ? problem : undefined;
+    this.#events.unreadable(problem);
+  }
+
+  stray(bytes: Uint8Array): void {
+    const problem = this.#cutOff;
+    if (problem === undefined) return;
+    const skimmer = problem.outline as Skimmer;
+    skimmer.push(bytes);
+    if (!skimmer.isComplete) return;
+    this.#cutOff = undefined;
+    this.#events.identified(problem);
+  }
+
+  noise(text: string): void {
+    if (text.trim() === '') return;
+    if (this.#opening) this.#warnOfMismatch(text, /^\s*[[{]/.test(text) && looksLikeMessage(text));
+    this.#events.warning({ kind: 'noise', message: `Skipped text that is no message: ${excerpt(text)}`, cause: text });
+  }
+
+  #deliver(message: unknown): void {
+    this.#opening = this.#cutOff = undefined;
+    this.#events.message(message);
+  }
+
+  #decode(bytes: Uint8Array, start: number, end: number, contentType: string | undefined): unknown {
+    try {
+      return this.#codecs.decode(bytes, start, end, contentType, this.#settings.limits);
+    } catch (problem) {
+      if (problem instanceof Unreadable) return new Failure(problem);
+      throw problem;
+    }
+  }
+
+  /** A line that does not decode is log text, a broken message, or log text with no line end before a message. */
+  #readBrokenLine(text: string, problem: Unreadable): void {
+    if (problem.isParseError && !looksLikeMessage(text)) {
+      this.noise(text);
+      return;
+    }
+    const start = problem.isParseError ? text.search(/(\[\s*)?\{\s*"/) : -1;
+    const rest = start > 0 ? toBytes(text.slice(start)) : undefined;
+    const message = rest && this.#decode(rest, 0, rest.length, undefined);
+    if (message instanceof Failure || !isMeantAsMessage(message)) {
+      this.unreadable(problem);
+      return;
+    }
+    this.noise(text.slice(0, start));
+    this.#deliver(message);
+  }
+
+  #warnOfMismatch(text: string, isWholeMessage: boolean): void {
+    const message = describeMismatch(this.#settings.framing.name, text, isWholeMessage);
+    if (message === undefined) return;
+    this.#opening = undefined;
+    this.#events.warning({ kind: 'framing', message });
+  }
+}
+
+/** A decoding that failed, as a value that no decoded message can be mistaken for. */
+class Failure {
+  readonly problem: Unreadable;
+
+  constructor(problem: Unreadable) {
+    this.problem = problem;
+  }
+}

@@ -1,0 +1,108 @@
+import { toBytes } from '../codec/utf8.js';
+import type { Data, Untyped } from '../protocol/messages.js';
+import { ignore } from '../protocol/promises.js';
+import type { Input, InputEvents, Output } from './byte-stream.js';
+
+type Listener = (...args: Untyped[]) => void;
+
+interface NodeStream {
+  on(event: string, listener: Listener): unknown;
+  removeListener(event: string, listener: Listener): unknown;
+  destroy?(): unknown;
+  readonly destroyed?: boolean;
+  readonly errored?: unknown;
+}
+
+/** As much of a Node `Readable` as a peer uses. */
+export interface NodeReadable extends NodeStream {
+  pause(): unknown;
+  resume(): unknown;
+  readonly readableEnded?: boolean;
+}
+
+/** As much of a Node `Writable` as a peer uses. */
+export interface NodeWritable extends NodeStream {
+  write(chunk: Untyped, callback?: (error?: Error | null) => void): unknown;
+  end(callback?: () => void): unknown;
+  cork?(): void;
+  uncork?(): void;
+  readonly writableLength?: number;
+  readonly writableEnded?: boolean;
+}
+
+/** Listens to a stream, and returns the function that lets go of it. */
+function own(stream: NodeStream, listeners: Record<string, Listener>): () => void {
+  for (const [event, listener] of Object.entries(listeners)) stream.on(event, listener);
+  return () => {
+    for (const [event, listener] of Object.entries(listeners)) stream.removeListener(event, listener);
+    // A write that is under way may still fail, and an error that nothing listens for would crash the process.
+    stream.removeListener('error', ignore);
+    stream.on('error', ignore);
+    stream.destroy?.();
+  };
+}
+
+export class NodeInput implements Input {
+  release: () => void = ignore;
+  readonly #stream: NodeReadable;
+  #events!: InputEvents;
+
+  constructor(stream: NodeReadable) {
+    this.#stream = stream;
+  }
+
+  open(events: InputEvents): void {
+    this.#events = events;
+    this.#stream.pause();
+    const data = (chunk: Data): void => events.chunk(toBytes(chunk));
+    this.release = own(this.#stream, { data, end: events.end, close: events.end, error: events.error });
+  }
+
+  resume(): void {
+    const stream = this.#stream;
+    // A stream that was over before we got it emits nothing more.
+    if (stream.errored) this.#events.error(stream.errored);
+    else if (stream.destroyed || stream.readableEnded) this.#events.end();
+    else stream.resume();
+  }
+}
+
+export class NodeOutput implements Output {
+  release: () => void = ignore;
+  readonly #stream: NodeWritable;
+  #onLost: (cause?: unknown) => void = ignore;
+
+  constructor(stream: NodeWritable) {
+    this.#stream = stream;
+  }
+
+  get bufferedBytes(): number {
+    return this.#stream.writableLength ?? 0;
+  }
+
+  open(onLost: (cause?: unknown) => void): void {
+    this.#onLost = onLost;
+    const closed = (): void => onLost();
+    this.release = own(this.#stream, { error: onLost, close: closed });
+  }
+
+  write(parts: readonly Data[], onTaken?: () => void): void {
+    const stream = this.#stream;
+    if (stream.destroyed || stream.writableEnded || stream.errored) {
+      this.#onLost(stream.errored ?? undefined);
+      return;
+    }
+    const done = onTaken && ((error?: Error | null): void => (error ? this.#onLost(error) : onTaken()));
+    if (parts.length === 1) {
+      stream.write(parts[0], done);
+      return;
+    }
+    stream.cork?.();
+    for (const [index, part] of parts.entries()) stream.write(part, index === parts.length - 1 ? done : undefined);
+    stream.uncork?.();
+  }
+
+  end(): Promise<void> {
+    return new Promise((resolve) => this.#stream.end(() => resolve()));
+  }
+}

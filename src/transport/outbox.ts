@@ -1,0 +1,120 @@
+import { byteLength, joinBytes } from '../codec/utf8.js';
+import type { Data } from '../protocol/messages.js';
+import { type Deferred, deferred } from '../protocol/promises.js';
+import { afterBurst } from './turns.js';
+
+/** A burst is written once it has this many bytes, so that the other side can work on it while we go on. */
+const FLUSH_BYTES = 16 * 1024;
+/** A part of this size is written as it is, since copying it costs more than it saves. */
+const LARGE_BYTES = 32 * 1024;
+
+type Write = (parts: readonly Data[], onTaken?: () => void) => void;
+
+/** Joins each run of small parts into one. */
+function coalesce(parts: readonly Data[]): Data[] {
+  const joined: Data[] = [];
+  let run: Data[] = [];
+  let runBytes = 0;
+  const endRun = (): void => {
+    if (run.length > 0) joined.push(joinBytes(run, runBytes));
+    run = [];
+    runBytes = 0;
+  };
+  for (const part of parts) {
+    if (part.length < LARGE_BYTES) {
+      run.push(part);
+      runBytes += byteLength(part);
+    } else {
+      endRun();
+      joined.push(part);
+    }
+  }
+  endRun();
+  return joined;
+}
+
+/** Gathers the frames of one burst into one write, with one promise for all who wait on it. */
+export class Outbox {
+  readonly #write: Write;
+  /** Text is gathered by concatenation, which V8 does without copying; `#parts` holds what came before it. */
+  #text = '';
+  #parts: Data[] = [];
+  #size = 0;
+  #isScheduled = false;
+  #expectsMore = false;
+  #burstTaken: Deferred | undefined;
+  readonly #untaken = new Set<Deferred>();
+  #failure: Error | undefined;
+
+  constructor(write: Write) {
+    this.#write = write;
+  }
+
+  /** Adds the parts of one frame. The frame always stays behind, so that `taken` can wait on it. */
+  add(frame: readonly Data[]): void {
+    if (this.#size >= FLUSH_BYTES) this.flush();
+    for (const part of frame) {
+      this.#size += part.length;
+      if (typeof part === 'string') this.#text += part;
+      else this.#endText().push(part);
+    }
+    this.#schedule();
+  }
+
+  /** Resolves once the stream has taken all that was added. */
+  taken(): Promise<void> {
+    if (this.#burstTaken === undefined) {
+      this.#burstTaken = deferred();
+      this.#untaken.add(this.#burstTaken);
+      if (this.#failure) this.fail(this.#failure);
+      else this.#schedule();
+    }
+    return this.#burstTaken.promise;
+  }
+
+  expectMore(isExpected: boolean): void {
+    this.#expectsMore = isExpected;
+    if (!isExpected) this.#schedule();
+  }
+
+  flush(): void {
+    const burstTaken = this.#burstTaken;
+    if (this.#size === 0 && burstTaken === undefined) return;
+    const parts = this.#parts.length === 0 ? [this.#text] : coalesce(this.#endText());
+    // Reset first: a synchronous stream may bring us back here before `write` returns.
+    if (this.#parts.length > 0) this.#parts = [];
+    this.#text = '';
+    this.#size = 0;
+    this.#burstTaken = undefined;
+    this.#write(parts, burstTaken && (() => this.#onTaken(burstTaken)));
+  }
+
+  /** Rejects all who wait, now or later. */
+  fail(error: Error): void {
+    this.#failure = error;
+    for (const waiting of this.#untaken) waiting.reject(error);
+    this.#untaken.clear();
+  }
+
+  #onTaken(waiting: Deferred): void {
+    this.#untaken.delete(waiting);
+    waiting.resolve();
+  }
+
+  #endText(): Data[] {
+    if (this.#text !== '') this.#parts.push(this.#text);
+    this.#text = '';
+    return this.#parts;
+  }
+
+  #schedule(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    afterBurst(this.#endBurst);
+  }
+
+  readonly #endBurst = (): void => {
+    this.#isScheduled = false;
+    if (!this.#expectsMore) this.flush();
+  };
+}

@@ -1,0 +1,128 @@
+import { loadIncrementalParser } from '../codec/incremental-json.js';
+import type { FrameReader } from '../framing/framing.js';
+import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
+import { deferred } from '../protocol/promises.js';
+import { within } from '../protocol/timers.js';
+import type { Input } from './byte-stream.js';
+import type { LinkHost } from './link.js';
+import { inLaterTurn } from './turns.js';
+
+/** How long the input must be silent, in ms, before we take it that nothing more is on its way. */
+const QUIET_MS = 50;
+
+/** How a read loop ends. */
+export interface ReadLoopEvents {
+  /** The input ended; with a `fault` if that was inside a frame. */
+  ended(fault?: ConnectionClosedError): void;
+  /** The input is past a limit, or its frames cannot be found. */
+  refused(error: ConnectionClosedError): void;
+  failed(cause: unknown): void;
+}
+
+function asProtocolFault(thrown: unknown): ConnectionClosedError {
+  if (thrown instanceof ConnectionClosedError) return thrown;
+  return new ConnectionClosedError('protocol', `The input cannot be read: ${messageOf(thrown)}`, { cause: thrown });
+}
+
+/** Feeds a stream's chunks to a frame reader, one at a time and in order. */
+export class ReadLoop {
+  readonly #input: Input;
+  readonly #host: LinkHost;
+  readonly #events: ReadLoopEvents;
+  readonly #reader: FrameReader;
+  /** Chunks that came before the start, or from a synchronous stream while another chunk was being read. */
+  readonly #backlog: Uint8Array[] = [];
+  readonly #stopped = deferred();
+  #state: 'waiting' | 'idle' | 'reading' | 'stopped' = 'waiting';
+  #reportEnd: (() => void) | undefined;
+  #chunks = 0;
+  #loading: Promise<void> | undefined;
+
+  constructor(input: Input, host: LinkHost, events: ReadLoopEvents) {
+    this.#input = input;
+    this.#host = host;
+    this.#events = events;
+    this.#reader = host.settings.framing.createReader(host.sink, host.settings.limits);
+    input.open({
+      chunk: (bytes) => this.#onChunk(bytes),
+      end: () => this.#onEnd(() => events.ended(this.#endReader())),
+      error: (cause) => this.#onEnd(() => events.failed(cause)),
+    });
+  }
+
+  start(): void {
+    const { framing, incrementalAbove } = this.#host.settings;
+    if (!framing.parsesIncrementally && incrementalAbove === Infinity) this.#resume();
+    else this.#loading = loadIncrementalParser().then(() => this.#resume(), this.#events.failed);
+  }
+
+  stop(): void {
+    this.#state = 'stopped';
+    this.#backlog.length = 0;
+    this.#stopped.resolve();
+  }
+
+  /** Reads on until the input ends or goes quiet, for at most `grace`. */
+  async drain(): Promise<void> {
+    const deadline = Date.now() + this.#host.settings.grace;
+    await this.#loading;
+    for (let seen = -1; seen !== this.#chunks && Date.now() <= deadline; ) {
+      seen = this.#chunks;
+      if (await within(QUIET_MS, this.#stopped.promise)) return;
+      // After a long stall the timer fires before waiting input is read, so let that come first.
+      await new Promise<void>(inLaterTurn);
+    }
+    if (this.#backlog.length > 0) await this.#stopped.promise;
+  }
+
+  #resume(): void {
+    if (this.#state !== 'waiting') return;
+    this.#state = 'idle';
+    this.#readBacklog();
+    if (this.#state === 'idle') this.#input.resume();
+  }
+
+  #onChunk(bytes: Uint8Array): void {
+    this.#chunks++;
+    if (this.#state === 'idle') {
+      this.#read(bytes);
+      this.#readBacklog();
+    } else if (this.#state !== 'stopped') {
+      this.#backlog.push(bytes);
+    }
+  }
+
+  #onEnd(report: () => void): void {
+    if (this.#state === 'stopped') return;
+    this.#reportEnd ??= report;
+    if (this.#state !== 'reading' && this.#backlog.length === 0) this.#readBacklog();
+  }
+
+  #read(bytes: Uint8Array): void {
+    this.#state = 'reading';
+    try {
+      this.#host.arrived(bytes);
+      this.#reader.push(bytes);
+    } catch (error) {
+      this.stop();
+      this.#events.refused(asProtocolFault(error));
+    }
+    if (this.#state === 'reading') this.#state = 'idle';
+  }
+
+  #readBacklog(): void {
+    while (this.#backlog.length > 0) this.#read(this.#backlog.shift() as Uint8Array);
+    if (this.#reportEnd === undefined || this.#state === 'stopped') return;
+    this.stop();
+    this.#reportEnd();
+  }
+
+  #endReader(): ConnectionClosedError | undefined {
+    try {
+      this.#reader.end();
+      return undefined;
+    } catch (error) {
+      return asProtocolFault(error);
+    }
+  }
+}

@@ -1,0 +1,133 @@
+import { checkOutgoingSize } from '../codec/bodies.js';
+import type { Codec } from '../codec/codec.js';
+import { byteLength, toBytes } from '../codec/utf8.js';
+import { checkCarries } from '../framing/framings.js';
+import type { BuiltInFraming } from '../framing/sink.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import type { Data } from '../protocol/messages.js';
+import { deferred } from '../protocol/promises.js';
+import { within } from '../protocol/timers.js';
+import type { Input, Output } from './byte-stream.js';
+import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
+import { Outbox } from './outbox.js';
+import { ReadLoop } from './read-loop.js';
+
+/** Text of this length is encoded up front, which also gives its size without a second pass. */
+const LARGE_TEXT = 16 * 1024;
+
+/** Frames over a byte stream. */
+export class StreamLink extends Link {
+  protected host!: LinkHost;
+  readonly #input: Input;
+  readonly #output: Output;
+  readonly #outbox = new Outbox((parts, onTaken) => this.#write(parts, onTaken));
+  readonly #outputLost = deferred();
+  #outputFailure: ConnectionClosedError | undefined;
+  #framing!: BuiltInFraming;
+  #loop!: ReadLoop;
+
+  constructor(input: Input, output: Output) {
+    super();
+    this.#input = input;
+    this.#output = output;
+  }
+
+  open(host: LinkHost): void {
+    this.host = host;
+    this.#framing = host.settings.framing;
+    this.#loop = new ReadLoop(this.#input, host, {
+      ended: (fault) => this.ended(fault ?? this.#outputFailure ?? endedByOtherSide(), !this.#outputFailure),
+      refused: (error) => host.ended(error, false),
+      failed: (cause) => this.ended(ioFailure(cause), false),
+    });
+    this.#output.open((cause) => this.loseOutput(cause));
+  }
+
+  checkCodec(codec: Codec): void {
+    checkCarries(this.#framing, codec);
+  }
+
+  override adoptFraming(framing: BuiltInFraming): void {
+    this.#framing = framing;
+  }
+
+  startReading(): void {
+    this.#loop.start();
+  }
+
+  stopReading(): void {
+    this.#loop.stop();
+  }
+
+  send(body: Data, contentType: string | undefined, exempt: boolean): void {
+    const data = body.length >= LARGE_TEXT ? toBytes(body) : body;
+    const size = byteLength(data);
+    if (!exempt) checkOutgoingSize(size, this.host.settings.limits);
+    this.#outbox.add(this.#framing.encode(data, size, contentType));
+  }
+
+  taken(): Promise<void> {
+    return this.#outbox.taken();
+  }
+
+  override expectMore(isExpected: boolean): void {
+    this.#outbox.expectMore(isExpected);
+  }
+
+  /** Writes what is queued now, rather than at the end of the burst. */
+  flush(): void {
+    this.#outbox.flush();
+  }
+
+  async close(error: ConnectionClosedError): Promise<void> {
+    await this.endOutput();
+    this.release(error);
+  }
+
+  /** The stream has ended or failed. */
+  protected ended(error: ConnectionClosedError, canStillWrite: boolean): void {
+    this.host.ended(error, canStillWrite);
+  }
+
+  /** Nothing more can be written. Answers may still be on their way in, so the end waits for those. */
+  protected loseOutput(cause?: unknown): void {
+    if (this.#outputFailure) return;
+    const failure = cause === undefined ? endedByOtherSide() : ioFailure(cause);
+    this.#abandonOutput(failure);
+    void this.#loop.drain().then(() => this.ended(failure, false));
+  }
+
+  /** Flushes and ends the output, and waits at most `grace` for it to be taken. */
+  protected async endOutput(): Promise<void> {
+    this.flush();
+    if (this.#outputFailure) return;
+    await within(this.host.settings.grace, Promise.race([this.#output.end(), this.#outputLost.promise]));
+  }
+
+  /** Lets go of the stream. */
+  protected release(error: ConnectionClosedError): void {
+    this.#abandonOutput(error);
+    this.#outbox.fail(error);
+    this.#input.release();
+    this.#output.release();
+  }
+
+  #abandonOutput(failure: ConnectionClosedError): void {
+    this.#outputFailure ??= failure;
+    this.#outputLost.resolve();
+  }
+
+  #write(parts: readonly Data[], onTaken?: () => void): void {
+    if (this.#outputFailure) return;
+    try {
+      this.#output.write(parts, onTaken);
+    } catch (cause) {
+      this.loseOutput(cause);
+    }
+    const { limits } = this.host.settings;
+    if (this.#output.bufferedBytes <= limits.bufferedBytes) return;
+    const overflow = outputOverflow(this.#output.bufferedBytes, limits);
+    this.#abandonOutput(overflow);
+    this.host.ended(overflow, false);
+  }
+}

@@ -1,0 +1,36 @@
+type Task = () => void;
+
+const node = globalThis.process?.versions?.node === undefined ? undefined : globalThis.process;
+// Taken now, so that a test that fakes the timers later does not stall its peers.
+const immediate = node && globalThis.setImmediate;
+const nextTick = node?.nextTick;
+
+let browserQueue: { readonly port: MessagePort; readonly tasks: Task[] } | undefined;
+
+/** Browsers clamp `setTimeout`, to a second in a hidden tab, but deliver a message at once. */
+function postTask(task: Task): void {
+  if (browserQueue === undefined) {
+    const { port1, port2 } = new MessageChannel();
+    const tasks: Task[] = [];
+    port1.onmessage = () => tasks.shift()?.();
+    browserQueue = { port: port2, tasks };
+  }
+  browserQueue.tasks.push(task);
+  browserQueue.port.postMessage(null);
+}
+
+/** Runs a task in a later turn of the event loop. */
+export function inLaterTurn(task: Task): void {
+  (immediate ?? postTask)(task);
+}
+
+/** Runs a task once the present burst of synchronous work is over. */
+export function afterBurst(task: Task): void {
+  (nextTick ?? queueMicrotask)(task);
+}
+
+/** Runs a task once every promise that can go on has done so. In Node, a tick queued by a microtask waits for that. */
+export function afterMicrotasks(task: Task): void {
+  if (nextTick) void Promise.resolve(task).then(nextTick);
+  else postTask(task);
+}

@@ -1,0 +1,87 @@
+import { toBytes } from '../codec/utf8.js';
+import type { Data, Untyped } from '../protocol/messages.js';
+import { ignore } from '../protocol/promises.js';
+import type { Input, InputEvents, Output } from './byte-stream.js';
+
+/** As much of a web `ReadableStream` as a peer uses. */
+export interface WebReadable {
+  getReader(): {
+    read(...args: Untyped[]): Promise<{ done: boolean; value?: Untyped }>;
+    cancel(): Promise<void>;
+    releaseLock(): void;
+  };
+}
+
+/** As much of a web `WritableStream` as a peer uses. */
+export interface WebWritable {
+  getWriter(): {
+    readonly closed: Promise<unknown>;
+    write(chunk: Untyped): Promise<void>;
+    close(): Promise<void>;
+    abort(): Promise<void>;
+    releaseLock(): void;
+  };
+}
+
+export class WebInput implements Input {
+  readonly #reader: ReturnType<WebReadable['getReader']>;
+  #events!: InputEvents;
+
+  constructor(stream: WebReadable) {
+    this.#reader = stream.getReader();
+  }
+
+  open(events: InputEvents): void {
+    this.#events = events;
+  }
+
+  resume(): void {
+    this.#pump().then(this.#events.end, this.#events.error);
+  }
+
+  release(): void {
+    this.#reader.cancel().catch(ignore);
+    this.#reader.releaseLock();
+  }
+
+  async #pump(): Promise<void> {
+    for (let next = await this.#reader.read(); !next.done; next = await this.#reader.read()) {
+      this.#events.chunk(toBytes(next.value));
+    }
+  }
+}
+
+export class WebOutput implements Output {
+  bufferedBytes = 0;
+  readonly #writer: ReturnType<WebWritable['getWriter']>;
+
+  constructor(stream: WebWritable) {
+    this.#writer = stream.getWriter();
+  }
+
+  open(onLost: (cause?: unknown) => void): void {
+    this.#writer.closed.then(() => onLost(), onLost);
+  }
+
+  write(parts: readonly Data[], onTaken?: () => void): void {
+    for (const [index, part] of parts.entries()) {
+      const bytes = toBytes(part);
+      const size = bytes.length;
+      this.bufferedBytes += size;
+      // A failure is reported through `closed`.
+      this.#writer.write(bytes).then(() => {
+        this.bufferedBytes -= size;
+        if (index === parts.length - 1) onTaken?.();
+      }, ignore);
+    }
+  }
+
+  end(): Promise<void> {
+    return this.#writer.close();
+  }
+
+  release(): void {
+    this.#writer.abort().catch(ignore);
+    this.#writer.releaseLock();
+  }
+}
