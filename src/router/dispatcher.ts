@@ -1,0 +1,99 @@
+import { ErrorCode, excerpt, messageOf, RpcError } from '../protocol/errors.js';
+import { ignorable } from '../protocol/promises.js';
+import type { RequestContext } from './context.js';
+import type { MethodTable, Middleware, MiddlewareRequest, Run } from './method-table.js';
+
+/** Those who listen for calls and notifications of any method. */
+export interface Listeners {
+  /** Gets a call that has no handler, and returns or throws as a handler does. `isWrapped`: middleware awaits that. */
+  call(params: unknown, context: RequestContext, isWrapped: boolean): unknown;
+  notification(method: string, params: unknown): void;
+}
+
+/** The error for a call that nobody takes. */
+export function methodNotFound(method: string): RpcError {
+  return new RpcError(ErrorCode.MethodNotFound, `Method not found: ${excerpt(method)} has no handler.`);
+}
+
+/** Each `next` starts the rest of the chain before it returns, so synchronous middleware keeps arrival order. */
+function wrap(chain: readonly Middleware[], context: RequestContext, last: (params: unknown) => unknown): unknown {
+  const request: MiddlewareRequest = { method: context.method, params: context.params, context };
+  const step = (index: number): unknown => {
+    const middleware = chain[index];
+    return middleware ? middleware(request, () => ignorable(run(index + 1))) : last(request.params);
+  };
+  const run = async (index: number): Promise<unknown> => step(index);
+  return step(0);
+}
+
+/** Runs several handlers, of which one's throw does not stop another. */
+async function runAll(runs: readonly Run[], params: unknown, context: RequestContext): Promise<void> {
+  const outcomes = await Promise.allSettled(runs.map(async (run) => run(params, context)));
+  const errors = outcomes.flatMap((outcome) => (outcome.status === 'rejected' ? [outcome.reason] : []));
+  if (errors.length > 1) throw new AggregateError(errors, errors.map(messageOf).join('; '));
+  if (errors.length > 0) throw errors[0];
+}
+
+/** Takes a call or a notification through the middleware to its handler. Every transport answers through this. */
+export class Dispatcher {
+  /** The first table's methods win, and the last table's middleware runs first. */
+  readonly tables: MethodTable[];
+  readonly #listeners: Listeners | undefined;
+
+  constructor(tables: MethodTable[], listeners?: Listeners) {
+    this.tables = tables;
+    this.#listeners = listeners;
+  }
+
+  /** The handler of a method's calls, if it has one. */
+  handlerOf(method: string): Run | undefined {
+    for (const table of this.tables) {
+      const run = table.calls.get(method);
+      if (run !== undefined) return run;
+    }
+    return undefined;
+  }
+
+  /** Returns the result or a promise of it, or throws. A synchronous handler costs no promise. */
+  call(context: RequestContext): unknown {
+    const chain = this.#middleware();
+    if (chain === undefined) return this.#runCall(context.params, context, false);
+    return wrap(chain, context, (params) => this.#runCall(params, context, true));
+  }
+
+  /** Returns a promise if a handler is still running, or throws. */
+  notify(context: RequestContext): unknown {
+    const chain = this.#middleware();
+    if (chain === undefined) return this.#runNotification(context.params, context);
+    return wrap(chain, context, (params) => this.#runNotification(params, context));
+  }
+
+  #middleware(): readonly Middleware[] | undefined {
+    let chain: readonly Middleware[] | undefined;
+    for (const { middleware } of this.tables) {
+      if (middleware.length > 0) chain = chain ? [...middleware, ...chain] : middleware;
+    }
+    return chain;
+  }
+
+  #runCall(params: unknown, context: RequestContext, isWrapped: boolean): unknown {
+    const run = this.handlerOf(context.method);
+    if (run !== undefined) return run(params, context);
+    if (this.#listeners === undefined) throw methodNotFound(context.method);
+    return this.#listeners.call(params, context, isWrapped);
+  }
+
+  #runNotification(params: unknown, context: RequestContext): unknown {
+    let runs: readonly Run[] | undefined;
+    for (const table of this.tables) {
+      const more = table.notifications.get(context.method);
+      if (more !== undefined) runs = runs ? [...runs, ...more] : more;
+    }
+    try {
+      if (runs !== undefined && runs.length > 1) return runAll(runs, params, context);
+      return (runs?.[0] ?? this.handlerOf(context.method))?.(params, context);
+    } finally {
+      this.#listeners?.notification(context.method, params);
+    }
+  }
+}

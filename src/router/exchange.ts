@@ -1,0 +1,131 @@
+import { decodeBody } from '../codec/bodies.js';
+import type { Codec } from '../codec/codec.js';
+import type { Unreadable } from '../codec/unreadable.js';
+import { refused } from '../codec/unreadable.js';
+import { byteLength } from '../codec/utf8.js';
+import type { Client } from '../protocol/client.js';
+import { dialects } from '../protocol/dialects.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import { invalidRequest, isAnswer, requestProblem } from '../protocol/incoming.js';
+import type { Limits } from '../protocol/limits.js';
+import type { Data, RequestMessage, ResponseMessage } from '../protocol/messages.js';
+import { guard, ignorable, ignore } from '../protocol/promises.js';
+import { clientWith } from '../protocol/remote.js';
+import { printProblem } from '../protocol/warning.js';
+import { errorAnswer, isAsyncIterable, isDeliberate, resultAnswer } from './answers.js';
+import { type Caller, RequestContext } from './context.js';
+import { Dispatcher } from './dispatcher.js';
+import type { MethodTable } from './method-table.js';
+import { sendable } from './sendable.js';
+
+/** The circumstances of one message that is answered with no connection. */
+export interface ExchangeOptions {
+  readonly limits: Limits;
+  readonly maskErrors: boolean;
+  readonly strict?: boolean;
+  readonly session?: unknown;
+  readonly request?: unknown;
+  readonly signal?: AbortSignal;
+}
+
+type Answer = ResponseMessage | ResponseMessage[] | undefined;
+
+function refuseToSend(): Promise<never> {
+  const message = 'This call came with no connection, so the caller cannot be called back. That needs a Peer.';
+  return ignorable(Promise.reject(new ConnectionClosedError('closed', message)));
+}
+
+let absentPeer: Client | undefined;
+
+/** One message in and its answer out, with no connection: for `dispatch`, `process` and HTTP. */
+export class Exchange implements Caller {
+  readonly dialect = dialects.plain;
+  readonly peer: Client;
+  readonly session: unknown;
+  readonly request: unknown;
+  readonly #dispatcher: Dispatcher;
+  readonly #options: ExchangeOptions;
+  #signal: AbortSignal | undefined;
+
+  constructor(table: MethodTable, options: ExchangeOptions) {
+    absentPeer ??= clientWith({ call: refuseToSend, notify: refuseToSend, batch: refuseToSend }, {});
+    this.peer = absentPeer;
+    this.session = options.session;
+    this.request = options.request;
+    this.#signal = options.signal;
+    this.#dispatcher = new Dispatcher([table]);
+    this.#options = options;
+  }
+
+  get signal(): AbortSignal {
+    this.#signal ??= new AbortController().signal;
+    return this.#signal;
+  }
+
+  /** Answers a decoded message or batch, once all of its handlers have finished. */
+  async answer(message: unknown): Promise<Answer> {
+    if (!Array.isArray(message) || message.length === 0) return this.#answerOne(message);
+    const { limits } = this.#options;
+    if (message.length > limits.batchSize) return refused('batchSize', limits).toAnswer();
+    const outcomes = await Promise.all(message.map((entry) => this.#answerOne(entry)));
+    const answers = outcomes.filter((answer) => answer !== undefined);
+    return answers.length > 0 ? answers : undefined;
+  }
+
+  /** Answers an encoded body with an encoded body. */
+  async answerBody(codec: Codec, body: Uint8Array): Promise<Data | undefined> {
+    let message: unknown;
+    try {
+      message = decodeBody(codec, body, this.#options.limits);
+    } catch (problem) {
+      return codec.encode((problem as Unreadable).toAnswer());
+    }
+    const answer = await this.answer(message);
+    return answer && this.encode(codec, answer);
+  }
+
+  /** Encodes an answer, with -32603 in place of each result that cannot be encoded or is too big. */
+  encode(codec: Codec, answer: NonNullable<Answer>): Data {
+    const { limits, maskErrors } = this.#options;
+    try {
+      const body = codec.encode(answer);
+      if (byteLength(body) <= limits.messageBytes) return body;
+    } catch {
+      // `sendable` finds out which answer is at fault, and why.
+    }
+    const measure = (one: ResponseMessage): number => byteLength(codec.encode(one));
+    const onReplaced = (error: Error): void => this.#reportMasked(error);
+    const answers = sendable([answer].flat(), { limits, maskErrors, measure, onReplaced });
+    return codec.encode(Array.isArray(answer) ? answers : answers[0]);
+  }
+
+  async #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
+    // An answer is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
+    if (isAnswer(message) && ('result' in message || 'error' in message)) return undefined;
+    const problem = requestProblem(message, this.dialect, this.#options.strict ?? false);
+    if (problem !== undefined) return invalidRequest(message, problem);
+
+    const { id, method, params } = message as RequestMessage;
+    const context = new RequestContext(this, id, method, params ?? undefined, false);
+    try {
+      if (id === undefined) return void (await this.#dispatcher.notify(context));
+      return resultAnswer(id, refuseStream(method, await this.#dispatcher.call(context)), this.dialect);
+    } catch (thrown) {
+      if (id === undefined) return void printProblem(`The handler of the notification "${method}" threw.`, thrown);
+      if (!isDeliberate(thrown)) this.#reportMasked(thrown);
+      return errorAnswer(id, thrown, this.#options.maskErrors);
+    }
+  }
+
+  /** The caller is not told the cause, and there is no peer to emit a warning, so stderr is the one place left. */
+  #reportMasked(thrown: unknown): void {
+    if (this.#options.maskErrors && !this.#signal?.aborted)
+      printProblem('A call was answered with a masked error.', thrown);
+  }
+}
+
+function refuseStream(method: string, result: unknown): unknown {
+  if (!isAsyncIterable(result)) return result;
+  guard((iterable) => iterable[Symbol.asyncIterator]().return?.(), result, ignore);
+  throw new Error(`"${method}" streams its result, which needs a connection. Call it through a Peer, with stream().`);
+}

@@ -1,0 +1,54 @@
+import { jsonCodec } from '../codec/json.js';
+import { toBytes } from '../codec/utf8.js';
+import { ErrorCode } from '../protocol/errors.js';
+import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
+import { errorMessage, type ResponseMessage, type Untyped } from '../protocol/messages.js';
+import { Exchange } from './exchange.js';
+import { Handlers } from './handlers.js';
+
+/** Options of a `Router`. */
+export interface RouterOptions {
+  /** Answers an unexpected throw with `Internal error` instead of its message, on every peer that uses this router. */
+  maskErrors?: boolean | undefined;
+  /** For `dispatch` and `process`. A peer has limits of its own. */
+  limits?: Partial<Limits> | undefined;
+}
+
+/** Methods and middleware that know no connection: share one between peers, or serve it over HTTP. */
+export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, Remote> {
+  /** @internal */
+  readonly maskErrors: boolean;
+  /** @internal */
+  readonly limits: Limits;
+
+  constructor(options: RouterOptions = {}) {
+    super();
+    this.maskErrors = options.maskErrors ?? false;
+    this.limits = resolveLimits(options.limits);
+  }
+
+  /** Answers a batch. Resolves with `undefined` if it holds only notifications, and with one error if it is refused. */
+  dispatch(batch: readonly unknown[], session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined>;
+  /** Answers a decoded message. Resolves with `undefined` for a notification. */
+  dispatch(message: unknown, session?: unknown): Promise<ResponseMessage | undefined>;
+  dispatch(message: unknown, session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined> {
+    return this.#exchange(session).answer(message);
+  }
+
+  /** Answers JSON text with JSON text, or with `undefined` if there is nothing to send back. */
+  async process(text: string | Uint8Array, session?: unknown): Promise<string | undefined> {
+    if (typeof text !== 'string' && !ArrayBuffer.isView(text)) {
+      throw new TypeError('process takes the text of a message. For one that is already parsed, use dispatch.');
+    }
+    const body = toBytes(text);
+    if (body.length > this.limits.messageBytes) {
+      const message = pastLimit(`The message takes ${body.length} bytes`, 'messageBytes', this.limits);
+      return JSON.stringify(errorMessage(null, ErrorCode.InvalidRequest, message));
+    }
+    return (await this.#exchange(session).answerBody(jsonCodec, body)) as string | undefined;
+  }
+
+  #exchange(session: unknown): Exchange {
+    return new Exchange(this.table, { limits: this.limits, maskErrors: this.maskErrors, session });
+  }
+}

@@ -1,0 +1,57 @@
+import { ErrorCode, RpcError } from '../protocol/errors.js';
+import type { Untyped } from '../protocol/messages.js';
+import { isThenable } from '../protocol/promises.js';
+
+interface Issue {
+  readonly message: string;
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
+
+type Verdict<Output> = { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+
+/** A Standard Schema (version 1), as zod, valibot and ArkType make them. */
+export interface Schema<Output = Untyped> {
+  readonly '~standard': {
+    readonly validate: (value: unknown) => Verdict<Output> | Promise<Verdict<Output>>;
+    readonly types?: { readonly output: Output } | undefined;
+  };
+}
+
+/** What a schema gives a handler. */
+export type OutputOf<Given extends Schema> = NonNullable<Given['~standard']['types']>['output'];
+
+const ISSUES_IN_MESSAGE = 3;
+
+/** Goes on at once where it can, so that handlers behind a synchronous schema start in arrival order. */
+function andThen<Value>(value: Value | PromiseLike<Value>, next: (value: Value) => unknown): unknown {
+  return isThenable(value) ? (value as PromiseLike<Value>).then(next) : next(value as Value);
+}
+
+/** Only the path and the message are sent: a library's own issue may hold the input, or what cannot be encoded. */
+function invalidParams(method: string, found: readonly Issue[]): RpcError {
+  const issues = found.map(({ message, path = [] }) => {
+    const keys = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
+    return { message, path: keys.map((key) => (typeof key === 'number' ? key : String(key))) };
+  });
+  const told = issues
+    .slice(0, ISSUES_IN_MESSAGE)
+    .map(({ message, path }) => `${path.join('.') || 'params'}: ${message}`);
+  return new RpcError(ErrorCode.InvalidParams, `Invalid params for "${method}": ${told.join('; ')}`, { issues });
+}
+
+/** Runs `handler` on what a schema makes of the params, or throws -32602. */
+export function validated(
+  schema: Schema,
+  method: string,
+  params: unknown,
+  handler: (value: unknown) => unknown,
+): unknown {
+  const standard = schema['~standard'];
+  const conclude = (verdict: Verdict<unknown>): unknown => {
+    if (verdict.issues) throw invalidParams(method, verdict.issues);
+    return handler(verdict.value);
+  };
+  return andThen(standard.validate(params), (verdict) =>
+    verdict.issues && params === undefined ? andThen(standard.validate({}), conclude) : conclude(verdict),
+  );
+}
