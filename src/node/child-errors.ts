@@ -1,0 +1,38 @@
+import type { ChildProcess } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { ConnectionClosedError } from '../protocol/errors.js';
+
+/** How much of stderr's end goes into a message. The error's `stderr` has more. */
+const QUOTED_CHARACTERS = 2000;
+
+/** What a child was started as. Its arguments are left out of errors, since they may hold secrets. */
+export interface Launch {
+  readonly command: string;
+  readonly cwd: string | URL | undefined;
+}
+
+function spawnRemedy({ cwd }: Launch, cause: NodeJS.ErrnoException): string {
+  if (cwd !== undefined && !existsSync(cwd)) return `its working directory ${cwd} does not exist`;
+  if (cause.code === 'ENOENT') return 'it was not found (ENOENT). Install it, or give its full path';
+  return cause.code === 'EACCES' ? 'it may not be run (EACCES). Check that it is an executable file' : cause.message;
+}
+
+/** The error for a child that could not be started. */
+export function spawnError(launch: Launch, cause: NodeJS.ErrnoException): ConnectionClosedError {
+  const message = `The command "${launch.command}" could not be started: ${spawnRemedy(launch, cause)}.`;
+  return new ConnectionClosedError('spawn', message, { cause });
+}
+
+/** The error for a child that has exited. `seen` is what its streams showed of that. */
+export function exitError(
+  { command }: Launch,
+  { exitCode, signalCode }: ChildProcess,
+  stderr: string,
+  seen: ConnectionClosedError,
+): ConnectionClosedError {
+  const fate = signalCode === null ? `exited with code ${exitCode}` : `was killed by ${signalCode}`;
+  const cutOff = seen.reason === 'protocol' ? ` ${seen.message}` : '';
+  const quoted = stderr.trim().slice(-QUOTED_CHARACTERS);
+  const message = `The process "${command}" ${fate}.${cutOff}${quoted && ` Its stderr ends with:\n${quoted}`}`;
+  return new ConnectionClosedError('exited', message, seen.reason === 'ended' ? {} : { cause: seen });
+}

@@ -1,0 +1,101 @@
+import type { ChildProcess } from 'node:child_process';
+import { PassThrough } from 'node:stream';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { deferred, ignore } from '../protocol/promises.js';
+import { within } from '../protocol/timers.js';
+import type { LinkHost } from '../transport/link.js';
+import { NodeInput, NodeOutput } from '../transport/node-streams.js';
+import { StreamLink } from '../transport/stream-link.js';
+import { exitError, type Launch, spawnError } from './child-errors.js';
+import { ProcessTree } from './process-tree.js';
+import { endWithThisProcess } from './reaper.js';
+import { StderrTail, type StderrTarget } from './stderr-tail.js';
+
+/** How long stderr is waited for after an exit, in ms. It ends at once unless a grandchild holds it open. */
+const STDERR_MS = 100;
+/** Only the child itself announces its exit, so the rest of its tree is looked for this often, in ms. */
+const POLL_MS = 20;
+
+/** Frames over a child's stdio. It explains an end by the child's fate, and ends the child with the connection. */
+export class ChildLink extends StreamLink {
+  readonly #child: ChildProcess;
+  readonly #launch: Launch;
+  readonly #stderr: StderrTail;
+  readonly #tree: ProcessTree | undefined;
+  readonly #exited = deferred();
+  readonly #closing = deferred();
+  readonly #spare: () => void;
+
+  constructor(child: ChildProcess, launch: Launch, stderr: StderrTarget | undefined) {
+    // A child that could not be given pipes has none, and reports why through 'error'.
+    super(new NodeInput(child.stdout ?? new PassThrough()), new NodeOutput(child.stdin ?? new PassThrough()));
+    this.#child = child;
+    this.#launch = launch;
+    this.#stderr = new StderrTail(child.stderr ?? new PassThrough().end(), stderr);
+    this.#tree = child.pid === undefined ? undefined : new ProcessTree(child.pid);
+    this.#spare = this.#tree ? endWithThisProcess(this.#tree) : ignore;
+  }
+
+  override open(host: LinkHost): void {
+    super.open({ ...host, ended: (error, canStillWrite) => host.ended(this.#withFate(error), canStillWrite) });
+    this.#child.on('error', (cause: NodeJS.ErrnoException) => {
+      // On Windows a missing command shows only after its shell has run.
+      if (this.#tree && cause.code !== 'ENOENT') return;
+      this.host.ended(spawnError(this.#launch, cause), false);
+      this.#exited.resolve();
+    });
+    this.#child.once('exit', () => {
+      this.#exited.resolve();
+      this.loseOutput();
+    });
+  }
+
+  override async close(error: ConnectionClosedError): Promise<void> {
+    this.#closing.resolve();
+    this.#withFate(error);
+    if (this.#isRunning) this.#tree?.survey();
+    const ending = this.endOutput();
+    for (const signal of ['SIGTERM', 'SIGKILL', undefined] as const) {
+      if (await this.#goesWithinGrace()) break;
+      if (signal) this.#tree?.kill(signal);
+    }
+    this.#spare();
+    await Promise.all([ending, within(STDERR_MS, this.#stderr.ended)]);
+    this.#child.stderr?.destroy();
+    this.release(this.#withFate(error));
+  }
+
+  /** A stream that ends nearly always means that the child is exiting, and its exit says more. */
+  protected override ended(error: ConnectionClosedError, canStillWrite: boolean): void {
+    void this.#explain(error).then((explained) => this.host.ended(explained, canStillWrite && this.#isRunning));
+  }
+
+  get #isRunning(): boolean {
+    return this.#tree !== undefined && this.#child.exitCode === null && this.#child.signalCode === null;
+  }
+
+  async #explain(error: ConnectionClosedError): Promise<ConnectionClosedError> {
+    await within(this.host.settings.grace, Promise.race([this.#exited.promise, this.#closing.promise]));
+    if (this.#isRunning) return error;
+    await within(STDERR_MS, this.#stderr.ended);
+    return exitError(this.#launch, this.#child, this.#stderr.text, error);
+  }
+
+  /** Adds what is known of the child by now. An end that comes before the exit gets the exit code later. */
+  #withFate(error: ConnectionClosedError): ConnectionClosedError {
+    const exitCode = this.#tree ? this.#child.exitCode : null;
+    return Object.assign(error, { exitCode, signal: this.#child.signalCode, stderr: this.#stderr.text });
+  }
+
+  async #goesWithinGrace(): Promise<boolean> {
+    // Even SIGKILL takes a moment, however short the grace.
+    const grace = Math.max(this.host.settings.grace, POLL_MS);
+    const deadline = performance.now() + grace;
+    if (!(await within(grace, this.#exited.promise))) return false;
+    while (this.#tree?.isAlive) {
+      if (performance.now() >= deadline) return false;
+      await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    }
+    return true;
+  }
+}

@@ -1,0 +1,50 @@
+import type { ProcessTree } from './process-tree.js';
+
+const FATAL_SIGNALS: readonly NodeJS.Signals[] =
+  process.platform === 'win32' ? ['SIGINT', 'SIGHUP'] : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
+/** Marks the listener of every copy of this library, so that none takes another's for the program's own. */
+const REAPER = Symbol.for('jsonrpc-duplex.reaper');
+
+const trees = new Set<ProcessTree>();
+
+/** A process that is exiting cannot wait, so there is no gentler step. */
+function killAll(): void {
+  for (const tree of trees) tree.kill('SIGKILL');
+}
+
+/** The signal-exit package, too, listens only to clean up, and lets the signal kill once it listens alone. */
+function signalExitListeners(): number {
+  type Holder = Record<PropertyKey, { count?: number } | undefined>;
+  const current = (globalThis as unknown as Holder)[Symbol.for('signal-exit emitter')];
+  return (current?.count ?? 0) + ((process as unknown as Holder).__signal_exit_emitter__?.count ?? 0);
+}
+
+/** A program with a handler of its own decides whether it ends. If it does, the `exit` listener is there. */
+function onSignal(signal: NodeJS.Signals): void {
+  const others = process.listeners(signal).filter((listener) => !(REAPER in listener));
+  if (others.length > signalExitListeners()) return;
+  killAll();
+  trees.clear();
+  stopWatching();
+  if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+}
+
+function startWatching(): void {
+  process.on('exit', killAll);
+  // First in line, since a `once` handler is no longer counted after it has run.
+  for (const signal of FATAL_SIGNALS) process.prependListener(signal, Object.assign(onSignal, { [REAPER]: true }));
+}
+
+function stopWatching(): void {
+  process.off('exit', killAll);
+  for (const signal of FATAL_SIGNALS) process.off(signal, onSignal);
+}
+
+/** Kills a tree if this process exits or is interrupted. Returns the function that lets it off. */
+export function endWithThisProcess(tree: ProcessTree): () => void {
+  if (trees.size === 0) startWatching();
+  trees.add(tree);
+  return () => {
+    if (trees.delete(tree) && trees.size === 0) stopWatching();
+  };
+}

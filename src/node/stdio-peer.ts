@@ -1,0 +1,60 @@
+import { type PeerOptions, resolveSettings } from '../peer/options.js';
+import { Peer } from '../peer/peer.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import type { Untyped } from '../protocol/messages.js';
+import { ignore } from '../protocol/promises.js';
+import { NodeInput, NodeOutput } from '../transport/node-streams.js';
+import { StreamLink } from '../transport/stream-link.js';
+import { asTransport } from '../transport/transport.js';
+import { type ClaimedStdout, claimStdout } from './stdout.js';
+
+/** Options of `stdioPeer`. */
+export interface StdioOptions extends PeerOptions {
+  /** With `false`, the process goes on after the other side has gone. */
+  exit?: boolean | undefined;
+}
+
+/** Ends the process once a peer has ended, unless the program closed it itself. */
+export function exitWith(peer: Pick<Peer, 'closed'>): void {
+  void peer.closed.then(({ reason, message }) => {
+    if (reason === 'closed') return;
+    // Nobody else would learn why this process went away.
+    if (reason === 'limit' || reason === 'protocol') console.error('jsonrpc-duplex:', message);
+    // A later turn, so that the program's own reactions to `closed` come first.
+    setImmediate(() => process.exit());
+  });
+}
+
+class StdioLink extends StreamLink {
+  readonly #stdout: ClaimedStdout;
+  /** A handler that calls `process.exit` must not lose the replies before it. */
+  readonly #flushOnExit = (): void => this.flush();
+
+  constructor(stdout: ClaimedStdout) {
+    super(new NodeInput(process.stdin), new NodeOutput(stdout.writable));
+    this.#stdout = stdout;
+    process.on('exit', this.#flushOnExit);
+  }
+
+  override async close(error: ConnectionClosedError): Promise<void> {
+    await super.close(error);
+    process.off('exit', this.#flushOnExit);
+    this.#stdout.giveBack();
+    // A program that is finishing may still print. One that runs on must not leave the other side waiting.
+    const { grace } = this.host.settings;
+    if (!process.stdout.isTTY) setTimeout(endStdout, Math.min(grace, 2 ** 31 - 1)).unref();
+  }
+}
+
+function endStdout(): void {
+  process.stdout.on('error', ignore).end();
+}
+
+/** Talks to the parent over this process's stdin and stdout. While it is open, all other output goes to stderr. */
+export function stdioPeer<Remote = Untyped, Local = Untyped>(options: StdioOptions = {}): Peer<Remote, Local> {
+  // Checked first, so that a bad option leaves stdout as it was.
+  resolveSettings(options);
+  const peer = new Peer<Remote, Local>(asTransport(new StdioLink(claimStdout())), options);
+  if (options.exit !== false) exitWith(peer);
+  return peer;
+}

@@ -1,0 +1,43 @@
+import type { Untyped } from '../protocol/messages.js';
+import type { NodeWritable } from '../transport/node-streams.js';
+
+/** Shared by all copies of this library, since they share stdout. */
+const CLAIMED = Symbol.for('jsonrpc-duplex.stdout');
+
+/** The only way to stdout, for as long as a peer has it. */
+export interface ClaimedStdout {
+  /** Ending it waits for what was written, and leaves stdout itself open. */
+  readonly writable: NodeWritable;
+  giveBack(): void;
+}
+
+/** Takes stdout for a peer, and sends what anything else writes there to stderr, where it cannot break a frame. */
+export function claimStdout(): ClaimedStdout {
+  const { stdout } = process;
+  if (CLAIMED in stdout.write) throw new Error('A stdioPeer is already open, and a process has only one stdout.');
+  const original = Object.getOwnPropertyDescriptor(stdout, 'write');
+  const write = stdout.write.bind(stdout);
+  const divert = (...args: Untyped[]): boolean => {
+    (process.stderr.write as (...args: Untyped[]) => boolean)(...args);
+    // A writer that was told to wait would wait for a 'drain' that stdout never emits.
+    return true;
+  };
+  stdout.write = Object.assign(divert, { [CLAIMED]: true });
+  return {
+    writable: {
+      write,
+      end: (done) => write('', done),
+      on: stdout.on.bind(stdout),
+      removeListener: stdout.removeListener.bind(stdout),
+      cork: stdout.cork.bind(stdout),
+      uncork: stdout.uncork.bind(stdout),
+      get writableLength() {
+        return stdout.writableLength;
+      },
+    },
+    giveBack() {
+      if (original) Object.defineProperty(stdout, 'write', original);
+      else Reflect.deleteProperty(stdout, 'write');
+    },
+  };
+}

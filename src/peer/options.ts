@@ -1,0 +1,96 @@
+import type { Codec } from '../codec/codec.js';
+import { jsonCodec } from '../codec/json.js';
+import type { Framing } from '../framing/framing.js';
+import { checkCarries, resolveFraming } from '../framing/framings.js';
+import { type Dialect, type DialectName, type FramingName, resolveDialect } from '../protocol/dialects.js';
+import { createIds, type IdScheme } from '../protocol/ids.js';
+import { checkAmount, type Limits, resolveLimits } from '../protocol/limits.js';
+import type { Untyped } from '../protocol/messages.js';
+import type { Trace } from '../protocol/trace.js';
+import type { MethodTable } from '../router/method-table.js';
+import type { Router } from '../router/router.js';
+import { checkCodec } from '../transport/codec-choice.js';
+import type { WireSettings } from '../transport/link.js';
+
+/** Options of a `Peer`. */
+export interface PeerOptions {
+  /** How messages are kept apart on a byte stream. Default: the dialect's. */
+  framing?: FramingName | Framing | undefined;
+  /** How messages are encoded. Default JSON. */
+  codec?: Codec | undefined;
+  /** Further codecs that are understood on input. The first such frame switches the output too. */
+  accept?: readonly Codec[] | undefined;
+  /** A JSON body of this many bytes or more is parsed as it arrives: no long stall, but much more CPU. Default never. */
+  incrementalAbove?: number | undefined;
+  /** The conventions of the other side. Default `'default'`. */
+  dialect?: DialectName | Dialect | undefined;
+  /** Shown in errors, warnings and traces. */
+  name?: string | undefined;
+  /** Answers an unexpected throw with `Internal error` instead of its message. */
+  maskErrors?: boolean | undefined;
+  /** Methods shared with other connections. This peer's own come first. */
+  router?: Router<Untyped, Untyped> | undefined;
+  /** The ms that each call may go without an answer or progress. Default none. */
+  timeout?: number | undefined;
+  /** How the ids of calls are made. Default `'decimal'`. */
+  ids?: IdScheme | undefined;
+  /** Refuses the common departures from the specification, which are otherwise understood. */
+  strict?: boolean | undefined;
+  /** The ms that each step of ending may take. Default 2000. */
+  grace?: number | undefined;
+  /** Is told of every message; see `logTrace`. */
+  trace?: Trace | undefined;
+  /** What the connection accepts at most. */
+  limits?: Partial<Limits> | undefined;
+  /** With `false`, reading starts only at `listen()` or the first call. */
+  listen?: boolean | undefined;
+  /** @internal What a server's `authorize` returned. */
+  session?: unknown;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings extends WireSettings {
+  readonly dialect: Dialect;
+  readonly name: string | undefined;
+  readonly maskErrors: boolean;
+  readonly sharedMethods: MethodTable | undefined;
+  readonly timeout: number;
+  readonly nextId: () => string | number;
+  readonly strict: boolean;
+  readonly trace: Trace | undefined;
+  readonly session: unknown;
+}
+
+const DEFAULT_GRACE = 2000;
+
+/** Checks the options, and throws a `TypeError` that says what is valid. A channel is not `framed`. */
+export function resolveSettings(options: PeerOptions, isFramed = true): Settings {
+  const { codec = jsonCodec, accept = [], router, trace } = options;
+  const dialect = resolveDialect(options.dialect);
+  const framing = resolveFraming(options.framing ?? dialect.framing ?? 'content-length');
+  for (const each of [codec, ...accept]) {
+    checkCodec(each);
+    if (isFramed) checkCarries(framing, each);
+  }
+  if (router !== undefined && router?.table === undefined) throw new TypeError('The router option must be a Router.');
+  if (trace !== undefined && typeof trace !== 'function') {
+    throw new TypeError('The trace option must be a function, such as logTrace().');
+  }
+  return {
+    framing,
+    codec,
+    accept,
+    dialect,
+    trace,
+    incrementalAbove: checkAmount('incrementalAbove', options.incrementalAbove ?? Infinity),
+    limits: resolveLimits(options.limits),
+    grace: checkAmount('grace', options.grace ?? DEFAULT_GRACE),
+    timeout: checkAmount('timeout', options.timeout ?? Infinity),
+    name: options.name,
+    maskErrors: options.maskErrors === true || router?.maskErrors === true,
+    sharedMethods: router?.table,
+    nextId: createIds(options.ids),
+    strict: options.strict ?? false,
+    session: options.session,
+  };
+}

@@ -1,0 +1,163 @@
+import { type ConnectionClosedError, ErrorCode, excerpt } from '../protocol/errors.js';
+import { answerQuirk, refusedAnswer, remoteError } from '../protocol/incoming.js';
+import { type Id, type Members, showId } from '../protocol/messages.js';
+import { ignorable, ignore } from '../protocol/promises.js';
+import type { Connection } from './connection.js';
+
+/** Calls that were sent as one batch. */
+export interface SentBatch {
+  /** Set if the other side refused the batch as a whole. */
+  refusal?: Error;
+}
+
+/** A call of ours that waits for its answer. */
+export class PendingCall {
+  readonly id: Id;
+  readonly method: string;
+  readonly promise: Promise<unknown>;
+  resolve!: (result: unknown) => void;
+  /** Stops its timer, its signal's listener and its progress. */
+  stopWatching: (() => void) | undefined;
+  /** Gets a result that comes after the call was given up. */
+  onLateResult: ((result: unknown) => void) | undefined;
+  batch: SentBatch | undefined;
+
+  constructor(id: Id, method: string) {
+    this.id = id;
+    this.method = method;
+    this.promise = new Promise((resolve) => {
+      this.resolve = resolve;
+    });
+  }
+}
+
+/** How many ids of given-up calls are remembered at least, to drop their late answers in silence. */
+const REMEMBERED_IDS = 10_000;
+
+/**
+ * An error made when the call starts would halve the rate of calls. Made in here, once the call's promise has adopted
+ * this one, it gets the frames of the functions that await the call from V8.
+ */
+async function rejection(makeError: () => unknown): Promise<never> {
+  await undefined;
+  await undefined;
+  throw makeError();
+}
+
+/** Some peers echo the id 7 as "7", or "7" as 7. */
+function retyped(id: unknown): Id | undefined {
+  if (typeof id === 'number') return String(id);
+  return typeof id === 'string' && String(Number(id)) === id ? Number(id) : undefined;
+}
+
+/** Our calls in flight. Each leaves this table once, and settles as it does. */
+export class PendingCalls {
+  readonly #connection: Connection;
+  readonly #calls = new Map<unknown, PendingCall>();
+  // Two generations bound the memory, for peers that never answer a cancelled call.
+  #givenUp = new Map<unknown, (result: unknown) => void>();
+  #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  get size(): number {
+    return this.#calls.size;
+  }
+
+  has(id: unknown): boolean {
+    return this.#calls.has(id);
+  }
+
+  add(call: PendingCall): void {
+    this.#calls.set(call.id, call);
+  }
+
+  /** Takes a call out of the table, without settling it. */
+  remove(call: PendingCall): void {
+    this.#calls.delete(call.id);
+    call.stopWatching?.();
+    this.#connection.work.changed();
+  }
+
+  reject(call: PendingCall, makeError: () => unknown): void {
+    this.remove(call);
+    call.resolve(rejection(makeError));
+  }
+
+  /** Rejects a call whose answer may still come. */
+  giveUp(call: PendingCall, makeError: () => unknown): void {
+    this.reject(call, makeError);
+    if (this.#givenUp.size >= REMEMBERED_IDS) [this.#givenUpEarlier, this.#givenUp] = [this.#givenUp, new Map()];
+    this.#givenUp.set(call.id, call.onLateResult ?? ignore);
+  }
+
+  /** `failed` reports the end, so these rejections never crash a program that has not awaited them yet. */
+  rejectAll(error: ConnectionClosedError): void {
+    for (const call of this.#calls.values()) {
+      this.remove(call);
+      ignorable(call.promise);
+      call.resolve(Promise.reject(error));
+    }
+    this.#givenUp.clear();
+    this.#givenUpEarlier = undefined;
+  }
+
+  /** The call that an answer with this id belongs to. */
+  find(id: unknown): PendingCall | undefined {
+    return this.#calls.get(id) ?? (this.#wasGivenUp(id) ? undefined : this.#calls.get(retyped(id)));
+  }
+
+  settle(answer: Members): void {
+    const call = this.find(answer.id);
+    if (call === undefined) {
+      this.#dropStray(answer);
+      return;
+    }
+    const quirk = this.#connection.settings.strict ? quirkOf(answer, call) : undefined;
+    const { error } = answer;
+    if (quirk !== undefined) {
+      this.reject(call, () => refusedAnswer(call.method, quirk));
+    } else if (error !== undefined && error !== null) {
+      this.reject(call, () => remoteError(error, call.method));
+    } else {
+      this.remove(call);
+      call.resolve(answer.result ?? null);
+    }
+  }
+
+  #wasGivenUp(id: unknown): boolean {
+    return this.#givenUp.has(id) || this.#givenUpEarlier?.has(id) === true;
+  }
+
+  #dropStray({ id = null, result, error }: Members): void {
+    const { events } = this.#connection;
+    const ownId = this.#wasGivenUp(id) ? id : retyped(id);
+    if (this.#wasGivenUp(ownId)) {
+      (this.#givenUp.get(ownId) ?? this.#givenUpEarlier?.get(ownId))?.(result);
+      if (!this.#givenUp.delete(ownId)) this.#givenUpEarlier?.delete(ownId);
+    } else if (id === null && error !== undefined && error !== null) {
+      const cause = remoteError(error, undefined);
+      const message = `The other side reported error ${cause.code} for no call in particular: ${excerpt(cause.message)}`;
+      events.warn({ kind: 'remote-error', message, cause });
+      if (cause.code === ErrorCode.InvalidRequest || cause.code === ErrorCode.ParseError)
+        this.#refuseOldestBatch(cause);
+    } else {
+      events.warn({ kind: 'unknown-id', message: `Dropped an answer to the id ${showId(id)}, which no call has.` });
+    }
+  }
+
+  /** A peer that takes no batch can only refuse one with `id: null`. With a single call waiting, it may mean that one. */
+  #refuseOldestBatch(refusal: Error): void {
+    const calls = [...this.#calls.values()];
+    const oldest = calls[0]?.batch;
+    if (oldest === undefined || calls.some((call) => call.batch === undefined)) return;
+    oldest.refusal = refusal;
+    for (const call of calls) if (call.batch === oldest) this.reject(call, () => refusal);
+  }
+}
+
+function quirkOf(answer: Members, call: PendingCall): string | undefined {
+  return answer.id === call.id ? answerQuirk(answer) : `its id is ${showId(answer.id)}, not ${showId(call.id)}`;
+}
