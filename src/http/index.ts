@@ -1,1 +1,2 @@
-export {};
+export type { HttpHandlerOptions } from './answer-request.js';
+export { httpHandler } from './handler.js';

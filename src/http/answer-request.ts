@@ -1,0 +1,149 @@
+import { decodeBody } from '../codec/bodies.js';
+import type { Codec } from '../codec/codec.js';
+import { jsonCodec } from '../codec/json.js';
+import type { Unreadable } from '../codec/unreadable.js';
+import { toBytes } from '../codec/utf8.js';
+import { ErrorCode, excerpt, messageOf } from '../protocol/errors.js';
+import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
+import { type Data, errorMessage, type ResponseMessage, type Untyped } from '../protocol/messages.js';
+import type { Trace } from '../protocol/trace.js';
+import { Exchange } from '../router/exchange.js';
+import type { Router } from '../router/router.js';
+import { checkHttpCodec, codecFor } from './content-types.js';
+import { readBody } from './read-body.js';
+import { checkTrace, type Tracer, tracerOf } from './tracer.js';
+
+/** Options of `httpHandler`. */
+export interface HttpHandlerOptions {
+  /** A codec that is understood besides JSON. Each request is answered in the codec that it came in. */
+  codec?: Codec | undefined;
+  /** Further such codecs. */
+  accept?: readonly Codec[] | undefined;
+  /** `messageBytes`, `depth` and `batchSize` apply. Default: the router's. */
+  limits?: Partial<Limits> | undefined;
+  /** Answers an unexpected throw with `Internal error` instead of its message. */
+  maskErrors?: boolean | undefined;
+  /** Refuses the common departures from the specification, which are otherwise understood. */
+  strict?: boolean | undefined;
+  /** Is told of every message; see `logTrace`. */
+  trace?: Trace | undefined;
+  /** Shown in traces. */
+  name?: string | undefined;
+}
+
+type Answer = ResponseMessage | ResponseMessage[];
+
+const DECOMPRESSORS = new Map<string, CompressionFormat>([
+  ['gzip', 'gzip'],
+  ['x-gzip', 'gzip'],
+  ['deflate', 'deflate'],
+]);
+
+function codecsOf({ codec, accept = [] }: HttpHandlerOptions): Codec[] {
+  return [codec ?? jsonCodec, ...accept].map(checkHttpCodec);
+}
+
+function limitsOf(router: Router, { limits }: HttpHandlerOptions): Limits {
+  if (limits === undefined) return router.limits;
+  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
+  return resolveLimits({ ...router.limits, ...Object.fromEntries(given) });
+}
+
+function respond(status: number, codec: Codec, body: Data, headers?: Record<string, string>): Response {
+  const bytes = toBytes(body);
+  return new Response(bytes as BodyInit, {
+    status,
+    headers: {
+      'Content-Type': codec.contentType,
+      'Content-Length': String(bytes.length),
+      'X-Content-Type-Options': 'nosniff',
+      ...headers,
+    },
+  });
+}
+
+/** The body is an error answer, so that a client which reads nothing else learns the cause too. */
+function refuse(status: number, codec: Codec, message: string, headers?: Record<string, string>): Response {
+  return respond(status, codec, codec.encode(errorMessage(null, ErrorCode.InvalidRequest, message)), headers);
+}
+
+/** The request's body, decompressed, or the response that refuses it. */
+async function bodyOf(request: Request, codec: Codec, limits: Limits): Promise<Uint8Array | Response> {
+  const tooLarge = (what: string): Response => refuse(413, codec, pastLimit(what, 'messageBytes', limits));
+  const announced = Number(request.headers.get('content-length'));
+  if (announced > limits.messageBytes) return tooLarge(`The request takes ${announced} bytes`);
+
+  const encoding = request.headers.get('content-encoding')?.toLowerCase() || 'identity';
+  const format = DECOMPRESSORS.get(encoding);
+  if (format === undefined && encoding !== 'identity') {
+    const message = `The Content-Encoding ${excerpt(encoding)} is not supported. Use gzip, deflate or none.`;
+    return refuse(415, codec, message, { 'Accept-Encoding': 'gzip, deflate' });
+  }
+  try {
+    const stream = format && request.body ? request.body.pipeThrough(new DecompressionStream(format)) : request.body;
+    const { bytes, isTooLarge } = await readBody(stream, limits.messageBytes, request.signal);
+    return isTooLarge ? tooLarge('The request takes more bytes than allowed') : bytes;
+  } catch (cause) {
+    return refuse(400, codec, `The request's body could not be read: ${messageOf(cause)}`);
+  }
+}
+
+async function answerBody(
+  exchange: Exchange,
+  codec: Codec,
+  body: Uint8Array,
+  limits: Limits,
+  trace: Tracer,
+): Promise<Answer | undefined> {
+  let message: unknown;
+  try {
+    message = decodeBody(codec, body, limits);
+  } catch (problem) {
+    return (problem as Unreadable).toAnswer();
+  }
+  trace('in', message);
+  return exchange.answer(message);
+}
+
+/** Throws a `TypeError` unless `answerRequest` can work with these, so that a server fails when it is set up. */
+export function checkHandlerOptions(router: Router<Untyped, Untyped>, options: HttpHandlerOptions): void {
+  if (router?.limits === undefined) throw new TypeError('Serving HTTP needs a Router.');
+  codecsOf(options);
+  limitsOf(router, options);
+  checkTrace(options.trace);
+}
+
+/** Answers one HTTP request, whatever it holds. `request.signal` is the signal of its handlers. */
+export async function answerRequest(
+  router: Router<Untyped, Untyped>,
+  request: Request,
+  options: HttpHandlerOptions,
+  session?: unknown,
+): Promise<Response> {
+  if (request.method !== 'POST') {
+    return refuse(405, jsonCodec, `Calls are made with POST, not ${request.method}.`, { Allow: 'POST' });
+  }
+  // Any web page can POST the types of a form to any server with no preflight, so those are never read as JSON.
+  const codecs = codecsOf(options);
+  const contentType = request.headers.get('content-type');
+  const codec = codecFor(contentType, codecs);
+  if (codec === undefined) {
+    const types = [...new Set([...codecs, jsonCodec].map((each) => each.contentType))];
+    const given = contentType === null ? 'missing' : excerpt(contentType);
+    const message = `The Content-Type is ${given}. Use ${types.join(' or ')}.`;
+    return refuse(415, jsonCodec, message, { 'Accept-Post': types.join(', ') });
+  }
+  const limits = limitsOf(router, options);
+  const body = await bodyOf(request, codec, limits);
+  if (!ArrayBuffer.isView(body)) return body;
+
+  const maskErrors = options.maskErrors === true || router.maskErrors;
+  const { strict } = options;
+  const exchange = new Exchange(router.table, { limits, maskErrors, strict, session, request, signal: request.signal });
+  const trace = tracerOf(options.trace, options.name);
+  const answer = await answerBody(exchange, codec, body, limits, trace);
+  if (answer === undefined) return new Response(null, { status: 204 });
+  const response = respond(200, codec, exchange.encode(codec, answer));
+  trace('out', answer, '200 OK');
+  return response;
+}
