@@ -1,1 +1,2 @@
-export {};
+export { type XmlRpcOptions, xmlrpc } from './codec.js';
+export { base64, cdata, double, type XmlRpcValue } from './typed-values.js';

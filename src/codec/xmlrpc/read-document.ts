@@ -1,0 +1,89 @@
+import { SaxesParser } from 'saxes';
+import { messageOf } from '../../protocol/errors.js';
+import type { Limits } from '../../protocol/limits.js';
+import { refused, Unreadable } from '../unreadable.js';
+import { decodeXml } from './charset.js';
+import { type Call, closeElement, type Element, type Outcome, openElement } from './elements.js';
+import { MULTICALL, NAMED_PARAMS } from './names.js';
+
+/** What a body holds. */
+export interface XmlRpcDocument {
+  readonly content: Call | Outcome;
+  /** The positions of the calls whose lone struct stands for named params. */
+  readonly named: ReadonlySet<number>;
+}
+
+function isContainer({ name }: Element): boolean {
+  return name === 'array' || name === 'struct';
+}
+
+/** Builds values as their elements end, with no tree and no recursion, and stops as soon as a limit is passed. */
+class DocumentReader implements XmlRpcDocument {
+  content!: Call | Outcome;
+  named: ReadonlySet<number> = new Set();
+  readonly #limits: Limits;
+  readonly #open: Element[] = [];
+  #depth = 0;
+  #isMulticall = false;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  open(tag: string): void {
+    const element = openElement(tag, this.#open.at(-1));
+    this.#open.push(element);
+    if (isContainer(element) && ++this.#depth > this.#limits.depth) throw refused('depth', this.#limits);
+  }
+
+  addText(text: string): void {
+    const element = this.#open.at(-1);
+    if (element) element.text += text;
+  }
+
+  close(): void {
+    const element = this.#open.pop() as Element;
+    const value = closeElement(element);
+    if (isContainer(element)) this.#depth--;
+    if (element.name === 'methodName') this.#isMulticall = value === MULTICALL;
+    const parent = this.#open.at(-1);
+    if (parent === undefined) this.content = value as Call | Outcome;
+    else this.#append(parent, element.name, value);
+  }
+
+  #append(parent: Element, name: string, value: unknown): void {
+    parent.names.push(name);
+    parent.values.push(value);
+    const isBatch = this.#isMulticall && this.#depth === 1;
+    if (isBatch && parent.values.length > this.#limits.batchSize) throw refused('batchSize', this.#limits);
+  }
+}
+
+function refuse(problem: string): never {
+  throw new Error(problem);
+}
+
+/** Reads a call or a response. Throws an `Unreadable` for a limit, and else an error that says what is wrong where. */
+export function readDocument(body: Uint8Array, limits: Limits): XmlRpcDocument {
+  const text = decodeXml(body);
+  const reader = new DocumentReader(limits);
+  const parser = new SaxesParser({ position: false });
+  parser.on('opentag', ({ name }) => reader.open(name));
+  parser.on('closetag', () => reader.close());
+  parser.on('text', (piece) => reader.addText(piece));
+  parser.on('cdata', (piece) => reader.addText(piece));
+  parser.on('doctype', () => refuse('a DOCTYPE is not allowed'));
+  parser.on('processinginstruction', (instruction) => {
+    if (instruction.target === NAMED_PARAMS)
+      reader.named = new Set(instruction.body.split(' ', limits.batchSize).map(Number));
+  });
+  try {
+    // A script's stray blank line before the declaration is common, and harmless.
+    parser.write(text.trimStart()).close();
+  } catch (cause) {
+    if (cause instanceof Unreadable) throw cause;
+    const problem = messageOf(cause).slice(0, 200).replace(/\.$/, '');
+    throw new Error(`${problem}, at line ${parser.line}, column ${parser.column}`, { cause });
+  }
+  return reader;
+}
