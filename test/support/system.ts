@@ -1,6 +1,9 @@
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { test } from 'vitest';
+import { onTestFinished, test } from 'vitest';
 
 /** The absolute path of a file in the project. */
 export const projectPath = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -18,4 +21,22 @@ export function testNeeding(packages: string, [command, ...args]: string[]) {
   if (process.env.REQUIRE_SYSTEM_PACKAGES) throw new Error(hint);
   process.stderr.write(`Skipping. ${hint}\n`);
   return test.skip;
+}
+
+/** Runs a command to its end, with the project's own tools on the PATH. It resolves whatever the exit code. */
+export function run(command: string, args: string[], { cwd = projectPath(''), env = {} } = {}) {
+  const PATH = `${projectPath('node_modules/.bin')}${delimiter}${process.env.PATH}`;
+  return new Promise<{ code: unknown; stdout: string; stderr: string }>((resolve) => {
+    const options = { cwd, env: { ...process.env, PATH, ...env }, maxBuffer: 2 ** 26 };
+    execFile(command, args, options, (error, stdout, stderr) =>
+      resolve({ code: error ? error.code : 0, stdout, stderr }),
+    );
+  });
+}
+
+/** A new empty folder, removed when the test is over. */
+export function scratchFolder() {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'jsonrpc-duplex-')));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
 }
