@@ -1,0 +1,51 @@
+import type { Limits } from '../../protocol/limits.js';
+import { isId } from '../../protocol/messages.js';
+import type { Envelope, Outline } from '../unreadable.js';
+import { Cursor, isArray, SCALAR, spells, textStart } from './cursor.js';
+
+/** The ids and kinds of the messages in a body that cannot be decoded, as far as they can be seen. */
+export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: Uint8Array) => unknown): Outline {
+  const cursor = new Cursor(body, true);
+  const isBatch = isArray(body[0] as number);
+  const envelopes: Envelope[] = [];
+  let idBytes: Uint8Array | undefined;
+
+  function readMember(envelope: Envelope, keyStart: number, keyEnd: number): void {
+    const name = textStart(body, keyStart);
+    envelope.isRequest ||= spells(body, name, keyEnd, 'method');
+    envelope.isAnswer ||= spells(body, name, keyEnd, 'result') || spells(body, name, keyEnd, 'error');
+    const start = cursor.at;
+    const inside = cursor.step();
+    cursor.skip(inside);
+    if (inside !== SCALAR || idBytes !== undefined || !spells(body, name, keyEnd, 'id')) return;
+    idBytes = body.subarray(start, cursor.at);
+    const id = readId(idBytes);
+    if (isId(id)) envelope.id = id;
+  }
+
+  function readMessage(): void {
+    const start = cursor.at;
+    const count = cursor.step();
+    if (count === SCALAR || isArray(body[start] as number)) {
+      cursor.skip(count);
+      return;
+    }
+    const envelope: Envelope = { id: undefined, isRequest: false, isAnswer: false };
+    envelopes.push(envelope);
+    idBytes = undefined;
+    const keys = cursor.recordKeys(start);
+    for (let index = 0; index < count; index += keys ? 1 : 2) {
+      const keyStart = keys?.[index] ?? cursor.at;
+      if (keys === undefined) cursor.skip(1);
+      readMember(envelope, keyStart, keys?.[index + 1] ?? cursor.at);
+    }
+  }
+
+  try {
+    const entries = isBatch ? Math.min(cursor.step(), limits.batchSize + 1) : 1;
+    for (let entry = 0; entry < entries; entry++) readMessage();
+  } catch {
+    // The outline ends where the body breaks.
+  }
+  return { isBatch, envelopes };
+}
