@@ -3,13 +3,14 @@ import type { Codec } from '../codec/codec.js';
 import { jsonCodec } from '../codec/json.js';
 import type { Unreadable } from '../codec/unreadable.js';
 import { toBytes } from '../codec/utf8.js';
-import { ErrorCode, excerpt, messageOf } from '../protocol/errors.js';
-import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
-import { type Data, errorMessage, type ResponseMessage, type Untyped } from '../protocol/messages.js';
+import { excerpt, messageOf } from '../protocol/errors.js';
+import { type Limits, pastLimit } from '../protocol/limits.js';
+import { type Data, type ResponseMessage, type Untyped } from '../protocol/messages.js';
 import type { Trace } from '../protocol/trace.js';
 import { Exchange } from '../router/exchange.js';
 import type { Router } from '../router/router.js';
-import { checkHttpCodec, codecFor } from './content-types.js';
+import { asUtf8, checkHttpCodec, codecFor } from './content-types.js';
+import { limitsOver } from './limits-over.js';
 import { readBody } from './read-body.js';
 import { checkTrace, type Tracer, tracerOf } from './tracer.js';
 
@@ -43,18 +44,12 @@ function codecsOf({ codec, accept = [] }: HttpHandlerOptions): Codec[] {
   return [codec ?? jsonCodec, ...accept].map(checkHttpCodec);
 }
 
-function limitsOf(router: Router, { limits }: HttpHandlerOptions): Limits {
-  if (limits === undefined) return router.limits;
-  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-  return resolveLimits({ ...router.limits, ...Object.fromEntries(given) });
-}
-
-function respond(status: number, codec: Codec, body: Data, headers?: Record<string, string>): Response {
+function respond(status: number, contentType: string, body: Data, headers?: Record<string, string>): Response {
   const bytes = toBytes(body);
   return new Response(bytes as BodyInit, {
     status,
     headers: {
-      'Content-Type': codec.contentType,
+      'Content-Type': contentType,
       'Content-Length': String(bytes.length),
       'X-Content-Type-Options': 'nosniff',
       ...headers,
@@ -62,14 +57,14 @@ function respond(status: number, codec: Codec, body: Data, headers?: Record<stri
   });
 }
 
-/** The body is an error answer, so that a client which reads nothing else learns the cause too. */
-function refuse(status: number, codec: Codec, message: string, headers?: Record<string, string>): Response {
-  return respond(status, codec, codec.encode(errorMessage(null, ErrorCode.InvalidRequest, message)), headers);
+/** In plain text, since a client would take an error answer for the method's and pass over the status. */
+function refuse(status: number, message: string, headers?: Record<string, string>): Response {
+  return respond(status, 'text/plain; charset=utf-8', `${message}\n`, headers);
 }
 
 /** The request's body, decompressed, or the response that refuses it. */
-async function bodyOf(request: Request, codec: Codec, limits: Limits): Promise<Uint8Array | Response> {
-  const tooLarge = (what: string): Response => refuse(413, codec, pastLimit(what, 'messageBytes', limits));
+async function bodyOf(request: Request, limits: Limits): Promise<Uint8Array | Response> {
+  const tooLarge = (what: string): Response => refuse(413, pastLimit(what, 'messageBytes', limits));
   const announced = Number(request.headers.get('content-length'));
   if (announced > limits.messageBytes) return tooLarge(`The request takes ${announced} bytes`);
 
@@ -77,14 +72,14 @@ async function bodyOf(request: Request, codec: Codec, limits: Limits): Promise<U
   const format = DECOMPRESSORS.get(encoding);
   if (format === undefined && encoding !== 'identity') {
     const message = `The Content-Encoding ${excerpt(encoding)} is not supported. Use gzip, deflate or none.`;
-    return refuse(415, codec, message, { 'Accept-Encoding': 'gzip, deflate' });
+    return refuse(415, message, { 'Accept-Encoding': 'gzip, deflate' });
   }
   try {
     const stream = format && request.body ? request.body.pipeThrough(new DecompressionStream(format)) : request.body;
     const { bytes, isTooLarge } = await readBody(stream, limits.messageBytes, request.signal);
     return isTooLarge ? tooLarge('The request takes more bytes than allowed') : bytes;
   } catch (cause) {
-    return refuse(400, codec, `The request's body could not be read: ${messageOf(cause)}`);
+    return refuse(400, `The request's body could not be read: ${messageOf(cause)}`);
   }
 }
 
@@ -109,7 +104,7 @@ async function answerBody(
 export function checkHandlerOptions(router: Router<Untyped, Untyped>, options: HttpHandlerOptions): void {
   if (router?.limits === undefined) throw new TypeError('Serving HTTP needs a Router.');
   codecsOf(options);
-  limitsOf(router, options);
+  limitsOver(router.limits, options.limits);
   checkTrace(options.trace);
 }
 
@@ -121,7 +116,7 @@ export async function answerRequest(
   session?: unknown,
 ): Promise<Response> {
   if (request.method !== 'POST') {
-    return refuse(405, jsonCodec, `Calls are made with POST, not ${request.method}.`, { Allow: 'POST' });
+    return refuse(405, `Calls are made with POST, not ${request.method}.`, { Allow: 'POST' });
   }
   // Any web page can POST the types of a form to any server with no preflight, so those are never read as JSON.
   const codecs = codecsOf(options);
@@ -131,19 +126,19 @@ export async function answerRequest(
     const types = [...new Set([...codecs, jsonCodec].map((each) => each.contentType))];
     const given = contentType === null ? 'missing' : excerpt(contentType);
     const message = `The Content-Type is ${given}. Use ${types.join(' or ')}.`;
-    return refuse(415, jsonCodec, message, { 'Accept-Post': types.join(', ') });
+    return refuse(415, message, { 'Accept-Post': types.join(', ') });
   }
-  const limits = limitsOf(router, options);
-  const body = await bodyOf(request, codec, limits);
+  const limits = limitsOver(router.limits, options.limits);
+  const body = await bodyOf(request, limits);
   if (!ArrayBuffer.isView(body)) return body;
 
   const maskErrors = options.maskErrors === true || router.maskErrors;
   const { strict } = options;
   const exchange = new Exchange(router.table, { limits, maskErrors, strict, session, request, signal: request.signal });
   const trace = tracerOf(options.trace, options.name);
-  const answer = await answerBody(exchange, codec, body, limits, trace);
+  const answer = await answerBody(exchange, codec, asUtf8(body, contentType, codec), limits, trace);
   if (answer === undefined) return new Response(null, { status: 204 });
-  const response = respond(200, codec, exchange.encode(codec, answer));
+  const response = respond(200, codec.contentType, exchange.encode(codec, answer));
   trace('out', answer, '200 OK');
   return response;
 }

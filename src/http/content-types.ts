@@ -1,6 +1,7 @@
 import type { Codec } from '../codec/codec.js';
 import { isHttpCodec } from '../codec/http-codec.js';
 import { jsonCodec } from '../codec/json.js';
+import { toBytes } from '../codec/utf8.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
 
@@ -23,4 +24,21 @@ export function checkHttpCodec(codec: Codec): Codec {
 export function codecFor(contentType: string | null, codecs: readonly Codec[]): Codec | undefined {
   const type = mediaType(contentType ?? '');
   return codecs.find((codec) => typesOf(codec).includes(type)) ?? (JSON_TYPE.test(type) ? jsonCodec : undefined);
+}
+
+/** JSON is UTF-8, but some senders (Java's, often) write it in the charset that their content type names. */
+export function asUtf8(body: Uint8Array, contentType: string | null, codec: Codec): Uint8Array {
+  const charset = /;\s*charset="?([\w-]+)/i.exec(contentType ?? '')?.[1];
+  if (charset === undefined || /^utf-?8$/i.test(charset) || codec !== jsonCodec) return body;
+  // Others name a charset by default and write UTF-8 all the same.
+  if (!/^utf-?16/i.test(charset) && decodeAs('utf-8', body) !== undefined) return body;
+  return toBytes(decodeAs(charset, body) ?? body);
+}
+
+function decodeAs(charset: string, body: Uint8Array): string | undefined {
+  try {
+    return new TextDecoder(charset, { fatal: true }).decode(body);
+  } catch {
+    return undefined;
+  }
 }

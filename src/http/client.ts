@@ -1,0 +1,147 @@
+import { checkOutgoingSize, decodeBody } from '../codec/bodies.js';
+import { byteLength, decodeUtf8, toBytes } from '../codec/utf8.js';
+import { throwIfAborted } from '../protocol/cancellation.js';
+import type { BatchEntries, BatchEntry, BatchResults, CallOptions, Client, NamedEntry } from '../protocol/client.js';
+import type { ArgumentsAfter, Method, MethodType, NotifierOf, ParamsOf, RemoteOf, ResultOf } from '../protocol/contract.js';
+import { dialects } from '../protocol/dialects.js';
+import { type Data, type Id, isId, isMembers, type RequestMessage, requestMessage, showId, type Untyped } from '../protocol/messages.js';
+import { nameOf, wrapParams } from '../protocol/method-type.js';
+import { outgoingParams } from '../protocol/params.js';
+import { ignorable } from '../protocol/promises.js';
+import { notifierOf, remoteOf, type Sender } from '../protocol/remote.js';
+import { type ClientSettings, defaultSettings, type HttpClientOptions, idSource, withOptions } from './client-options.js';
+import { type AnswerData, answerData, BATCH, batchResults, callResult, checkNotified } from './outcomes.js';
+import { post } from './post.js';
+import { Reply } from './reply.js';
+import { tracerOf } from './tracer.js';
+
+/** Options of one call over HTTP. */
+export interface HttpCallOptions extends HttpClientOptions {
+  /** The id to use instead of the next one. */
+  id?: string | number | bigint | undefined;
+}
+
+/** What `send` resolves with. */
+export interface HttpReply<Answers = AnswerData> {
+  /** The response's body. */
+  readonly text: string;
+  /** The response, whose body has been read. */
+  readonly raw: Response;
+  /** The answer, or the list of them; `undefined` if notifications got none. */
+  readonly data: Answers;
+}
+
+function checkId(id: unknown): Id {
+  if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
+  return id;
+}
+
+function build(id: Id | undefined, method: string | MethodType, params: unknown): RequestMessage {
+  const name = nameOf(method);
+  return requestMessage(id, name, outgoingParams(name, wrapParams(method, params), dialects.plain));
+}
+
+function labelOf(sent: unknown): string {
+  if (Array.isArray(sent)) return BATCH;
+  return isMembers(sent) && typeof sent.method === 'string' ? sent.method : 'message';
+}
+
+/** What an encoded body holds, or its text if it is unreadable: `send` passes it on all the same. */
+function peek(body: Data, { codec, limits }: ClientSettings): unknown {
+  try {
+    return decodeBody(codec, toBytes(body), { ...limits, batchSize: Infinity });
+  } catch {
+    return typeof body === 'string' ? body : decodeUtf8(body);
+  }
+}
+
+async function roundTrip(settings: ClientSettings, sent: unknown, body = settings.codec.encode(sent)): Promise<Reply> {
+  throwIfAborted(settings.signal ?? undefined);
+  checkOutgoingSize(byteLength(body), settings.limits);
+  tracerOf(settings.trace || undefined, settings.name)('out', sent);
+  const label = labelOf(sent);
+  return new Reply(settings, label, sent, await post(settings, label, body));
+}
+
+/** Calls a server over HTTP, one POST for each call or batch. `Api` types its methods, and `More` further options. */
+export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
+  #settings: ClientSettings;
+
+  constructor(url: string | URL, options?: HttpClientOptions & More) {
+    this.#settings = withOptions(defaultSettings(url), options);
+  }
+
+  /** The remote methods as functions: `remote.phonebook.find('Smith')` calls `phonebook.find`. */
+  readonly remote: RemoteOf<Api> = remoteOf(this as Untyped as Sender);
+
+  /** Mirrors `remote`, and notifies. */
+  readonly notifier: NotifierOf<Api> = notifierOf(this as Untyped as Sender);
+
+  /** A client with these options over this one's. The two count their ids together. */
+  with(defaults: HttpClientOptions & More): HttpClient<Api, More> {
+    const client = new HttpClient<Api, More>(this.#settings.url);
+    client.#settings = withOptions(this.#settings, defaults);
+    return client;
+  }
+
+  /** Calls a method, and resolves with its result. */
+  call<const Name extends Method<Api, 'call'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, HttpCallOptions & More>
+  ): Promise<ResultOf<Api, Name>>;
+  async call(method: string | MethodType, params?: unknown, options?: HttpCallOptions & CallOptions): Promise<unknown> {
+    if (options?.onProgress || options?.onPartialResult) {
+      throw new TypeError('HTTP carries no progress. Leave out onProgress and onPartialResult, or use a Peer.');
+    }
+    const settings = withOptions(this.#settings, options);
+    const message = build(checkId(options?.id === undefined ? idSource(settings)() : options.id), method, params);
+    return callResult(await roundTrip(settings, message), message);
+  }
+
+  /** Sends a notification, and resolves once the server has taken it. The promise may be ignored. */
+  notify<const Name extends Method<Api, 'call'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, HttpClientOptions & More>
+  ): Promise<void>;
+  notify(method: string | MethodType, params?: unknown, options?: HttpClientOptions): Promise<void> {
+    return ignorable(this.#notify(method, params, options));
+  }
+
+  /** Sends several calls and notifications in one request, and resolves with the outcome of each, in the order given. */
+  batch<const Entries extends readonly NamedEntry<Api>[]>(
+    entries: BatchEntries<Api, Entries>,
+    options?: HttpClientOptions & More,
+  ): Promise<BatchResults<Api, Entries>>;
+  async batch(entries: readonly BatchEntry[], options?: HttpClientOptions): Promise<unknown> {
+    const settings = withOptions(this.#settings, options);
+    const nextId = idSource(settings);
+    const messages = entries.map(({ method, params, notification }) =>
+      build(notification ? undefined : checkId(nextId()), method, params),
+    );
+    const ids = messages.flatMap(({ id }) => (id === undefined ? [] : [id]));
+    if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
+    return messages.length === 0 ? [] : batchResults(await roundTrip(settings, messages), messages);
+  }
+
+  /** Sends a batch as it is. A server that refuses it as a whole answers with one error instead of a list. */
+  send(batch: readonly object[], options?: HttpClientOptions & More): Promise<HttpReply<AnswerData[] | AnswerData>>;
+  /** Sends a message as it is. An error answer resolves too, with `data.ok` false. */
+  send(message: object, options?: HttpClientOptions & More): Promise<HttpReply>;
+  /** Sends the text of a message or a batch as it is. */
+  send(text: string | object, options?: HttpClientOptions & More): Promise<HttpReply<Untyped>>;
+  async send(message: unknown, options?: HttpClientOptions): Promise<HttpReply<unknown>> {
+    const isEncoded = typeof message === 'string' || message instanceof Uint8Array;
+    if (!isEncoded && (typeof message !== 'object' || message === null)) {
+      throw new TypeError('send takes a message, a list of messages, or their text. To call a method, use call.');
+    }
+    const settings = withOptions(this.#settings, options);
+    const sent = isEncoded ? peek(message, settings) : message;
+    const reply = await roundTrip(settings, sent, isEncoded ? message : undefined);
+    return { text: reply.text, raw: reply.response, data: answerData(reply, labelOf(sent)) };
+  }
+
+  async #notify(method: string | MethodType, params: unknown, options: HttpClientOptions | undefined): Promise<void> {
+    const message = build(undefined, method, params);
+    checkNotified(await roundTrip(withOptions(this.#settings, options), message), message.method);
+  }
+}

@@ -1,0 +1,59 @@
+import { decodeUtf8, toBytes } from '../codec/utf8.js';
+
+/** The credentials of Basic authentication. */
+export interface BasicAuth {
+  readonly username: string;
+  readonly password?: string | undefined;
+}
+
+const SECRET_NAME = /auth|cookie|key|token|secret|session|passw/;
+/** Hiding anything shorter would garble ordinary words. */
+const SHORTEST_SECRET = 4;
+
+function basic(bytes: string): string {
+  return `Basic ${btoa(bytes)}`;
+}
+
+/** The `Authorization` header for a user name and a password, which go as UTF-8. */
+export function basicAuthorization({ username, password = '' }: BasicAuth): string {
+  if (typeof username !== 'string' || typeof password !== 'string' || username.includes(':')) {
+    throw new TypeError('The auth option must be { username, password }: two strings, with no ":" in the username.');
+  }
+  return basic(Array.from(toBytes(`${username}:${password}`), (byte) => String.fromCharCode(byte)).join(''));
+}
+
+/** Takes the credentials out of a URL, and returns their `Authorization` header if it had any. */
+export function takeAuthorization(url: URL): string | undefined {
+  const pair = `${url.username}:${url.password}`;
+  url.username = '';
+  url.password = '';
+  if (pair === ':') return undefined;
+  // Byte by byte, since `decodeURIComponent` throws on a password with a bare %.
+  return basic(pair.replace(/%([\da-f]{2})/gi, (_escape, hex) => String.fromCharCode(Number.parseInt(hex, 16))));
+}
+
+/** A URL as errors show it: without its credentials, and without its query, which often holds a key. */
+export function showUrl(url: URL): string {
+  return `${url.protocol}//${url.host}${url.pathname}`;
+}
+
+function passwordsIn(header: string): string[] {
+  const token = /^Basic +((?:[a-z\d+/]{4})*(?:[a-z\d+/]{2}==|[a-z\d+/]{3}=)?)$/i.exec(header)?.[1];
+  if (token === undefined) return [];
+  const pair = decodeUtf8(Uint8Array.from(atob(token), (byte) => byte.charCodeAt(0)));
+  return [pair.slice(pair.indexOf(':') + 1)];
+}
+
+/** Hides a request's credentials in a text from the server, since error pages often quote the request. */
+export function redact(text: string, url: URL, headers: Headers): string {
+  const secrets = [url.search.slice(1)];
+  url.searchParams.forEach((value, name) => {
+    if (SECRET_NAME.test(name.toLowerCase())) secrets.push(value);
+  });
+  headers.forEach((value, name) => {
+    if (SECRET_NAME.test(name)) secrets.push(value.replace(/^\w+ +/, ''), ...passwordsIn(value));
+  });
+  return secrets
+    .filter((secret) => secret.length >= SHORTEST_SECRET)
+    .reduce((rest, secret) => rest.replaceAll(secret, '***'), text);
+}
