@@ -20,7 +20,7 @@ function isContainer({ name }: Element): boolean {
 /** Builds values as their elements end, with no tree and no recursion, and stops as soon as a limit is passed. */
 class DocumentReader implements XmlRpcDocument {
   content!: Call | Outcome;
-  named: ReadonlySet<number> = new Set();
+  readonly named = new Set<number>();
   readonly #limits: Limits;
   readonly #open: Element[] = [];
   #depth = 0;
@@ -39,6 +39,12 @@ class DocumentReader implements XmlRpcDocument {
   addText(text: string): void {
     const element = this.#open.at(-1);
     if (element) element.text += text;
+  }
+
+  markNamed(positions: string): void {
+    for (const [position] of positions.matchAll(/\d+/g)) {
+      if (Number(position) <= this.#limits.batchSize) this.named.add(Number(position));
+    }
   }
 
   close(): void {
@@ -74,8 +80,7 @@ export function readDocument(body: Uint8Array, limits: Limits): XmlRpcDocument {
   parser.on('cdata', (piece) => reader.addText(piece));
   parser.on('doctype', () => refuse('a DOCTYPE is not allowed'));
   parser.on('processinginstruction', (instruction) => {
-    if (instruction.target === NAMED_PARAMS)
-      reader.named = new Set(instruction.body.split(' ', limits.batchSize).map(Number));
+    if (instruction.target === NAMED_PARAMS) reader.markNamed(instruction.body);
   });
   try {
     // A script's stray blank line before the declaration is common, and harmless.

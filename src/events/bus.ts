@@ -1,0 +1,94 @@
+import { type Disposable, disposable } from '../protocol/disposable.js';
+import { excerpt, messageOf } from '../protocol/errors.js';
+import { guard } from '../protocol/promises.js';
+import { printProblem } from '../protocol/warning.js';
+import type { Handlers } from '../router/handlers.js';
+import { Changes } from './changes.js';
+import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';
+import { LongPolls } from './long-poll.js';
+import { MemoryStore } from './memory-store.js';
+import type { EventStore, StoredEvent } from './store.js';
+
+/** Options of an `EventBus`. */
+export interface EventBusOptions {
+  /** How many of the newest events are kept. Default 1000. */
+  size?: number | undefined;
+  /** Where they are kept. Default: in memory. */
+  store?: EventStore | undefined;
+}
+
+function checkSize(size: number): number {
+  if ((Number.isSafeInteger(size) && size >= 1) || size === Infinity) return size;
+  throw new TypeError(`size must be a whole number from 1, or Infinity, but it is the ${typeof size} ${String(size)}.`);
+}
+
+function checkStore(store: EventStore): EventStore {
+  const missing = (['add', 'since', 'newest', 'trim'] as const).find((name) => typeof store?.[name] !== 'function');
+  if (missing === undefined) return store;
+  throw new TypeError(`store is no EventStore: it has no ${missing}(). For Redis, pass redisStore(client, key).`);
+}
+
+/** Encoding at once keeps the data as it was, and refuses here what would otherwise fail every poll. */
+function toJson(type: string, data: unknown): string {
+  if (typeof type !== 'string') throw new TypeError(`An event's type must be a string, not ${typeof type}.`);
+  try {
+    if (typeof data === 'function' || typeof data === 'symbol') throw new TypeError(`It is a ${typeof data}.`);
+    return JSON.stringify({ time: Date.now(), type, data: data ?? null });
+  } catch (cause) {
+    throw new TypeError(`The data of the event ${excerpt(type)} is not JSON. ${messageOf(cause)}`, { cause });
+  }
+}
+
+function toEvent({ id, epoch, json }: StoredEvent): BusEvent {
+  const { time, type, data } = JSON.parse(json);
+  return { id, time, type, data, epoch };
+}
+
+/** Keeps the newest events, for clients that can only ask for them, as over HTTP. */
+export class EventBus {
+  readonly #store: EventStore;
+  readonly #changes: Changes;
+  #size: number;
+
+  constructor({ size = 1000, store = new MemoryStore() }: EventBusOptions = {}) {
+    this.#size = checkSize(size);
+    this.#store = checkStore(store);
+    this.#changes = new Changes(store);
+  }
+
+  /** How many of the newest events are kept. Lowering it drops the oldest at once. */
+  get size(): number {
+    return this.#size;
+  }
+
+  set size(size: number) {
+    this.#size = checkSize(size);
+    const report = (error: unknown): void => printProblem('The event store failed to drop its oldest events.', error);
+    guard((kept) => this.#store.trim(kept), size, report);
+  }
+
+  /** Adds an event, and resolves with it once it is stored. `data` is kept as JSON. */
+  async add(type: string, data?: unknown): Promise<BusEvent> {
+    const json = toJson(type, data);
+    const { id, epoch } = await this.#store.add(json, this.#size);
+    this.#changes.announce();
+    return toEvent({ id, epoch, json });
+  }
+
+  /** The events that are still kept and have an id above `lastId`, oldest first. 0 gives them all. */
+  async since(lastId = 0): Promise<BusEvent[]> {
+    return (await this.#store.since(checkLastId('lastId', lastId), Infinity)).map(toEvent);
+  }
+
+  /** Serves `system.events` on a router or a peer. Disposing stops that, and answers the polls that wait. */
+  attach<Local, Remote>(router: Handlers<Local, Remote>): Disposable {
+    const polls = new LongPolls(this.#store, this.#changes);
+    const registration = (router as Handlers).handle(EVENTS_METHOD, async (params, { signal }) =>
+      (await polls.answer(params, signal)).map(toEvent),
+    );
+    return disposable(() => {
+      registration.dispose();
+      polls.close();
+    });
+  }
+}

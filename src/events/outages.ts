@@ -1,0 +1,27 @@
+import { ConnectionClosedError, ErrorCode, ProtocolError, RpcError } from '../protocol/errors.js';
+
+const FIRST_DELAY = 100;
+const LONGEST_DELAY = 5000;
+
+/** Request Timeout, Too Early and Too Many Requests. */
+const PASSING_STATUSES: readonly number[] = [408, 425, 429];
+
+/** Whether an error's code blames the server, not the request: -32603, the range kept for servers, or a cancellation. */
+function isServerFault(code: number): boolean {
+  return code === ErrorCode.InternalError || code === ErrorCode.RequestCancelled || (code >= -32099 && code <= -32000);
+}
+
+/** Whether asking again can help, given how the try before this one failed. */
+export function isOutage(error: unknown, previous: unknown): boolean {
+  if (error instanceof RpcError) return isServerFault(error.code);
+  if (error instanceof ProtocolError) return false;
+  // A client that has ended for good rejects every call with one error. One that connects again has a new one each time.
+  if (error instanceof ConnectionClosedError) return error !== previous;
+  const status = (error as { status?: unknown } | null | undefined)?.status;
+  return typeof status !== 'number' || status < 400 || status >= 500 || PASSING_STATUSES.includes(status);
+}
+
+/** The most ms to wait after this many failures in a row. */
+export function delayAfter(failures: number): number {
+  return Math.min(FIRST_DELAY * 2 ** (failures - 1), LONGEST_DELAY);
+}

@@ -1,0 +1,16 @@
+import type { Untyped } from '../protocol/messages.js';
+
+/** What the store uses of a client made by `createClient` of the `redis` package. */
+export interface RedisClient {
+  readonly isOpen: boolean;
+  readonly options?: { readonly socket?: object | undefined } | undefined;
+  sendCommand(args: string[]): Promise<unknown>;
+  duplicate(overrides?: Untyped): RedisClient;
+  connect(): Promise<unknown>;
+  subscribe(channel: string, listener: () => void): Promise<unknown>;
+  unsubscribe(channel: string, listener: () => void): Promise<unknown>;
+  on(event: 'error' | 'end', listener: () => void): unknown;
+  off(event: 'end', listener: () => void): unknown;
+  unref(): void;
+  destroy(): void;
+}

@@ -1,0 +1,89 @@
+import { excerpt, messageOf } from '../protocol/errors.js';
+import { randomId } from '../protocol/ids.js';
+import { ignore } from '../protocol/promises.js';
+import type { EventPosition } from './event.js';
+import type { RedisClient } from './redis-client.js';
+import { watchChannel } from './redis-watch.js';
+import type { EventStore, StoredEvent } from './store.js';
+
+/**
+ * The layout, which every later release must still read: the key holds one stream, in which event n is the entry `n-0`
+ * with the fields `version`, `epoch` and `json`, in that order. Each new id is published on the channel of the same name.
+ */
+const VERSION = '1';
+
+const NOT_OURS = `it holds an entry that is not an event of layout version ${VERSION}. Use another key, or a newer release`;
+
+/** Starts each script that writes, so that a stream of someone else's is left as it is. */
+const READ_NEWEST = `
+local key, size = KEYS[1], ARGV[1]
+local newest = redis.call('XREVRANGE', key, '+', '-', 'COUNT', 1)[1]
+local fields = newest and newest[2]
+if fields and (fields[1] ~= 'version' or fields[2] ~= '${VERSION}' or fields[3] ~= 'epoch') then
+  return redis.error_reply('${NOT_OURS}')
+end`;
+
+const TRIM_SCRIPT = `${READ_NEWEST}
+redis.call('XTRIM', key, 'MAXLEN', size)`;
+
+/** Gives the next id and adds the entry in one step, so that no reader sees an id before those below it. */
+const ADD_SCRIPT = `${READ_NEWEST}
+local id, json, epoch = '1', ARGV[2], ARGV[3]
+if newest then
+  id, epoch = string.format('%d', string.match(newest[1], '%d+') + 1), fields[4]
+else
+  -- A stream that was emptied remembers its last id, and would refuse 1.
+  redis.call('DEL', key)
+end
+redis.call('XADD', key, 'MAXLEN', size, id .. '-0', 'version', '${VERSION}', 'epoch', epoch, 'json', json)
+-- A user with no right to the channel can still add.
+redis.pcall('PUBLISH', key, id)
+return { id, epoch }`;
+
+// A client can be set to give a Buffer for each string, hence the conversions.
+type Entry = [id: unknown, fields: unknown[]];
+
+function toStoredEvent([entryId, fields]: Entry): StoredEvent {
+  const [first, version, second, epoch = '', third, json = ''] = fields.map(String);
+  if (first !== 'version' || version !== VERSION || second !== 'epoch' || third !== 'json') throw new Error(NOT_OURS);
+  return { id: Number.parseInt(String(entryId), 10), epoch, json };
+}
+
+function toStoredEvents(entries: Entry[]): StoredEvent[] {
+  return entries.map(toStoredEvent);
+}
+
+function toPosition([id, epoch]: unknown[]): EventPosition {
+  return { id: Number(String(id)), epoch: String(epoch) };
+}
+
+function amount(count: number): string {
+  return String(Math.min(count, Number.MAX_SAFE_INTEGER));
+}
+
+/**
+ * Keeps a bus in a Redis stream, so that several servers can share it.
+ * `client` comes from `createClient` of the `redis` package, and is yours to connect and to close.
+ */
+export function redisStore(client: RedisClient, key: string): EventStore {
+  if (typeof client?.sendCommand !== 'function' || typeof client.destroy !== 'function') {
+    throw new TypeError('redisStore takes a client made by createClient of the redis package, version 5 or later.');
+  }
+  if (typeof key !== 'string' || key === '') throw new TypeError("redisStore needs the key of the bus's stream.");
+
+  async function send<Reply, Value>(command: string[], read: (reply: Reply) => Value): Promise<Value> {
+    try {
+      return read((await client.sendCommand(command)) as Reply);
+    } catch (cause) {
+      throw new Error(`Cannot use the Redis key ${excerpt(key)} for events: ${messageOf(cause)}.`, { cause });
+    }
+  }
+
+  return {
+    add: (json, size) => send(['EVAL', ADD_SCRIPT, '1', key, amount(size), json, randomId()], toPosition),
+    since: (lastId, count) => send(['XRANGE', key, `${lastId + 1}-0`, '+', 'COUNT', amount(count)], toStoredEvents),
+    newest: async () => (await send(['XREVRANGE', key, '+', '-', 'COUNT', '1'], toStoredEvents))[0],
+    trim: (size) => send(['EVAL', TRIM_SCRIPT, '1', key, amount(size)], ignore),
+    watch: (onChange) => watchChannel(client, key, onChange),
+  };
+}
