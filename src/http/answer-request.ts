@@ -5,7 +5,7 @@ import type { Unreadable } from '../codec/unreadable.js';
 import { toBytes } from '../codec/utf8.js';
 import { excerpt, messageOf } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import { type Data, type ResponseMessage, type Untyped } from '../protocol/messages.js';
+import type { Data, ResponseMessage, Untyped } from '../protocol/messages.js';
 import type { Trace } from '../protocol/trace.js';
 import { Exchange } from '../router/exchange.js';
 import type { Router } from '../router/router.js';

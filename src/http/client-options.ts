@@ -97,7 +97,8 @@ export function withOptions(base: ClientSettings, options: HttpClientOptions | u
   };
   idSource(settings);
   checkTrace(settings.trace || undefined);
-  if (settings.fetch && typeof settings.fetch !== 'function') throw new TypeError('The fetch option must be a function.');
+  if (settings.fetch && typeof settings.fetch !== 'function')
+    throw new TypeError('The fetch option must be a function.');
   return settings;
 }
 

@@ -2,14 +2,37 @@ import { checkOutgoingSize, decodeBody } from '../codec/bodies.js';
 import { byteLength, decodeUtf8, toBytes } from '../codec/utf8.js';
 import { throwIfAborted } from '../protocol/cancellation.js';
 import type { BatchEntries, BatchEntry, BatchResults, CallOptions, Client, NamedEntry } from '../protocol/client.js';
-import type { ArgumentsAfter, Method, MethodType, NotifierOf, ParamsOf, RemoteOf, ResultOf } from '../protocol/contract.js';
+import type {
+  ArgumentsAfter,
+  Method,
+  MethodType,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+} from '../protocol/contract.js';
 import { dialects } from '../protocol/dialects.js';
-import { type Data, type Id, isId, isMembers, type RequestMessage, requestMessage, showId, type Untyped } from '../protocol/messages.js';
+import {
+  type Data,
+  type Id,
+  isId,
+  isMembers,
+  type RequestMessage,
+  requestMessage,
+  showId,
+  type Untyped,
+} from '../protocol/messages.js';
 import { nameOf, wrapParams } from '../protocol/method-type.js';
 import { outgoingParams } from '../protocol/params.js';
 import { ignorable } from '../protocol/promises.js';
 import { notifierOf, remoteOf, type Sender } from '../protocol/remote.js';
-import { type ClientSettings, defaultSettings, type HttpClientOptions, idSource, withOptions } from './client-options.js';
+import {
+  type ClientSettings,
+  defaultSettings,
+  type HttpClientOptions,
+  idSource,
+  withOptions,
+} from './client-options.js';
 import { type AnswerData, answerData, BATCH, batchResults, callResult, checkNotified } from './outcomes.js';
 import { post } from './post.js';
 import { Reply } from './reply.js';

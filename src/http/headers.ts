@@ -2,9 +2,7 @@ import { excerpt } from '../protocol/errors.js';
 
 /** Headers by name, in any letter case. `null` removes one that the client has. */
 export type HeaderValues =
-  | Readonly<Record<string, string | null | undefined>>
-  | Iterable<readonly [string, string]>
-  | Headers;
+  Readonly<Record<string, string | null | undefined>> | Iterable<readonly [string, string]> | Headers;
 
 const VALID_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const VALID_VALUE = /^[\t -~\x80-\xff]*$/;
@@ -15,7 +13,9 @@ const SET_BY_FETCH = ['content-length', 'transfer-encoding'];
 function checkHeader(name: string, value: string): void {
   if (!VALID_NAME.test(name)) {
     const start = excerpt(name.replace(/([:\s]).*/s, '$1'));
-    throw new TypeError(`${start} cannot start a header's name. Use letters, digits and "-", as in { 'X-Name': value }.`);
+    throw new TypeError(
+      `${start} cannot start a header's name. Use letters, digits and "-", as in { 'X-Name': value }.`,
+    );
   }
   if (!VALID_VALUE.test(value)) {
     const problem = 'a line break, a control character or a character beyond Latin-1';
@@ -25,7 +25,8 @@ function checkHeader(name: string, value: string): void {
 
 /** Sets each of the given headers, in place of any of the same name. */
 export function setHeaders(headers: Headers, given: HeaderValues): void {
-  if (typeof given !== 'object') throw new TypeError('The headers option must be an object, such as { Accept: value }.');
+  if (typeof given !== 'object')
+    throw new TypeError('The headers option must be an object, such as { Accept: value }.');
   const entries = Symbol.iterator in given ? (given as Iterable<readonly [string, string]>) : Object.entries(given);
   for (const [name, value] of entries) {
     if (value === undefined) continue;

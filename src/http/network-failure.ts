@@ -4,7 +4,7 @@ import type { Untyped } from '../protocol/messages.js';
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/ECONNREFUSED/, 'Check that the server is running, and its host and port.'],
   [/ENOTFOUND|EAI_AGAIN/, "Check the host's name."],
-  [/CERTIFICATE_REQUIRED/, "The server wants a client certificate: pass tls: { cert, key } to nodeHttpClient."],
+  [/CERTIFICATE_REQUIRED/, 'The server wants a client certificate: pass tls: { cert, key } to nodeHttpClient.'],
   [/SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/, 'To trust its issuer, pass tls: { ca } to nodeHttpClient.'],
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'The server does not speak TLS there: try http://.'],
   [/HEADERS_TIMEOUT|BODY_TIMEOUT/, "Node's own fetch waits 5 minutes at most; nodeHttpClient waits longer."],

@@ -20,7 +20,7 @@ function resultOf(reply: Reply, answer: Members, method: string, quirk?: string)
 /** The result of a lone call. A lone answer belongs to it, whatever its id. */
 export function callResult(reply: Reply, { id, method }: RequestMessage): unknown {
   const { answers } = reply;
-  const answer = answers.length === 1 ? answers[0] : answers.find((each) => String(each.id) === String(id));
+  const answer = answers.length === 1 ? answers[0] : answers.find((each) => each.id === id);
   if (answer === undefined) throw reply.noAnswer();
   return resultOf(reply, answer, method, reply.isList ? 'it is a list' : undefined);
 }

@@ -50,7 +50,13 @@ async function fetchFollowing(settings: ClientSettings, body: Data, signal: Abor
   for (let redirects = 0; ; redirects++) {
     const headers = headersFor(settings, hasLeftOrigin);
     // A body that is not a stream makes `fetch` send a Content-Length, which many servers need.
-    const response = await fetch(url.href, { method: 'POST', headers, body: body as BodyInit, redirect: 'manual', signal });
+    const response = await fetch(url.href, {
+      method: 'POST',
+      headers,
+      body: body as BodyInit,
+      redirect: 'manual',
+      signal,
+    });
     const next = KEEPS_THE_BODY.includes(response.status) ? locationOf(response, url) : undefined;
     const isSafe = next?.protocol === 'https:' || next?.protocol === url.protocol;
     if (next === undefined || !isSafe || redirects === MOST_REDIRECTS) return response;

@@ -1,1 +1,2 @@
-export {};
+export { loadConfig } from './config.js';
+export { type NodeHttpClientOptions, nodeHttpClient } from './node-http-client.js';
