@@ -27,12 +27,16 @@ export interface PeerEvents<Remote = Untyped> {
   warning: Warning;
 }
 
+/** A `warning` listener may cause a warning itself, say by a bad `notify`. Past this depth, that one is printed. */
+const MAX_NESTED_WARNINGS = 2;
+
 /** The listeners of one peer. Each kind has its own emitter, so that the hot path skips an empty one at a glance. */
 export class Events {
   readonly calls: Emitter;
   readonly #notifications: Emitter;
   readonly #others: Emitter;
   readonly #name: string | undefined;
+  #nestedWarnings = 0;
 
   constructor(name: string | undefined) {
     const onError = (error: unknown, event: string): void => {
@@ -74,7 +78,9 @@ export class Events {
   /** Emits a warning. One that nobody would otherwise learn of is printed if nothing listens. */
   warn({ kind, message, cause }: Warning, mustBeSeen: boolean = kind === 'framing'): void {
     const warning: Warning = { kind, message: this.named(message), cause };
-    if (!this.#others.emit('warning', warning) && mustBeSeen) printProblem(warning.message, cause);
+    const isLooping = this.#nestedWarnings++ >= MAX_NESTED_WARNINGS;
+    if (isLooping || (!this.#others.emit('warning', warning) && mustBeSeen)) printProblem(warning.message, cause);
+    this.#nestedWarnings--;
   }
 
   /** Reports the throw of a user's function that has no caller to answer. */

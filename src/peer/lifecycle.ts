@@ -1,3 +1,4 @@
+import { sharedController } from '../protocol/cancellation.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import { checkAmount } from '../protocol/limits.js';
 import { deferred } from '../protocol/promises.js';
@@ -12,13 +13,14 @@ export class Lifecycle {
   error: ConnectionClosedError | undefined;
   /** Notifications can be sent for as long as the output is open, which may be longer than the input is. */
   canNotify = true;
+  /** Whether the handlers' time is up. */
+  hasAborted = false;
 
   readonly #connection: Connection;
   readonly #link: Link;
   readonly #closed = deferred<ConnectionClosedError>();
   #controller: AbortController | undefined;
   #isListening = false;
-  #hasAborted = false;
 
   constructor(connection: Connection, link: Link) {
     this.#connection = connection;
@@ -31,9 +33,15 @@ export class Lifecycle {
 
   /** Aborted when the connection ends. */
   get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    if (this.#hasAborted) this.#controller.abort(this.error);
+    this.#controller ??= sharedController();
+    if (this.hasAborted) this.#controller.abort(this.error);
     return this.#controller.signal;
+  }
+
+  /** Whether a handler's throw is only the end of the connection coming back, bare or in Node's `AbortError`. */
+  caused(thrown: unknown): boolean {
+    const { error } = this;
+    return error !== undefined && (thrown === error || (thrown as Error | undefined)?.cause === error);
   }
 
   /** Starts reading in a later turn, so that the user can first add handlers. */
@@ -47,10 +55,8 @@ export class Lifecycle {
     const { pending, incoming, streams, work } = this.#connection;
     if (checkAmount('drain', drain) > 0) {
       const isIdle = (): boolean => pending.size + incoming.size + streams.size + work.streamsRead === 0;
-      await within(
-        drain,
-        work.until(() => isIdle() || !this.canNotify),
-      );
+      const drained = work.until(() => isIdle() || !this.canNotify);
+      await within(drain, drained);
     }
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
@@ -75,9 +81,9 @@ export class Lifecycle {
     if (!isDone()) await within(settings.grace, work.until(isDone));
 
     this.#stopNotifying();
-    this.#hasAborted = true;
+    this.hasAborted = true;
     this.#controller?.abort(error);
-    incoming.abortAll(error);
+    incoming.abandonAll(error);
     const closing = this.#link.close(error);
     events.failed(error);
     await closing;

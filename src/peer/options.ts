@@ -68,6 +68,7 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
   const { codec = jsonCodec, accept = [], router, trace } = options;
   const dialect = resolveDialect(options.dialect);
   const framing = resolveFraming(options.framing ?? dialect.framing ?? 'content-length');
+  if (!Array.isArray(accept)) throw new TypeError('The accept option must be a list of codecs, such as [msgpack()].');
   for (const each of [codec, ...accept]) {
     checkCodec(each);
     if (isFramed) checkCarries(framing, each);

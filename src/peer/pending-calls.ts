@@ -1,6 +1,6 @@
-import { type ConnectionClosedError, ErrorCode, excerpt } from '../protocol/errors.js';
+import { type ConnectionClosedError, ErrorCode, excerpt, ProtocolError } from '../protocol/errors.js';
 import { answerQuirk, refusedAnswer, remoteError } from '../protocol/incoming.js';
-import { type Id, type Members, showId } from '../protocol/messages.js';
+import { type Id, isId, type Members, showId } from '../protocol/messages.js';
 import { ignorable, ignore } from '../protocol/promises.js';
 import type { Connection } from './connection.js';
 
@@ -19,12 +19,13 @@ export class PendingCall {
   /** Stops its timer, its signal's listener and its progress. */
   stopWatching: (() => void) | undefined;
   /** Gets a result that comes after the call was given up. */
-  onLateResult: ((result: unknown) => void) | undefined;
+  readonly onLateResult: ((result: unknown) => void) | undefined;
   batch: SentBatch | undefined;
 
-  constructor(id: Id, method: string) {
+  constructor(id: Id, method: string, onLateResult: ((result: unknown) => void) | undefined) {
     this.id = id;
     this.method = method;
+    this.onLateResult = onLateResult;
     this.promise = new Promise((resolve) => {
       this.resolve = resolve;
     });
@@ -66,8 +67,14 @@ export class PendingCalls {
     return this.#calls.size;
   }
 
-  has(id: unknown): boolean {
-    return this.#calls.has(id);
+  /** The id for a new call: the one given, or else the next. Throws a `TypeError` if it cannot be used. */
+  freeId(given: unknown): Id {
+    let id = given === undefined ? this.#nextId() : given;
+    if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
+    // An answer carries a safe integer as a number.
+    if (typeof id === 'bigint' && Number.isSafeInteger(Number(id))) id = Number(id);
+    if (!this.#calls.has(id)) return id as Id;
+    throw new TypeError(`A call with the id ${showId(id)} is still in flight. Use another id.`);
   }
 
   add(call: PendingCall): void {
@@ -115,16 +122,26 @@ export class PendingCalls {
       this.#dropStray(answer);
       return;
     }
-    const quirk = this.#connection.settings.strict ? quirkOf(answer, call) : undefined;
+    const { settings, events } = this.#connection;
+    const quirk = settings.strict ? quirkOf(answer, call) : undefined;
     const { error } = answer;
     if (quirk !== undefined) {
-      this.reject(call, () => refusedAnswer(call.method, quirk));
+      this.reject(call, () => new ProtocolError(events.named(refusedAnswer(call.method, quirk).message)));
     } else if (error !== undefined && error !== null) {
       this.reject(call, () => remoteError(error, call.method));
     } else {
       this.remove(call);
       call.resolve(answer.result ?? null);
     }
+  }
+
+  /** Skips the ids that the user has taken and that may still be answered, but gives up on a function that repeats. */
+  #nextId(): unknown {
+    const { nextId } = this.#connection.settings;
+    let id = nextId();
+    let taken = this.#calls.size + this.#givenUp.size + (this.#givenUpEarlier?.size ?? 0);
+    while (taken-- > 0 && (this.#calls.has(id) || this.#wasGivenUp(id))) id = nextId();
+    return id;
   }
 
   #wasGivenUp(id: unknown): boolean {
@@ -141,8 +158,8 @@ export class PendingCalls {
       const cause = remoteError(error, undefined);
       const message = `The other side reported error ${cause.code} for no call in particular: ${excerpt(cause.message)}`;
       events.warn({ kind: 'remote-error', message, cause });
-      if (cause.code === ErrorCode.InvalidRequest || cause.code === ErrorCode.ParseError)
-        this.#refuseOldestBatch(cause);
+      const mayRefuseBatch = cause.code === ErrorCode.InvalidRequest || cause.code === ErrorCode.ParseError;
+      if (mayRefuseBatch) this.#refuseOldestBatch(cause);
     } else {
       events.warn({ kind: 'unknown-id', message: `Dropped an answer to the id ${showId(id)}, which no call has.` });
     }

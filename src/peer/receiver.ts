@@ -81,9 +81,11 @@ export class Receiver implements Recipient {
   #notification(method: string, params: unknown): void {
     const { settings, incoming, outgoing, streams } = this.#connection;
     const { cancel } = settings.dialect;
-    if (method === cancel?.method) incoming.cancel((params as Members | undefined)?.[cancel.idKey]);
-    else if (!outgoing.progress.deliver(method, params) && !streams.takeAbort(method, params))
+    if (method === cancel?.method) {
+      incoming.cancel((params as Members | undefined)?.[cancel.idKey]);
+    } else if (!outgoing.progress.deliver(method, params) && !streams.takeAbort(method, params)) {
       this.#run(method, params);
+    }
   }
 
   #run(method: string, params: unknown): void {
@@ -109,6 +111,7 @@ export class Receiver implements Recipient {
   }
 
   #reportThrow(method: string, error: unknown): void {
-    this.#connection.events.threw(`The handler of the notification ${excerpt(method)}`, error);
+    const { events, lifecycle } = this.#connection;
+    if (!lifecycle.caused(error)) events.threw(`The handler of the notification ${excerpt(method)}`, error);
   }
 }

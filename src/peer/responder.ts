@@ -3,6 +3,9 @@ import type { ResponseMessage } from '../protocol/messages.js';
 import { sendable } from '../router/sendable.js';
 import type { Connection } from './connection.js';
 
+/** Fills a call's place in the answer to its batch, or with `undefined` leaves it empty. */
+export type Place = (answer: ResponseMessage | undefined) => void;
+
 /** Collects the answers to one incoming batch, and sends them together once none is missing. */
 export class BatchAnswers {
   readonly #responder: Responder;
@@ -14,8 +17,8 @@ export class BatchAnswers {
     this.#responder = responder;
   }
 
-  /** Keeps the next place, and returns the function that fills it, or leaves it empty. */
-  reserve(): (answer: ResponseMessage | undefined) => void {
+  /** Keeps the next place. */
+  reserve(): Place {
     const index = this.#answers.push(undefined) - 1;
     this.#missing++;
     return (answer) => {

@@ -34,9 +34,20 @@ export function abortReason(signal: CancelSignal): unknown {
   return isToken(signal) ? abortError('The call was cancelled by its CancellationToken.') : signal.reason;
 }
 
-/** Throws the reason of a signal that has fired. */
+/** Throws the reason of a signal that has fired, or a `TypeError` if it is no signal. */
 export function throwIfAborted(signal: CancelSignal | undefined): void {
-  if (signal !== undefined && isAborted(signal)) throw abortReason(signal);
+  if (!signal) return;
+  if (typeof signal !== 'object' || !(isToken(signal) || 'aborted' in signal)) {
+    throw new TypeError("The signal option must be an AbortSignal (a controller's .signal) or a CancellationToken.");
+  }
+  if (isAborted(signal)) throw abortReason(signal);
+}
+
+/** A controller whose signal any number of handlers may listen to, without Node's warning of a leak. */
+export function sharedController(): AbortController {
+  const controller = new AbortController();
+  globalThis.process?.getBuiltinModule?.('node:events').setMaxListeners(0, controller.signal);
+  return controller;
 }
 
 function attach(signal: CancelSignal, fire: () => void): () => void {

@@ -6,7 +6,8 @@ type Listener = (event: Untyped) => unknown;
 
 interface Entry {
   readonly listener: Listener;
-  readonly run: Listener;
+  readonly isOnce: boolean;
+  isRemoved?: true;
 }
 
 const NONE: readonly Entry[] = [];
@@ -27,16 +28,11 @@ export class Emitter {
   }
 
   on(event: string, listener: Listener): Disposable {
-    return this.#add(event, { listener, run: listener });
+    return this.#add(event, { listener, isOnce: false });
   }
 
   once(event: string, listener: Listener): Disposable {
-    const run: Listener = (value) => {
-      subscription.dispose();
-      return listener(value);
-    };
-    const subscription = this.#add(event, { listener, run });
-    return subscription;
+    return this.#add(event, { listener, isOnce: true });
   }
 
   off(event: string, listener: Listener): void {
@@ -46,15 +42,24 @@ export class Emitter {
 
   /** An event's listeners, for a caller that needs their results. */
   listeners(event: string): Listener[] {
-    return (this.#entries.get(event) ?? NONE).map((entry) => entry.run);
+    return (this.#entries.get(event) ?? NONE).map((entry) => (value) => this.#run(event, entry, value));
   }
 
   /** Calls an event's listeners, and says whether there were any. */
   emit(event: string, value?: unknown): boolean {
     const entries = this.#entries.get(event);
     if (entries === undefined) return false;
-    for (const { run } of entries) guard(run, value, (error) => this.#onError(error, event));
+    const run = (entry: Entry): unknown => this.#run(event, entry, value);
+    const onError = (error: unknown): void => this.#onError(error, event);
+    for (const entry of entries) guard(run, entry, onError);
     return true;
+  }
+
+  /** A listener that was removed while it waited its turn is not called. */
+  #run(event: string, entry: Entry, value: unknown): unknown {
+    if (entry.isRemoved) return undefined;
+    if (entry.isOnce) this.#remove(event, entry);
+    return entry.listener.call(undefined, value);
   }
 
   #add(event: string, entry: Entry): Disposable {
@@ -64,6 +69,7 @@ export class Emitter {
   }
 
   #remove(event: string, entry: Entry): void {
+    entry.isRemoved = true;
     const rest = (this.#entries.get(event) ?? NONE).filter((other) => other !== entry);
     if (rest.length > 0) this.#entries.set(event, rest);
     else this.#entries.delete(event);

@@ -30,8 +30,9 @@ function printable(value: unknown, keep: number): unknown {
   if (typeof value === 'bigint') return `${value}n`;
   if (value instanceof Uint8Array) return `<${value.length} bytes>`;
   if (typeof value === 'string' && value.length > keep) return `${value.slice(0, keep)}…`;
-  if (Array.isArray(value) && value.length > keep) return [...value.slice(0, keep), `…${value.length - keep} more`];
-  return value;
+  if (!Array.isArray(value) || value.length <= keep) return value;
+  // Boxed, so that the count is not shortened in its turn.
+  return [...value.slice(0, keep), Object(`…${value.length - keep} more`)];
 }
 
 /** Makes a `trace` that prints `--> …` for what goes out and `<-- …` for what comes in. */
@@ -45,6 +46,6 @@ export function logTrace({ trim = false, write = (line) => console.error(line) }
       return printable(this[key] instanceof Uint8Array ? this[key] : value, identifies ? Infinity : keep);
     });
     const parts = [name && `[${name}]`, direction === 'out' ? '-->' : '<--', text, status && `(${status})`];
-    write(parts.filter(Boolean).join(' '));
+    return write(parts.filter(Boolean).join(' '));
   };
 }
