@@ -9,6 +9,11 @@ import { within } from '../protocol/timers.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 
+/** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
+function owned(body: Data): Data {
+  return typeof body === 'string' || body.length === body.buffer.byteLength ? body : new Uint8Array(body);
+}
+
 /** Bodies over a channel, under the same limits as over a stream. */
 export class ChannelLink extends Link {
   readonly #channel: Channel;
@@ -57,7 +62,7 @@ export class ChannelLink extends Link {
     if (!exempt) checkOutgoingSize(size, this.#host.settings.limits);
     if (this.#isBroken) return;
     try {
-      const sent = this.#channel.send(body);
+      const sent = this.#channel.send(owned(body));
       this.#lastSend = isThenable(sent) ? sent : undefined;
       if (this.#lastSend) this.#countUntilTaken(this.#lastSend, size);
     } catch (cause) {

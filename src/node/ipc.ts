@@ -1,0 +1,73 @@
+import type { ChildProcess } from 'node:child_process';
+import type { EventEmitter } from 'node:events';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import type { Untyped } from '../protocol/messages.js';
+import type { Channel, ChannelEvents } from '../transport/channel.js';
+import { dataOfValue, postAsValue } from '../transport/channel-values.js';
+
+/** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
+const EXIT_MS = 250;
+
+function exitError({ pid, exitCode, signalCode: signal }: ChildProcess): ConnectionClosedError {
+  const how = signal ? `was killed by ${signal}` : `exited with code ${exitCode}`;
+  return Object.assign(new ConnectionClosedError('exited', `The child process ${pid} ${how}.`), { exitCode, signal });
+}
+
+class IpcChannel implements Channel {
+  readonly textOnly = "Node's IPC channel carries JSON only. To send bytes, start the child with spawnPeer.";
+  readonly #target: ChildProcess | NodeJS.Process;
+  readonly #child: ChildProcess | undefined;
+  #listeners: [string, (event: Untyped) => void][] = [];
+  #lastSend: Promise<void> | undefined;
+  #exitTimer: NodeJS.Timeout | undefined;
+
+  constructor(target: ChildProcess | NodeJS.Process) {
+    this.#target = target;
+    this.#child = 'spawnfile' in target ? target : undefined;
+  }
+
+  open(events: ChannelEvents): void {
+    const child = this.#child;
+    const reportEnd = (): void => {
+      // The last messages may come after the exit.
+      if (this.#target.connected) return;
+      if (child === undefined) events.end();
+      else if (child.exitCode !== null || child.signalCode !== null) events.error(exitError(child));
+      else this.#exitTimer ??= setTimeout(events.end, EXIT_MS);
+    };
+    const error = (cause: Error): void => {
+      if (child?.pid !== undefined) return;
+      events.error(new ConnectionClosedError('spawn', `The child process did not start: ${cause.message}`, { cause }));
+    };
+    const message = (value: unknown): void => events.message(dataOfValue(value));
+    this.#listeners = Object.entries({ message, disconnect: reportEnd, ...(child && { exit: reportEnd, error }) });
+    for (const entry of this.#listeners) (this.#target as EventEmitter).on(...entry);
+    reportEnd();
+  }
+
+  send(data: string | Uint8Array): Promise<void> {
+    const target = this.#target as ChildProcess;
+    // A send fails only when the other side has gone, and 'disconnect' reports that after its last messages.
+    this.#lastSend = new Promise((resolve) =>
+      postAsValue(data, (value) => target.send(value as object, (error) => error || resolve())),
+    );
+    return this.#lastSend;
+  }
+
+  async close(): Promise<void> {
+    if (this.#target.connected) await this.#lastSend;
+    this.destroy();
+  }
+
+  destroy(): void {
+    clearTimeout(this.#exitTimer);
+    for (const entry of this.#listeners) (this.#target as EventEmitter).off(...entry);
+    if (this.#target.connected) this.#target.disconnect();
+  }
+}
+
+/** A channel over Node's IPC: give it the child from `fork`, or in that child `process`. Closing it disconnects. */
+export function fromIpc(target: ChildProcess | NodeJS.Process): Channel {
+  if (typeof target?.send === 'function') return new IpcChannel(target);
+  throw new TypeError("This process has no IPC channel. Start the child with fork(), or with 'ipc' in its stdio.");
+}

@@ -1,0 +1,101 @@
+import type { EventEmitter } from 'node:events';
+import { createConnection, isIP, type Socket } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
+import { type PeerOptions, resolveSettings } from '../../peer/options.js';
+import { Peer } from '../../peer/peer.js';
+import { type CancelSignal, throwIfAborted, untilAborted } from '../../protocol/cancellation.js';
+import type { Limits } from '../../protocol/limits.js';
+import type { Untyped } from '../../protocol/messages.js';
+import { deferred } from '../../protocol/promises.js';
+import { startTimer } from '../../protocol/timers.js';
+import type { Transport } from '../../transport/transport.js';
+import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
+import { cannotConnect } from './failures.js';
+import { resolveSocketSettings, type SocketOptions, type SocketSettings } from './sockets.js';
+
+/** Options of `connect`. */
+export interface ConnectOptions extends PeerOptions, SocketOptions {
+  /** For `tls://` and `wss://`: `ca`, `cert`, `key` and the rest of what `tls.connect` takes. */
+  tls?: ConnectionOptions | undefined;
+  /** For `ws://` and `wss://`: headers of the opening request. */
+  headers?: Record<string, string> | undefined;
+  /** Gives up connecting. It has no effect on a connection that is made. */
+  signal?: CancelSignal | undefined;
+}
+
+/** @internal A connection that is being made. */
+export interface Dialling {
+  readonly emitter: EventEmitter;
+  readonly readyEvent: string;
+  readonly transport: Transport;
+  abandon(): void;
+}
+
+type Dial = () => Dialling;
+
+/** Loads what an address needs. Dialling is a step of its own, since nothing may come between it and listening. */
+async function loadDial(
+  address: Address,
+  options: ConnectOptions,
+  limits: Limits,
+  { tune }: SocketSettings,
+): Promise<Dial> {
+  const over = (socket: Socket, readyEvent: string): Dialling => {
+    socket.once('connect', () => tune(socket));
+    return { emitter: socket, readyEvent, transport: socket, abandon: () => socket.destroy() };
+  };
+  if (address.protocol === 'ws') {
+    const { dialWebSocket } = await import('./ws.js');
+    return () => dialWebSocket(address.url, options, limits, tune);
+  }
+  if (!address.isSecure) return () => over(createConnection(address.endpoint), 'connect');
+  const tls = await import('./tls.js');
+  const { host, port } = address.endpoint;
+  const servername = isIP(host) ? undefined : host;
+  return () => over(tls.connect({ servername, ...options.tls, host, port }), 'secureConnect');
+}
+
+function checkOptions(address: Address, { tls, headers }: ConnectOptions): void {
+  checkTlsIsUsed(address, tls);
+  if (address.protocol === 'http') {
+    throw new TypeError(
+      `${address.shown} holds no connection. Call it with HttpClient, or connect to ws:// or wss://.`,
+    );
+  }
+  if (address.protocol !== 'ws' && Object.keys(headers ?? {}).length > 0) {
+    throw new TypeError(`The headers option was given, but ${address.shown} has none. Use ws:// or wss://.`);
+  }
+}
+
+/** Connects to `tcp://`, `tls://`, `unix:`, `ws://` or `wss://`. A failure is a `ConnectionClosedError`. */
+export async function connect<Remote = Untyped, Local = Untyped>(
+  target: string | URL,
+  options: ConnectOptions = {},
+): Promise<Peer<Remote, Local>> {
+  const address = parseAddress(target);
+  checkOptions(address, options);
+  const { limits } = resolveSettings(options, address.protocol === 'stream');
+  const settings = resolveSocketSettings(options);
+  const dial = await loadDial(address, options, limits, settings);
+  throwIfAborted(options.signal);
+
+  const { emitter, readyEvent, transport, abandon } = dial();
+  const connected = deferred<Peer<Remote, Local>>();
+  const fail = (cause: unknown): void => connected.reject(cannotConnect(address, cause));
+  const stopTimer = startTimer(settings.handshakeTimeout, () =>
+    fail(`no answer within ${settings.handshakeTimeout} ms. If it needs longer, raise handshakeTimeout`),
+  );
+  emitter.on('error', fail).once(readyEvent, () => {
+    // Made at once, since a WebSocket's first message may follow before a promise has settled.
+    connected.resolve(new Peer<Remote, Local>(transport, options));
+    emitter.off('error', fail);
+  });
+  try {
+    return await untilAborted(connected.promise, options.signal);
+  } catch (error) {
+    abandon();
+    throw error;
+  } finally {
+    stopTimer();
+  }
+}

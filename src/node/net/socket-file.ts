@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { chmodSync, lstatSync, rmSync } from 'node:fs';
+import { createConnection, type Server } from 'node:net';
+
+/** A named pipe and Linux's abstract sockets leave no file. */
+function isFile(path: string): boolean {
+  return process.platform !== 'win32' && !path.startsWith('\0');
+}
+
+/** Binds with a mask that keeps others out from the first moment. A worker thread may not set one. */
+function bindPrivately(server: Server, path: string): void {
+  let mask: number | undefined;
+  try {
+    mask = process.umask(0o077);
+  } catch {}
+  try {
+    server.listen({ path, exclusive: true });
+  } finally {
+    if (mask !== undefined) process.umask(mask);
+  }
+  if (server.listening && isFile(path)) chmodSync(path, 0o600);
+}
+
+/** Only a refusal shows that nobody listens. A server that is busy, or another user's, fails in other ways. */
+async function isStale(path: string): Promise<boolean> {
+  const probe = createConnection({ path });
+  try {
+    await once(probe, 'connect');
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ECONNREFUSED';
+  } finally {
+    probe.destroy();
+  }
+}
+
+async function removeIfStale(path: string): Promise<void> {
+  const found = lstatSync(path, { throwIfNoEntry: false });
+  if (found === undefined) return;
+  if (!found.isSocket()) {
+    const message = 'a file that is not a socket is in the way. Remove it, or choose another path';
+    throw Object.assign(new Error(message), { code: 'EEXIST' });
+  }
+  if (!(await isStale(path))) return;
+  // Another server may have replaced the file while we asked.
+  const now = lstatSync(path, { throwIfNoEntry: false });
+  if (now?.ino === found.ino && now.ctimeMs === found.ctimeMs) rmSync(path, { force: true });
+}
+
+/** Listens on a socket file that only this user can use. It replaces one that a dead server left, and nothing else. */
+export async function listenOnFile(server: Server, path: string): Promise<void> {
+  if (isFile(path)) await removeIfStale(path);
+  bindPrivately(server, path);
+  await once(server, 'listening');
+}

@@ -1,0 +1,75 @@
+import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
+import type { Untyped } from '../protocol/messages.js';
+import { type Deferred, deferred } from '../protocol/promises.js';
+import type { Channel } from './channel.js';
+import { dataOfValue, postAsValue } from './channel-values.js';
+
+/** A `MessagePort`, a `Worker` or a worker's `self`, of a browser or of Node. */
+export interface PortLike {
+  postMessage(message: Untyped): void;
+}
+
+/** A browser's port and a worker do not report that the other side has closed, so it says so in a notification. */
+const CLOSE = '$/port/close';
+/** Nor does a port say what has been read. This call asks, and even another library's "not found" is an answer. */
+const PROBE = '$/port/probe';
+const PROBE_EVERY_BYTES = 2 ** 20;
+
+function exitError(exitCode: number | null, cause?: unknown): ConnectionClosedError {
+  const how = cause ? `failed: ${messageOf(cause)}` : `exited${exitCode === null ? '' : ` with code ${exitCode}`}.`;
+  return Object.assign(new ConnectionClosedError('exited', `The worker ${how}`, { cause }), { exitCode });
+}
+
+/** A channel over a `MessagePort` or a `Worker`. Closing it closes a port, and leaves a worker running. */
+export function fromPort(target: PortLike): Channel {
+  if (typeof target?.postMessage !== 'function') throw new TypeError('fromPort takes a MessagePort or a Worker.');
+  const port: Untyped = target;
+  const isNodeWorker = !port.addEventListener;
+  const post = (value: unknown): void => port.postMessage(value);
+  const probes: Deferred[] = [];
+  let unprobedBytes = 0;
+  let listeners: [string, (event: Untyped) => void][] = [];
+
+  return {
+    open(events): void {
+      const receive = (value: Untyped): void => {
+        if (value?.method === CLOSE) events.end();
+        else if (value?.method === PROBE) post({ jsonrpc: '2.0', id: PROBE, result: null });
+        else if (value?.id === PROBE) probes.shift()?.resolve();
+        else events.message(dataOfValue(value));
+      };
+      let thrown: unknown;
+      listeners = Object.entries({
+        message: (event: Untyped) => receive(isNodeWorker ? event : event.data),
+        messageerror: () => events.error('a posted message could not be read.'),
+        close: events.end,
+        exit: (code: number) => events.error(exitError(code, thrown)),
+        error(event: Untyped): void {
+          // Node's worker exits next, after its last messages. A browser's outlives a throw, which has a message.
+          if (isNodeWorker) thrown = event;
+          else if (!event.message)
+            events.error(new ConnectionClosedError('spawn', "The worker's script did not load."));
+        },
+      });
+      for (const entry of listeners) port[isNodeWorker ? 'on' : 'addEventListener'](...entry);
+      port.start?.();
+      if (port.threadId === -1) events.error(exitError(null));
+    },
+    send(data): void | Promise<void> {
+      postAsValue(data, post);
+      unprobedBytes += data.length;
+      if (unprobedBytes >= PROBE_EVERY_BYTES) {
+        unprobedBytes = 0;
+        probes.push(deferred());
+        post({ jsonrpc: '2.0', id: PROBE, method: PROBE });
+      }
+      return probes.at(-1)?.promise;
+    },
+    close(): void {
+      for (const entry of listeners) port[isNodeWorker ? 'off' : 'removeEventListener'](...entry);
+      post({ jsonrpc: '2.0', method: CLOSE });
+      // A worker's `self` has a `close` too, which would end the worker.
+      if (port.start) port.close();
+    },
+  };
+}
