@@ -15,7 +15,7 @@ class Subscriber {
   readonly #client: RedisClient;
   readonly #connection: RedisClient;
   readonly #onLost = new Set<() => void>();
-  /** The client loses track of a channel whose subscribing and unsubscribing overlap, so they take turns. */
+  /** Subscribing and unsubscribing take turns, so that a late one never undoes its successor. */
   #turn: Promise<unknown>;
   #hasEnded = false;
 
