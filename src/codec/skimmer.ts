@@ -15,6 +15,8 @@ const CLOSE_OBJECT = 0x7d;
 
 /** The longest key or id that is read. */
 const TOKEN_BYTES = 512;
+/** A batch that is refused is still outlined this far past its limit, so that the calls which it answers reject. */
+const OUTLINED_EXCESS = 100_000;
 
 function parseId(text: string): Id | undefined {
   try {
@@ -40,6 +42,8 @@ export class Skimmer implements Outline {
   #depth = 0;
   #deepest = 0;
   #entries = 1;
+  /** Below this depth there is nothing to outline: it is that of a batch's messages, or 0 once enough are known. */
+  #outlinedDepth = 2;
   #inString = false;
   #isEscaped = false;
   /** The depth at which the members of the current message lie, or -1 outside one. */
@@ -54,12 +58,12 @@ export class Skimmer implements Outline {
 
   /** Whether what has been seen so far is past `batchSize` or `depth`. */
   get isPastLimit(): boolean {
-    return this.#entries > this.#limits.batchSize || this.#deepest > this.#limits.depth;
+    return this.#isTooLong || this.#deepest > this.#limits.depth;
   }
 
   /** The error for a body that is past a limit. */
   refusal(): Unreadable {
-    return refused(this.#deepest > this.#limits.depth ? 'depth' : 'batchSize', this.#limits, this);
+    return refused(this.#isTooLong ? 'batchSize' : 'depth', this.#limits, this);
   }
 
   /** Reads on until the body is complete or the range ends, and returns the position reached. */
@@ -67,10 +71,14 @@ export class Skimmer implements Outline {
     let at = start;
     while (at < end && !this.isComplete) {
       if (this.#inString) at = this.#readString(bytes, at, end);
-      else if (this.#depth > 2) at = this.#skipNested(bytes, at, end);
+      else if (this.#depth > this.#outlinedDepth) at = this.#skipNested(bytes, at, end);
       else this.#readOuter(bytes[at++] as number);
     }
     return at;
+  }
+
+  get #isTooLong(): boolean {
+    return this.isBatch && this.#entries > this.#limits.batchSize;
   }
 
   #readString(bytes: Uint8Array, start: number, end: number): number {
@@ -90,7 +98,8 @@ export class Skimmer implements Outline {
     let depth = this.#depth;
     let deepest = this.#deepest;
     let at = start;
-    while (at < end && depth > 2) {
+    const floor = this.#outlinedDepth;
+    while (at < end && depth > floor) {
       const byte = bytes[at++];
       if (byte === OPEN_LIST || byte === OPEN_OBJECT) {
         if (++depth > deepest) deepest = depth;
@@ -103,6 +112,7 @@ export class Skimmer implements Outline {
     }
     this.#depth = depth;
     this.#deepest = deepest;
+    this.isComplete = depth === 0;
     return at;
   }
 
@@ -115,7 +125,7 @@ export class Skimmer implements Outline {
       this.isComplete = --this.#depth <= 0;
     } else if (byte === COMMA) {
       if (inMessage) this.#endMember();
-      else if (this.isBatch && this.#depth === 1) this.#entries++;
+      else if (this.isBatch && this.#depth === 1) this.#endEntry();
     } else if (byte === COLON) {
       if (inMessage) this.#endKey();
     } else if (byte > SPACE) {
@@ -128,7 +138,7 @@ export class Skimmer implements Outline {
     if (this.#depth === 0) this.isBatch = byte === OPEN_LIST;
     this.#deepest = Math.max(this.#deepest, ++this.#depth);
     const startsMessage = byte === OPEN_OBJECT && this.#depth === (this.isBatch ? 2 : 1);
-    if (!startsMessage || this.#entries > this.#limits.batchSize + 1) return;
+    if (!startsMessage) return;
     this.#memberDepth = this.#depth;
     this.envelopes.push({ id: undefined, isRequest: false, isAnswer: false });
   }
@@ -159,6 +169,10 @@ export class Skimmer implements Outline {
     }
     this.#inId = false;
     this.#tokenLength = 0;
+  }
+
+  #endEntry(): void {
+    if (++this.#entries > this.#limits.batchSize + OUTLINED_EXCESS) this.#outlinedDepth = 0;
   }
 
   #endMessage(): void {

@@ -23,6 +23,8 @@ const NOTHING_SEEN: Outline = { isBatch: false, envelopes: [] };
 export class Unreadable extends ProtocolError {
   readonly code: number;
   readonly outline: Outline;
+  /** The limit that it is past. */
+  limit: 'depth' | 'batchSize' | undefined;
 
   constructor(code: number, message: string, outline: Outline, options?: { cause: unknown }) {
     super(message, options);
@@ -53,7 +55,8 @@ export function broken(format: string, cause: unknown, outline: Outline = NOTHIN
 /** A body past `limits.depth` or `limits.batchSize`. */
 export function refused(limit: 'depth' | 'batchSize', limits: Limits, outline: Outline = NOTHING_SEEN): Unreadable {
   const what = limit === 'depth' ? 'The message nests more deeply' : 'The batch has more entries';
-  return new Unreadable(ErrorCode.InvalidRequest, pastLimit(`${what} than allowed`, limit, limits), outline);
+  const message = pastLimit(`${what} than allowed`, limit, limits);
+  return Object.assign(new Unreadable(ErrorCode.InvalidRequest, message, outline), { limit });
 }
 
 /** The outline of a body that has been decoded. */

@@ -28,6 +28,13 @@ export class ByteQueue {
     return whole;
   }
 
+  /** Returns all the bytes, and keeps them. */
+  peek(): Uint8Array {
+    const whole = this.take();
+    this.push(whole);
+    return whole;
+  }
+
   #mergeIfTiny(): void {
     if (this.#looseBytes < MOST_LOOSE_PIECES * TINY_BYTES) {
       this.#pieces.push(joinBytes(this.#pieces.splice(-MOST_LOOSE_PIECES), this.#looseBytes));

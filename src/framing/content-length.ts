@@ -1,9 +1,10 @@
 import { decodeUtf8 } from '../codec/utf8.js';
 import type { Limits } from '../protocol/limits.js';
+import { ByteQueue } from './byte-queue.js';
 import { endedInside } from './faults.js';
 import type { FrameReader } from './framing.js';
 import { HeaderBlock, startsWithLength } from './header-block.js';
-import { LINE_FEED, PartialLine } from './partial-line.js';
+import { checkLineSize, LINE_FEED } from './partial-line.js';
 import type { BuiltInFraming, Sink } from './sink.js';
 import { SizedBody } from './sized-body.js';
 
@@ -11,8 +12,6 @@ const USUAL_START = /* @__PURE__ */ new TextEncoder().encode('Content-Length: ')
 const CARRIAGE_RETURN = 0x0d;
 const ZERO = 0x30;
 const NINE = 0x39;
-/** Enough of a line to tell whether it is the length header, whatever its spacing. */
-const HEAD_BYTES = 64;
 
 function isBlankLineAt(chunk: Uint8Array, at: number): boolean {
   return chunk[at] === CARRIAGE_RETURN && chunk[at + 1] === LINE_FEED;
@@ -21,15 +20,13 @@ function isBlankLineAt(chunk: Uint8Array, at: number): boolean {
 export class ContentLengthReader implements FrameReader {
   readonly #sink: Sink;
   readonly #limits: Limits;
-  readonly #line: PartialLine;
+  readonly #line = new ByteQueue();
   readonly #headers: HeaderBlock;
   readonly #body: SizedBody;
-  #lineHead = '';
 
   constructor(sink: Sink, limits: Limits) {
     this.#sink = sink;
     this.#limits = limits;
-    this.#line = new PartialLine(limits);
     this.#headers = new HeaderBlock(sink, limits);
     this.#body = new SizedBody(sink, limits);
   }
@@ -79,17 +76,24 @@ export class ContentLengthReader implements FrameReader {
     const lineEnd = chunk.indexOf(LINE_FEED, start) + 1;
     const piece = chunk.subarray(start, lineEnd || chunk.length);
     this.#sink.stray(piece);
-    if (this.#line.length < HEAD_BYTES) this.#lineHead += decodeUtf8(piece, 0, Math.min(piece.length, HEAD_BYTES));
-    if (this.#headers.isCertain || startsWithLength(this.#lineHead)) {
-      this.#headers.checkSize(this.#line.length + piece.length);
-    }
-    this.#line.add(piece);
+    this.#extendLine(piece);
     if (lineEnd === 0) return chunk.length;
 
     const line = this.#line.take();
-    this.#lineHead = '';
     const announced = this.#headers.addLine(decodeUtf8(line), line.length);
     return announced ? this.#body.open(chunk, lineEnd, announced.size, announced.contentType) : lineEnd;
+  }
+
+  /** A header is bounded by `headerBytes` and log text by `messageBytes`, neither waiting for the end of its line. */
+  #extendLine(piece: Uint8Array): void {
+    const { headerBytes } = this.#limits;
+    const wasShort = this.#line.length <= headerBytes;
+    this.#line.push(piece);
+    const size = this.#line.length;
+    const isLong = size > headerBytes;
+    const isLongLength = wasShort && isLong && startsWithLength(decodeUtf8(this.#line.peek(), 0, headerBytes));
+    if (this.#headers.isCertain || isLongLength) this.#headers.checkSize(size);
+    if (isLong) checkLineSize(size, this.#limits);
   }
 }
 

@@ -7,6 +7,8 @@ const LENGTH_AT_START = /^\ufeff?[ \t]*content-length[ \t]*:/i;
 const LENGTH_AT_END = /content-length[ \t]*:[ \t]*(\d+)\s*$/i;
 const HEADER = /^\ufeff?[ \t]*([\w-]+)[ \t]*:/;
 const LOG_LEVEL = /^(trace|debug|info|log|note|warn|warning|error|fatal)$/i;
+/** No log line is likely to start with one of these names. */
+const PLAINLY_HEADER = /^(content|x)-/i;
 
 /** What the headers of a frame say. */
 export interface Announcement {
@@ -19,16 +21,25 @@ export function startsWithLength(text: string): boolean {
   return LENGTH_AT_START.test(text);
 }
 
+function nameOf(line: string): string {
+  return HEADER.exec(line)?.[1] ?? '';
+}
+
+function endsInCrlf(line: string): boolean {
+  return line.endsWith('\r\n');
+}
+
 /** Tells headers from the log text around them, a line at a time. */
 export class HeaderBlock {
   readonly #sink: FrameSink;
   readonly #limits: Limits;
   /** The lines that are headers if a body follows them, and log text if not. */
   #lines: string[] = [];
+  /** Counted afresh from the length on, since the lines before it may be log text, which never counts. */
   #bytes = 0;
   #size: number | undefined;
-  /** The length came at the end of other text, so it may be a log line that only mentions one. */
-  #isTentative = false;
+  /** The text before the length on its line. With any, the line may be one that only mentions a length. */
+  #textBeforeLength = '';
 
   constructor(sink: FrameSink, limits: Limits) {
     this.#sink = sink;
@@ -45,21 +56,19 @@ export class HeaderBlock {
 
   /** The lines are certainly the headers of a frame. */
   get isCertain(): boolean {
-    return this.hasLength && !this.#isTentative;
+    return this.hasLength && this.#textBeforeLength === '';
   }
 
   /** Takes a line of `bytes` bytes, with its line end. Returns what the headers say, once they are complete. */
   addLine(line: string, bytes: number): Announcement | undefined {
-    if (this.isCertain || startsWithLength(line)) this.checkSize(bytes);
     if (line.trim() === '') return this.#complete();
 
-    const name = HEADER.exec(line)?.[1];
-    const isOtherHeader = name !== undefined && !startsWithLength(line) && this.#passesAsHeader(name, line, bytes);
+    const isLength = startsWithLength(line);
+    const isOtherHeader = !isLength && this.#passesAsHeader(line, bytes);
     // Searching only the end keeps a huge line cheap.
-    const tail = line.slice(-this.#limits.headerBytes);
-    const length = isOtherHeader && this.isCertain ? null : LENGTH_AT_END.exec(tail);
-    if (length) this.#addLength(line.slice(0, line.length - length[0].length), length[0], Number(length[1]));
-    else if (startsWithLength(line)) throw badLength(line);
+    const length = isOtherHeader && this.isCertain ? null : LENGTH_AT_END.exec(line.slice(-this.#limits.headerBytes));
+    if (length) this.#addLength(line, length[0].length, Number(length[1]));
+    else if (isLength) throw badLength(line);
     else if (isOtherHeader) this.#hold(line, bytes);
     else this.#addLogText(line);
     return undefined;
@@ -78,24 +87,41 @@ export class HeaderBlock {
   }
 
   /** `INFO: started` has the form of a header too. Real ones end in CRLF or have a hyphen in their name. */
-  #passesAsHeader(name: string, line: string, bytes: number): boolean {
-    if (this.isCertain) return true;
-    if (bytes > this.#limits.headerBytes || LOG_LEVEL.test(name)) return false;
-    return this.hasLength || name.includes('-') || line.endsWith('\r\n');
+  #passesAsHeader(line: string, bytes: number): boolean {
+    if (bytes > this.#limits.headerBytes) return false;
+    const name = nameOf(line);
+    if (name === '' || this.isCertain) return name !== '';
+    return !LOG_LEVEL.test(name) && (this.hasLength || name.includes('-') || endsInCrlf(line));
   }
 
-  #addLength(before: string, header: string, size: number): void {
+  /** Takes a line whose last `bytes` bytes are a length header. */
+  #addLength(line: string, bytes: number, size: number): void {
+    const before = line.slice(0, -bytes);
     const followsText = before.trim() !== '';
     const isRepeat = !followsText && this.isCertain && size === this.#size;
-    if (followsText || (this.hasLength && !isRepeat)) this.abandon();
-    if (followsText) this.#sink.noise(before);
-    this.#hold(header, header.length);
+    if (!isRepeat) {
+      if (followsText || this.isCertain) this.abandon();
+      else this.#keepHeadersLike(line);
+      this.#bytes = 0;
+    }
+    this.#lines.push(line);
+    this.#bytes += bytes;
     this.#size = size;
-    this.#isTentative = followsText;
+    this.#textBeforeLength = followsText ? before : '';
+  }
+
+  /** A program ends all its headers alike, so `my-server: up` with a line end of another kind is log text. */
+  #keepHeadersLike(lengthLine: string): void {
+    for (const line of this.#reset()) {
+      const name = nameOf(line);
+      const isAlike = name !== '' && !LOG_LEVEL.test(name) && endsInCrlf(line) === endsInCrlf(lengthLine);
+      if (isAlike || PLAINLY_HEADER.test(name)) this.#lines.push(line);
+      else this.#sink.noise(line.trimEnd());
+    }
   }
 
   #hold(line: string, bytes: number): void {
-    // Log text never counts toward the limit, and until a length has come these lines may be just that.
+    // Until a length has come these lines may be log text, which is passed on rather than refused.
     if (!this.isCertain && this.#bytes + bytes > this.#limits.headerBytes) this.abandon();
     this.#lines.push(line);
     this.#bytes += bytes;
@@ -109,7 +135,8 @@ export class HeaderBlock {
   #complete(): Announcement | undefined {
     const size = this.#size;
     if (size === undefined) return void this.abandon();
-    const type = this.#reset().find((line) => HEADER.exec(line)?.[1]?.toLowerCase() === 'content-type');
+    this.#sink.noise(this.#textBeforeLength);
+    const type = this.#reset().find((line) => nameOf(line).toLowerCase() === 'content-type');
     return { size, contentType: type?.slice(type.indexOf(':') + 1).trim() };
   }
 
@@ -118,6 +145,7 @@ export class HeaderBlock {
     this.#lines = [];
     this.#bytes = 0;
     this.#size = undefined;
+    this.#textBeforeLength = '';
     return lines;
   }
 }

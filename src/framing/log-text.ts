@@ -1,5 +1,7 @@
 import { isMembers } from '../protocol/messages.js';
 
+const MESSAGE_START = /(\[\s*)?\{\s*"(jsonrpc|id|method|params|result|error)"/;
+
 function hasMessageKeys(has: (key: string) => boolean): boolean {
   return has('jsonrpc') || (has('method') && has('params')) || (has('id') && (has('result') || has('error')));
 }
@@ -13,4 +15,9 @@ export function isMeantAsMessage(value: unknown): boolean {
 /** The same question, for text that does not parse. */
 export function looksLikeMessage(text: string): boolean {
   return hasMessageKeys((key) => text.includes(`"${key}"`));
+}
+
+/** The log text that a line starts with, where a message follows it with no line end between them. */
+export function textBeforeMessage(line: string): string {
+  return line.slice(0, Math.max(line.search(MESSAGE_START), 0));
 }

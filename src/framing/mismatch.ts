@@ -1,7 +1,15 @@
 import type { FramingName } from '../protocol/dialects.js';
 import { startsWithLength } from './header-block.js';
 
+const FIXED_FRAMINGS = ['content-length', 'newline', 'length-prefix', 'json-stream'];
 const STARTS_MESSAGE = /^\s*(\[\s*)?\{\s*"(jsonrpc|method)"\s*:/;
+
+/** Read as a length prefix, these four bytes end the connection, so they are all that there is to go by. */
+const NO_LENGTH_PREFIX: readonly (readonly [RegExp, FramingName])[] = [
+  [/^cont/i, 'content-length'],
+  [/^(\{"|\[\{|\{ ")/, 'newline'],
+  [/^[[{]\r?\n/, 'json-stream'],
+];
 
 /** The framing that text, from the start of the input or of a line, is plainly in. */
 function framingOf(text: string): FramingName | undefined {
@@ -14,9 +22,11 @@ function framingOf(text: string): FramingName | undefined {
 
 /** If text shows that the other side uses another framing than ours, says so and names the option to set. */
 export function describeMismatch(ours: string, text: string, isWholeMessage = false): string | undefined {
-  const theirs = framingOf(text) ?? (isWholeMessage ? 'newline' : undefined);
-  const readsBareJson = ours === 'newline' || ours === 'json-stream';
-  const fits = theirs === ours || (theirs === 'newline' && readsBareJson);
-  if (theirs === undefined || fits || !(readsBareJson || ours === 'content-length' || ours === 'length-prefix')) return;
+  if (!FIXED_FRAMINGS.includes(ours)) return undefined;
+  const theirs =
+    ours === 'length-prefix'
+      ? NO_LENGTH_PREFIX.find(([start]) => start.test(text))?.[1]
+      : (framingOf(text) ?? (isWholeMessage ? 'newline' : undefined));
+  if (theirs === undefined || theirs === ours || (theirs === 'newline' && ours === 'json-stream')) return undefined;
   return `The other side seems to use ${theirs} framing, but this peer reads ${ours}. Set { framing: '${theirs}' }.`;
 }

@@ -4,7 +4,7 @@ import type { Limits } from '../protocol/limits.js';
 import { endedInside } from './faults.js';
 import type { FrameReader } from './framing.js';
 import { looksLikeMessage } from './log-text.js';
-import { checkLineSize, LINE_FEED, PartialLine } from './partial-line.js';
+import { checkLineSize, LINE_END_BYTES, LINE_FEED, PartialLine } from './partial-line.js';
 import type { BuiltInFraming, Sink } from './sink.js';
 
 const CARRIAGE_RETURN = 0x0d;
@@ -45,7 +45,7 @@ class NewlineReader implements FrameReader {
 
   #deliver(bytes: Uint8Array, start: number, lineEnd: number): void {
     let end = lineEnd;
-    while (end > start && bytes[end - 1] === CARRIAGE_RETURN) end--;
+    while (end > start && bytes[end - 1] === CARRIAGE_RETURN && lineEnd - end < LINE_END_BYTES) end--;
     checkLineSize(end - start, this.#limits);
     if (end > start) this.#sink.line(bytes, start, end);
   }

@@ -5,7 +5,7 @@ import { overLimit } from './faults.js';
 export const LINE_FEED = 0x0a;
 
 /** Room for `\r\r\n`, which is no part of a message. */
-const LINE_END_BYTES = 3;
+export const LINE_END_BYTES = 3;
 
 /** Throws if a line of `size` bytes is too long to be a message. */
 export function checkLineSize(size: number, limits: Limits): void {

@@ -9,7 +9,10 @@ export interface InputEvents {
 
 /** The reading half of a byte stream of any kind. */
 export interface Input {
+  /** Releasing it while the other side still writes resets the connection, which drops what we last sent. */
+  readonly resets?: boolean;
   open(events: InputEvents): void;
+  pause(): void;
   resume(): void;
   release(): void;
 }

@@ -30,6 +30,9 @@ export function memoryPipe(): { input: Input; output: Output } {
     open(events) {
       reader = events;
     },
+    pause() {
+      isFlowing = false;
+    },
     resume() {
       isFlowing = true;
       inLaterTurn(deliver);

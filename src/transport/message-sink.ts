@@ -3,7 +3,7 @@ import { jsonCodec } from '../codec/json.js';
 import { Skimmer } from '../codec/skimmer.js';
 import { Unreadable } from '../codec/unreadable.js';
 import { decodeUtf8, toBytes } from '../codec/utf8.js';
-import { isMeantAsMessage, looksLikeMessage } from '../framing/log-text.js';
+import { isMeantAsMessage, looksLikeMessage, textBeforeMessage } from '../framing/log-text.js';
 import { describeMismatch } from '../framing/mismatch.js';
 import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/sink.js';
 import { excerpt } from '../protocol/errors.js';
@@ -118,19 +118,22 @@ export class MessageSink implements Sink {
 
   /** A line that does not decode is log text, a broken message, or log text with no line end before a message. */
   #readBrokenLine(text: string, problem: Unreadable): void {
-    if (problem.isParseError && !looksLikeMessage(text)) {
+    if (problem.limit !== 'depth' && !looksLikeMessage(text)) {
       this.noise(text);
       return;
     }
-    const start = problem.isParseError ? text.search(/(\[\s*)?\{\s*"/) : -1;
-    const rest = start > 0 ? toBytes(text.slice(start)) : undefined;
-    const message = rest && this.#decode(rest, 0, rest.length, undefined);
-    if (message instanceof Failure || !isMeantAsMessage(message)) {
-      this.unreadable(problem);
-      return;
+    const before = problem.isParseError ? textBeforeMessage(text) : '';
+    const rest = before === '' ? undefined : toBytes(text.slice(before.length));
+    const outcome = rest ? this.#decode(rest, 0, rest.length, undefined) : new Failure(problem);
+    if (outcome instanceof Failure) {
+      this.noise(before);
+      this.unreadable(outcome.problem);
+    } else if (isMeantAsMessage(outcome)) {
+      this.noise(before);
+      this.#deliver(outcome);
+    } else {
+      this.noise(text);
     }
-    this.noise(text.slice(0, start));
-    this.#deliver(message);
   }
 
   #warnOfMismatch(text: string, isWholeMessage: boolean): void {

@@ -28,34 +28,42 @@ export interface NodeWritable extends NodeStream {
   uncork?(): void;
   readonly writableLength?: number;
   readonly writableEnded?: boolean;
+  readonly writableFinished?: boolean;
 }
 
-/** Listens to a stream, and returns the function that lets go of it. */
-function own(stream: NodeStream, listeners: Record<string, Listener>): () => void {
+/** Listens to a stream, and returns the function that stops that. */
+function listen(stream: NodeStream, listeners: Record<string, Listener>): () => void {
   for (const [event, listener] of Object.entries(listeners)) stream.on(event, listener);
   return () => {
     for (const [event, listener] of Object.entries(listeners)) stream.removeListener(event, listener);
     // A write that is under way may still fail, and an error that nothing listens for would crash the process.
     stream.removeListener('error', ignore);
     stream.on('error', ignore);
-    stream.destroy?.();
   };
 }
 
 export class NodeInput implements Input {
-  release: () => void = ignore;
   readonly #stream: NodeReadable;
+  #stopListening: () => void = ignore;
   #events!: InputEvents;
 
   constructor(stream: NodeReadable) {
     this.#stream = stream;
   }
 
+  get resets(): boolean {
+    return 'resetAndDestroy' in this.#stream;
+  }
+
   open(events: InputEvents): void {
     this.#events = events;
     this.#stream.pause();
     const data = (chunk: Data): void => events.chunk(toBytes(chunk));
-    this.release = own(this.#stream, { data, end: events.end, close: events.end, error: events.error });
+    this.#stopListening = listen(this.#stream, { data, end: events.end, close: events.end, error: events.error });
+  }
+
+  pause(): void {
+    this.#stream.pause();
   }
 
   resume(): void {
@@ -65,11 +73,16 @@ export class NodeInput implements Input {
     else if (stream.destroyed || stream.readableEnded) this.#events.end();
     else stream.resume();
   }
+
+  release(): void {
+    this.#stopListening();
+    this.#stream.destroy?.();
+  }
 }
 
 export class NodeOutput implements Output {
-  release: () => void = ignore;
   readonly #stream: NodeWritable;
+  #stopListening: () => void = ignore;
   #onLost: (cause?: unknown) => void = ignore;
 
   constructor(stream: NodeWritable) {
@@ -83,7 +96,7 @@ export class NodeOutput implements Output {
   open(onLost: (cause?: unknown) => void): void {
     this.#onLost = onLost;
     const closed = (): void => onLost();
-    this.release = own(this.#stream, { error: onLost, close: closed });
+    this.#stopListening = listen(this.#stream, { error: onLost, close: closed });
   }
 
   write(parts: readonly Data[], onTaken?: () => void): void {
@@ -104,5 +117,11 @@ export class NodeOutput implements Output {
 
   end(): Promise<void> {
     return new Promise((resolve) => this.#stream.end(() => resolve()));
+  }
+
+  release(): void {
+    this.#stopListening();
+    // One that has finished closes by itself. A PassThrough or a compressor may still hold what its reader is due.
+    if (!this.#stream.writableFinished) this.#stream.destroy?.();
   }
 }

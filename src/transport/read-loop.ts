@@ -33,6 +33,7 @@ export class ReadLoop {
   /** Chunks that came before the start, or from a synchronous stream while another chunk was being read. */
   readonly #backlog: Uint8Array[] = [];
   readonly #stopped = deferred();
+  readonly #inputOver = deferred();
   #state: 'waiting' | 'idle' | 'reading' | 'stopped' = 'waiting';
   #reportEnd: (() => void) | undefined;
   #chunks = 0;
@@ -57,6 +58,7 @@ export class ReadLoop {
   }
 
   stop(): void {
+    if (this.#state === 'waiting') this.#discardSlowly();
     this.#state = 'stopped';
     this.#backlog.length = 0;
     this.#stopped.resolve();
@@ -64,15 +66,24 @@ export class ReadLoop {
 
   /** Reads on until the input ends or goes quiet, for at most `grace`. */
   async drain(): Promise<void> {
-    const deadline = Date.now() + this.#host.settings.grace;
     await this.#loading;
+    await this.#untilQuietOr(this.#stopped.promise);
+    if (this.#backlog.length > 0) await this.#stopped.promise;
+  }
+
+  /** Once stopped, discards the input for as long as `drain` would read it. */
+  linger(): Promise<void> {
+    return this.#untilQuietOr(this.#inputOver.promise);
+  }
+
+  async #untilQuietOr(over: Promise<void>): Promise<void> {
+    const deadline = Date.now() + this.#host.settings.grace;
     for (let seen = -1; seen !== this.#chunks && Date.now() <= deadline; ) {
       seen = this.#chunks;
-      if (await within(QUIET_MS, this.#stopped.promise)) return;
+      if (await within(QUIET_MS, over)) return;
       // After a long stall the timer fires before waiting input is read, so let that come first.
       await new Promise<void>(inLaterTurn);
     }
-    if (this.#backlog.length > 0) await this.#stopped.promise;
   }
 
   #resume(): void {
@@ -87,12 +98,21 @@ export class ReadLoop {
     if (this.#state === 'idle') {
       this.#read(bytes);
       this.#readBacklog();
-    } else if (this.#state !== 'stopped') {
+    } else if (this.#state === 'stopped') {
+      this.#discardSlowly();
+    } else {
       this.#backlog.push(bytes);
     }
   }
 
+  /** The other side must not block on its last writes, nor an endless source keep the event loop to itself. */
+  #discardSlowly(): void {
+    this.#input.pause();
+    inLaterTurn(() => this.#input.resume());
+  }
+
   #onEnd(report: () => void): void {
+    this.#inputOver.resolve();
     if (this.#state === 'stopped') return;
     this.#reportEnd ??= report;
     if (this.#state !== 'reading' && this.#backlog.length === 0) this.#readBacklog();

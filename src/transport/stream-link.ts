@@ -81,6 +81,7 @@ export class StreamLink extends Link {
 
   async close(error: ConnectionClosedError): Promise<void> {
     await this.endOutput();
+    if (this.#input.resets && error.reason === 'closed') await this.#loop.linger();
     this.release(error);
   }
 

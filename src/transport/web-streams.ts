@@ -26,6 +26,7 @@ export interface WebWritable {
 export class WebInput implements Input {
   readonly #reader: ReturnType<WebReadable['getReader']>;
   #events!: InputEvents;
+  #isFlowing = false;
 
   constructor(stream: WebReadable) {
     this.#reader = stream.getReader();
@@ -35,8 +36,13 @@ export class WebInput implements Input {
     this.#events = events;
   }
 
+  pause(): void {
+    this.#isFlowing = false;
+  }
+
   resume(): void {
-    this.#pump().then(this.#events.end, this.#events.error);
+    this.#isFlowing = true;
+    this.#pump().catch(this.#events.error);
   }
 
   release(): void {
@@ -45,8 +51,10 @@ export class WebInput implements Input {
   }
 
   async #pump(): Promise<void> {
-    for (let next = await this.#reader.read(); !next.done; next = await this.#reader.read()) {
-      this.#events.chunk(toBytes(next.value));
+    while (this.#isFlowing) {
+      const { done, value } = await this.#reader.read();
+      if (done) return this.#events.end();
+      this.#events.chunk(toBytes(value));
     }
   }
 }
