@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { ConnectionClosedError } from '../protocol/errors.js';
 
 /** How much of stderr's end goes into a message. The error's `stderr` has more. */
@@ -11,9 +11,19 @@ export interface Launch {
   readonly cwd: string | URL | undefined;
 }
 
+function isFolder(path: string | URL): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
 function spawnRemedy({ cwd }: Launch, cause: NodeJS.ErrnoException): string {
-  if (cwd !== undefined && !existsSync(cwd)) return `its working directory ${cwd} does not exist`;
-  if (cause.code === 'ENOENT') return 'it was not found (ENOENT). Install it, or give its full path';
+  if (cwd && !isFolder(cwd)) return `its working directory ${cwd} does not exist, or is no folder`;
+  if (cause.code === 'ENOENT' || cause.code === 'ENOTDIR') {
+    return `it was not found (${cause.code}). Install it, or give its full path`;
+  }
   return cause.code === 'EACCES' ? 'it may not be run (EACCES). Check that it is an executable file' : cause.message;
 }
 

@@ -1,12 +1,11 @@
 import type { ChildProcess } from 'node:child_process';
-import spawn from 'cross-spawn';
 import { type PeerOptions, resolveSettings } from '../peer/options.js';
 import { Peer } from '../peer/peer.js';
 import type { Untyped } from '../protocol/messages.js';
 import { guard } from '../protocol/promises.js';
 import { asTransport } from '../transport/transport.js';
 import { ChildLink } from './child-link.js';
-import { hasProcessGroups } from './process-tree.js';
+import { startChild } from './start-child.js';
 import type { StderrTarget } from './stderr-tail.js';
 
 /** Options of `spawnPeer`. */
@@ -38,8 +37,7 @@ export function spawnPeer<Remote = Untyped, Local = Untyped>(
     throw new TypeError("The stderr option must be 'inherit' or a function that takes a line.");
   }
 
-  // In a process group of its own, the child can be ended together with all that it starts.
-  const child = spawn(command, args, { cwd, env, stdio: 'pipe', detached: hasProcessGroups, windowsHide: true });
+  const child = startChild(command, args, { cwd, env });
   const onThrow = (error: unknown): void => peer.connection.events.threw('The stderr function', error);
   const target = typeof stderr === 'function' ? (line: string) => guard(stderr, line, onThrow) : stderr;
   const link = new ChildLink(child, { command, cwd }, target);

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { ignore } from '../protocol/promises.js';
+import { writeToStderr } from './own-stderr.js';
 
 const TAIL_BYTES = 8 * 1024;
 /** A line that has no end by this length is handed over as it is. */
@@ -23,13 +24,6 @@ function forwardLines(stream: Readable, onLine: (line: string) => void): void {
   });
 }
 
-/** Our own stderr may be a pipe that has closed, which is no reason to crash. */
-function forwardToOurs(chunk: Buffer): void {
-  process.stderr.write(chunk, (error) => {
-    if (error && process.stderr.listenerCount('error') === 0) process.stderr.once('error', ignore);
-  });
-}
-
 /** Drains a child's stderr, so that the child never blocks on it, and keeps the end of it. */
 export class StderrTail {
   /** Resolves once all of it has been read. */
@@ -40,7 +34,7 @@ export class StderrTail {
     stream.on('error', ignore).on('data', (chunk: Buffer) => {
       this.#tail = Buffer.concat([this.#tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
     });
-    if (target === 'inherit') stream.on('data', forwardToOurs);
+    if (target === 'inherit') stream.on('data', writeToStderr);
     else if (target) forwardLines(stream, target);
     this.ended = new Promise((resolve) => stream.once('close', resolve));
   }

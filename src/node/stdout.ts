@@ -1,5 +1,6 @@
-import type { Untyped } from '../protocol/messages.js';
+import type { Data } from '../protocol/messages.js';
 import type { NodeWritable } from '../transport/node-streams.js';
+import { type Written, writeToStderr } from './own-stderr.js';
 
 /** Shared by all copies of this library, since they share stdout. */
 const CLAIMED = Symbol.for('jsonrpc-duplex.stdout');
@@ -17,8 +18,9 @@ export function claimStdout(): ClaimedStdout {
   if (CLAIMED in stdout.write) throw new Error('A stdioPeer is already open, and a process has only one stdout.');
   const original = Object.getOwnPropertyDescriptor(stdout, 'write');
   const write = stdout.write.bind(stdout);
-  const divert = (...args: Untyped[]): boolean => {
-    (process.stderr.write as (...args: Untyped[]) => boolean)(...args);
+  const divert = (chunk: Data, encoding?: BufferEncoding | Written, done?: Written): boolean => {
+    if (typeof encoding === 'function') writeToStderr(chunk, undefined, encoding);
+    else writeToStderr(chunk, encoding, done);
     // A writer that was told to wait would wait for a 'drain' that stdout never emits.
     return true;
   };
