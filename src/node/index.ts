@@ -4,5 +4,7 @@ export { type ConnectOptions, connect } from './net/connect.js';
 export type { ClientInfo, Refusal } from './net/gate.js';
 export { type ListenOptions, listen } from './net/listen.js';
 export type { Server, ServerEvents } from './net/server.js';
+export { type ArgsOptions, peerFromArgs } from './peer-from-args.js';
 export { type ChildPeer, type SpawnOptions, spawnPeer } from './spawn-peer.js';
 export { type StdioOptions, stdioPeer } from './stdio-peer.js';
+export { type SuperviseOptions, type Supervisor, type SupervisorEvents, supervise } from './supervise/supervisor.js';
