@@ -1,4 +1,3 @@
-import type { Options } from 'msgpackr';
 import { Packr } from './msgpackr.js';
 import { toPackable } from './packable.js';
 
@@ -6,21 +5,19 @@ import { toPackable } from './packable.js';
 const MOST_KEPT_BYTES = 8 * 2 ** 20;
 const FRESH_BYTES = 8192;
 
-/** msgpackr mistakes a key of this name for its own note on a record's keys. */
-const fitsRecord = (object: object): boolean => !('__keys__' in object);
-
-function createPacker(useRecords: false | typeof fitsRecord): InstanceType<typeof Packr> {
-  return new Packr({ useRecords, variableMapSize: true, encodeUndefinedAsNil: true, useToJSON: false } as Options);
+function createPacker(useRecords: boolean): InstanceType<typeof Packr> {
+  return new Packr({ useRecords, variableMapSize: true, encodeUndefinedAsNil: true, useToJSON: false });
 }
 
 // They carry nothing from one message to the next, so all connections share them.
 const mapPacker = /* @__PURE__ */ createPacker(false);
-const recordPacker = /* @__PURE__ */ createPacker(fitsRecord);
+const recordPacker = /* @__PURE__ */ createPacker(true);
 
 /** The MessagePack of a message. */
 export function encode(message: unknown, records: boolean): Uint8Array {
-  const packer = records ? recordPacker : mapPacker;
-  const body = packer.pack(toPackable(message));
+  const { value, fitsRecords } = toPackable(message);
+  const packer = records && fitsRecords ? recordPacker : mapPacker;
+  const body = packer.pack(value);
   if (body.buffer.byteLength > MOST_KEPT_BYTES) {
     packer.useBuffer(globalThis.Buffer?.allocUnsafeSlow(FRESH_BYTES) ?? new Uint8Array(FRESH_BYTES));
   }

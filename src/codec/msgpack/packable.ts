@@ -3,24 +3,34 @@ import type { Members } from '../../protocol/messages.js';
 /** From this depth on, the ancestors of a value are kept, to tell a cycle from data that is merely deep. */
 const WATCHED_FROM_DEPTH = 64;
 
-/**
- * A value as `JSON.stringify` would see it, in the types that msgpackr writes as standard MessagePack.
- * Only the parts that differ are copied, so ordinary data comes back as it is.
- */
-export function toPackable(value: unknown): unknown {
-  return convert(value, '', 0, []);
+/** msgpackr mistakes a key of this name for its own note on a record. */
+const RESERVED_KEY = '__keys__';
+
+interface Walk {
+  readonly ancestors: object[];
+  fitsRecords: boolean;
 }
 
-function convert(value: unknown, key: string | number, depth: number, ancestors: object[]): unknown {
+/**
+ * A message as `JSON.stringify` would see it, in the types that msgpackr writes as standard MessagePack.
+ * Only the parts that differ are copied, so ordinary data comes back as it is.
+ */
+export function toPackable(message: unknown): { value: unknown; fitsRecords: boolean } {
+  const walk: Walk = { ancestors: [], fitsRecords: true };
+  return { value: convert(message, '', 0, walk), fitsRecords: walk.fitsRecords };
+}
+
+function convert(value: unknown, key: string | number, depth: number, walk: Walk): unknown {
   if ((typeof value !== 'object' && typeof value !== 'function') || value === null) return convertScalar(value);
   const { toJSON } = value as Members;
   const shown = typeof toJSON === 'function' && !isBytes(value) ? toJSON.call(value, String(key)) : value;
   if (typeof shown !== 'object' || shown === null) return convertScalar(shown);
-  if (depth < WATCHED_FROM_DEPTH) return convertObject(shown, depth + 1, ancestors);
+  if (depth < WATCHED_FROM_DEPTH) return convertObject(shown, depth + 1, walk);
 
+  const { ancestors } = walk;
   if (ancestors.includes(value)) throw new TypeError('The message has a circular structure, which cannot be encoded.');
   ancestors.push(value);
-  const converted = convertObject(shown, depth + 1, ancestors);
+  const converted = convertObject(shown, depth + 1, walk);
   ancestors.pop();
   return converted;
 }
@@ -40,20 +50,20 @@ function convertNumber(value: number): number | bigint | null {
   return Number.isFinite(value) ? value : null;
 }
 
-function convertObject(value: object, depth: number, ancestors: object[]): unknown {
-  if (Array.isArray(value)) return convertList(value, depth, ancestors);
-  if (value.constructor === Object) return convertMembers(value as Members, depth, ancestors);
+function convertObject(value: object, depth: number, walk: Walk): unknown {
+  if (Array.isArray(value)) return convertList(value, depth, walk);
+  if (value.constructor === Object) return convertMembers(value as Members, depth, walk);
   if (isBytes(value)) return new Uint8Array(value.buffer, value.byteOffset, value.length);
   if (isBoxed(value)) return convertScalar(value.valueOf());
-  return convertMembers({ ...value }, depth, ancestors);
+  return convertMembers({ ...value }, depth, walk);
 }
 
-function convertList(list: unknown[], depth: number, ancestors: object[]): unknown[] {
+function convertList(list: unknown[], depth: number, walk: Walk): unknown[] {
   let copy: unknown[] | undefined;
   for (let index = 0; index < list.length; index++) {
     const item = list[index];
     if (isReady(item)) continue;
-    const converted = convert(item, index, depth, ancestors);
+    const converted = convert(item, index, depth, walk);
     if (converted === item) continue;
     copy ??= Array.from(list);
     copy[index] = converted;
@@ -61,13 +71,14 @@ function convertList(list: unknown[], depth: number, ancestors: object[]): unkno
   return copy ?? list;
 }
 
-function convertMembers(members: Members, depth: number, ancestors: object[]): Members {
+function convertMembers(members: Members, depth: number, walk: Walk): Members {
   let copy: Members | undefined;
   for (const key in members) {
     const member = members[key];
+    if (key === RESERVED_KEY) walk.fitsRecords = false;
     // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 makes this form free inside for-in, unlike Object.hasOwn
     if (isReady(member) || !Object.prototype.hasOwnProperty.call(members, key)) continue;
-    const converted = convert(member, key, depth, ancestors);
+    const converted = convert(member, key, depth, walk);
     if (converted === member && converted !== undefined) continue;
     copy ??= { ...members };
     if (converted === undefined) delete copy[key];
