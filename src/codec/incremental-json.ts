@@ -1,27 +1,100 @@
+import type { JSONParser } from '@streamparser/json';
+import { messageOf } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
-import { decodeJson } from './json.js';
-import { joinBytes } from './utf8.js';
+import { hasRoundedIds, restoreExactIds } from './exact-ids.js';
+import { Skimmer } from './skimmer.js';
+import { broken } from './unreadable.js';
+import { decodeUtf8, toBytes } from './utf8.js';
 
-/** Loads the parser that `IncrementalJson` needs. */
-export async function loadIncrementalParser(): Promise<void> {}
+/** The private part of the parser that turns the bytes of tokens into text. */
+interface Internals {
+  tokenizer: Record<'bufferedString' | 'bufferedNumber', { decoder: { decode(bytes: Uint8Array): string } }>;
+}
 
-/** Parses one JSON body piece by piece. */
-export class IncrementalJson {
-  readonly #limits: Limits;
-  readonly #pieces: Uint8Array[] = [];
+/** Without buffers, the parser keeps a string for each character of a long token. */
+const BUFFERS = { stringBufferSize: 1024, numberBufferSize: 32 };
+const BYTE_ORDER_MARK = /* @__PURE__ */ Uint8Array.of(0xef, 0xbb, 0xbf);
+/** The parser's own decoder drops a U+FEFF at the start of each run of characters. */
+const DECODER = { decode: decodeUtf8 };
+
+let Parser: typeof JSONParser;
+
+/** Loads the parser that this module's classes need. */
+export async function loadIncrementalParser(): Promise<void> {
+  Parser ??= (await import('@streamparser/json/jsonparser.js')).default;
+}
+
+/**
+ * Returns a function that takes the chunks of a text in turn, and gives back whole, well-formed characters:
+ * no leading byte order mark, and U+FFFD for malformed bytes, at which the parser would stop.
+ */
+export function createMender(): (chunk: Uint8Array) => Uint8Array {
+  const decoder = new TextDecoder();
+  return (chunk) => toBytes(decoder.decode(chunk, { stream: true }));
+}
+
+/** Parses one JSON value from mended pieces, and stops building it at the first fault or limit. */
+export class ValueParser {
+  readonly skimmer: Skimmer;
+  /** Why the text is not JSON. */
+  fault: SyntaxError | undefined;
+
+  readonly #parser = new Parser(BUFFERS);
+  #value: unknown;
 
   constructor(limits: Limits) {
-    this.#limits = limits;
+    this.skimmer = new Skimmer(limits);
+    const { tokenizer } = this.#parser as unknown as Internals;
+    tokenizer.bufferedString.decoder = tokenizer.bufferedNumber.decoder = DECODER;
+    this.#parser.onValue = ({ value, stack }) => {
+      if (stack.length === 0) this.#value = value;
+    };
+    this.#parser.onError = (error) => {
+      // The parser's positions and states depend on where the chunks were cut.
+      this.fault ??= new SyntaxError(
+        messageOf(error)
+          .replace(/ (at chunk position|in state) .*$/, '')
+          .slice(0, 100),
+      );
+    };
+    // Until it has seen one, the parser skips a byte order mark even after a bracket.
+    this.#parser.write(BYTE_ORDER_MARK);
   }
 
-  /** Takes the next piece. It never throws: a fault is kept for `end`. */
-  push(piece: Uint8Array): void {
-    this.#pieces.push(piece);
+  /** Parses a piece that has been skimmed. */
+  write(piece: Uint8Array): void {
+    if (this.fault === undefined && !this.skimmer.isPastLimit) this.#parser.write(piece);
   }
 
   /** Returns the value, or throws an `Unreadable`. */
   end(): unknown {
-    const size = this.#pieces.reduce((sum, piece) => sum + piece.length, 0);
-    return decodeJson(joinBytes(this.#pieces, size), 0, size, this.#limits);
+    if (this.skimmer.isPastLimit) throw this.skimmer.refusal();
+    if (this.#value === undefined) this.fault ??= new SyntaxError('Unexpected end');
+    if (this.fault) throw broken('JSON', this.fault, this.skimmer);
+    if (hasRoundedIds(this.#value)) restoreExactIds(this.#value, this.skimmer);
+    return this.#value;
+  }
+}
+
+/** Parses one JSON body piece by piece, to the value that `JSON.parse` gives. */
+export class IncrementalJson {
+  readonly #mend = createMender();
+  readonly #parser: ValueParser;
+
+  constructor(limits: Limits) {
+    this.#parser = new ValueParser(limits);
+  }
+
+  /** Takes the next piece. It never throws: a fault is kept for `end`. */
+  push(piece: Uint8Array): void {
+    this.#parser.skimmer.push(piece);
+    if (!this.#parser.skimmer.isPastLimit) this.#parser.write(this.#mend(piece));
+  }
+
+  /** Returns the value, or throws an `Unreadable`. */
+  end(): unknown {
+    // A space ends a bare number, and brings out the start of a character that the body was cut in.
+    this.#parser.write(this.#mend(toBytes(' ')));
+    return this.#parser.end();
   }
 }

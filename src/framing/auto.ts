@@ -3,6 +3,7 @@ import { decodeUtf8 } from '../codec/utf8.js';
 import type { Limits } from '../protocol/limits.js';
 import { ContentLengthReader, contentLength } from './content-length.js';
 import type { FrameReader } from './framing.js';
+import { startsWithLength } from './header-block.js';
 import { jsonStream } from './json-stream.js';
 import { lengthPrefix } from './length-prefix.js';
 import { looksLikeMessage } from './log-text.js';
@@ -13,7 +14,9 @@ import type { BuiltInFraming, Sink } from './sink.js';
 /** No text starts with a byte below a tab, and the length of any body under 144 MiB does. */
 const TAB = 0x09;
 const CARRIAGE_RETURN = 0x0d;
-const STARTS_JSON = /^\s*(\[\s*)?(\{\s*("|$)|$)/;
+/** Brackets alone on a line may start a pretty-printed message, or what `console.log` makes of an object. */
+const ONLY_OPENERS = /^\s*[[{][\s[{]{0,200}$/;
+const STARTS_JSON = /^\s*(\[\s*)?\{\s*"/;
 
 /** Reads line by line until the input shows its framing, and then hands over to that framing's reader. */
 class AutoReader implements FrameReader {
@@ -43,7 +46,7 @@ class AutoReader implements FrameReader {
   }
 
   end(): void {
-    if (this.#chosen === undefined) this.#endLine();
+    if (this.#chosen === undefined) this.#judge(this.#line.take());
     (this.#chosen ?? this.#headers).end();
   }
 
@@ -80,17 +83,24 @@ class AutoReader implements FrameReader {
 
   #endLine(): void {
     const bytes = this.#line.take();
+    if (ONLY_OPENERS.test(decodeUtf8(bytes))) this.#line.add(bytes);
+    else this.#judge(bytes);
+  }
+
+  #judge(bytes: Uint8Array): void {
     const text = decodeUtf8(bytes);
-    const continues = !this.#skimmer.isComplete && text.trim() !== '' && STARTS_JSON.test(text);
+    const continues = !this.#skimmer.isComplete && STARTS_JSON.test(text);
     this.#skimmer = new Skimmer(this.#limits);
     if (continues || looksLikeMessage(text)) {
       this.#choose(continues ? jsonStream : newline).push(bytes);
       return;
     }
+    // A length at the end of other text may be a log line that mentions one, until a blank line follows.
+    if (startsWithLength(text) || (this.#headers.hasLength && text.trim() === '')) {
+      this.#sink.detected(contentLength);
+      this.#chosen = this.#headers;
+    }
     this.#headers.push(bytes);
-    if (!this.#headers.hasLength) return;
-    this.#sink.detected(contentLength);
-    this.#chosen = this.#headers;
   }
 
   #choose(framing: BuiltInFraming): FrameReader {

@@ -1,6 +1,8 @@
 import { decodeBody } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
 import { decodeJson, jsonCodec } from '../codec/json.js';
+import { broken, type Unreadable } from '../codec/unreadable.js';
+import { isMeantAsMessage } from '../framing/log-text.js';
 import type { Limits } from '../protocol/limits.js';
 
 const JSON_FIRST_BYTES = /* @__PURE__ */ new TextEncoder().encode('{[ \t\r\n\ufeff').subarray(0, 7);
@@ -48,15 +50,17 @@ export class CodecChoice {
 
   /** Decodes a body with the codec that it is in. Throws an `Unreadable`. */
   decode(bytes: Uint8Array, start: number, end: number, contentType: string | undefined, limits: Limits): unknown {
-    if (this.#readable.length === 0) return decodeJson(bytes, start, end, limits);
+    if (this.#readable.length === 0) return decodeJsonAlone(bytes, start, end, limits);
     const body = bytes.subarray(start, end);
     let firstProblem: unknown;
     for (const codec of this.#candidates(body[0] ?? 0, contentType)) {
       try {
         const message = decodeBody(codec, body, limits);
-        if (this.#switchable.includes(codec)) this.#switchTo(codec);
-        return message;
+        if (this.#switchable.includes(codec) && isMeantAsMessage(message)) this.#switchTo(codec);
+        // Nearly any byte is a value in some binary format, so a second guess must yield a message.
+        if (firstProblem === undefined || codec === jsonCodec || isMeantAsMessage(message)) return message;
       } catch (problem) {
+        if (!(problem as Unreadable).isParseError) throw problem;
         firstProblem ??= problem;
       }
     }
@@ -73,8 +77,19 @@ export class CodecChoice {
     const type = mediaType(contentType);
     const named = type === undefined ? [] : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
     if (named.length > 0) return named;
-    if (!JSON_FIRST_BYTES.includes(firstByte)) return this.#readable.length > 0 ? this.#readable : [jsonCodec];
     const writesOwnText = this.#current !== jsonCodec && !this.#current.binary;
-    return writesOwnText ? [this.#current, jsonCodec] : [jsonCodec, ...this.#readable];
+    const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(firstByte);
+    return isJsonFirst ? [jsonCodec, ...this.#readable] : [...this.#readable, jsonCodec];
+  }
+}
+
+/** Decodes JSON, and names the option to set if the body starts as a MessagePack map, array or record does. */
+function decodeJsonAlone(bytes: Uint8Array, start: number, end: number, limits: Limits): unknown {
+  try {
+    return decodeJson(bytes, start, end, limits);
+  } catch (problem) {
+    const first = start < end ? (bytes[start] as number) : 0;
+    if (!((first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first))) throw problem;
+    throw broken('JSON', 'it looks like MessagePack; to read that, set { accept: [msgpack()] }');
   }
 }
