@@ -10,9 +10,7 @@ import { type BasicAuth, basicAuthorization, takeAuthorization } from './credent
 import { type HeaderValues, setHeaders } from './headers.js';
 import { limitsOver } from './limits-over.js';
 import { checkTrace } from './tracer.js';
-
-/** What the client needs of `fetch`. */
-export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+import type { Fetch } from './web-types.js';
 
 /** Options of an `HttpClient`. Each can be given for one call too. */
 export interface HttpClientOptions {

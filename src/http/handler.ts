@@ -1,12 +1,10 @@
 import type { Untyped } from '../protocol/messages.js';
 import type { Router } from '../router/router.js';
 import { answerRequest, checkHandlerOptions, type HttpHandlerOptions } from './answer-request.js';
+import type { RequestHandler } from './web-types.js';
 
 /** Serves a router to any web server that speaks `Request` and `Response`. */
-export function httpHandler(
-  router: Router<Untyped, Untyped>,
-  options: HttpHandlerOptions = {},
-): (request: Request) => Promise<Response> {
+export function httpHandler(router: Router<Untyped, Untyped>, options: HttpHandlerOptions = {}): RequestHandler {
   checkHandlerOptions(router, options);
   return (request) => answerRequest(router, request, options);
 }

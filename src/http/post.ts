@@ -86,7 +86,7 @@ export async function post(given: ClientSettings, label: string, body: Data): Pr
     if (hasTimedOut) throw new TimeoutError(label, timeout, serverName(settings));
     if (signal && controller.signal.aborted) throw abortReason(signal);
     const what = response ? `The answer to "${label}" from` : `The request for "${label}" to`;
-    const why = redact(explainFailure(cause), settings.url, settings.headers);
+    const why = redact(explainFailure(cause, settings.url), settings.url, settings.headers);
     const message = `${what} ${serverName(settings)} ${response ? 'broke off' : 'failed'}: ${why}`;
     throw new HttpError(message, { status: response?.status, headers: response?.headers, cause });
   } finally {

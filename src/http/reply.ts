@@ -91,7 +91,7 @@ export class Reply {
     // A parser's message quotes a piece of the body, which could be a piece of a credential.
     const reason = this.#start.includes('***') ? undefined : this.#unreadable?.message;
     const protocol = isHttpCodec(this.#settings.codec) ? this.#settings.codec.name : 'JSON-RPC';
-    return this.#error(`, but not with a ${protocol} answer: ${excerpt(this.#start)}.`, reason, CHECK_ADDRESS);
+    return this.#error(`, but not in ${protocol}: ${excerpt(this.#start)}.`, reason, CHECK_ADDRESS);
   }
 
   get #status(): string {

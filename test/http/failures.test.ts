@@ -97,6 +97,10 @@ describe('the network', () => {
     expect(requests).toHaveLength(1);
   });
 
+  test("a proxy's demand for credentials, which fetch hides, is named", async () => {
+    await expect(new HttpClient((await stubServer(replying('', 407))).url).call('m')).rejects.toThrow(/HTTP 407/);
+  });
+
   test('a body that is cut off is an HttpError with the status', async () => {
     const { url } = await stubServer((response) => {
       response.writeHead(200, { 'content-length': 100 }).write('{"jsonrpc"', () => response.socket?.end());

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { excerpt, messageOf } from '../../protocol/errors.js';
 import { logTrace, type Trace } from '../../protocol/trace.js';
+import { decodeText } from '../text-file.js';
 import { type IniEntry, parseIni } from './ini.js';
 
 const ID_GENERATORS = ['decimal', 'hexadecimal', 'random', 'uuid'] as const;
@@ -84,7 +85,7 @@ function readValues(file: string, isOptional: boolean): FileValues {
     if (isOptional && (code === 'ENOENT' || code === 'ENOTDIR')) return {};
     throw new Error(`The config file ${file} cannot be read: ${messageOf(cause)}`, { cause });
   }
-  return valuesOf(parseIni(bytes, file), file);
+  return valuesOf(parseIni(decodeText(bytes), file), file);
 }
 
 function usualFiles(): string[] {

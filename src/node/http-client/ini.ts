@@ -13,17 +13,11 @@ const SECTION = /^\[([^\]]*)\]([#;].*)?$/;
 const ENTRY = /^([^=:[]+)[=:](.*)$/s;
 const QUOTED = /^["'“‘](.*)["'”’]$/s;
 
-/** Windows PowerShell and Notepad save UTF-16. Without a byte order mark, the zeros of its ASCII give it away. */
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
-  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
-}
-
 /** Reads the entries of an INI file. Throws a `SyntaxError` that names `file` on a line that it cannot read. */
-export function parseIni(bytes: Uint8Array, file: string): IniEntry[] {
+export function parseIni(contents: string, file: string): IniEntry[] {
   const entries: IniEntry[] = [];
   let section: string | undefined;
-  const lines = new TextDecoder(encodingOf(bytes)).decode(bytes).split(/\r*\n|\r/);
+  const lines = contents.split(/\r*\n|\r/);
   for (const [index, whole] of lines.entries()) {
     const text = whole.replace(COMMENT, '').trim();
     const [, name] = SECTION.exec(text) ?? [];

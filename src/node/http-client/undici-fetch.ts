@@ -1,6 +1,6 @@
 import type { SecureContextOptions } from 'node:tls';
 import type { Agent } from 'undici';
-import type { Fetch } from '../../http/client-options.js';
+import type { Fetch } from '../../http/web-types.js';
 import type { Untyped } from '../../protocol/messages.js';
 
 /** TLS settings, as `tls.connect` takes them: `ca`, `cert`, `key`, `pfx`, `passphrase` and the rest. */
