@@ -1,0 +1,14 @@
+import { expect, test } from 'vitest';
+import { fuzzers } from './fuzzers.js';
+
+const SEEDS = { conversation: 400, bytes: 300, xmlrpc: 60 };
+
+test.each(Object.keys(SEEDS) as (keyof typeof SEEDS)[])(
+  'the %s fuzzer finds nothing in its first seeds',
+  async (name) => {
+    for (let seed = 1; seed <= SEEDS[name]; seed++) {
+      const replay = `Replay: npm run fuzz -- 0 --only ${name} --seed ${seed}`;
+      await expect(fuzzers[name](seed), replay).resolves.toBeUndefined();
+    }
+  },
+);

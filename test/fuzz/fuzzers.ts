@@ -1,0 +1,6 @@
+import { fuzzBytes } from './bytes.js';
+import { fuzzConversation } from './conversation.js';
+import { fuzzXmlRpc } from './xmlrpc.js';
+
+/** Each plays out the case of one seed, and rejects if it finds a fault. */
+export const fuzzers = { conversation: fuzzConversation, bytes: fuzzBytes, xmlrpc: fuzzXmlRpc };
