@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { Readable, Writable } from 'node:stream';
-import { inspect } from 'node:util';
+import { inspect, isDeepStrictEqual } from 'node:util';
 import { Peer, type PeerOptions } from 'jsonrpc-duplex';
 import { withoutCrashes } from './crashes.js';
 import { Random } from './random.js';
 import { mutate, sampleValue, split } from './samples.js';
 import { wireFormats } from './wire-formats.js';
+
+const show = (value: unknown) => inspect(value, { depth: 8, breakLength: Infinity, compact: true });
 
 function recordedPeer(options: PeerOptions) {
   const written: Buffer[] = [];
@@ -60,11 +62,11 @@ export function fuzzBytes(seed: number) {
       const bytes = mutate(random, sender.bytes);
       const whole = await read([bytes], { ...format(), limits });
       const inPieces = await read(split(random, bytes), { ...format(), limits });
-      try {
-        assert.deepEqual(inPieces, whole);
-      } catch (cause) {
-        const input = `${inspect({ ...format(), limits }, { depth: 1 })} read ${inspect(bytes.toString('latin1'))}`;
-        throw new Error(`The split matters when ${input}\n${(cause as Error).message}`);
+      const { codec, ...options } = { ...format(), limits };
+      const input = `${codec?.name ?? 'JSON'}, ${show(options)}, ${show(bytes.toString('latin1'))}`;
+      for (const key of Object.keys(whole) as (keyof typeof whole)[]) {
+        if (isDeepStrictEqual(inPieces[key], whole[key])) continue;
+        throw new Error(`The split changes ${key}: ${input}\nwhole: ${show(whole[key])}\nsplit: ${show(inPieces[key])}`);
       }
     }
     assert.deepEqual(Object.keys(Object.prototype), [], 'the input reached Object.prototype');
