@@ -66,7 +66,9 @@ export function fuzzBytes(seed: number) {
       const input = `${codec?.name ?? 'JSON'}, ${show(options)}, ${show(bytes.toString('latin1'))}`;
       for (const key of Object.keys(whole) as (keyof typeof whole)[]) {
         if (isDeepStrictEqual(inPieces[key], whole[key])) continue;
-        throw new Error(`The split changes ${key}: ${input}\nwhole: ${show(whole[key])}\nsplit: ${show(inPieces[key])}`);
+        throw new Error(
+          `The split changes ${key}: ${input}\nwhole: ${show(whole[key])}\nsplit: ${show(inPieces[key])}`,
+        );
       }
     }
     assert.deepEqual(Object.keys(Object.prototype), [], 'the input reached Object.prototype');
