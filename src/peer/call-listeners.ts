@@ -2,7 +2,6 @@ import { excerpt, type RpcError } from '../protocol/errors.js';
 import { deferred, ignorable, isThenable } from '../protocol/promises.js';
 import { methodNotFound } from '../router/dispatcher.js';
 import type { Connection } from './connection.js';
-import type { Events } from './events.js';
 import { type IncomingCall, REPLY_FOLLOWS } from './incoming-call.js';
 
 /** What `reply` or `replyError` was given. */
@@ -12,14 +11,14 @@ export type Reply = { result: unknown } | { error: RpcError };
  * Asks the listeners of a call's method and then the general ones, until one returns `true` or replies.
  * Returns a promise only if it has to wait for a listener. Throws, or rejects, with -32601 if none takes the call.
  */
-function findTaker(events: Events, call: IncomingCall): Promise<void> | undefined {
+function findTaker({ events, lifecycle }: Connection, call: IncomingCall): Promise<void> | undefined {
   const { method } = call.context;
   const listeners = [...events.calls.listeners(`handle-call::${method}`), ...events.calls.listeners('handle-call')];
   const judge = (verdict: unknown): Promise<void> | undefined =>
     verdict === true || call.hasReply ? undefined : askNext();
   const fail = (error: unknown): undefined => {
     if (!call.hasReply) throw error;
-    events.threw(`A listener that had replied to ${excerpt(method)}`, error);
+    if (!lifecycle.caused(error)) events.threw(`A listener that had replied to ${excerpt(method)}`, error);
   };
   const askNext = (): Promise<void> | undefined => {
     const listener = listeners.shift();
@@ -35,13 +34,13 @@ function findTaker(events: Events, call: IncomingCall): Promise<void> | undefine
 }
 
 /** Stands in for the handler of a call that has none. A call that `isWrapped` has middleware waiting for its result. */
-export function offerToListeners(events: Events, call: IncomingCall, isWrapped: boolean): unknown {
-  if (!isWrapped) return findTaker(events, call)?.then(() => REPLY_FOLLOWS) ?? REPLY_FOLLOWS;
+export function offerToListeners(connection: Connection, call: IncomingCall, isWrapped: boolean): unknown {
+  if (!isWrapped) return findTaker(connection, call)?.then(() => REPLY_FOLLOWS) ?? REPLY_FOLLOWS;
   return new Promise((resolve, reject) => {
     // Middleware that retries offers the call again.
     call.hasReply = false;
     call.passReply = (outcome) => resolve(ignorable(outcome));
-    findTaker(events, call)?.catch(reject);
+    findTaker(connection, call)?.catch(reject);
   });
 }
 

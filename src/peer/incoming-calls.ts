@@ -59,7 +59,7 @@ export class IncomingCalls {
     // Middleware may go on after the call is over.
     if (call?.context !== context) return REPLY_FOLLOWS;
     Object.assign(context, { params });
-    return offerToListeners(this.#connection.events, call, isWrapped);
+    return offerToListeners(this.#connection, call, isWrapped);
   }
 
   reply(id: Id, reply: Reply): Promise<void> {

@@ -1,4 +1,5 @@
 import { PassThrough, Writable } from 'node:stream';
+import { setImmediate as turn } from 'node:timers/promises';
 import { ConnectionClosedError, Peer } from 'jsonrpc-duplex';
 import { expect, test, vi } from 'vitest';
 import { aborted, answer, call, failureOf, latch, never, next, note, rawPeer } from '../support/peers.js';
@@ -97,7 +98,7 @@ test('a socket that was half closed still carries the answers', async () => {
   const [near, far] = await socketPair();
   const peer = new Peer(far, { framing: 'newline', grace: 60_000 });
   const inputEnded = new Promise((resolve) => far.once('end', resolve));
-  peer.handle('slow', () => inputEnded.then(() => new Promise(setImmediate)));
+  peer.handle('slow', () => inputEnded.then(() => turn()));
   near.end(`${JSON.stringify(call(1, 'slow'))}\n${JSON.stringify(call(2, 'slow'))}\n`);
   expect((await near.toArray()).join('').match(/"result":null/g)).toHaveLength(2);
 });

@@ -17,8 +17,9 @@ test('reading goes on while nothing is taken, until bufferedBytes ends the conne
   peer.handle('big', () => 'x'.repeat(200_000));
   const pending = peer.call('a');
   for (const id of [1, 2]) {
+    const wasRead = next(peer, 'notification');
     readable.write(framed(call(id, 'big')) + framed(note('read')));
-    await next(peer, 'notification');
+    await wasRead;
   }
   readable.write(framed(call(3, 'big')));
   expect(await failureOf(pending)).toMatchObject({
