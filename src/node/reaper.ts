@@ -6,6 +6,16 @@ const FATAL_SIGNALS: readonly NodeJS.Signals[] =
 const REAPER = Symbol.for('jsonrpc-duplex.reaper');
 
 const trees = new Set<ProcessTree>();
+/** The event whose listener was removed just now, as that of `prependOnceListener` is before ours runs. */
+let justHandled: string | symbol | undefined;
+
+function onRemoved(event: string | symbol, listener: object): void {
+  if (REAPER in listener || !FATAL_SIGNALS.includes(event as NodeJS.Signals)) return;
+  justHandled = event;
+  queueMicrotask(() => {
+    justHandled = undefined;
+  });
+}
 
 /** A process that is exiting cannot wait, so there is no gentler step. */
 function killAll(): void {
@@ -22,7 +32,7 @@ function signalExitListeners(): number {
 /** A program with a handler of its own decides whether it ends. If it does, the `exit` listener is there. */
 function onSignal(signal: NodeJS.Signals): void {
   const others = process.listeners(signal).filter((listener) => !(REAPER in listener));
-  if (others.length > signalExitListeners()) return;
+  if (others.length > signalExitListeners() || justHandled === signal) return;
   killAll();
   trees.clear();
   stopWatching();
@@ -30,13 +40,13 @@ function onSignal(signal: NodeJS.Signals): void {
 }
 
 function startWatching(): void {
-  process.on('exit', killAll);
+  process.on('exit', killAll).on('removeListener', onRemoved);
   // First in line, since a `once` handler is no longer counted after it has run.
   for (const signal of FATAL_SIGNALS) process.prependListener(signal, Object.assign(onSignal, { [REAPER]: true }));
 }
 
 function stopWatching(): void {
-  process.off('exit', killAll);
+  process.off('exit', killAll).off('removeListener', onRemoved);
   for (const signal of FATAL_SIGNALS) process.off(signal, onSignal);
 }
 
