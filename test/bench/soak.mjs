@@ -101,8 +101,11 @@ function isRunning(pid) {
 }
 
 async function measure() {
-  for (let round = 0; round < 10; round++) await nextTurn();
-  globalThis.gc();
+  // Handles close, and buffers are freed, a turn or two after they are let go of.
+  for (let round = 0; round < 10; round++) {
+    await nextTurn();
+    globalThis.gc();
+  }
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   const resources = process.getActiveResourcesInfo();
   const timers = resources.filter((kind) => kind === 'Timeout').length;
