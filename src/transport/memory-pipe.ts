@@ -60,7 +60,11 @@ export function memoryPipe(): { input: Input; output: Output } {
         onTaken?.();
       });
     },
-    end: async () => end(),
+    end() {
+      end();
+      // Behind the turns in which earlier writes are taken.
+      return new Promise(inLaterTurn);
+    },
     release: end,
   };
 

@@ -93,7 +93,10 @@ const endOf = (framing, chunks) => async () => (await reading(chunks, { framing 
 
 function answerTo(framing, text) {
   const bytes = frame(framing, text);
-  return async () => String(await next(reading(chunksOf(bytes), { framing }, true).writable, 'data'));
+  return () => {
+    const { peer, writable } = reading(chunksOf(bytes), { framing }, true);
+    return Promise.race([next(writable, 'data').then(String), peer.closed.then(({ message }) => message)]);
+  };
 }
 
 /** Output up to the limit of 256 MiB is allowed, so the clock starts with the message that passes it. */

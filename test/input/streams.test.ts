@@ -4,7 +4,19 @@ import { PassThrough, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { type Framing, Peer } from 'jsonrpc-duplex';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { aborted, answer, call, closing, failureOf, framed, latch, next, note, rawPeer } from '../support/peers.js';
+import {
+  aborted,
+  answer,
+  call,
+  closing,
+  failureOf,
+  framed,
+  joined,
+  latch,
+  next,
+  note,
+  rawPeer,
+} from '../support/peers.js';
 
 const epipe = Object.assign(new Error('write EPIPE'), { code: 'EPIPE' });
 const failing = () => new Writable({ write: (_chunk, _encoding, done) => done(epipe) });
@@ -151,6 +163,13 @@ describe('close()', () => {
     peer.notify('bye');
     await peer.close();
     expect(await text(writable)).toBe(framed(note('bye')));
+  });
+
+  test('resolves a notification that a pair has delivered', async () => {
+    const [ours, theirs] = joined();
+    const [heard, sent] = [next(theirs, 'notification'), ours.notify('bye')];
+    await ours.close();
+    expect(await Promise.all([heard, sent])).toMatchObject([{ method: 'bye' }, undefined]);
   });
 
   test('waits no longer than grace for a reader that never reads', async () => {
