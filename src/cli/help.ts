@@ -1,0 +1,64 @@
+const TARGET = `
+The target is --url ADDRESS, or -- COMMAND ARGS... to start a server and talk to it over stdio.`;
+
+const EXIT_CODES = `
+Exit codes: 0 success, 1 an error answer, 2 bad usage or params, 3 no connection or no answer.`;
+
+/** What the repl understands. */
+export const REPL_LINES = `\
+  METHOD [JSON | @FILE]           call a method, and print its result
+  notify METHOD [JSON | @FILE]    send a notification
+  {"method": ..., "id": ...}      send a pasted message; with no id, as a notification
+  .wait METHOD                    print the params of the next such notification
+  .answer METHOD [JSON | @FILE]   answer the server's calls of a method with this result
+  .help   .exit                   show this; end the connection (so does Ctrl-D)
+  # or //                         start a comment. Unfinished JSON goes on in the next line.`;
+
+/** What follows the options in each command's help. */
+export const HELP = {
+  program: `${TARGET}
+
+Examples:
+  jsonrpc-duplex call sum '[1, 2]' --url http://127.0.0.1:8080/rpc
+  jsonrpc-duplex call tools/list --dialect mcp -- node server.js | jq '.tools[].name'
+  jsonrpc-duplex repl --dialect lsp -- clangd
+  jsonrpc-duplex tap --out trace.jsonl -- clangd
+  jsonrpc-duplex report trace.jsonl --html trace.html`,
+
+  call: `${TARGET}
+
+Examples:
+  jsonrpc-duplex call sum '[1, 2]' --url tcp://127.0.0.1:4000
+  jsonrpc-duplex call initialize @params.json --dialect lsp -- clangd
+  jsonrpc-duplex call find - --url https://example.com/rpc -H "Authorization: Bearer $TOKEN" < query.json
+${EXIT_CODES}`,
+
+  notify: `${TARGET}
+
+Examples:
+  jsonrpc-duplex notify log '{"text": "hello"}' --url unix:/run/app.sock
+${EXIT_CODES}`,
+
+  repl: `${TARGET}
+
+Lines:
+${REPL_LINES}
+
+Examples:
+  jsonrpc-duplex repl --dialect mcp -- node server.js
+  jsonrpc-duplex repl --dialect lsp -- clangd < hover.rpc | jq .
+${EXIT_CODES}
+A script exits with the highest code among its lines.`,
+
+  tap: `
+Put this in an editor's settings in place of the server's command. Every byte, signal and exit code passes untouched.
+
+Examples:
+  jsonrpc-duplex tap --out /tmp/clangd.jsonl -- clangd --log=error
+  jsonrpc-duplex tap --out '/tmp/mcp-{pid}.jsonl' -- node server.js`,
+
+  report: `
+Examples:
+  jsonrpc-duplex report trace.jsonl
+  jsonrpc-duplex report trace.jsonl --html trace.html`,
+};

@@ -1,0 +1,80 @@
+import { messageOf } from '../protocol/errors.js';
+import { UsageError } from './exit.js';
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const MAY_BE_TOO_LARGE = /\d{16}|\d[eE]/;
+
+/** Where some text came from, for errors. */
+export interface Origin {
+  readonly name: string;
+  /** The line on which the text starts. Default 1. */
+  readonly line?: number;
+}
+
+/** Whether text is whole JSON, the start of some, or neither. */
+export function judgeJson(text: string): 'whole' | 'unfinished' | 'broken' {
+  try {
+    JSON.parse(text);
+    return 'whole';
+  } catch (error) {
+    const message = messageOf(error);
+    const position = Number(/ at position (\d+)( \(.*\))?$/.exec(message)?.[1]);
+    return message.startsWith('Unexpected end') || position >= text.length ? 'unfinished' : 'broken';
+  }
+}
+
+/** Where text stops being JSON. `JSON.parse` gives a position for only some faults, so it is found by halving. */
+export function faultOffset(text: string): number {
+  let [good, bad] = [0, text.length + 1];
+  while (bad - good > 1) {
+    const middle = (good + bad) >>> 1;
+    if (judgeJson(text.slice(0, middle)) === 'broken') bad = middle;
+    else good = middle;
+  }
+  return good;
+}
+
+function place(text: string, offset: number, { name, line = 1 }: Origin): string {
+  const lines = text.slice(0, offset).split(/\r\n?|\n/);
+  return `${name}, line ${line + lines.length - 1}, column ${(lines.at(-1) as string).length + 1}`;
+}
+
+function describeFault(text: string, offset: number): string {
+  const found = /^.{1,20}/u.exec(text.slice(offset))?.[0];
+  if (found === undefined) return offset < text.length ? 'a string has a line break in it' : 'it ends too soon';
+  const isAfterComma = text.slice(0, offset).trimEnd().endsWith(',');
+  if (isAfterComma && /^[}\]]/.test(found)) return `there is a comma before the closing ${found[0]}`;
+  const needsQuotes = /^['‘“\p{L}]/u.test(found) && text[offset - 1] !== '\\';
+  return `unexpected ${found}${needsQuotes ? ' (keys and strings need straight double quotes)' : ''}`;
+}
+
+/** Says where text that does not parse goes wrong, and how. */
+export function describeBadJson(text: string, origin: Origin): string {
+  const trimmed = text.trimEnd();
+  const offset = faultOffset(trimmed);
+  return `Bad JSON in ${place(trimmed, offset, origin)}: ${describeFault(trimmed, offset)}.`;
+}
+
+/** Sending a neighbouring number in silence could name the wrong account or record. */
+function refuseRounding(text: string, origin: Origin): void {
+  if (!MAY_BE_TOO_LARGE.test(text)) return;
+  for (const { 0: token, index } of text.matchAll(STRING_OR_NUMBER)) {
+    const sent = JSON.stringify(JSON.parse(token));
+    const isChanged = sent === 'null' || (/^-?\d{16,}$/.test(token) && sent !== token);
+    if (!isChanged) continue;
+    const cause = `The number ${token} in ${place(text, index, origin)} would be sent as ${sent}.`;
+    throw new UsageError(`${cause} Write it as a string, if the other side takes one.`);
+  }
+}
+
+/** Parses JSON that a person wrote. Throws a `UsageError` with the line and column of a fault. */
+export function parseJson(text: string, origin: Origin): unknown {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    throw new UsageError(describeBadJson(text, origin));
+  }
+  refuseRounding(text, origin);
+  return value;
+}

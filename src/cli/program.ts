@@ -1,0 +1,69 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { ExitCode } from './exit.js';
+import { framingFlag, withTargetFlags } from './flags.js';
+import { HELP } from './help.js';
+
+const TARGET = '(--url ADDRESS | -- COMMAND ARGS...)';
+
+/** Runs the command that the arguments name, loading only its code. Resolves with the exit code. */
+export async function runProgram(args: readonly string[]): Promise<number> {
+  // Commander would mix what follows `--` with the optional params.
+  const divide = args.includes('--') ? args.indexOf('--') : args.length;
+  const server = args.slice(divide + 1);
+  let exitCode: number = ExitCode.Success;
+
+  const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'));
+  const program = new Command('jsonrpc-duplex')
+    .description('Call, tap and see a JSON-RPC connection.')
+    .version(version)
+    .exitOverride()
+    .addHelpText('after', HELP.program);
+  const command = (name: keyof typeof HELP, usage: string, description: string): Command =>
+    program
+      .command(name)
+      .usage(usage)
+      .description(description)
+      .addHelpText('after', HELP[name])
+      .showHelpAfterError(`Usage: jsonrpc-duplex ${name} ${usage}\nAdd --help for examples.`);
+
+  const sendings = [
+    ['call', 'call a method, and print its result as JSON'],
+    ['notify', 'send a notification'],
+  ] as const;
+  for (const [kind, description] of sendings) {
+    withTargetFlags(command(kind, `METHOD [JSON | @FILE | -] [options] ${TARGET}`, description))
+      .argument('<method>', 'the name of the method')
+      .argument('[params]', 'JSON, @FILE, or - for stdin')
+      .action(async (method, params, flags) => {
+        const { sendOne } = await import('./send-one.js');
+        exitCode = await sendOne({ kind, method, params }, server, flags);
+      });
+  }
+
+  withTargetFlags(command('repl', `[options] ${TARGET}`, 'hold a conversation, typed or from a script')).action(
+    async (flags) => {
+      const { repl } = await import('./repl/repl.js');
+      exitCode = await repl(server, flags);
+    },
+  );
+
+  command('tap', '--out FILE [options] -- COMMAND ARGS...', 'stand in for a server, and record its traffic')
+    .requiredOption('-o, --out <file>', 'the trace file; {pid} in its name becomes the process id')
+    .addOption(framingFlag('how to read the traffic').default('auto'))
+    .action(async (flags) => {
+      const { tap } = await import('./tap/tap.js');
+      await tap(server, flags);
+    });
+
+  command('report', 'FILE [--html OUT]', 'show where the time of a trace went')
+    .argument('<file>', 'a trace file, or - for stdin')
+    .option('--html <out>', 'also write a timeline, as one page that needs no network')
+    .action(async (file, flags) => {
+      const { report } = await import('./report/report.js');
+      exitCode = await report(file, flags);
+    });
+
+  await program.parseAsync(args.slice(0, divide), { from: 'user' });
+  return exitCode;
+}

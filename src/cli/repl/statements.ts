@@ -1,0 +1,80 @@
+import { isMembers } from '../../protocol/messages.js';
+import type { Sending } from '../conversation.js';
+import { UsageError } from '../exit.js';
+import { faultOffset, judgeJson, type Origin } from '../json-input.js';
+import { readValue } from '../params.js';
+
+/** What a line asks for. */
+export type Statement =
+  | Sending
+  | { readonly kind: '.wait' | '.answer'; readonly method: string; readonly params: unknown }
+  | { readonly kind: '.help' | '.exit' };
+
+/** The words that a statement can start with, besides a method. */
+export const KEYWORDS = ['call', 'notify', '.wait', '.answer', '.help', '.exit'] as const;
+
+const COMMENT = /^\s*(#|\/\/)/;
+/** A keyword and a method, each optional. `notify {"a": 1}` calls the method `notify`, as `call notify` does. */
+const HEAD = /^\s*(?:(call|notify|\.\w+)\s+(?=[^\s{[@"#]))?([^\s{[]*)/;
+
+/** A comment can start only where the JSON stops being JSON, so a `#` inside a string is none. */
+function withoutComment(json: string): string {
+  if (json.trimStart().startsWith('@')) return json.replace(/\s+(#|\/\/)\s.*/, '');
+  if (judgeJson(json) !== 'broken') return json;
+  const offset = faultOffset(json);
+  return COMMENT.test(json.slice(offset)) ? json.slice(0, offset) : json;
+}
+
+function fromMessage(message: unknown, where: string): Sending {
+  if (!isMembers(message) || typeof message.method !== 'string') {
+    throw new UsageError(`In ${where}: expected a method's name, or one message with a "method". Try .help.`);
+  }
+  return { kind: message.id === undefined ? 'notify' : 'call', method: message.method, params: message.params };
+}
+
+/** The text of one statement, which may take several lines. */
+export class StatementText {
+  readonly #origin: Origin;
+  readonly #keyword: string | undefined;
+  readonly #method: string;
+  /** Blanks stand in for what came before it, so that a fault has its true column. */
+  #json: string;
+
+  /** Returns nothing for a blank line or a comment. */
+  static start(line: string, origin: Origin): StatementText | undefined {
+    return line.trim() === '' || COMMENT.test(line) ? undefined : new StatementText(line, origin);
+  }
+
+  private constructor(line: string, origin: Origin) {
+    const [head, keyword, method = ''] = HEAD.exec(line) as RegExpExecArray;
+    const rest = line.slice(head.length).trim();
+    const isAlone = keyword === undefined && method.startsWith('.');
+    this.#origin = origin;
+    this.#keyword = isAlone ? method : keyword;
+    this.#method = isAlone ? '' : method;
+    this.#json = withoutComment(rest.padStart(line.trimEnd().length));
+  }
+
+  /** Its JSON is unfinished, and the next line could go on with it. */
+  get isOpen(): boolean {
+    return this.#json.trim() !== '' && judgeJson(`${this.#json}\n`) === 'unfinished';
+  }
+
+  add(line: string): void {
+    this.#json = withoutComment(`${this.#json}\n${line.trim().padStart(line.trimEnd().length)}`);
+  }
+
+  /** Throws a `UsageError` that says where the text goes wrong. */
+  async parse(): Promise<Statement> {
+    const [kind = 'call', method] = [this.#keyword, this.#method];
+    const where = `${this.#origin.name}, line ${this.#origin.line}`;
+    if (kind === '.help' || kind === '.exit') return { kind };
+    if (kind !== 'call' && kind !== 'notify' && kind !== '.wait' && kind !== '.answer') {
+      throw new UsageError(`In ${where}: there is no command ${kind}. Try .help.`);
+    }
+    const params = await readValue(this.#json, this.#origin);
+    if (method !== '') return { kind, method, params };
+    if (kind === 'call') return fromMessage(params, where);
+    throw new UsageError(`In ${where}: ${kind} needs the name of a method. Try .help.`);
+  }
+}

@@ -1,0 +1,44 @@
+import { createHash } from 'node:crypto';
+import type { Report, Sighting } from './model.js';
+import body from './page/body.html?inline';
+import script from './page/main.ts?inline';
+import style from './page/style.css?inline';
+
+/** In characters. A browser is slow to show more of one message, and to open a page with more in all. */
+const LONGEST_MESSAGE = 200_000;
+const MOST_TEXT = 100_000_000;
+
+function shortenMessages({ rows }: Report): void {
+  const sightings = rows.flatMap(({ first, answer }): Sighting[] => (answer ? [first, answer] : [first]));
+  let most = LONGEST_MESSAGE;
+  while (sightings.reduce((sum, { text }) => sum + Math.min(text.length, most), 0) > MOST_TEXT) most >>= 1;
+  for (const sighting of sightings) {
+    if (sighting.text.length <= most) continue;
+    sighting.text = sighting.text.slice(0, most);
+    sighting.isShortened = true;
+  }
+}
+
+const hashOf = (source: string): string => `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
+
+/** The timeline as one page. The traffic is in it only as JSON, and its policy lets nothing else run or load. */
+export function renderPage(report: Report): string {
+  shortenMessages(report);
+  const policy = `default-src 'none'; script-src ${hashOf(script)}; style-src ${hashOf(style)}`;
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="${policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>JSON-RPC trace</title>
+<style>${style}</style>
+</head>
+<body>
+${body}
+<script type="application/json" id="report">${JSON.stringify(report).replaceAll('<', '\\u003c')}</script>
+<script>${script}</script>
+</body>
+</html>
+`;
+}

@@ -1,0 +1,71 @@
+import { Worker } from 'node:worker_threads';
+import type { FramingName } from '../../protocol/dialects.js';
+import { within } from '../../protocol/timers.js';
+import { fileError } from '../exit.js';
+import { printWarning } from '../terminal.js';
+import type { Direction, Passage } from '../trace-file.js';
+
+const MOST_BACKLOG_BYTES = 256 * 2 ** 20;
+/** At the end, how long the trace may go without progress before it is given up, in ms. */
+const STALL_MS = 5000;
+
+/** What the recorder's thread starts with. */
+export interface RecorderSetup {
+  readonly path: string;
+  readonly framing: FramingName;
+  /** One number that both threads see: the bytes that have passed and are not recorded yet. */
+  readonly backlog: Int32Array;
+}
+
+/** Bytes that have passed, or with no `chunk`, the end of their direction. */
+export interface Traffic extends Passage {
+  readonly chunk: Uint8Array | undefined;
+}
+
+/** Hands copies of the traffic to another thread, so that neither a huge message nor a slow disk holds it up. */
+export class Recorder {
+  readonly #setup: RecorderSetup;
+  readonly #thread: Worker;
+  readonly #exited: Promise<unknown>;
+  #isRecording = true;
+
+  constructor(path: string, framing: FramingName) {
+    this.#setup = { path, framing, backlog: new Int32Array(new SharedArrayBuffer(4)) };
+    // Left to itself, a worker's stdout is piped into ours, which belongs to the traffic.
+    this.#thread = new Worker(new URL('./cli-recorder.js', import.meta.url), { workerData: this.#setup, stdout: true });
+    this.#thread.on('error', (error) => this.#giveUp(error));
+    this.#exited = new Promise((resolve) => this.#thread.once('exit', resolve));
+  }
+
+  /** Records bytes, or with none, the end of their direction. */
+  record(direction: Direction, bytes?: Uint8Array): void {
+    if (!this.#isRecording) return;
+    const time = Math.round((performance.timeOrigin + performance.now()) * 1000) / 1000;
+    if (Atomics.add(this.#setup.backlog, 0, bytes?.length ?? 0) > MOST_BACKLOG_BYTES) {
+      this.#giveUp('it has fallen 256 MiB behind the traffic');
+      return;
+    }
+    const chunk = bytes && new Uint8Array(bytes);
+    this.#thread.postMessage({ direction, time, chunk } satisfies Traffic, chunk ? [chunk.buffer] : []);
+  }
+
+  /** Resolves once all is written, or writing has stalled. */
+  async finish(): Promise<void> {
+    this.record('out');
+    this.record('in');
+    this.#thread.postMessage(null);
+    let before: number;
+    do {
+      before = Atomics.load(this.#setup.backlog, 0);
+      if (await within(STALL_MS, this.#exited)) return;
+    } while (Atomics.load(this.#setup.backlog, 0) < before);
+    this.#giveUp('writing has stalled');
+  }
+
+  #giveUp(cause: unknown): void {
+    if (!this.#isRecording) return;
+    this.#isRecording = false;
+    printWarning(`${fileError('write', this.#setup.path, cause).message} The traffic passes on, unrecorded.`);
+    void this.#thread.terminate();
+  }
+}

@@ -1,0 +1,79 @@
+import { readFile } from 'node:fs/promises';
+import type { Codec } from '../codec/codec.js';
+import { type Config, loadConfig } from '../node/http-client/config.js';
+import type { Peer } from '../peer/peer.js';
+import type { Client } from '../protocol/client.js';
+import { messageOf } from '../protocol/errors.js';
+import { logTrace } from '../protocol/trace.js';
+import { fileError, UsageError } from './exit.js';
+import type { TargetFlags } from './flags.js';
+import { printNote } from './terminal.js';
+
+const TLS_FLAGS = ['ca', 'cert', 'key'] as const;
+
+/** Whatever the command talks to. */
+export interface Target {
+  readonly client: Client;
+  /** Absent over HTTP, where the other side can only answer. */
+  readonly peer?: Peer;
+}
+
+/** Refuses the flags that would otherwise be ignored in silence. */
+function checkFlags(server: readonly string[], flags: TargetFlags): void {
+  const { url = '' } = flags;
+  if (!url && !server[0]) throw new UsageError('Name a target: --url ADDRESS, or -- COMMAND ARGS... at the end.');
+  if (url && server.length > 0) throw new UsageError('Name one target: either --url or a command after --.');
+  const needs: readonly (readonly [keyof TargetFlags, RegExp, string])[] = [
+    ['xmlrpc', /^https?:/i, 'an http:// or https:// address'],
+    ['header', /^(http|ws)s?:/i, 'an HTTP or WebSocket address'],
+    ...TLS_FLAGS.map((flag) => [flag, /^(https|wss|tls):/i, 'an https://, wss:// or tls:// address'] as const),
+  ];
+  for (const [flag, address, kind] of needs) {
+    if (flags[flag] && !address.test(url)) throw new UsageError(`--${flag} needs ${kind} in --url.`);
+  }
+}
+
+function readConfig({ verbose }: TargetFlags): Config {
+  try {
+    return { ...loadConfig(), ...(verbose && { trace: logTrace() }) };
+  } catch (cause) {
+    throw new UsageError(messageOf(cause), { cause });
+  }
+}
+
+async function loadCodec({ msgpack, xmlrpc }: TargetFlags): Promise<Codec | undefined> {
+  if (msgpack) return (await import('../codec/msgpack/index.js')).msgpack();
+  return xmlrpc ? (await import('../codec/xmlrpc/index.js')).xmlrpc() : undefined;
+}
+
+async function readTls(flags: TargetFlags): Promise<Record<string, Buffer> | undefined> {
+  const tls: Record<string, Buffer> = {};
+  for (const name of TLS_FLAGS) {
+    const path = flags[name];
+    if (path === undefined) continue;
+    tls[name] = await readFile(path).catch((cause) => Promise.reject(fileError('read', path, cause)));
+  }
+  return Object.keys(tls).length > 0 ? tls : undefined;
+}
+
+/** Starts the server or connects to it. The flags win over `.jsonrpcclientrc`. */
+export async function openTarget(server: readonly string[], flags: TargetFlags): Promise<Target> {
+  checkFlags(server, flags);
+  const { url, framing, dialect, timeout, header: headers, verbose } = flags;
+  const options = { ...readConfig(flags), timeout, codec: await loadCodec(flags) };
+  const tls = await readTls(flags);
+
+  if (!url) {
+    const { spawnPeer } = await import('../node/spawn-peer.js');
+    const stderr = verbose ? (line: string) => printNote(line, 'dim') : undefined;
+    const peer = spawnPeer(server[0] as string, server.slice(1), { ...options, framing, dialect, stderr });
+    return { client: peer, peer };
+  }
+  if (/^https?:/i.test(url)) {
+    const { nodeHttpClient } = await import('../node/http-client/node-http-client.js');
+    return { client: nodeHttpClient(url, { ...options, headers, tls, config: false }) };
+  }
+  const { connect } = await import('../node/net/connect.js');
+  const peer = await connect(url, { ...options, framing, dialect, headers, tls, handshakeTimeout: timeout });
+  return { client: peer, peer };
+}

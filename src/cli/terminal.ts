@@ -1,0 +1,74 @@
+import { messageOf, RpcError } from '../protocol/errors.js';
+import { layOutJson, type TokenKind } from './json-layout.js';
+import { toJson } from './json-output.js';
+
+const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 } as const;
+export type Style = keyof typeof STYLES;
+
+const TOKEN_STYLES: Record<TokenKind, Style | undefined> = {
+  key: 'blue',
+  string: 'green',
+  number: 'cyan',
+  literal: 'magenta',
+  punctuation: undefined,
+};
+
+/** Control characters but for tab and line feed, and the marks that reorder text. */
+const ACTIVE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
+
+/** Spells out what a terminal would act on, as JSON does, so that JSON stays JSON. */
+export function inert(text: string): string {
+  return text.replace(ACTIVE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** The same, for text that has to stay on its line. */
+export function inertLine(text: string): string {
+  return inert(text).replaceAll('\n', '\\n').replaceAll('\t', '\\t');
+}
+
+/** Colours text, if it is going to a terminal that wants colour. */
+export function paint(stream: NodeJS.WriteStream, style: Style | undefined, text: string): string {
+  const isWanted = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return isWanted && style ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+}
+
+let around = (write: () => void): void => write();
+
+/** Lets a prompt step aside while anything is printed. */
+export function printAround(wrapper: typeof around): void {
+  around = wrapper;
+}
+
+/** Prints a result on stdout: indented on a terminal, and on one line for a program. */
+export function printResult(value: unknown): void {
+  const { stdout } = process;
+  const json = inert(toJson(value));
+  const pieces =
+    stdout.isTTY && Array.from(layOutJson(json), ([kind, text]) => paint(stdout, TOKEN_STYLES[kind], text));
+  around(() => stdout.write(`${pieces ? pieces.join('') : json}\n`));
+}
+
+/** Prints anything but a result, on stderr. The text may be the other side's. */
+export function printNote(text: string, style?: Style): void {
+  around(() => process.stderr.write(`${paint(process.stderr, style, inert(text.replaceAll('\r\n', '\n')))}\n`));
+}
+
+/** Prints a warning of the command's own. */
+export function printWarning(text: string): void {
+  printNote(`jsonrpc-duplex: ${text}`, 'yellow');
+}
+
+/** Prints why something failed. */
+export function printFailure(error: unknown): void {
+  if (error instanceof RpcError) {
+    printNote(`"${error.method}" failed with error ${error.code}: ${error.message}`, 'red');
+    if (error.data !== undefined) printNote(toJson(error.data));
+  } else {
+    printNote(`jsonrpc-duplex: ${inFlags(messageOf(error))}`, 'red');
+  }
+}
+
+/** The library's remedies name its options, which are flags here. */
+export function inFlags(message: string): string {
+  return message.replace(/\{ framing: '([a-z-]+)' \}/, '--framing $1').replace('the timeout option', '--timeout');
+}
