@@ -34,7 +34,9 @@ function renderJson(json: string): HTMLElement {
   const block = element('pre', '', line);
   for (const [kind, text] of pieces) {
     const [start = '', next] = text.split('\n');
-    line.append(kind === 'punctuation' ? start : element('span', `json-${kind}`, kind === 'string' ? readable(text) : text));
+    line.append(
+      kind === 'punctuation' ? start : element('span', `json-${kind}`, kind === 'string' ? readable(text) : text),
+    );
     if (next === undefined) continue;
     // An element for each line lets a long one wrap under its own indent.
     line = block.appendChild(element('div', 'json-line', next));

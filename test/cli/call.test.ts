@@ -1,0 +1,158 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { cli, fileWith, program, savings, server, start, testOnTerminal } from '../support/command.js';
+import { scratchFolder } from '../support/system.js';
+
+const call = (args: string[], options = {}) => cli(['call', ...args, '--', ...server()], options);
+
+test('prints the result on stdout, and nothing else anywhere', async () => {
+  expect(await call(['echo', '{"city": "Zürich"}'])).toMatchObject({
+    code: 0,
+    stdout: '{"city":"Zürich"}\n',
+    stderr: '',
+  });
+});
+
+test('a large result arrives whole in a pipe', async () => {
+  const params = JSON.stringify(['x'.repeat(5_000_000)]);
+  const { stdout } = await call(['echo', '-'], { input: params });
+  expect(stdout === `${params}\n`).toBe(true);
+});
+
+test('an error answer exits 1, with its code, message and data on stderr', async () => {
+  const stderr = '"fail" failed with error 42: No luck\n{"tries":3}\n';
+  expect(await call(['fail', '["No luck", {"tries": 3}]'])).toMatchObject({ code: 1, stdout: '', stderr });
+});
+
+test("the server's notifications go to stderr", async () => {
+  const outcome = await call(['tell', '["log", {"text": "hi"}]']);
+  expect(outcome).toMatchObject({ stdout: 'null\n', stderr: '← log {"text":"hi"}\n' });
+});
+
+test("--verbose shows the messages and the server's stderr", async () => {
+  const { stderr } = await call(['tell', '["log"]', '--verbose']);
+  expect(stderr).toMatch(/--> .*"method":"tell".*\n.*<-- .*"method":"log".*\n.*<-- .*"result":null/);
+  expect((await call(['quit', '[0, "bye\\n"]', '-v'])).stderr).toMatch(/^bye$/m);
+});
+
+test('--msgpack keeps bytes and large integers', async () => {
+  const { stdout } = await call(['bytes', '--msgpack', '--framing', 'length-prefix']);
+  expect(stdout).toBe('{"bytes":{"$base64":"AQID"},"big":1152921504606846976}\n');
+});
+
+describe('params', () => {
+  test.each(Object.keys(savings))('read the same from a file with %s', async (saving) => {
+    const file = fileWith(savings[saving]('{\n  "city": "Zürich 🦊"\n}\n'));
+    expect(await call(['echo', `@${file}`])).toMatchObject({ code: 0, stdout: '{"city":"Zürich 🦊"}\n' });
+  });
+
+  test.each([
+    ['{\r\n  "a": 1,\r\n}', 'line 3, column 1: there is a comma before the closing }'],
+    ['{\n  "a": nope}', 'line 2, column 9: unexpected ope}'],
+    ["{'a': 1}", "line 1, column 2: unexpected 'a': 1} (keys and strings need straight double quotes)"],
+    ['[1,\n 2\n\n', 'line 2, column 3: it ends too soon'],
+    ['["a\nb"]', 'line 1, column 4: a string has a line break in it'],
+    ['{} {}', 'line 1, column 4: unexpected {}'],
+    ['["9007199254740993",\n 9007199254740993]', 'line 2, column 2 would be sent as 9007199254740992'],
+    [Buffer.from('["Zürich"]', 'latin1'), 'Save it as UTF-8'],
+    ['\n', 'There is no JSON in'],
+  ])('%j is refused with the place of its fault', async (contents, message) => {
+    const outcome = await call(['echo', `@${fileWith(contents)}`]);
+    expect(outcome).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
+  });
+});
+
+test.each([
+  [[], 'Usage:'],
+  [['cal'], 'Did you mean call'],
+  [['call'], "missing required argument 'method'"],
+  [['call', 'echo'], 'Name a target'],
+  [['call', 'echo', '--url', 'tcp://127.0.0.1:1', '--', 'server'], 'Name one target'],
+  [['call', 'echo', '@absent.json', '--', ...server()], 'Cannot read absent.json: there is no such file.'],
+  [['call', 'echo', '5', '--', ...server()], 'must be an array or an object'],
+  [['call', 'echo', '--timeout', 'soon', '--', ...server()], 'such as 5s'],
+  [['call', 'echo', '--framing', 'lines', '--', ...server()], 'content-length, newline'],
+  [['call', 'echo', '--header', 'A: b', '--', ...server()], '--header needs an HTTP or WebSocket address'],
+  [['call', 'echo', '--xmlrpc', '--', ...server()], '--xmlrpc needs an http://'],
+  [['call', 'echo', '--msgpack', '--dialect', 'mcp', '--', ...server()], 'cannot be used with the text framing'],
+  [['tap', '--out', 'trace.jsonl'], 'Name the server'],
+])('bad usage exits 2: case %#', async (args, message) => {
+  expect(await cli(args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
+});
+
+test.each(['', 'call', 'notify', 'repl', 'tap', 'report'])('%s --help has examples', async (name) => {
+  const stdout = expect.stringContaining(`Examples:\n  jsonrpc-duplex ${name}`);
+  expect(await cli([name, '--help'].filter(Boolean))).toMatchObject({ code: 0, stdout });
+});
+
+describe('with no answer', () => {
+  test.each(['call', 'notify'])('%s exits 3 if the command does not exist', async (kind) => {
+    const outcome = await cli([kind, 'echo', '--', 'no-such-server']);
+    expect(outcome).toMatchObject({ code: 3, stderr: expect.stringMatching(/no-such-server.*not found/) });
+  });
+
+  test("a crash exits 3, with the server's last words", async () => {
+    const stderr = expect.stringMatching(/exited with code 7.*Out of cheese/s);
+    expect(await call(['quit', '[7, "Out of cheese"]'])).toMatchObject({ code: 3, stderr });
+  });
+
+  test('a timeout exits 3, and hints at the framing', async () => {
+    const outcome = await cli(['call', 'echo', '--timeout', '0.1s', '--', ...program('process.stdin.resume()')]);
+    expect(outcome).toMatchObject({ code: 3, stderr: expect.stringMatching(/100 ms.*--timeout.*--framing newline/s) });
+  });
+
+  test('a long wait says so, and hints at the framing', async () => {
+    const { shows } = start(['call', 'echo', '--dialect', 'mcp', '--', ...program('process.stdin.resume()')]);
+    const [notice] = await shows('stderr', /Still waiting.*\n.*\n/);
+    expect(notice).toMatch(/answer to "echo".*does not read newline framing, try --framing content-length/s);
+  });
+
+  test('Ctrl-C cancels the call and leaves no child', async () => {
+    const { child, shows, ended } = start(['call', 'hang', '--verbose', '--', ...server()]);
+    const [, pid] = await shows('stderr', /"pid":(\d+)/);
+    child.kill('SIGINT');
+    expect(await ended).toMatchObject({ code: 130, stderr: expect.stringMatching(/\$\/cancelRequest.*aborted/s) });
+    expect(() => process.kill(Number(pid), 0)).toThrow('ESRCH');
+  });
+});
+
+describe("a server's text cannot send escape codes", () => {
+  const text = '\x1b[2J\x9b31m\x07\rx\x7f\u202e';
+  const active = /[^\P{Cc}\n]|\u202e/u;
+
+  test.each([
+    ['echo', [text]],
+    ['fail', [text, text]],
+    ['tell', [text, [text]]],
+    ['ask', [text, [text]]],
+    ['quit', [1, text]],
+  ])('through %s', async (method, params) => {
+    for (const flags of [[], ['--verbose']]) {
+      const { stdout, stderr } = await call([method, JSON.stringify(params), ...flags]);
+      expect(stdout + stderr).toContain('\\u009b31m');
+      expect(stdout + stderr).not.toMatch(active);
+    }
+  });
+
+  test('and a result still parses to the same value', async () => {
+    expect(JSON.parse((await call(['echo', JSON.stringify([text])])).stdout)).toEqual([text]);
+  });
+});
+
+testOnTerminal('a terminal gets indented JSON, in colour unless NO_COLOR is set', async () => {
+  const shown = async (env = {}) =>
+    (await start(['call', 'echo', '{"a":[]}', '--', ...server()], { terminal: true, env }).ended).stdout;
+  expect(await shown()).toBe('{\r\n  \x1b[34m"a"\x1b[0m: []\r\n}\r\n');
+  expect(await shown({ NO_COLOR: '1' })).toBe('{\r\n  "a": []\r\n}\r\n');
+});
+
+test('.jsonrpcclientrc applies, and a bad one is named', async () => {
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, '.jsonrpcclientrc'), '[general]\nid_generator = uuid\nbasic_logging = yes\n');
+  const { stdout, stderr } = await call(['id'], { cwd });
+  expect(JSON.parse(stdout)).toMatch(/^[\da-f-]{36}$/);
+  expect(stderr).toContain('-->');
+  writeFileSync(join(cwd, '.jsonrpcclientrc'), 'nonsense');
+  expect(await call(['id'], { cwd })).toMatchObject({ code: 2, stderr: expect.stringContaining('rc, line 1') });
+});

@@ -1,0 +1,142 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { Page } from 'playwright-core';
+import { expect, onTestFinished, test } from 'vitest';
+import { openPage, testInBrowser } from '../support/browser.js';
+import { COMMAND, cli, fileWith, traceOf } from '../support/command.js';
+import { testWithNeovim } from '../support/neovim.js';
+import { answer, call, note } from '../support/peers.js';
+import { projectPath, run, scratchFolder } from '../support/system.js';
+
+const SAMPLE = projectPath('fixtures/samples/trace-v1.jsonl');
+
+/** Opens the report of a trace. The test fails if the page logs an error or requests anything. */
+async function openReport(trace: string) {
+  const html = join(scratchFolder(), 'report.html');
+  expect((await cli(['report', trace, '--html', html])).code).toBe(0);
+  const { page } = await openPage({});
+  const url = pathToFileURL(html).href;
+  const surprises: unknown[] = [];
+  page.on('pageerror', (error) => surprises.push(error));
+  page.on('console', (message) => message.location().url.endsWith('favicon.ico') || surprises.push(message.text()));
+  page.on('request', (request) => request.url() === url || surprises.push(request.url()));
+  onTestFinished(() => expect(surprises).toEqual([]));
+  await page.setViewportSize({ width: 1280, height: 900 });
+  await page.goto(url);
+  return page;
+}
+
+const names = (page: Page, rows = '.row') => page.locator(`${rows} .name`).allTextContents();
+const detail = (page: Page) => page.locator('#detail').innerText();
+const rowOf = (page: Page, method: string) => page.locator('.row', { hasText: method }).first();
+
+const testWithBoth = testInBrowser === test ? testWithNeovim : testInBrowser;
+
+testWithBoth('shows a session of Neovim with a real server', async () => {
+  const folder = scratchFolder();
+  const trace = join(folder, 'neovim.jsonl');
+  const SERVER_CMD = JSON.stringify([...COMMAND, 'tap', '--out', trace, '--', 'typescript-language-server', '--stdio']);
+  const args = ['--headless', '--clean', '-n', '-c', 'luafile fixtures/nvim-editing.lua'];
+  const neovim = await run('nvim', args, { env: { SERVER_CMD, XDG_CACHE_HOME: folder, XDG_STATE_HOME: folder } });
+  expect(neovim).toMatchObject({ code: 0, stdout: expect.stringContaining('Greets someone') });
+  expect(readFileSync(trace, 'utf8')).not.toContain('"problem"');
+
+  const page = await openReport(trace);
+  await rowOf(page, 'textDocument/hover').click();
+  expect(await detail(page)).toMatch(/Request.*file:\/\/\/project\/greeting\.ts.*Answer.*Greets someone by name/s);
+  if (process.env.REPORT_SCREENSHOT) await page.screenshot({ path: process.env.REPORT_SCREENSHOT });
+  await page.getByLabel('Show').selectOption('problems');
+  expect(await names(page, '.row.error')).toEqual(['textDocument/documentColor']);
+});
+
+testInBrowser('each call is a bar from request to answer, marked by direction and outcome', async () => {
+  const page = await openReport(SAMPLE);
+  expect(await names(page, '.row.in.answered')).toEqual(['confirm']);
+  expect(await page.locator('.row .badge').allTextContents()).toEqual(['error', 'unanswered', 'cancelled']);
+  const bars = await page
+    .locator('.bar')
+    .evaluateAll((all) =>
+      all.map((bar) => ({ ...bar.getBoundingClientRect().toJSON(), look: getComputedStyle(bar).background })),
+    );
+  // From 10 to 20 ms, 12 to 17 ms, 30 to 230 ms, 30 to 60 ms, and from 240 ms on.
+  const [first, inward, long, failed, unanswered] = bars;
+  const pixelsPerMs = long.width / 200;
+  expect(failed.width / pixelsPerMs).toBeCloseTo(30, 0);
+  expect((long.left - first.left) / pixelsPerMs).toBeCloseTo(20, 0);
+  expect(unanswered.right).toBeCloseTo(Math.max(...bars.map(({ right }) => right)));
+  expect(new Set([first, inward, failed, unanswered].map(({ look }) => look)).size).toBe(4);
+});
+
+testInBrowser('the filter, the table and the menus choose the rows', async () => {
+  const page = await openReport(SAMPLE);
+  const filter = page.getByLabel('Filter by method');
+  await filter.fill('WAI conf');
+  expect(await names(page)).toEqual(['confirm', 'wait', 'wait']);
+  await filter.fill('-( -s -wait');
+  expect(await names(page)).toEqual(['confirm', 'log']);
+  await filter.fill('absent');
+  expect(await page.getByText('Nothing matches').isVisible()).toBe(true);
+  await page.getByRole('button', { name: 'sum' }).click();
+  await page.getByLabel('Order').selectOption('slowest');
+  expect(await page.locator('.row .id').allTextContents()).toEqual(['2', '3', '1']);
+  expect(await page.locator('#count').textContent()).toBe('3 of 12 rows');
+});
+
+testInBrowser('a click or an arrow key shows the messages', async () => {
+  const page = await openReport(SAMPLE);
+  await page.locator('.row.unanswered').click();
+  expect(await detail(page)).toMatch(/"id": 9007199254740992.*no answer/s);
+  await page.keyboard.press('ArrowDown');
+  expect(await detail(page)).toMatch(/answered in 2\.5 ms.*"id": 9007199254740993.*AQID/s);
+});
+
+testInBrowser('traffic stays text', async () => {
+  const text = '</script><!--<script>window.ran=1</script><img src=x onerror=window.ran=1>$&';
+  const entries = [
+    { direction: 'out', time: 0, message: call(text, text, { [text]: text }) },
+    { direction: 'in', time: 1, message: { id: text, error: { code: 1, message: text } } },
+    { direction: 'in', time: 2, text, problem: text },
+  ];
+  const page = await openReport(fileWith(traceOf(entries), '<img src=x>.jsonl'));
+  expect(await names(page)).toEqual([text, '(unreadable)']);
+  for (const row of await page.locator('.row').all()) {
+    await row.click();
+    expect(await page.locator('#detail pre').first().textContent()).toContain(text);
+    expect(await page.evaluate('[window.ran, document.images.length, document.scripts.length]')).toEqual([
+      undefined,
+      0,
+      2,
+    ]);
+  }
+});
+
+testInBrowser('a huge message is shortened, and says where the rest is', async () => {
+  const message = note('big', ['x'.repeat(3_000_000)]);
+  const page = await openReport(fileWith(traceOf([{ direction: 'in', time: 0, message }])));
+  await rowOf(page, 'big').click();
+  expect((await detail(page)).slice(-100)).toContain('Line 2 of the trace file has all of it');
+});
+
+testInBrowser('a trace with no traffic says so', async () => {
+  const page = await openReport(fileWith(traceOf([])));
+  expect(await page.getByText('The trace has no traffic').isVisible()).toBe(true);
+});
+
+testInBrowser('with 100,000 messages, only a screenful is drawn and each can be reached', async () => {
+  const entries = Array.from({ length: 50_000 }, (_, id) => [
+    { direction: 'out', time: id * 10, message: call(id, id === 31_337 ? 'needle' : `hay/${id % 20}`, { id }) },
+    { direction: 'in', time: id * 10 + (id % 50), message: answer(id, `result ${id}`) },
+  ]);
+  const page = await openReport(fileWith(traceOf(entries.flat())));
+  expect(await page.locator('*').count()).toBeLessThan(1000);
+
+  await page.locator('#density').click();
+  expect(Math.abs(Number(await page.locator('.row .id').first().textContent()) - 25_000)).toBeLessThan(200);
+  await page.getByLabel('Messages').press('End');
+  expect(await detail(page)).toContain('result 49999');
+  expect(await page.locator('.row .id').last().textContent()).toBe('49999');
+  await page.getByLabel('Filter by method').fill('needle');
+  await rowOf(page, 'needle').click();
+  expect(await detail(page)).toContain('result 31337');
+});
