@@ -12,5 +12,7 @@ export interface RedisClient {
   on(event: 'error' | 'end', listener: () => void): unknown;
   off(event: 'end', listener: () => void): unknown;
   unref(): void;
-  destroy(): void;
+  destroy?(): void;
+  /** What version 4 has in place of `destroy`. */
+  disconnect?(): Promise<unknown>;
 }

@@ -66,8 +66,9 @@ function amount(count: number): string {
  * `client` comes from `createClient` of the `redis` package, and is yours to connect and to close.
  */
 export function redisStore(client: RedisClient, key: string): EventStore {
-  if (typeof client?.sendCommand !== 'function' || typeof client.destroy !== 'function') {
-    throw new TypeError('redisStore takes a client made by createClient of the redis package, version 5 or later.');
+  // A cluster, a pool and the clients of other packages have a `sendCommand` too, but no `unref`.
+  if (typeof client?.sendCommand !== 'function' || typeof client.unref !== 'function') {
+    throw new TypeError('redisStore takes a client made by createClient of the redis package.');
   }
   if (typeof key !== 'string' || key === '') throw new TypeError("redisStore needs the key of the bus's stream.");
 

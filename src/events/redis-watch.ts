@@ -53,7 +53,9 @@ class Subscriber {
     this.#client.off('end', this.#end);
     for (const onLost of this.#onLost) onLost();
     this.#onLost.clear();
-    if (this.#connection.isOpen) this.#connection.destroy();
+    if (!this.#connection.isOpen) return;
+    if (this.#connection.destroy) this.#connection.destroy();
+    else this.#connection.disconnect?.().catch(ignore);
   };
 }
 

@@ -61,6 +61,14 @@ test('reports dropped events', async () => {
   ]);
 });
 
+test('prints dropped events when nothing listens for them', async () => {
+  const lines = printed();
+  const { start, take } = service({ onGap: undefined });
+  await fill(start(new EventBus({ size: 1 })), 4);
+  expect(await take(1)).toEqual([4]);
+  expect(lines.join()).toContain('Events 1 to 3 were dropped');
+});
+
 test.each([1, 3, 5])('reports a restart, and gives all %i events of the new bus', async (count) => {
   const { start, take, gaps } = service();
   await fill(start(), 3);
