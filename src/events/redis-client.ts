@@ -10,7 +10,6 @@ export interface RedisClient {
   subscribe(channel: string, listener: () => void): Promise<unknown>;
   unsubscribe(channel: string, listener: () => void): Promise<unknown>;
   on(event: 'error' | 'end', listener: () => void): unknown;
-  off(event: 'end', listener: () => void): unknown;
   unref(): void;
   destroy?(): void;
   /** What version 4 has in place of `destroy`. */

@@ -12,24 +12,23 @@ const subscribers = new WeakMap<RedisClient, Subscriber>();
  * share it. It never keeps the process alive, and it ends with the client or at its first failure.
  */
 class Subscriber {
-  readonly #client: RedisClient;
+  hasEnded = false;
   readonly #connection: RedisClient;
+  readonly #connected: Promise<unknown>;
   readonly #onLost = new Set<() => void>();
   /** Subscribing and unsubscribing take turns, so that a late one never undoes its successor. */
   #turn: Promise<unknown>;
-  #hasEnded = false;
 
   constructor(client: RedisClient) {
-    this.#client = client;
     // Its own reconnecting would leave timers running when no poll waits.
     this.#connection = client.duplicate({
       socket: { ...client.options?.socket, reconnectStrategy: false },
       pingInterval: 0,
     });
-    this.#connection.on('error', this.#end);
+    this.#connection.on('error', this.end);
     this.#connection.unref();
-    client.on('end', this.#end);
-    this.#turn = ignorable(this.#connection.connect());
+    this.#connected = ignorable(this.#connection.connect());
+    this.#turn = this.#connected;
   }
 
   /** Calls `onChange` for each message, and at the start for those it has missed. Returns the function that stops it. */
@@ -43,24 +42,26 @@ class Subscriber {
 
   #inTurn(step: () => Promise<unknown>): void {
     this.#turn = this.#turn.then(step);
-    this.#turn.catch(this.#end);
+    this.#turn.catch(this.end);
   }
 
-  readonly #end = (): void => {
-    if (this.#hasEnded) return;
-    this.#hasEnded = true;
-    subscribers.delete(this.#client);
-    this.#client.off('end', this.#end);
+  readonly end = (): void => {
+    if (this.hasEnded) return;
+    this.hasEnded = true;
     for (const onLost of this.#onLost) onLost();
     this.#onLost.clear();
-    if (!this.#connection.isOpen) return;
-    if (this.#connection.destroy) this.#connection.destroy();
-    else this.#connection.disconnect?.().catch(ignore);
+    // Older clients leave behind a socket that is still connecting when they are closed.
+    const connection = this.#connection;
+    this.#connected.then(() => (connection.destroy ? connection.destroy() : connection.disconnect?.())).catch(ignore);
   };
 }
 
 function subscriberOf(client: RedisClient): Subscriber {
-  const subscriber = subscribers.get(client) ?? new Subscriber(client);
+  const last = subscribers.get(client);
+  if (last?.hasEnded === false) return last;
+  // This listener stays: a client whose only listener is removed no longer calls those that are added later.
+  if (last === undefined) client.on('end', () => subscribers.get(client)?.end());
+  const subscriber = new Subscriber(client);
   subscribers.set(client, subscriber);
   return subscriber;
 }

@@ -1,6 +1,7 @@
 import { ConnectionClosedError, ProtocolError, Router, RpcError } from 'jsonrpc-duplex';
 import { EventBus, type Gap, type PollOptions, pollEvents } from 'jsonrpc-duplex/events';
 import { HttpClient, httpHandler } from 'jsonrpc-duplex/http';
+import { supervise } from 'jsonrpc-duplex/node';
 import { xmlrpc } from 'jsonrpc-duplex/xmlrpc';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { fill } from '../support/events.js';
@@ -125,6 +126,24 @@ test('does not flood a server that never waits', async () => {
   await vi.advanceTimersByTimeAsync(990);
   await events.return?.();
   expect(call).toHaveBeenCalledTimes(4);
+});
+
+test('goes on through the restarts of a supervised client, and ends with it', async () => {
+  const bus = new EventBus();
+  const supervised = supervise(() => {
+    const [client, server] = joined();
+    bus.attach(server);
+    return client;
+  });
+  const events = pollEvents(supervised);
+  for (const id of [1, 2, 3]) {
+    const next = events.next();
+    await supervised.restart();
+    await bus.add('a');
+    expect((await next).value.id).toBe(id);
+  }
+  await supervised.close();
+  expect(await failureOf(events.next())).toBeInstanceOf(ConnectionClosedError);
 });
 
 test('throws where asking again cannot help', async () => {

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { EventBus, type Gap, pollEvents, redisStore } from 'jsonrpc-duplex/events';
-import { createClientPool, createCluster, RESP_TYPES } from 'redis';
+import { createClient, createClientPool, createCluster, RESP_TYPES } from 'redis';
 import { expect, onTestFinished, vi } from 'vitest';
 import { busBehaviour, fill, idsOf } from '../support/events.js';
 import { failureOf, joined, latch } from '../support/peers.js';
@@ -96,7 +96,9 @@ test.each([
 test('a poll is woken though the subscription was lost, and stops watching when its caller goes', async () => {
   const redis = await startRedis();
   const admin = await redis.connect();
-  const client = clientOf(busOn(await redis.connect()));
+  const own = await createClient({ url: redis.url }).connect();
+  onTestFinished(() => own.destroy());
+  const client = clientOf(busOn(own));
   const poll = client.call('system.events', [0, 300_000]);
   await eventually(() => subscribersOf(admin)).toBe(1);
   await admin.sendCommand(['CLIENT', 'KILL', 'TYPE', 'pubsub']);
@@ -107,6 +109,8 @@ test('a poll is woken though the subscription was lost, and stops watching when 
   await eventually(() => subscribersOf(admin)).toBe(1);
   await Promise.all([client.close(), abandoned]);
   await eventually(() => subscribersOf(admin)).toBe(0);
+  await own.close();
+  await eventually(() => admin.clientList()).toHaveLength(1);
 });
 
 test('a user with no right to channels can add, and its polls are still woken', async () => {

@@ -17,6 +17,8 @@ test.each<[string, unknown, string]>([
   ['a huge number', 1e21, '<double>1000000000000000000000.0</double>'],
   ['double()', double(3), '<double>3.0</double>'],
   ['double(0)', double(0), '<double>0.0</double>'],
+  ['double(-0)', double(-0), '<double>-0.0</double>'],
+  ['a plain -0', -0, '<int>0</int>'],
   ['true', true, '<boolean>1</boolean>'],
   ['null', null, '<nil/>'],
   ['a Date', new Date('1998-07-17T14:08:55.999+02:00'), '<dateTime.iso8601>19980717T12:08:55</dateTime.iso8601>'],
