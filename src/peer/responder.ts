@@ -43,9 +43,10 @@ export class Responder {
     this.#connection = connection;
   }
 
-  send(answer: ResponseMessage | ResponseMessage[]): void {
+  /** An answer that is `exempt` is sent whatever its size. */
+  send(answer: ResponseMessage | ResponseMessage[], exempt = false): void {
     try {
-      this.#connection.wire.send(answer);
+      this.#connection.wire.send(answer, exempt);
     } catch {
       this.#sendInstead(answer);
     }
@@ -55,7 +56,7 @@ export class Responder {
   refuse(answer: ResponseMessage, batch?: BatchAnswers): void {
     if (answer.id === null && this.#connection.settings.dialect.nullIdErrors === false) return;
     if (batch) batch.reserve()(answer);
-    else this.send(answer);
+    else this.send(answer, true);
   }
 
   #sendInstead(answer: ResponseMessage | ResponseMessage[]): void {

@@ -44,7 +44,7 @@ async function read(chunks: Buffer[], options: PeerOptions) {
   readable.push(null);
   const { reason, cause } = await peer.closed;
   assert.equal(cause, undefined, 'a decoder threw something that it did not mean to');
-  const answers = messages.out.flat().map(({ id, result, error }: any) => ({ id, result, code: error?.code }));
+  const answers = messages.out.slice(calls.length).flat().map(({ id, result, error }: any) => ({ id, result, code: error?.code }));
   return { arrived: messages.in, answers, calls: await Promise.all(calls), warnings: warnings.sort(), reason };
 }
 

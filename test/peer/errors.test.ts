@@ -119,6 +119,12 @@ test('an unreadable answer rejects its call with a ProtocolError, and the next o
   expect(await rest()).toEqual([]);
 });
 
+test('a refusal keeps its code, however low messageBytes is', async () => {
+  const { send, read } = rawPeer({ limits: { messageBytes: 20 } });
+  send('{"method":}', '{"id":1,"method":1}');
+  expect([await read(), await read()].map(({ error }) => error.code)).toEqual([-32700, -32600]);
+});
+
 test('a codec that can send no answer at all ends the connection', async () => {
   const decode = (body: Uint8Array) => JSON.parse(Buffer.from(body).toString());
   const codec = { name: 'mute', contentType: 'application/json', binary: false, encode: throwing('mute'), decode };
