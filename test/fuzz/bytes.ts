@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { Readable, Writable } from 'node:stream';
+import { setImmediate as turn } from 'node:timers/promises';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { Peer, type PeerOptions } from 'jsonrpc-duplex';
 import { withoutCrashes } from './crashes.js';
@@ -34,17 +35,23 @@ async function sampleTraffic(random: Random, options: PeerOptions) {
 }
 
 /** All that a peer with two calls pending makes of some input. */
-async function read(chunks: Buffer[], options: PeerOptions) {
+async function read(chunks: Buffer[], options: PeerOptions, pauses = () => false) {
   const { peer, readable, messages } = recordedPeer(options);
   const warnings: string[] = [];
   peer.on('warning', ({ kind }) => warnings.push(kind));
   peer.handle('echo', (params) => params);
   const calls = [1, 2].map(() => peer.call('ask').catch((error) => error.name));
-  for (const chunk of chunks) readable.push(chunk);
+  for (const chunk of chunks) {
+    if (pauses()) await turn();
+    readable.push(chunk);
+  }
   readable.push(null);
   const { reason, cause } = await peer.closed;
   assert.equal(cause, undefined, 'a decoder threw something that it did not mean to');
-  const answers = messages.out.slice(calls.length).flat().map(({ id, result, error }: any) => ({ id, result, code: error?.code }));
+  const answers = messages.out
+    .slice(calls.length)
+    .flat()
+    .map(({ id, result, error }: any) => ({ id, result, code: error?.code }));
   return { arrived: messages.in, answers, calls: await Promise.all(calls), warnings: warnings.sort(), reason };
 }
 
@@ -61,7 +68,7 @@ export function fuzzBytes(seed: number) {
       const sender = random.oneIn(10) ? await sampleTraffic(random, random.pick(wireFormats)()) : good;
       const bytes = mutate(random, sender.bytes);
       const whole = await read([bytes], { ...format(), limits });
-      const inPieces = await read(split(random, bytes), { ...format(), limits });
+      const inPieces = await read(split(random, bytes), { ...format(), limits }, () => random.oneIn(3));
       const { codec, ...options } = { ...format(), limits };
       const input = `${codec?.name ?? 'JSON'}, ${show(options)}, ${show(bytes.toString('latin1'))}`;
       for (const key of Object.keys(whole) as (keyof typeof whole)[]) {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { answer, call, never, note, rawPeer } from '../support/peers.js';
+import { answer, call, failureOf, framed, never, note, rawPeer } from '../support/peers.js';
 import { overEachLink } from './links.js';
 
 overEachLink('messages leave in order, with their params as they were', async (client, server) => {
@@ -74,6 +74,17 @@ test("in one chunk, call 0 and its cancellation abort the handler's signal", asy
   peer.handle('slow', (_, context) => new Promise(setImmediate).then(() => context.signal.aborted));
   send(call(0, 'slow'), note('$/cancelRequest', { id: 0 }));
   expect(await read()).toEqual(answer(0, true));
+});
+
+test('a body that was cut short is judged alike, whether or not it waits behind an answer', async () => {
+  const outcomeAfter = async (before: string) => {
+    const { peer, input, rest } = rawPeer();
+    const [, failure] = [peer.call('a'), failureOf(peer.call('b'))];
+    await rest();
+    input.write(`${before}Content-Length: 17\r\n\r\n{"jsonrpc":"2.0","result":1,"id":2}`);
+    return { written: await rest(), error: (await failure).name };
+  };
+  expect(await outcomeAfter(framed(answer(1, 1)))).toEqual(await outcomeAfter(''));
 });
 
 test('the answers to one chunk go in one write, even with answers to our calls between its calls', async () => {
