@@ -3,12 +3,16 @@ import { isId } from '../../protocol/messages.js';
 import type { Envelope, Outline } from '../unreadable.js';
 import { Cursor, isArray, SCALAR, spells, textStart } from './cursor.js';
 
+/** As in JSON, a refused batch is outlined this far past its limit, so that the calls which it answers reject. */
+const OUTLINED_EXCESS = 100_000;
+
 /** The ids and kinds of the messages in a body that cannot be decoded, as far as they can be seen. */
 export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: Uint8Array) => unknown): Outline {
   const cursor = new Cursor(body, true);
   const isBatch = isArray(body[0] as number);
   const envelopes: Envelope[] = [];
-  let idBytes: Uint8Array | undefined;
+  // Only a message's first id is decoded, since it may have millions.
+  let hasId = false;
 
   function readMember(envelope: Envelope, keyStart: number, keyEnd: number): void {
     const name = textStart(body, keyStart);
@@ -17,9 +21,9 @@ export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: 
     const start = cursor.at;
     const inside = cursor.step();
     cursor.skip(inside);
-    if (inside !== SCALAR || idBytes !== undefined || !spells(body, name, keyEnd, 'id')) return;
-    idBytes = body.subarray(start, cursor.at);
-    const id = readId(idBytes);
+    if (inside !== SCALAR || hasId || !spells(body, name, keyEnd, 'id')) return;
+    hasId = true;
+    const id = readId(body.subarray(start, cursor.at));
     if (isId(id)) envelope.id = id;
   }
 
@@ -32,7 +36,7 @@ export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: 
     }
     const envelope: Envelope = { id: undefined, isRequest: false, isAnswer: false };
     envelopes.push(envelope);
-    idBytes = undefined;
+    hasId = false;
     const keys = cursor.recordKeys(start);
     for (let index = 0; index < count; index += keys ? 1 : 2) {
       const keyStart = keys?.[index] ?? cursor.at;
@@ -42,7 +46,7 @@ export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: 
   }
 
   try {
-    const entries = isBatch ? Math.min(cursor.step(), limits.batchSize + 1) : 1;
+    const entries = isBatch ? Math.min(cursor.step(), limits.batchSize + OUTLINED_EXCESS) : 1;
     for (let entry = 0; entry < entries; entry++) readMessage();
   } catch {
     // The outline ends where the body breaks.
