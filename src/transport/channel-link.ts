@@ -83,8 +83,13 @@ export class ChannelLink extends Link {
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
-    const closing = ignorable((async () => this.#channel.close())());
-    const isClosed = !this.#isBroken && (await within(this.#host.settings.grace, closing));
+    let isClosed = false;
+    const closing = async (): Promise<void> => {
+      await this.#channel.close();
+      isClosed = true;
+    };
+    const closed = ignorable(closing());
+    if (!this.#isBroken) await within(this.#host.settings.grace, closed);
     if (!isClosed) guard((channel) => channel.destroy?.(), this.#channel, ignore);
     this.#isBroken = true;
     for (const reject of this.#rejectUntaken) reject(error);

@@ -20,6 +20,15 @@ function exitError(exitCode: number | null, cause?: unknown): ConnectionClosedEr
   return Object.assign(new ConnectionClosedError('exited', `The worker ${how}`, { cause }), { exitCode });
 }
 
+/** A port of Node's that closed before we listened shows it only in that it cannot be referenced any more. */
+function isClosed(port: Untyped): boolean {
+  if (!port.hasRef || port.hasRef()) return false;
+  port.ref();
+  const isOpen = port.hasRef();
+  port.unref();
+  return !isOpen;
+}
+
 /** A channel over a `MessagePort` or a `Worker`. Closing it closes a port, and leaves a worker running. */
 export function fromPort(target: PortLike): Channel {
   if (typeof target?.postMessage !== 'function') throw new TypeError('fromPort takes a MessagePort or a Worker.');
@@ -54,6 +63,7 @@ export function fromPort(target: PortLike): Channel {
       for (const entry of listeners) port[isNodeWorker ? 'on' : 'addEventListener'](...entry);
       port.start?.();
       if (port.threadId === -1) events.error(exitError(null));
+      else if (isClosed(port)) events.end();
     },
     send(data): void | Promise<void> {
       postAsValue(data, post);

@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
-import { freePort, scratchFolder } from './servers.js';
-import { testNeeding } from './system.js';
+import { freePort } from './servers.js';
+import { scratchFolder, testNeeding } from './system.js';
 
 /** `test`, for tests that start aria2. */
 export const testWithAria2 = testNeeding('aria2', ['aria2c', '--version']);

@@ -1,7 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { scratchFolder } from './servers.js';
-import { projectPath, testNeeding } from './system.js';
+import { projectPath, scratchFolder, testNeeding } from './system.js';
 
 /** `test`, for tests that start Neovim. */
 export const testWithNeovim = testNeeding('neovim', ['nvim', '--version']);

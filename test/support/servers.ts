@@ -1,19 +1,10 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Router } from 'jsonrpc-duplex';
 import { type ConnectOptions, connect, type ListenOptions, listen } from 'jsonrpc-duplex/node';
-import { onTestFinished } from 'vitest';
 import { closing } from './peers.js';
-
-/** An empty folder, removed when the test is over. */
-export function scratchFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'duplex-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
+import { scratchFolder } from './system.js';
 
 /** A loopback port that was free a moment ago. */
 export async function freePort() {

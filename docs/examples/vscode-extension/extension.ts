@@ -1,0 +1,57 @@
+// An extension that shows the hovers of ../hover-server.ts. docs/editors.md has its manifest and how to build it.
+import * as vscode from 'vscode';
+import { startServer } from './connection.js';
+
+const LANGUAGE = 'plaintext';
+
+function itemOf(document: vscode.TextDocument) {
+  const { uri, languageId, version } = document;
+  return { uri: uri.toString(), languageId, version, text: document.getText() };
+}
+
+export function activate(context: vscode.ExtensionContext): void {
+  const { commands, languages, window, workspace } = vscode;
+  const isOurs = (document: vscode.TextDocument) => document.languageId === LANGUAGE;
+  const output = window.createOutputChannel('Word count');
+  const server = startServer(context.asAbsolutePath('dist/server.cjs'), {
+    openDocuments: () => workspace.textDocuments.filter(isOurs).map(itemOf),
+    log: (line) => output.appendLine(line),
+  });
+
+  // Until the server has started, these would only repeat what its onStart is about to send.
+  let isStarted = false;
+  const follows = (document: vscode.TextDocument) => isStarted && isOurs(document);
+
+  context.subscriptions.push(
+    server,
+    server.on('started', () => {
+      isStarted = true;
+    }),
+    server.on('stopped', () => {
+      isStarted = false;
+    }),
+    server.on('failed', async (error) => {
+      if (await window.showErrorMessage(error.message, 'Restart')) server.restart();
+    }),
+    commands.registerCommand('wordCount.restart', () => server.restart()),
+    workspace.onDidOpenTextDocument((document) => {
+      if (follows(document)) server.notify('textDocument/didOpen', { textDocument: itemOf(document) });
+    }),
+    workspace.onDidChangeTextDocument(({ document }) => {
+      if (!follows(document)) return;
+      const { uri, version, text } = itemOf(document);
+      server.notify('textDocument/didChange', { textDocument: { uri, version }, contentChanges: [{ text }] });
+    }),
+    workspace.onDidCloseTextDocument((document) => {
+      if (follows(document)) server.notify('textDocument/didClose', { textDocument: { uri: document.uri.toString() } });
+    }),
+    languages.registerHoverProvider(LANGUAGE, {
+      async provideHover(document, { line, character }, token) {
+        const params = { textDocument: { uri: document.uri.toString() }, position: { line, character } };
+        const hover = await server.call('textDocument/hover', params, { signal: token });
+        return hover && new vscode.Hover(new vscode.MarkdownString().appendText(hover.contents.value));
+      },
+    }),
+    output,
+  );
+}
