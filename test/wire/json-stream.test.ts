@@ -115,6 +115,31 @@ test('a message past depth or batchSize is refused, and the next one is read', a
   ]);
 });
 
+test('a broken answer is not answered, however it is cut', async () => {
+  for (const size of [1, 100]) {
+    const { peer, input, rest } = rawPeer({ framing: 'json-stream' });
+    peer.call('work').catch(() => {});
+    for (const chunk of cut('{"jsonrpc":"2.0"-"id":1,"result":[1]}\n', [size])) input.write(chunk);
+    expect(await rest()).toMatchObject([{ method: 'work' }]);
+  }
+  expect(await read('{"jsonrpc":"2.0"-"id')).toMatchObject({ answers: [-32700], end: { reason: 'ended' } });
+});
+
+test.each([
+  ['', null],
+  ['{"jsonrpc":"2.0","id":9,"method":"echo","params":', 9],
+])('brackets that never close after %j are refused while they come', async (start, id) => {
+  const { input, read } = rawPeer({ framing: 'json-stream' });
+  input.write(start + '['.repeat(2000));
+  expect(await read()).toMatchObject({ id, error: { message: expect.stringContaining('limits.depth') } });
+});
+
+test('a message past depth is refused once, also when the input ends inside it', async () => {
+  const limits = { depth: 3 };
+  expect((await read(`[[[[[]]]]]${echo(1)}`, { limits })).answers).toEqual([-32600, 1]);
+  expect(await read('{"params":[[[[', { limits })).toMatchObject({ answers: [-32600], end: { reason: 'protocol' } });
+});
+
 test('a message past messageBytes ends the connection', async () => {
   const limits = { messageBytes: echo(1).length };
   const { answers, end } = await read(`${echo(1)}${echo(10)}`, { limits });

@@ -32,14 +32,15 @@ export class Cursor {
   at = 0;
   /** Why the body must not be read, although it could be stepped through. */
   objection: string | undefined;
-  /** The starts and ends, in turn, of the values that msgpackr would read wrongly or slowly. */
-  readonly awkward: number[] = [];
 
+  readonly #awkward: number[] | undefined;
   readonly #acceptsRecords: boolean;
   /** For each record defined so far, where each of its keys starts, and then where the last one ends. */
   readonly #records: (number[] | undefined)[] = [];
 
-  constructor(bytes: Uint8Array, acceptsRecords: boolean) {
+  /** `awkward` gets the starts and ends, in turn, of the values that msgpackr would read wrongly or slowly. */
+  constructor(bytes: Uint8Array, acceptsRecords: boolean, awkward?: number[]) {
+    this.#awkward = awkward;
     this.bytes = bytes;
     this.#acceptsRecords = acceptsRecords;
   }
@@ -116,14 +117,14 @@ export class Cursor {
       size >= LARGE_STRING_BYTES ||
       (bytes[at] === 0x5f && spells(bytes, at, this.at, '__proto__')) ||
       (bytes[at] === 0xef && size > 2 && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf);
-    if (isAwkward) this.awkward.push(start, this.at);
+    if (isAwkward) this.#awkward?.push(start, this.at);
     return SCALAR;
   }
 
   /** msgpackr takes ±2⁵³ for a safe integer. */
   #passInt64(start: number): number {
     const [high, low] = [this.#readSize(4), this.#readSize(4)];
-    if (low === 0 && Math.abs(high | 0) === 2 ** 21) this.awkward.push(start, this.at);
+    if (low === 0 && Math.abs(high | 0) === 2 ** 21) this.#awkward?.push(start, this.at);
     return SCALAR;
   }
 

@@ -14,11 +14,11 @@ const unpacker = /* @__PURE__ */ new Unpackr({ useRecords: false, int64AsType: '
 
 /** Decodes a body within the limits. Throws an `Unreadable`. */
 export function decode(body: Uint8Array, limits: Limits, acceptsRecords: boolean): unknown {
-  const cursor = new Cursor(body, acceptsRecords);
+  const awkward: number[] = [];
   let passed: PassedLimit;
   try {
-    passed = check(cursor, limits);
-    if (passed === undefined) return unpack(cursor);
+    passed = check(new Cursor(body, acceptsRecords, awkward), limits);
+    if (passed === undefined) return unpack(body, awkward);
   } catch (cause) {
     throw broken('MessagePack', cause, outline(body, limits));
   }
@@ -53,7 +53,7 @@ function check(cursor: Cursor, limits: Limits): PassedLimit {
   return undefined;
 }
 
-function unpack({ bytes, awkward }: Cursor): unknown {
+function unpack(bytes: Uint8Array, awkward: readonly number[]): unknown {
   // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
   if (awkward.length === 0) return unpacker.unpack(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length));
   const standIns = new StandIns(bytes, awkward);
@@ -62,8 +62,8 @@ function unpack({ bytes, awkward }: Cursor): unknown {
 
 function outline(body: Uint8Array, limits: Limits): Outline {
   return outlineOfBody(body, limits, (id) => {
-    const cursor = new Cursor(id, false);
-    check(cursor, limits);
-    return unpack(cursor);
+    const awkward: number[] = [];
+    check(new Cursor(id, false, awkward), limits);
+    return unpack(id, awkward);
   });
 }

@@ -5,6 +5,8 @@ import { Cursor, isArray, SCALAR, spells, textStart } from './cursor.js';
 
 /** As in JSON, a refused batch is outlined this far past its limit, so that the calls which it answers reject. */
 const OUTLINED_EXCESS = 100_000;
+/** What the key `id` takes. */
+const SHORTEST_KEY_BYTES = 3;
 
 /** The ids and kinds of the messages in a body that cannot be decoded, as far as they can be seen. */
 export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: Uint8Array) => unknown): Outline {
@@ -15,6 +17,10 @@ export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: 
   let hasId = false;
 
   function readMember(envelope: Envelope, keyStart: number, keyEnd: number): void {
+    if (keyEnd - keyStart < SHORTEST_KEY_BYTES) {
+      cursor.skip(1);
+      return;
+    }
     const name = textStart(body, keyStart);
     envelope.isRequest ||= spells(body, name, keyEnd, 'method');
     envelope.isAnswer ||= spells(body, name, keyEnd, 'result') || spells(body, name, keyEnd, 'error');

@@ -1,0 +1,101 @@
+import { ValueParser } from '../codec/incremental-json.js';
+import { decodeUtf8 } from '../codec/utf8.js';
+import type { Limits } from '../protocol/limits.js';
+import type { Members } from '../protocol/messages.js';
+import { ByteQueue } from './byte-queue.js';
+import { overLimit } from './faults.js';
+import { isOpener, nextBoundary, OPEN_OBJECT } from './json-boundaries.js';
+import { isMeantAsMessage } from './log-text.js';
+import { LINE_FEED } from './partial-line.js';
+
+const STARTS_OBJECT = /^(\[\s*)?\{\s*"/;
+const STARTS_MESSAGE = /^(\[\s*)?\{\s*"(jsonrpc|id|method|params|result|error)"/;
+const ONLY_OPENERS = /^[\s[{]+$/;
+
+/** What a candidate has turned out to be. One that is `'refused'` is past a limit, and goes on until it is `'complete'`. */
+type Verdict = 'undecided' | 'text' | 'broken' | 'refused' | 'complete';
+
+/** What follows an opening bracket in a stream of JSON values: a message, a broken message or just text. */
+export class Candidate extends ValueParser {
+  /** Kept in case they are text, or the next message starts among them. */
+  readonly bytes = new ByteQueue();
+  /** Amid other text brackets are common, so it must show that it is JSON-RPC. */
+  readonly isAmidText: boolean;
+  /** The outcome of the last `read`. */
+  verdict: Verdict = 'undecided';
+  isRefused = false;
+
+  readonly #limits: Limits;
+  #isBrokenMessage: boolean | undefined;
+
+  constructor(limits: Limits, isAmidText: boolean) {
+    super(limits);
+    this.#limits = limits;
+    this.isAmidText = isAmidText;
+  }
+
+  /** Reads one piece, from a bracket or a line to the next, which places a fault however the chunks are cut. */
+  read(chunk: Uint8Array, start: number): number {
+    const { skimmer, bytes } = this;
+    // Otherwise a log line that ends in [ would take the next message for the entry of a batch.
+    if (bytes.length === 1 && skimmer.isBatch && this.isAmidText && chunk[start] !== OPEN_OBJECT) {
+      this.verdict = 'text';
+      return start;
+    }
+    if (this.fault && isOpener(chunk[start])) {
+      this.verdict = 'broken';
+      return start;
+    }
+    const wasPastLimit = skimmer.isPastLimit;
+    const boundary = bytes.length === 0 ? start + 1 : wasPastLimit ? chunk.length : nextBoundary(chunk, start);
+    const piece = chunk.subarray(start, skimmer.push(chunk, start, boundary));
+    if (bytes.length + piece.length > this.#limits.messageBytes) {
+      throw overLimit('A message goes on for longer than allowed', 'messageBytes', this.#limits);
+    }
+    bytes.push(piece);
+    this.write(piece);
+    this.verdict = this.#judge(piece, wasPastLimit);
+    return start + piece.length;
+  }
+
+  /** Whether its bytes, or the first of them, start as those of a message do. */
+  startsAsMessage(bytes: Uint8Array): boolean {
+    return (this.isAmidText ? STARTS_MESSAGE : STARTS_OBJECT).test(decodeUtf8(bytes));
+  }
+
+  /** Whether the input, in ending after these bytes, has cut off a message. */
+  isCutOff(bytes: Uint8Array): boolean {
+    if (this.skimmer.isPastLimit || this.startsAsMessage(bytes)) return true;
+    return !this.isAmidText && ONLY_OPENERS.test(decodeUtf8(bytes));
+  }
+
+  /** Where a message is due, a list or an object with a method is one even if it is invalid, and is answered. */
+  isMessage(value: unknown): boolean {
+    if (isMeantAsMessage(value)) return true;
+    return !this.isAmidText && (Array.isArray(value) || (value as Members).method !== undefined);
+  }
+
+  #judge(piece: Uint8Array, wasPastLimit: boolean): Verdict {
+    const { skimmer } = this;
+    const [first] = skimmer.envelopes;
+    const isIdentified = first?.id !== undefined && (first.isRequest || first.isAnswer);
+    if (this.fault) {
+      // The rest of the piece may yet show that this is the answer to a call, which is rejected and not answered.
+      const isSettled = skimmer.isComplete || piece.at(-1) === LINE_FEED || first?.isRequest || isIdentified;
+      return isSettled || !this.#startedAsMessage() ? 'broken' : 'undecided';
+    }
+    if (skimmer.isComplete) return 'complete';
+    // Its brackets may never close, so it is refused as soon as nothing more is needed to address the refusal.
+    const isAddressed = skimmer.isBatch ? first === undefined : isIdentified;
+    return skimmer.isPastLimit && !wasPastLimit && isAddressed ? 'refused' : 'undecided';
+  }
+
+  #startedAsMessage(): boolean {
+    if (this.#isBrokenMessage === undefined) {
+      const bytes = this.bytes.take();
+      this.bytes.push(bytes);
+      this.#isBrokenMessage = this.startsAsMessage(bytes);
+    }
+    return this.#isBrokenMessage;
+  }
+}
