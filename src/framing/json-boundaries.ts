@@ -26,10 +26,11 @@ export function leavesMessage(first: number, before: number | undefined, isBatch
   return first > SPACE && !CONTINUATIONS.includes(first) && !(isBatch && expectsValue(before));
 }
 
-/** The position of the next opening bracket or line, after `start`; or the end. */
-export function nextBoundary(bytes: Uint8Array, start: number): number {
+/** The position of the next opening bracket or line, or with `atCommas` comma, after `start`; or the end. */
+export function nextBoundary(bytes: Uint8Array, start: number, atCommas = false): number {
   let at = start + 1;
-  while (at < bytes.length && !isOpener(bytes[at]) && bytes[at - 1] !== LINE_FEED) at++;
+  while (at < bytes.length && !isOpener(bytes[at]) && bytes[at - 1] !== LINE_FEED && !(atCommas && bytes[at] === COMMA))
+    at++;
   return at;
 }
 

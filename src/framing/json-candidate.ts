@@ -42,16 +42,15 @@ export class Candidate extends ValueParser {
       this.verdict = 'text';
       return start;
     }
-    if (this.fault && isOpener(chunk[start])) {
+    const room = this.#limits.messageBytes - bytes.length;
+    if (this.fault && (isOpener(chunk[start]) || room < 1)) {
       this.verdict = 'broken';
       return start;
     }
+    if (room < 1) throw overLimit('A message goes on for longer than allowed', 'messageBytes', this.#limits);
     const wasPastLimit = skimmer.isPastLimit;
-    const boundary = bytes.length === 0 ? start + 1 : wasPastLimit ? chunk.length : nextBoundary(chunk, start);
-    const piece = chunk.subarray(start, skimmer.push(chunk, start, boundary));
-    if (bytes.length + piece.length > this.#limits.messageBytes) {
-      throw overLimit('A message goes on for longer than allowed', 'messageBytes', this.#limits);
-    }
+    const end = Math.min(this.#endOfPiece(chunk, start), start + Math.floor(room));
+    const piece = chunk.subarray(start, skimmer.push(chunk, start, end));
     bytes.push(piece);
     this.write(piece);
     this.verdict = this.#judge(piece, wasPastLimit);
@@ -73,6 +72,13 @@ export class Candidate extends ValueParser {
   isMessage(value: unknown): boolean {
     if (isMeantAsMessage(value)) return true;
     return !this.isAmidText && (Array.isArray(value) || (value as Members).method !== undefined);
+  }
+
+  /** Only a piece's first byte can pass a limit, so it is plain whether that or a fault came first. */
+  #endOfPiece(chunk: Uint8Array, start: number): number {
+    if (this.bytes.length === 0) return start + 1;
+    const isOnlySkimmed = this.skimmer.isPastLimit && this.fault === undefined;
+    return isOnlySkimmed ? chunk.length : nextBoundary(chunk, start, this.skimmer.isBatch);
   }
 
   #judge(piece: Uint8Array, wasPastLimit: boolean): Verdict {

@@ -140,6 +140,12 @@ test('a message past depth is refused once, also when the input ends inside it',
   expect(await read('{"params":[[[[', { limits })).toMatchObject({ answers: [-32600], end: { reason: 'protocol' } });
 });
 
+test('a fault that comes before a limit counts as the fault', async () => {
+  const limits = { batchSize: 2, messageBytes: 60 };
+  const input = `[a,b,c,d]\n{"jsonrpc":oops,"text":"${'x'.repeat(99)}"}${echo(1)}`;
+  expect(await read(input, { limits })).toMatchObject({ answers: [-32700, 1], noise: ['[a,b,c,d]'] });
+});
+
 test('a message past messageBytes ends the connection', async () => {
   const limits = { messageBytes: echo(1).length };
   const { answers, end } = await read(`${echo(1)}${echo(10)}`, { limits });
