@@ -35,7 +35,10 @@ export default defineConfig((flags) => ({
   esbuildPlugins: [inline],
   esbuildOptions(options, { format }) {
     if (format === 'esm') options.entryPoints = { ...entries, ...command };
+    else options.define = { ...options.define, 'import.meta.url': '__filename' };
   },
+  // In ESM, esbuild would turn a `require` into a helper that every entry loads and no user's bundler follows.
+  plugins: [{ name: 'plain-require', renderChunk: (code) => ({ code: code.replace('plainRequire(', 'require(') }) }],
   dts: flags.dts !== false,
   clean: true,
   silent: true,

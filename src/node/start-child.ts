@@ -1,7 +1,19 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import crossSpawn from 'cross-spawn';
+import nodeModule from 'node:module';
 import { hasProcessGroups } from './process-tree.js';
+
+/** The build turns this into `require`. */
+declare const plainRequire: NodeJS.Require;
+
+/** Only Windows needs it, and it takes several ms to load. A bundler follows the plain `require`, which ESM lacks. */
+function loadCrossSpawn(): typeof spawn {
+  try {
+    return plainRequire('cross-spawn');
+  } catch {
+    return nodeModule.createRequire(import.meta.url)('cross-spawn');
+  }
+}
 
 /** Stands for a child that never was, in the way that Node reports a missing command. */
 function failedChild(cause: Error): ChildProcess {
@@ -13,7 +25,7 @@ function failedChild(cause: Error): ChildProcess {
 
 /** Starts a program with pipes. Whatever the system has against it comes as the child's `error` event. */
 export function startChild(command: string, args: readonly string[], where: SpawnOptions): ChildProcess {
-  const start = process.platform === 'win32' ? crossSpawn : spawn;
+  const start = process.platform === 'win32' ? loadCrossSpawn() : spawn;
   try {
     // In a process group of its own, the child can be ended together with all that it starts.
     return start(command, args, { ...where, stdio: 'pipe', detached: hasProcessGroups, windowsHide: true });
