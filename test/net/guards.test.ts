@@ -2,6 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createConnection } from 'node:net';
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { ConnectionClosedError } from 'jsonrpc-duplex';
 import { type ConnectOptions, connect, listen } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -193,4 +195,21 @@ describe('socket files', () => {
     const server = closing(await listen(address));
     await Promise.all([nextEvent(server, 'peer-accepted'), connect(address).then(closing)]);
   });
+});
+
+test.each(['ws', 'http'])('a client of %s that never sends its request is dropped', async (scheme) => {
+  const { port } = await serve(scheme, { handshakeTimeout: 20 });
+  expect(await text(createConnection(port, '127.0.0.1'))).toMatch(/^HTTP\/1.1 408/);
+});
+
+test('a client that goes while authorize is asked is never accepted, and frees its place', async () => {
+  const verdict = latch<string>();
+  const { server, dial } = await serve('tcp', { authorize: () => verdict.opened, maxPeers: 1 });
+  const stream = new PassThrough();
+  const accepting = server.accept(stream);
+  await once(stream.destroy(), 'close');
+  verdict.open('ok');
+  await accepting;
+  expect(server.peers.size).toBe(0);
+  expect(await (await dial()).call('session')).toBe('ok');
 });
