@@ -1,14 +1,21 @@
 import { LINE_FEED } from './partial-line.js';
 
 export const SPACE = 0x20;
-export const OPEN_LIST = 0x5b;
+const OPEN_LIST = 0x5b;
 export const OPEN_OBJECT = 0x7b;
 const COMMA = 0x2c;
 const COLON = 0x3a;
+const CLOSE_LIST = 0x5d;
+const CLOSE_OBJECT = 0x7d;
+const QUOTE = 0x22;
 /** With these, a line of pretty-printed JSON may start without being indented. */
-const CONTINUATIONS = [0x22, COMMA, 0x5d, 0x7d];
+const CONTINUATIONS = [QUOTE, COMMA, CLOSE_LIST, CLOSE_OBJECT];
 
 export const isOpener = (byte: number | undefined): boolean => byte === OPEN_OBJECT || byte === OPEN_LIST;
+
+/** Whether a byte closes a bracket or a line. */
+export const endsPiece = (byte: number | undefined): boolean =>
+  byte === CLOSE_OBJECT || byte === CLOSE_LIST || byte === LINE_FEED;
 
 /** Whether a value that follows this byte is part of an enclosing one. */
 export const expectsValue = (byte: number | undefined): boolean =>
@@ -26,10 +33,10 @@ export function leavesMessage(first: number, before: number | undefined, isBatch
   return first > SPACE && !CONTINUATIONS.includes(first) && !(isBatch && expectsValue(before));
 }
 
-/** The position of the next opening bracket or line, or with `atCommas` comma, after `start`; or the end. */
+/** Where the piece at `start` ends: before an opening bracket or, with `atCommas`, a comma, or as `endsPiece` says. */
 export function nextBoundary(bytes: Uint8Array, start: number, atCommas = false): number {
   let at = start + 1;
-  while (at < bytes.length && !isOpener(bytes[at]) && bytes[at - 1] !== LINE_FEED && !(atCommas && bytes[at] === COMMA))
+  while (at < bytes.length && !isOpener(bytes[at]) && !endsPiece(bytes[at - 1]) && !(atCommas && bytes[at] === COMMA))
     at++;
   return at;
 }

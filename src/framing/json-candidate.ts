@@ -4,9 +4,8 @@ import type { Limits } from '../protocol/limits.js';
 import type { Members } from '../protocol/messages.js';
 import { ByteQueue } from './byte-queue.js';
 import { overLimit } from './faults.js';
-import { isOpener, nextBoundary, OPEN_OBJECT } from './json-boundaries.js';
+import { endsPiece, isOpener, nextBoundary, OPEN_OBJECT } from './json-boundaries.js';
 import { isMeantAsMessage } from './log-text.js';
-import { LINE_FEED } from './partial-line.js';
 
 const STARTS_OBJECT = /^(\[\s*)?\{\s*"/;
 const STARTS_MESSAGE = /^(\[\s*)?\{\s*"(jsonrpc|id|method|params|result|error)"/;
@@ -26,7 +25,6 @@ export class Candidate extends ValueParser {
   isRefused = false;
 
   readonly #limits: Limits;
-  #isBrokenMessage: boolean | undefined;
 
   constructor(limits: Limits, isAmidText: boolean) {
     super(limits);
@@ -83,25 +81,14 @@ export class Candidate extends ValueParser {
 
   #judge(piece: Uint8Array, wasPastLimit: boolean): Verdict {
     const { skimmer } = this;
-    const [first] = skimmer.envelopes;
-    const isIdentified = first?.id !== undefined && (first.isRequest || first.isAnswer);
-    if (this.fault) {
-      // The rest of the piece may yet show that this is the answer to a call, which is rejected and not answered.
-      const isSettled = skimmer.isComplete || piece.at(-1) === LINE_FEED || first?.isRequest || isIdentified;
-      return isSettled || !this.#startedAsMessage() ? 'broken' : 'undecided';
-    }
+    // The rest of the piece may yet show that this is the answer to a call, which is rejected and not answered.
+    if (this.fault) return endsPiece(piece.at(-1)) ? 'broken' : 'undecided';
     if (skimmer.isComplete) return 'complete';
-    // Its brackets may never close, so it is refused as soon as nothing more is needed to address the refusal.
-    const isAddressed = skimmer.isBatch ? first === undefined : isIdentified;
-    return skimmer.isPastLimit && !wasPastLimit && isAddressed ? 'refused' : 'undecided';
-  }
-
-  #startedAsMessage(): boolean {
-    if (this.#isBrokenMessage === undefined) {
-      const bytes = this.bytes.take();
-      this.bytes.push(bytes);
-      this.#isBrokenMessage = this.startsAsMessage(bytes);
-    }
-    return this.#isBrokenMessage;
+    if (wasPastLimit || !skimmer.isPastLimit) return 'undecided';
+    // Its brackets may never close, so it is refused now if nothing more is needed to address the refusal.
+    const [first] = skimmer.envelopes;
+    const isAddressed =
+      first === undefined || (!skimmer.isBatch && first.id !== undefined && (first.isRequest || first.isAnswer));
+    return isAddressed ? 'refused' : 'undecided';
   }
 }
