@@ -22,7 +22,7 @@ import type {
 import type { Disposable } from '../protocol/disposable.js';
 import { type ConnectionClosedError, describeCode, RpcError } from '../protocol/errors.js';
 import type { Id, Untyped } from '../protocol/messages.js';
-import { clientWith, notifierOf, remoteOf, type Sender } from '../protocol/remote.js';
+import { clientWith, notifierOf, remoteOf } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
 import { ChannelLink } from '../transport/channel-link.js';
 import { type Transport, toLink } from '../transport/transport.js';
@@ -74,19 +74,19 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
 
   /** The remote methods as functions: `remote.phonebook.find('Smith')` calls `phonebook.find`. */
   get remote(): RemoteOf<Remote> {
-    this.#remote ??= remoteOf(this as Untyped as Sender);
+    this.#remote ??= remoteOf(this as Untyped);
     return this.#remote as RemoteOf<Remote>;
   }
 
   /** Mirrors `remote`, and notifies. */
   get notifier(): NotifierOf<Remote> {
-    this.#notifier ??= notifierOf(this as Untyped as Sender);
+    this.#notifier ??= notifierOf(this as Untyped);
     return this.#notifier as NotifierOf<Remote>;
   }
 
   /** A client whose calls go through this peer, with these defaults. */
   with(defaults: WaitOptions): Client<Remote> {
-    return clientWith(this as Untyped as Sender, defaults) as Untyped;
+    return clientWith(this as Untyped, defaults) as Untyped;
   }
 
   /** Calls a method, and resolves with its result. */

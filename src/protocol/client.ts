@@ -1,5 +1,14 @@
 import type { CancelSignal } from './cancellation.js';
-import type { ArgumentsAfter, Method, MethodType, NotifierOf, ParamsOf, RemoteOf, ResultOf } from './contract.js';
+import type {
+  ArgumentsAfter,
+  Given,
+  Method,
+  MethodType,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+} from './contract.js';
 import type { Untyped } from './messages.js';
 
 /** Options of a notification. */
@@ -31,8 +40,8 @@ export type BatchEntry<Api = Untyped, Name = string | MethodType> = {
   readonly method: Name;
   readonly notification?: boolean;
 } & (undefined extends ParamsOf<Api, Name>
-  ? { readonly params?: ParamsOf<Api, Name> }
-  : { readonly params: ParamsOf<Api, Name> });
+  ? { readonly params?: Given<ParamsOf<Api, Name>> }
+  : { readonly params: Given<ParamsOf<Api, Name>> });
 
 type EntryFor<Api, Entry> = Entry extends { readonly method: infer Name } ? BatchEntry<Api, Name> : never;
 
@@ -59,6 +68,14 @@ export interface NamedEntry<Api> {
 
 /** Whatever calls a remote side: a `Peer`, an `HttpClient`, a supervised service. */
 export interface Client<Api = Untyped> {
+  // Each signature stands twice, since the compiler ignores `Name` only when it compares overloads.
+  // Without that, a `Peer<Api>` would not fit where a `Client` with no contract, or with a part of it, is wanted.
+
+  /** Calls a method, and resolves with its result. */
+  call<const Name extends Method<Api, 'call'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, CallOptions>
+  ): Promise<ResultOf<Api, Name>>;
   /** Calls a method, and resolves with its result. */
   call<const Name extends Method<Api, 'call'>>(
     method: Name,
@@ -69,6 +86,16 @@ export interface Client<Api = Untyped> {
     method: Name,
     ...rest: ArgumentsAfter<ParamsOf<Api, Name>, NotifyOptions>
   ): Promise<void>;
+  /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
+  notify<const Name extends Method<Api, 'call'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, NotifyOptions>
+  ): Promise<void>;
+  /** Sends several calls and notifications as one, and resolves with the outcome of each. */
+  batch<const Entries extends readonly NamedEntry<Api>[]>(
+    entries: BatchEntries<Api, Entries>,
+    options?: WaitOptions,
+  ): Promise<BatchResults<Api, Entries>>;
   /** Sends several calls and notifications as one, and resolves with the outcome of each. */
   batch<const Entries extends readonly NamedEntry<Api>[]>(
     entries: BatchEntries<Api, Entries>,

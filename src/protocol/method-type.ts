@@ -12,7 +12,7 @@ function structureOf(type: MethodType): string {
 
 /** vscode-jsonrpc sends the one param of a `MethodType` in a list, unless it is an object that goes by name. */
 export function wrapParams(method: string | MethodType, params: unknown): unknown {
-  if (typeof method === 'string' || method?.numberOfParams !== 1 || params === undefined) return params;
+  if (typeof method === 'string' || method?.numberOfParams !== 1 || structureOf(method) === 'byName') return params;
   return shapeOf(params) === 'object' && structureOf(method) !== 'byPosition' ? params : [params];
 }
 

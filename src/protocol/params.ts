@@ -21,6 +21,26 @@ export function outgoingParams(method: unknown, params: unknown, dialect: Dialec
   throw new TypeError(`The params of "${method}" must be ${rule}. Wrap the value in one, or leave the params out.`);
 }
 
+type Scalar = string | number | bigint | boolean | null | undefined;
+
+/** The values for which `shapeOf` is not `'object'`. */
+type Unnamed = Scalar | readonly unknown[] | ArrayBufferView | { toJSON(): Scalar | readonly unknown[] };
+
+type Named<Arg> = 0 extends 1 & Arg ? Arg : unknown extends Arg ? object : Exclude<Arg, Unnamed>;
+
+/** Arguments go in a list unless there can be no more than one, and that is sure to go by name. */
+type Listed<Args extends readonly unknown[]> = Args extends readonly [unknown?]
+  ? Required<Args> extends readonly Named<Args[0]>[]
+    ? never
+    : Args
+  : Args;
+
+/** What `argumentsToParams` can make of these arguments: nothing, a lone object as it is, or a list. */
+export type ParamsFor<Args extends readonly unknown[]> =
+  | ([] extends Args ? undefined : never)
+  | (Args extends readonly [unknown, unknown, ...unknown[]] ? never : Named<Args[0]>)
+  | Listed<Args>;
+
 /** The params that carry a function's arguments. */
 export function argumentsToParams(args: unknown[]): unknown {
   if (args.length === 0) return undefined;

@@ -1,18 +1,23 @@
-import type { Client, WaitOptions } from './client.js';
+import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
 import type { Untyped } from './messages.js';
 import { argumentsToParams } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
-export type Sender = Pick<Client, 'call' | 'notify' | 'batch'>;
+export interface Sender {
+  call(method: Untyped, params?: Untyped, options?: CallOptions): Promise<Untyped>;
+  notify(method: Untyped, params?: Untyped, options?: NotifyOptions): Promise<void>;
+  batch(entries: Untyped, options?: WaitOptions): Promise<Untyped>;
+}
 
 function methodProxy(send: (method: string, params: unknown) => Promise<unknown>, name?: string): Untyped {
   // The root is no function, so that nothing takes it for a callback.
   return new Proxy(name === undefined ? {} : () => {}, {
-    // `await`, `JSON.stringify` and inspection look these up, and must not start a call.
-    get: (_target, key) =>
-      typeof key === 'symbol' || key === 'then' || key === 'toJSON'
-        ? undefined
-        : methodProxy(send, name === undefined ? key : `${name}.${key}`),
+    get: (_target, key) => {
+      // `String`, `await`, `JSON.stringify` and inspection look these up, and must not start a call.
+      if (key === Symbol.toPrimitive) return () => name ?? '';
+      if (typeof key === 'symbol' || key === 'then' || key === 'toJSON') return undefined;
+      return methodProxy(send, name === undefined ? key : `${name}.${key}`);
+    },
     apply: (_target, _this, args) => send(name as string, argumentsToParams(args)),
   });
 }
@@ -33,11 +38,10 @@ export function clientWith(sender: Sender, defaults: WaitOptions): Client {
     const given = Object.entries(options ?? {}).filter(([, value]) => value !== undefined);
     return { ...defaults, ...(Object.fromEntries(given) as Options) };
   };
-  const loose: Untyped = sender;
   const sends: Sender = {
-    call: (method, ...[params, options]) => loose.call(method, params, merged(options)),
-    notify: (method, ...[params, options]) => loose.notify(method, params, merged(options)),
-    batch: (entries, options) => loose.batch(entries, merged(options)),
+    call: (method, params, options) => sender.call(method, params, merged(options)),
+    notify: (method, params, options) => sender.notify(method, params, merged(options)),
+    batch: (entries, options) => sender.batch(entries, merged(options)),
   };
   return {
     ...sends,

@@ -5,7 +5,7 @@ import { refused } from '../codec/unreadable.js';
 import { byteLength } from '../codec/utf8.js';
 import type { Client } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
-import { ConnectionClosedError } from '../protocol/errors.js';
+import { ConnectionClosedError, excerpt } from '../protocol/errors.js';
 import { invalidRequest, isAnswer, requestProblem } from '../protocol/incoming.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Data, RequestMessage, ResponseMessage } from '../protocol/messages.js';
@@ -15,6 +15,7 @@ import { printProblem } from '../protocol/warning.js';
 import { errorAnswer, isAsyncIterable, isDeliberate, resultAnswer } from './answers.js';
 import { type Caller, RequestContext } from './context.js';
 import { Dispatcher } from './dispatcher.js';
+import { iteratorOf } from './iterator.js';
 import type { MethodTable } from './method-table.js';
 import { sendable } from './sendable.js';
 
@@ -111,7 +112,8 @@ export class Exchange implements Caller {
       if (id === undefined) return void (await this.#dispatcher.notify(context));
       return resultAnswer(id, refuseStream(method, await this.#dispatcher.call(context)), this.dialect);
     } catch (thrown) {
-      if (id === undefined) return void printProblem(`The handler of the notification "${method}" threw.`, thrown);
+      if (id === undefined)
+        return void printProblem(`The handler of the notification ${excerpt(method)} threw.`, thrown);
       if (!isDeliberate(thrown)) this.#reportMasked(thrown);
       return errorAnswer(id, thrown, this.#options.maskErrors);
     }
@@ -126,6 +128,6 @@ export class Exchange implements Caller {
 
 function refuseStream(method: string, result: unknown): unknown {
   if (!isAsyncIterable(result)) return result;
-  guard((iterable) => iterable[Symbol.asyncIterator]().return?.(), result, ignore);
+  guard((iterable) => iteratorOf(iterable).return?.(), result, ignore);
   throw new Error(`"${method}" streams its result, which needs a connection. Call it through a Peer, with stream().`);
 }

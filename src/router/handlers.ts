@@ -1,4 +1,4 @@
-import type { Implementation, MaybePromise, Method, MethodType, ParamsOf, ResultOf } from '../protocol/contract.js';
+import type { Implementation, Method, MethodType, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
 import type { Disposable } from '../protocol/disposable.js';
 import type { Untyped } from '../protocol/messages.js';
 import { nameOf, unwrapParams } from '../protocol/method-type.js';
@@ -12,18 +12,24 @@ import { type OutputOf, type Schema, validated } from './schema.js';
 export type Handler<Params = Untyped, Result = Untyped, Remote = Untyped> = (
   params: Params,
   context: Context<Remote>,
-) => MaybePromise<Result>;
+) => Returned<Result>;
+
+/** Makes the compiler settle the name before it reads the handler, or `() => 'on'` would be taken to return a string. */
+type Knowing<Name, Type> = [Name] extends [unknown] ? Type : never;
 
 type Registration = [handler: Run] | [options: { params?: Schema }, handler: Run];
 
 /** The name of a method, and its handler behind its schema. */
 function prepare(method: string | MethodType, registration: Registration): [string, Run] {
   const name = nameOf(method);
-  const [{ params: schema }, handler] = registration.length === 1 ? [{}, registration[0]] : registration;
+  const [options, handler] = registration.length === 2 ? registration : [undefined, registration[0]];
+  const schema = options?.params;
   if (typeof name !== 'string') throw new TypeError(`A method's name must be a string, not ${typeof name}.`);
   if (typeof handler !== 'function') throw new TypeError(`The handler of "${name}" must be a function.`);
-  if (schema !== undefined && typeof schema?.['~standard']?.validate !== 'function') {
-    throw new TypeError(`The params schema of "${name}" must be a Standard Schema, as zod and valibot make them.`);
+  // A bare schema or a misspelt key would otherwise leave the method unchecked, in silence.
+  const isMeant = schema !== undefined || Object.keys(options ?? {}).some((key) => key !== 'params');
+  if (isMeant && typeof schema?.['~standard']?.validate !== 'function') {
+    throw new TypeError(`The options of "${name}" must be { params: schema }, with a Standard Schema such as zod's.`);
   }
   const run: Run = schema
     ? (params, context) => validated(schema, name, params, (value) => handler(value, context))
@@ -39,13 +45,13 @@ export class Handlers<Local = Untyped, Remote = Untyped> {
   /** Answers the calls of a method. A second handler of one method throws. */
   handle<const Name extends Method<Local>>(
     method: Name,
-    handler: Handler<ParamsOf<Local, Name>, ResultOf<Local, Name>, Remote>,
+    handler: Knowing<Name, Handler<ParamsOf<Local, Name>, ResultOf<Local, Name>, Remote>>,
   ): Disposable;
   /** Answers the calls of a method whose params pass a schema, and any others with -32602. */
   handle<const Name extends Method<Local>, Params extends Schema>(
     method: Name,
     options: { params: Params },
-    handler: Handler<OutputOf<Params>, ResultOf<Local, Name>, Remote>,
+    handler: Knowing<Name, Handler<OutputOf<Params>, ResultOf<Local, Name>, Remote>>,
   ): Disposable;
   handle(method: string | MethodType, ...registration: Untyped): Disposable {
     return this.table.addCalls([prepare(method, registration)]);
@@ -67,7 +73,7 @@ export class Handlers<Local = Untyped, Remote = Untyped> {
   }
 
   /** Registers a plain object's functions under dotted names, or the methods of an instance's own class. */
-  expose(api: Implementation<Local>): Disposable {
+  expose(api: Implementation<Local> & object): Disposable {
     if (typeof api !== 'object' || api === null) throw new TypeError('expose takes an object or a class instance.');
     const functions = exposedFunctions(api);
     return this.table.addCalls(functions.map(([name, run]) => [name, (params) => run(...paramsToArguments(params))]));

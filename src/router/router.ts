@@ -30,7 +30,9 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
   /** Answers a batch. Resolves with `undefined` if it holds only notifications, and with one error if it is refused. */
   dispatch(batch: readonly unknown[], session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined>;
   /** Answers a decoded message. Resolves with `undefined` for a notification. */
-  dispatch(message: unknown, session?: unknown): Promise<ResponseMessage | undefined>;
+  dispatch(message: object, session?: unknown): Promise<ResponseMessage | undefined>;
+  /** Answers whatever was decoded, be it a message, a batch or neither. */
+  dispatch(decoded: unknown, session?: unknown): Promise<Untyped>;
   dispatch(message: unknown, session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined> {
     return this.#exchange(session).answer(message);
   }

@@ -29,7 +29,7 @@ function andThen<Value>(value: Value | PromiseLike<Value>, next: (value: Value) 
 
 /** Only the path and the message are sent: a library's own issue may hold the input, or what cannot be encoded. */
 function invalidParams(method: string, found: readonly Issue[]): RpcError {
-  const issues = found.map(({ message, path = [] }) => {
+  const issues = Array.from(found, ({ message, path = [] }) => {
     const keys = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
     return { message, path: keys.map((key) => (typeof key === 'number' ? key : String(key))) };
   });
