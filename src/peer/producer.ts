@@ -1,5 +1,6 @@
 import type { Pulled } from '../protocol/enumerator.js';
 import { type Deferred, deferred, guard } from '../protocol/promises.js';
+import { iteratorOf } from '../router/iterator.js';
 import { afterMicrotasks } from '../transport/turns.js';
 
 const READ_AHEAD = 256;
@@ -8,12 +9,14 @@ const READ_AHEAD = 256;
 export class Producer {
   readonly #iterator: AsyncIterator<unknown>;
   readonly #values: unknown[] = [];
+  /** Falls when values do not fit one message, so that each pull need not find that out again. */
+  #mostAtOnce = READ_AHEAD;
   #isDone = false;
   #failure: { readonly error: unknown } | undefined;
   #changed: Deferred | undefined;
 
   constructor(iterable: AsyncIterable<unknown>) {
-    this.#iterator = iterable[Symbol.asyncIterator]();
+    this.#iterator = iteratorOf(iterable);
   }
 
   async start(): Promise<void> {
@@ -41,7 +44,7 @@ export class Producer {
     // Values that need no real wait go in the same answer.
     if (this.#values.length < READ_AHEAD && !this.#isDone) await new Promise<void>(afterMicrotasks);
     if (this.#values.length === 0 && this.#failure) throw this.#failure.error;
-    return this.#send(this.#values.length, send);
+    return this.#send(Math.min(this.#values.length, this.#mostAtOnce++), send);
   }
 
   /** Ends early. A generator runs its `finally` at its next `yield`; a throw from that goes to `onError`. */
@@ -59,8 +62,9 @@ export class Producer {
       send({ values: this.#values.slice(0, count), finished });
     } catch (error) {
       // Together they are too big, or one cannot be encoded: all those before it still get through.
-      if (count > 1) return this.#send(count >> 1, send);
-      throw error;
+      if (count <= 1) throw error;
+      this.#mostAtOnce = count >> 1;
+      return this.#send(this.#mostAtOnce, send);
     }
     this.#values.splice(0, count);
     this.#wake();

@@ -1,11 +1,15 @@
-import { onAbort, throwIfAborted } from '../protocol/cancellation.js';
 import type { WaitOptions } from '../protocol/client.js';
 import type { MethodType } from '../protocol/contract.js';
+import { disposable } from '../protocol/disposable.js';
 import { ABORT, NEXT, type Pulled } from '../protocol/enumerator.js';
-import { ProtocolError, RpcError } from '../protocol/errors.js';
+import { ProtocolError, RpcError, TimeoutError } from '../protocol/errors.js';
+import { forwardAbort } from '../protocol/forward-abort.js';
 import { isMembers, type Members } from '../protocol/messages.js';
 import { nameOf } from '../protocol/method-type.js';
 import type { Connection } from './connection.js';
+
+/** Why a wait is aborted when the consumer has left, which is no error. */
+const LEFT = Symbol('left');
 
 function tokenOf(result: unknown): unknown {
   return (result as Members | null | undefined)?.token ?? undefined;
@@ -26,50 +30,73 @@ function readPulled(method: string, result: unknown): Pulled {
   throw new ProtocolError(`The stream of "${method}" sent neither values nor "finished": true.`);
 }
 
-/** Calls a streaming method, and pulls its values as they are consumed. */
-export async function* readStream(
+/** The user knows a stream by its method, and has never heard of `NEXT`. */
+function renamed(error: unknown, method: string, from: string | undefined): unknown {
+  if (error instanceof TimeoutError && error.method === NEXT) return new TimeoutError(method, error.timeout, from);
+  if (error instanceof RpcError && error.method === NEXT) error.method = method;
+  return error;
+}
+
+async function* pullValues(
   { outgoing, settings, work }: Connection,
   method: string | MethodType,
   params: unknown,
-  options: WaitOptions = {},
+  options: WaitOptions,
+  controller: AbortController,
 ): AsyncGenerator<unknown, void, undefined> {
   const name = nameOf(method);
-  const { signal, timeout } = options;
+  const { signal } = controller;
   const paramsFor = (token: unknown): unknown => (settings.dialect.params === 'named' ? { token } : [token]);
   const abort = (token: unknown): void => {
     if (token !== undefined) void outgoing.notify(ABORT, paramsFor(token));
   };
-  // A stream that was opened just as we gave up would otherwise stay open for ever.
-  const opening = await outgoing.call(method, params, { ...options, onLateResult: (late) => abort(tokenOf(late)) });
-
-  let openToken = tokenOf(opening);
-  let isCounted = true;
-  const close = (): void => {
-    abort(openToken);
-    openToken = undefined;
-    if (isCounted) work.streamsRead--;
-    isCounted = false;
-    work.changed();
-  };
+  let openToken: unknown;
+  const stopForwarding = forwardAbort(options.signal, controller);
   work.streamsRead++;
-  // The consumer may be busy with a value for long, and the other side should hear of an abort at once.
-  const stopWatching = signal ? onAbort(signal, close) : undefined;
+  const { dispose: close } = disposable(() => {
+    abort(openToken);
+    stopForwarding();
+    work.streamsRead--;
+    work.changed();
+  });
   try {
+    // A stream that was opened just as we gave up would otherwise stay open for ever.
+    const onLateResult = (late: unknown): void => abort(tokenOf(late));
+    const opening = await outgoing.call(method, params, { ...options, signal, onLateResult });
+    openToken = tokenOf(opening);
+    // The consumer may be busy with a value for long, and the other side should hear of an abort at once.
+    signal.addEventListener('abort', close);
     let pulled = readOpening(name, opening);
     for (;;) {
       if (pulled.finished) openToken = undefined;
       for (const value of pulled.values) {
-        throwIfAborted(signal);
+        signal.throwIfAborted();
         yield value;
       }
       if (pulled.finished) return;
-      pulled = readPulled(name, await outgoing.call(NEXT, paramsFor(openToken), { signal, timeout }));
+      pulled = readPulled(name, await outgoing.call(NEXT, paramsFor(openToken), { signal, timeout: options.timeout }));
     }
   } catch (error) {
-    if (error instanceof RpcError && error.method === NEXT) error.method = name;
-    throw error;
+    if (error !== LEFT) throw renamed(error, name, settings.name);
   } finally {
-    stopWatching?.();
     close();
   }
+}
+
+/** Calls a streaming method, and pulls its values as they are consumed. */
+export function readStream(
+  connection: Connection,
+  method: string | MethodType,
+  params: unknown,
+  options: WaitOptions = {},
+): AsyncGenerator<unknown, void, undefined> {
+  const controller = new AbortController();
+  const values = pullValues(connection, method, params, options, controller);
+  const leave = values.return.bind(values);
+  // A generator's own `return` waits for a `next` that is under way, and a quiet stream may never end that.
+  values.return = (value) => {
+    controller.abort(LEFT);
+    return leave(value);
+  };
+  return values;
 }
