@@ -1,0 +1,49 @@
+import type { Peer, Router } from 'jsonrpc-duplex';
+import { expectTypeOf } from 'vitest';
+import { NotificationType, NotificationType0, RequestType, RequestType0, RequestType2 } from 'vscode-jsonrpc';
+import * as lsp from 'vscode-languageserver-protocol';
+
+declare const peer: Peer;
+declare const typed: Peer<{ ping(): void }, { pong(): void }>;
+declare const router: Router;
+const Length = new RequestType<string, number, void>('length');
+const Now = new RequestType0<number, void>('now');
+const Log = new NotificationType<{ text: string }>('log');
+const Bye = new NotificationType0('bye');
+const at = { textDocument: { uri: 'file:///a.ts' }, position: { line: 0, character: 0 } };
+
+expectTypeOf(peer.call(Length, 'abc')).toEqualTypeOf<Promise<number>>();
+expectTypeOf(typed.call(Now)).toEqualTypeOf<Promise<number>>();
+expectTypeOf(peer.call(new RequestType2<1, 2, 3, void>('two'), [1, 2])).resolves.toBeAny();
+peer.notify(Log, { text: '' });
+typed.notify(Bye);
+// @ts-expect-error: wrong params
+peer.call(Length, 3);
+// @ts-expect-error: it takes none
+peer.notify(Bye, {});
+// @ts-expect-error: the params are missing
+peer.notify(Log);
+
+router.handle(Length, (text) => text.length);
+typed.handle(Now, async () => 0);
+typed.onNotification(Log, (params) => expectTypeOf(params).toEqualTypeOf<{ text: string }>());
+peer.handle(Bye, () => {});
+// @ts-expect-error: a wrong result
+router.handle(Length, (text) => text);
+
+expectTypeOf(peer.call(lsp.HoverRequest.type, at)).toEqualTypeOf<Promise<lsp.Hover | null>>();
+expectTypeOf(peer.with({}).call(lsp.ShutdownRequest.type)).toEqualTypeOf<Promise<void>>();
+expectTypeOf(peer.batch([{ method: lsp.HoverRequest.type, params: at }, { method: Now }])).toEqualTypeOf<
+  Promise<[PromiseSettledResult<lsp.Hover | null>, PromiseSettledResult<number>]>
+>();
+peer.notify(lsp.InitializedNotification.type, {});
+peer.notify(lsp.ExitNotification.type);
+peer.handle(lsp.ConfigurationRequest.type, ({ items }) => items.map(() => null));
+peer.handle(lsp.RegistrationRequest.type, () => {});
+peer.handle(lsp.InitializeRequest.type, () => ({ capabilities: { textDocumentSync: 1 } }));
+peer.handle(lsp.HoverRequest.type, async () => ({ contents: { kind: 'markdown', value: '' } }));
+peer.onNotification(lsp.PublishDiagnosticsNotification.type, ({ diagnostics }) => {
+  expectTypeOf(diagnostics).toEqualTypeOf<lsp.Diagnostic[]>();
+});
+// @ts-expect-error: the position is missing
+peer.call(lsp.HoverRequest.type, { textDocument: at.textDocument });

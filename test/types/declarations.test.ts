@@ -1,0 +1,93 @@
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import ts from 'typescript';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { projectPath } from '../support/system.js';
+
+vi.setConfig({ testTimeout: 180_000 });
+
+const LIBRARIES = ['rxjs', 'valibot', 'vitest', 'vscode-jsonrpc', 'vscode-languageserver-protocol', 'zod'];
+const cases = readdirSync(projectPath('test/types/cases')).map((file) => file.replace(/\.ts$/, ''));
+let project: string;
+
+// A user's project, with the build installed in it: only there does the compiler refuse a type that it cannot name.
+beforeAll(() => {
+  project = mkdtempSync(join(tmpdir(), 'jsonrpc-duplex-types-'));
+  for (const path of ['package.json', 'dist']) {
+    cpSync(projectPath(path), join(project, 'node_modules/jsonrpc-duplex', path), { recursive: true });
+  }
+  for (const name of LIBRARIES) {
+    symlinkSync(projectPath(`node_modules/${name}`), join(project, 'node_modules', name), 'junction');
+  }
+});
+afterAll(() => rmSync(project, { recursive: true }));
+
+function compile(sources: Record<string, string>) {
+  for (const [file, text] of Object.entries(sources)) writeFileSync(join(project, file), text);
+  return ts.createProgram(
+    Object.keys(sources).map((file) => join(project, file)),
+    {
+      module: ts.ModuleKind.NodeNext,
+      target: ts.ScriptTarget.ES2022,
+      types: [],
+      strict: true,
+      declaration: true,
+      skipLibCheck: true,
+    },
+  );
+}
+
+function errorsIn(program: ts.Program, file: string) {
+  return ts.getPreEmitDiagnostics(program, program.getSourceFile(join(project, file))).map((error) => ({
+    line: error.file && error.file.getLineAndCharacterOfPosition(error.start ?? 0).line + 1,
+    message: ts.flattenDiagnosticMessageText(error.messageText, '\n'),
+  }));
+}
+
+describe.each([
+  { format: 'ESM', extension: 'mts', declarations: 'index.d.ts' },
+  { format: 'CommonJS', extension: 'cts', declarations: 'index.d.cts' },
+])('the $format declarations', ({ extension, declarations }) => {
+  let program: ts.Program;
+  beforeAll(() => {
+    const read = (name: string) => readFileSync(projectPath(`test/types/cases/${name}.ts`), 'utf8');
+    program = compile(Object.fromEntries(cases.map((name) => [`${name}.${extension}`, read(name)])));
+  }, 180_000);
+
+  test('are the ones that a user gets', () => {
+    const files = program.getSourceFiles().map(({ fileName }) => fileName);
+    expect(files.filter((file) => /jsonrpc-duplex\/dist\/index\./.test(file))).toEqual([
+      expect.stringContaining(declarations),
+    ]);
+  });
+
+  test.each(cases)('type %s', (name) => {
+    expect(errorsIn(program, `${name}.${extension}`)).toEqual([]);
+  });
+});
+
+test.each([
+  { shape: 'flat', groups: 1, prefix: '' },
+  { shape: 'nested', groups: 25, prefix: 'group0.' },
+])('a misspelt name among 500 $shape methods costs under 500,000 instantiations', ({ groups, prefix }) => {
+  const method = (n: number) => `method${n}(params: { key${n}: string }): { value${n}: number };`;
+  const members = (group: number) =>
+    Array.from({ length: 500 / groups }, (_, n) => method(n * groups + group)).join('');
+  const nested = Array.from({ length: groups }, (_, group) => `group${group}: { ${members(group)} };`).join('');
+  const lines = [
+    `import type { Peer } from 'jsonrpc-duplex';`,
+    `interface Api { ${groups === 1 ? members(0) : nested} }`,
+    'declare const peer: Peer<Api, Api>;',
+    `const right: Promise<{ value0: number }> = peer.call('${prefix}method0', { key0: '' });`,
+    `peer.call('${prefix}methd0', { key0: '' });`,
+    `peer.notify('${prefix}methd0', { key0: '' });`,
+    `peer.handle('${prefix}methd0', () => ({ value0: 0 }));`,
+    `peer.batch([{ method: '${prefix}methd0', params: { key0: '' } }]);`,
+    `peer.remote.${prefix}methd0({ key0: '' });`,
+  ];
+  const program = compile({ 'large.mts': lines.join('\n') });
+  const errors = errorsIn(program, 'large.mts');
+  expect(errors).toEqual([5, 6, 7, 8, 9].map((line) => ({ line, message: expect.stringContaining('methd0') })));
+  expect(program.getInstantiationCount()).toBeLessThan(500_000);
+});
