@@ -1,18 +1,20 @@
 const TARGET = `
-The target is --url ADDRESS, or -- COMMAND ARGS... to start a server and talk to it over stdio.`;
+The target is --url ADDRESS, or -- COMMAND ARGS... for a server on stdio.`;
 
 const EXIT_CODES = `
-Exit codes: 0 success, 1 an error answer, 2 bad usage or params, 3 no connection or no answer.`;
+Exit codes: 0 success, 1 an error answer, 2 bad usage or params,
+3 no connection or no answer.`;
 
 /** What the repl understands. */
 export const REPL_LINES = `\
   METHOD [JSON | @FILE]           call a method, and print its result
   notify METHOD [JSON | @FILE]    send a notification
-  {"method": ..., "id": ...}      send a pasted message; with no id, as a notification
-  .wait METHOD                    print the params of the next such notification
-  .answer METHOD [JSON | @FILE]   answer the server's calls of a method with this result
-  .help   .exit                   show this; end the connection (so does Ctrl-D)
-  # or //                         start a comment. Unfinished JSON goes on in the next line.`;
+  {"method": ..., "id": ...}      send a pasted call (or with no id, notify)
+  .wait METHOD                    print the params of such a notification
+  .answer METHOD [JSON | @FILE]   answer such calls of the server's with this
+  .help                           show this
+  .exit                           end the connection, as Ctrl-D does
+Unfinished JSON goes on in the next line. # and // start a comment.`;
 
 /** What follows the options in each command's help. */
 export const HELP = {
@@ -51,7 +53,8 @@ ${EXIT_CODES}
 A script exits with the highest code among its lines.`,
 
   tap: `
-Put this in an editor's settings in place of the server's command. Every byte, signal and exit code passes untouched.
+Put this in an editor's settings in place of the server's command.
+Every byte, signal and exit code passes untouched.
 
 Examples:
   jsonrpc-duplex tap --out /tmp/clangd.jsonl -- clangd --log=error

@@ -25,7 +25,8 @@ export function judgeJson(text: string): 'whole' | 'unfinished' | 'broken' {
 
 /** Where text stops being JSON. `JSON.parse` gives a position for only some faults, so it is found by halving. */
 export function faultOffset(text: string): number {
-  let [good, bad] = [0, text.length + 1];
+  if (judgeJson(text) !== 'broken') return text.length;
+  let [good, bad] = [0, text.length];
   while (bad - good > 1) {
     const middle = (good + bad) >>> 1;
     if (judgeJson(text.slice(0, middle)) === 'broken') bad = middle;

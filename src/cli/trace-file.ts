@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { hasRoundedIds, restoreExactIds } from '../codec/exact-ids.js';
-import { skim } from '../codec/skimmer.js';
+import { Skimmer, skim } from '../codec/skimmer.js';
 import { defaultLimits } from '../protocol/limits.js';
 import { isMembers, type Members } from '../protocol/messages.js';
 import { UsageError } from './exit.js';
@@ -10,7 +10,7 @@ import { readLines } from './text-input.js';
 
 const FORMAT = 'jsonrpc-duplex-trace';
 const VERSION = 1;
-const MESSAGE_KEY = '"message":';
+const MESSAGE_KEY = /"message"\s*:/;
 /** The last time that a `Date` can hold. */
 const LATEST_TIME = 8.64e15;
 
@@ -41,7 +41,7 @@ export interface TraceLine extends Passage {
 
 /** The line for a message whose JSON is at hand. */
 export function messageLine({ direction, time }: Passage, json: string, bytes: number): string {
-  return `{"direction":"${direction}","time":${time},"bytes":${bytes},${MESSAGE_KEY}${json}}`;
+  return `{"direction":"${direction}","time":${time},"bytes":${bytes},"message":${json}}`;
 }
 
 /** The line for what is no message. */
@@ -62,19 +62,22 @@ function checkHeader(text: string, name: string): void {
   if (!isMembers(header) || header.format !== FORMAT) {
     throw new UsageError(`${name} is not a trace file: it does not start with ${TRACE_HEADER}. Record one with tap.`);
   }
-  if (header.version !== VERSION) {
+  if (Number(header.version) !== VERSION) {
     const cause = `${name} is a trace of version ${toJson(header.version)}, and this release reads version ${VERSION}.`;
     throw new UsageError(`${cause} Update jsonrpc-duplex.`);
   }
 }
 
-/** The message as the line spells it, where that is plain to see, since parsing rounds large numbers. */
+/** The message as the line spells it, since parsing has rounded large numbers. */
 function jsonOfMessage(entry: Members, text: string): string {
-  const values = Object.values(entry);
-  const standsLast = values.pop() === entry.message && values.every((value) => typeof value !== 'object');
-  const start = text.indexOf(MESSAGE_KEY);
-  if (!standsLast || start === -1 || typeof entry.message !== 'object') return JSON.stringify(entry.message);
-  return text.slice(start + MESSAGE_KEY.length, text.lastIndexOf('}')).trim();
+  const key = MESSAGE_KEY.exec(text);
+  // With no other object or list in the entry, the first such key is the entry's own.
+  const nested = Object.values(entry).filter((value) => typeof value === 'object' && value !== null);
+  if (!key || nested.length !== 1 || nested[0] !== entry.message) return JSON.stringify(entry.message);
+  const rest = text.slice(key.index + key[0].length);
+  if (Object.keys(entry).at(-1) === 'message') return rest.slice(0, rest.lastIndexOf('}')).trim();
+  const bytes = Buffer.from(rest);
+  return bytes.toString('utf8', 0, new Skimmer(defaultLimits).push(bytes)).trim();
 }
 
 function toTraceLine(entry: unknown, source: string, line: number): TraceLine | undefined {

@@ -32,6 +32,11 @@ test.each(Object.keys(savings))('a trace reads the same with %s', async (saving)
   expect(await report(savings[saving](SAMPLE))).toMatchObject({ code: 0, stdout: TABLE, stderr: '' });
 });
 
+test('the order of the keys does not matter, even to ids past 2⁵³', async () => {
+  const reordered = SAMPLE.replace(/^\{(.*?),"message":(.*)\}$/gm, '{ "message" : $2, $1, "name": "}" }');
+  expect(await report(reordered)).toMatchObject({ stdout: TABLE, stderr: '' });
+});
+
 test('a cut-off last line is reported, and the rest is read', async () => {
   const cutInsideALetter = Buffer.from(`${SAMPLE}{"direction":"in","text":"é`).subarray(0, -1);
   const stderr = expect.stringMatching(/line 18, column 28.*cut off/);

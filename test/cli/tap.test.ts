@@ -182,7 +182,10 @@ test('a process that the server leaves behind does not keep tap alive', async ()
   expect(code).toBe(4);
 });
 
-test('a command that does not exist exits 127, as in a shell', async () => {
-  const outcome = await cli(['tap', '--out', tracePath(), '--', 'no-such-server']);
-  expect(outcome).toMatchObject({ code: 127, stdout: '', stderr: expect.stringContaining('not found') });
+test.each([
+  [127, 'no-such-server'],
+  [126, join(process.execPath, 'server')],
+])('a command that cannot be started exits %i, as in a shell', async (code, command) => {
+  const outcome = await cli(['tap', '--out', tracePath(), '--', command]);
+  expect(outcome).toMatchObject({ code, stdout: '', stderr: expect.stringContaining('could not be started') });
 });

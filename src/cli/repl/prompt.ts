@@ -12,6 +12,8 @@ export class Prompt implements Input {
   readonly #lines: AsyncIterator<string>;
   #statement = new AbortController();
   #text: StatementText | undefined;
+  /** Lines that were pasted or typed ahead. They need no prompt. */
+  #unread = 0;
   #isAsking = false;
   #isClosed = false;
 
@@ -25,6 +27,7 @@ export class Prompt implements Input {
     const { stdin: input, stderr: output } = process;
     this.#readline = createInterface({ input, output, completer, historySize: HISTORY_LINES, prompt: '' });
     this.#lines = this.#readline[Symbol.asyncIterator]();
+    this.#readline.on('line', () => this.#unread++);
     this.#readline.on('SIGINT', () => this.#interrupt());
     this.#readline.on('close', () => {
       if (this.#isAsking) output.write('\n');
@@ -42,10 +45,11 @@ export class Prompt implements Input {
   async next(): Promise<StatementText | undefined> {
     this.#text = undefined;
     do {
-      this.#ask();
+      if (this.#unread === 0) this.#ask();
       const { done, value } = await this.#lines.next();
       this.#isAsking = false;
       if (done) return undefined;
+      this.#unread--;
       this.#take(value);
     } while (this.#needsMore);
     if (!this.#isClosed) this.#readline.setPrompt('');

@@ -71,6 +71,37 @@ function relay(server: Server, recorder: Recorder): () => Promise<void> {
   };
 }
 
+/** Says why the server could not be started, and returns the code that a shell would exit with. */
+function failToStart(command: string, cause: NodeJS.ErrnoException): number {
+  printFailure(spawnError({ command, cwd: undefined }, cause));
+  return cause.code === 'ENOENT' ? 127 : 126;
+}
+
+function start(command: string, args: readonly string[]): Server {
+  try {
+    return spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'], windowsHide: true }) as Server;
+  } catch (cause) {
+    // Node throws the rarer refusals, such as ENOTDIR, rather than emitting them.
+    process.exit(failToStart(command, cause as NodeJS.ErrnoException));
+  }
+}
+
+/** Resolves with the exit code, or with the signal that has ended the server. */
+function fateOf(server: Server, command: string): Promise<number | NodeJS.Signals> {
+  return new Promise((resolve) => {
+    server.once('exit', (code, signal) => resolve(signal ?? (code as number)));
+    server.on('error', (cause: NodeJS.ErrnoException) => {
+      if (cause.syscall !== 'kill') resolve(failToStart(command, cause));
+    });
+  });
+}
+
+function nextSignal(): Promise<unknown> {
+  return new Promise((resolve) => {
+    for (const signal of PASSED_SIGNALS) process.once(signal, resolve);
+  });
+}
+
 function dieOf(signal: NodeJS.Signals): number {
   // Removing the last listener brings back the system's default, even for the signals that Node treats specially.
   if (signal !== 'SIGKILL') process.on(signal, ignore).removeAllListeners(signal);
@@ -81,24 +112,13 @@ function dieOf(signal: NodeJS.Signals): number {
 /** Runs a server with its stdio passing through us, records the traffic, and ends as the server does. */
 export async function tap([command, ...args]: readonly string[], { out, framing }: TapFlags): Promise<never> {
   if (!command) throw new UsageError('Name the server to run after --, as in: tap --out trace.jsonl -- clangd');
-  const nextSignal = (): Promise<unknown> =>
-    new Promise((resolve) => {
-      for (const signal of PASSED_SIGNALS) process.once(signal, resolve);
-    });
+  // Listening comes first, so that no signal can end us and leave the server behind.
   for (const signal of PASSED_SIGNALS) process.on(signal, () => server.kill(signal));
-  const server = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'], windowsHide: true }) as Server;
+  const server = start(command, args);
   const recorder = new Recorder(out.replaceAll('{pid}', String(process.pid)), framing);
   const drain = relay(server, recorder);
 
-  const fate = await new Promise<number | NodeJS.Signals>((resolve) => {
-    server.once('exit', (code, signal) => resolve(signal ?? (code as number)));
-    server.on('error', (cause: NodeJS.ErrnoException) => {
-      if (cause.syscall === 'kill') return;
-      printFailure(spawnError({ command, cwd: undefined }, cause));
-      // As a shell does.
-      resolve(cause.code === 'ENOENT' ? 127 : 126);
-    });
-  });
+  const fate = await fateOf(server, command);
   await Promise.race([drain(), nextSignal()]);
   await recorder.finish();
   process.exit(typeof fate === 'number' ? fate : dieOf(fate));
