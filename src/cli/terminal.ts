@@ -70,5 +70,7 @@ export function printFailure(error: unknown): void {
 
 /** The library's remedies name its options, which are flags here. */
 export function inFlags(message: string): string {
-  return message.replace(/\{ framing: '([a-z-]+)' \}/, '--framing $1').replace('the timeout option', '--timeout');
+  return message
+    .replace(/\{ framing: '([a-z-]+)' \}/, '--framing $1')
+    .replace(/the timeout option|handshakeTimeout/, '--timeout');
 }
