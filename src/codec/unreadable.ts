@@ -37,6 +37,13 @@ export class Unreadable extends ProtocolError {
     return this.code === ErrorCode.ParseError;
   }
 
+  /** A copy with the outline as it is now, for one that is still being added to. */
+  snapshot(): Unreadable {
+    const { code, message, cause, limit, outline } = this;
+    const seen = { isBatch: outline.isBatch, envelopes: outline.envelopes.map((envelope) => ({ ...envelope })) };
+    return Object.assign(new Unreadable(code, message, seen, { cause }), { limit });
+  }
+
   /** The error answer for the sender. The specification gives a parse error no id, even where one can be seen. */
   toAnswer(): ResponseMessage {
     const [first] = this.outline.envelopes;

@@ -83,7 +83,8 @@ export class MessageSink implements Sink {
   unreadable(problem: Unreadable): void {
     const { outline } = problem;
     this.#cutOff = outline instanceof Skimmer && !outline.isComplete ? problem : undefined;
-    this.#events.unreadable(problem);
+    // It may be acted on later, and how much more has been skimmed by then depends on where the chunks end.
+    this.#events.unreadable(this.#cutOff ? problem.snapshot() : problem);
   }
 
   stray(bytes: Uint8Array): void {

@@ -67,6 +67,13 @@ describe('a length that was counted in characters', () => {
     expect([results[0], results[11]]).toMatchObject(['first', unreadable]);
   });
 
+  test('what is answered does not depend on how soon the rest of the body comes', async () => {
+    const deep = { jsonrpc: '2.0', method: 'echo', params: [[['é'.repeat(20)]]], id: 7 };
+    const input = framed(answer(1, 'first')) + miscounted(deep) + miscounted({ result: 'é'.repeat(20), id: 99 });
+    const { answers } = await atEveryCut(input, { calls: 2, limits: { depth: 3 } });
+    expect(answers).toEqual([refusal(null, -32600, 'limits.depth')]);
+  });
+
   test('a call gets -32700, and the next frame is read', async () => {
     const { answers } = await atEveryCut(miscounted(call(1, 'echo', ['日本語'])) + framed(call(2, 'echo', [])));
     expect(answers).toEqual([refusal(null, -32700), answer(2, [])]);
