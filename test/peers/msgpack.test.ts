@@ -18,14 +18,18 @@ test('we read any value that it writes, and answer with the very bytes that it w
     fc.asyncProperty(jsonValues, async (value) => {
       const { seen, body } = await echo([value]);
       assert.deepEqual(seen, [value]);
-      // It writes 2^32 to 2^53 as unsigned, and we as signed, so those differ in their first byte.
-      const expected = encode(answer(1, [value]));
-      assert.deepEqual(
-        body,
-        expected.map((byte, at) => (byte === 0xcf && body[at] === 0xd3 ? 0xd3 : byte)),
-      );
+      assert.deepEqual(body, encode(answer(1, [value])));
     }),
   ));
+
+test('each type changes its form at the same size', async () => {
+  const edges = [0, 4, 5, 7, 8, 15, 16].flatMap((bits) => [2 ** bits - 1, 2 ** bits, 2 ** bits + 1]);
+  const numbers = [...edges, 2 ** 31, 2 ** 31 + 1, 2 ** 32 - 1, 2 ** 32].flatMap((n) => [n, 0 - n]);
+  const sized = edges.map((n) => ['a'.repeat(n), 'é'.repeat(n / 2), new Uint8Array(n), new Array(n).fill(0)]);
+  const maps = [15, 16, 65_536].map((length) => Object.fromEntries(Array.from({ length }, (_, n) => [`k${n}`, 0])));
+  const params = [numbers, sized, maps];
+  expect(Buffer.compare((await echo(params)).body, encode(answer(1, params)))).toBe(0);
+});
 
 test('it reads our binary, integers and floats', async () => {
   const params = [Uint8Array.of(1, 2), new Uint8Array(300), new Uint8Array(70_000), 2 ** 40, -(2 ** 40), 0.1, 100];

@@ -55,9 +55,7 @@ export const chunkSizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 5 }), fc.i
   minLength: 1,
 });
 
-const awkward = fc.constantFrom(
-  ...'\ufeff \u2028 " \\ \n \0 { } [ ] é 🦊 __proto__ __keys__ constructor toJSON'.split(' '),
-);
+const awkward = fc.constantFrom(...'\ufeff \u2028 " \\ \n \0 { } [ ] é 🦊 __proto__ constructor toJSON'.split(' '));
 const piece = fc.oneof(awkward, fc.string({ unit: 'binary' }), fc.string({ maxLength: 80, size: 'max' }));
 const text = fc.oneof(
   awkward,

@@ -27,16 +27,12 @@ const asInJson = {
   'boxed values': [Object(1), Object('a'), Object(false), Object(Number.NaN)],
   prototypes: [Object.create(null), Object.create({ inherited: new Date(0) }), runInNewContext('({ a: [undefined] })')],
   'the key __proto__': JSON.parse('[{"a":1,"__proto__":{"admin":true},"__proto_":2},"__proto__",{"__proto__":1e999}]'),
-  'keys that msgpackr uses': [
-    { a: 1, __keys__: 2 },
-    { a: 1 },
-    { constructor: Map },
-    { hasOwnProperty: () => false, a: 1 },
-  ],
+  'keys that name built-in members': [{ constructor: Map }, { hasOwnProperty: () => false, a: 1 }],
   'U+FEFF': ['\ufeff', `\ufeff${'a'.repeat(100)}`, { [`\ufeff${'k'.repeat(300)}`]: 1 }],
   'long text among other values': [{ text: 'é🦊'.repeat(30_000), n: 1 }, 'a'.repeat(70_000)],
   'an object that appears twice, deep down': Array.from({ length: 99 }).reduce((inner) => [inner], [shared, shared]),
   'many keys': [Object.fromEntries(Array.from({ length: 70_000 }, (_, n) => [`k${n}`, n]))],
+  'more shapes than records': Array.from({ length: 400 }, (_, n) => ({ [`a${n % 20}`]: n, [`b${n % 9}`]: [{ n }] })),
   'many shapes': Array.from({ length: 400 }, (_, n) => ({ [`k${n % 150}`]: { [`j${n}`]: n }, last: {} })),
 };
 

@@ -1,8 +1,8 @@
+import { FIRST_RECORD, MOST_RECORDS, RECORD_EXTENSION } from './records.js';
+
 /** What `step` returns for a value that holds no others. */
 export const SCALAR = -1;
 
-const FIRST_RECORD = 0x40;
-const RECORD_EXTENSION = 0x72;
 const TIMESTAMP_EXTENSION = 0xff;
 const TIMESTAMP_SIZES = [4, 8, 12];
 /** From this size on, a string is worth decoding apart from the rest. */
@@ -140,7 +140,7 @@ export class Cursor {
     if (!this.#acceptsRecords) this.objection ??= 'it has records, which need msgpack({ records: true }) at both ends';
     this.#pass(1);
     const id = this.#readSize(1) - FIRST_RECORD;
-    if (id < 0 || id >= FIRST_RECORD || !isArray(this.bytes[this.at] as number)) throw badRecord();
+    if (id < 0 || id >= MOST_RECORDS || !isArray(this.bytes[this.at] as number)) throw badRecord();
     const count = this.step();
     const keys = [this.at];
     while (keys.length <= count) {

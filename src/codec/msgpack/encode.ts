@@ -1,25 +1,125 @@
-import { Packr } from './msgpackr.js';
-import { toPackable } from './packable.js';
+import type { Members } from '../../protocol/messages.js';
+import { FIRST_RECORD, MOST_RECORDS, RECORD_EXTENSION, Shape } from './records.js';
+import { Writer } from './writer.js';
 
-/** msgpackr keeps its buffer for the next message, so one that has grown past this is replaced. */
-const MOST_KEPT_BYTES = 8 * 2 ** 20;
-const FRESH_BYTES = 8192;
+const NIL = 0xc0;
+const FALSE = 0xc2;
+const TRUE = 0xc3;
+const FIXEXT_1 = 0xd4;
 
-function createPacker(useRecords: boolean): InstanceType<typeof Packr> {
-  return new Packr({ useRecords, variableMapSize: true, encodeUndefinedAsNil: true, useToJSON: false });
+/** Is taken while in use, since a `toJSON` may encode another message, and is not returned after a throw. */
+let idleWriter: Writer | undefined;
+
+/**
+ * The MessagePack of a message, as `JSON.stringify` would see it.
+ * msgpackr's writer would need a pass of ours before its own to get there, and the two are slower than JSON.
+ */
+export function encode(message: unknown, records: boolean): Uint8Array {
+  const writer = idleWriter ?? new Writer();
+  idleWriter = undefined;
+  writer.fixintEnd = records ? FIRST_RECORD : 0x80;
+  new Encoder(writer, records ? new Shape() : undefined).write(shown(message, ''));
+  idleWriter = writer;
+  return writer.take();
 }
 
-// They carry nothing from one message to the next, so all connections share them.
-const mapPacker = /* @__PURE__ */ createPacker(false);
-const recordPacker = /* @__PURE__ */ createPacker(true);
-
-/** The MessagePack of a message. */
-export function encode(message: unknown, records: boolean): Uint8Array {
-  const { value, fitsRecords } = toPackable(message);
-  const packer = records && fitsRecords ? recordPacker : mapPacker;
-  const body = packer.pack(value);
-  if (body.buffer.byteLength > MOST_KEPT_BYTES) {
-    packer.useBuffer(globalThis.Buffer?.allocUnsafeSlow(FRESH_BYTES) ?? new Uint8Array(FRESH_BYTES));
+/** What stands for a value in JSON, or `undefined` if nothing does. */
+function shown(value: unknown, key: string | number): unknown {
+  let result = value;
+  if ((typeof value === 'object' && value !== null) || typeof value === 'function') {
+    const { toJSON } = value as Members;
+    if (typeof toJSON === 'function' && !isBytes(value)) result = toJSON.call(value, String(key));
   }
-  return body;
+  return typeof result === 'function' || typeof result === 'symbol' ? undefined : result;
+}
+
+/** Unlike `instanceof`, this knows the arrays of another realm, such as a test runner's sandbox. */
+function isBytes(value: object): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}
+
+function isBoxed(value: object): boolean {
+  return value instanceof Number || value instanceof String || value instanceof Boolean || value instanceof BigInt;
+}
+
+/** Writes the values of one message. */
+class Encoder {
+  readonly #writer: Writer;
+  readonly #emptyShape: Shape | undefined;
+  #nextRecord = FIRST_RECORD;
+  /** The keys and values, in turn, of the objects being written. A map's head needs them all to be known. */
+  readonly #members: unknown[] = [];
+  #top = 0;
+  readonly #ancestors: object[] = [];
+
+  constructor(writer: Writer, emptyShape: Shape | undefined) {
+    this.#writer = writer;
+    this.#emptyShape = emptyShape;
+  }
+
+  write(value: unknown): void {
+    const writer = this.#writer;
+    if (typeof value === 'string') writer.text(value);
+    else if (typeof value === 'number' && Number.isFinite(value)) writer.number(value);
+    else if (typeof value === 'boolean') writer.byte(value ? TRUE : FALSE);
+    else if (typeof value === 'bigint') writer.bigint(value);
+    else if (typeof value !== 'object' || value === null) writer.byte(NIL);
+    else this.#writeObject(value);
+  }
+
+  #writeObject(value: object): void {
+    if (this.#ancestors.includes(value)) throw new TypeError('The message has a circular structure.');
+    this.#ancestors.push(value);
+    if (Array.isArray(value)) this.#writeList(value);
+    else if (value.constructor === Object) this.#writeMembers(value as Members);
+    else if (isBytes(value)) this.#writer.binary(value);
+    else if (isBoxed(value)) this.write(shown(value.valueOf(), ''));
+    else this.#writeMembers(value as Members);
+    this.#ancestors.pop();
+  }
+
+  #writeList(list: readonly unknown[]): void {
+    const { length } = list;
+    this.#writer.arrayHead(length);
+    for (let index = 0; index < length; index++) this.write(shown(list[index], index));
+  }
+
+  #writeMembers(object: Members): void {
+    const members = this.#members;
+    const start = this.#top;
+    let end = start;
+    let shape = this.#emptyShape;
+    for (const key in object) {
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 makes this form free inside for-in, unlike Object.hasOwn
+      const value = Object.prototype.hasOwnProperty.call(object, key) ? shown(object[key], key) : undefined;
+      if (value === undefined) continue;
+      members[end++] = key;
+      members[end++] = value;
+      shape = shape?.with(key);
+    }
+
+    this.#top = end;
+    if (shape !== undefined && this.#writeRecordHead(shape, start, end)) {
+      for (let at = start + 1; at < end; at += 2) this.write(members[at]);
+    } else {
+      this.#writer.mapHead((end - start) / 2);
+      for (let at = start; at < end; at++) this.write(members[at]);
+    }
+    this.#top = start;
+  }
+
+  /** Refers to a record, or defines it. Returns `false` if there is no id left for it. */
+  #writeRecordHead(shape: Shape, start: number, end: number): boolean {
+    const writer = this.#writer;
+    if (shape.id !== undefined) {
+      writer.byte(shape.id);
+      return true;
+    }
+    if (this.#nextRecord === FIRST_RECORD + MOST_RECORDS) return false;
+    shape.id = this.#nextRecord++;
+    for (const byte of [FIXEXT_1, RECORD_EXTENSION, shape.id]) writer.byte(byte);
+    writer.arrayHead((end - start) / 2);
+    for (let at = start; at < end; at += 2) writer.text(this.#members[at] as string);
+    return true;
+  }
 }
