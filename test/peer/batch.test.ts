@@ -104,3 +104,14 @@ test('what is ready of an incoming batch is still sent at the end', async () => 
   send([call(1, 'echo', [1]), call(2, 'quit')]);
   expect(await read()).toEqual([answer(1, [1])]);
 });
+
+test('an aborted batch leaves no timer, even if its notification is never read', async () => {
+  const peer = closing(new Peer({ readable: new PassThrough(), writable: new Writable({ write() {} }) }, { grace: 0 }));
+  const controller = new AbortController();
+  fakeTimeouts();
+  const results = peer.batch([{ method: 'a', notification: true }], { timeout: 9, signal: controller.signal });
+  controller.abort();
+  await failureOf(results);
+  await new Promise(setImmediate);
+  expect(vi.getTimerCount()).toBe(0);
+});

@@ -38,6 +38,17 @@ overEachLink('a handler may close its peer and still answer', async (client, ser
   expect(await client.call('quit')).toBe('bye');
 });
 
+test('nothing that arrives after close is dispatched', async () => {
+  const { peer, send, rest } = rawPeer();
+  const late = vi.fn();
+  peer.on('notification', late);
+  await rest();
+  const closing = peer.close();
+  send(note('late'));
+  await closing;
+  expect(late).not.toHaveBeenCalled();
+});
+
 test('what had arrived before the input ended is delivered first', async () => {
   const { peer, input, send } = rawPeer();
   const order: string[] = [];

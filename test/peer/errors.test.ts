@@ -132,3 +132,9 @@ test('a codec that can send no answer at all ends the connection', async () => {
   send(call(1, 'echo'));
   expect(await peer.closed).toMatchObject({ reason: 'protocol', message: 'No answer can be sent: mute' });
 });
+
+test('where the dialect sends no error with id null, only refusals that have an id are sent', async () => {
+  const { send, rest } = rawPeer({ dialect: 'glib' });
+  send('{"method":}', '{"id":1,"method":1}');
+  expect(await rest()).toMatchObject([{ id: 1, error: { code: -32600 } }]);
+});

@@ -71,3 +71,11 @@ test("the other side's id is refused while it is in flight", async () => {
   send(call(1, 'echo', [1]), call(1, 'wait'), call(1, 'echo', [2]));
   expect(await rest()).toMatchObject([answer(1, [1]), { id: null, error: { code: -32600 } }]);
 });
+
+test('a late answer to the id 1 does not settle the call with the id "1"', async () => {
+  const { peer, send } = rawPeer();
+  await failureOf(peer.call('given up', [], { timeout: 0 }));
+  const result = peer.call('other', [], { id: '1' });
+  send(answer(1, 'late'), answer('1', 'its own'));
+  expect(await result).toBe('its own');
+});
