@@ -90,6 +90,7 @@ function checkEnding(actor: Actor, other: Actor) {
   assert.equal(input.readable.listenerCount('data') + input.readable.listenerCount('end'), 0, 'a listener was left');
   assert.equal(actor.openGenerators, 0, "a generator's finally never ran");
   for (const { signal } of actor.controllers) assert.deepEqual(getEventListeners(signal, 'abort'), []);
+  assert.ok(output.isFlushed || actor.hasEndedEarly || output.isCut, 'the output was dropped, not ended');
   if (output.isFlushed && other.closed.reason === 'ended' && !input.isCut) {
     assert.equal(other.wire.in.length, actor.wire.out.length, 'queued messages were lost');
   }
