@@ -1,4 +1,4 @@
-import type { Envelope, Unreadable } from '../codec/unreadable.js';
+import type { Unreadable } from '../codec/unreadable.js';
 import { excerpt, ProtocolError } from '../protocol/errors.js';
 import { invalidRequest, requestProblem } from '../protocol/incoming.js';
 import type { Members, RequestMessage } from '../protocol/messages.js';
@@ -38,26 +38,24 @@ export class Receiver implements Recipient {
   /** Rejects the calls that an unreadable body visibly answers, or else tells its sender. */
   unreadable(problem: Unreadable): void {
     const { inbox, events, pending, responder } = this.#connection;
-    // Copied, since the outline of a body that was cut short goes on growing while this waits its turn.
-    const envelopes = problem.outline.envelopes.map((envelope) => ({ ...envelope }));
     inbox.inOrder(() => {
       events.warn({ kind: problem.isParseError ? 'parse' : 'invalid', message: problem.message, cause: problem });
       // The id of an answer that was cut short may be still to come.
-      const [first] = envelopes;
+      const [first] = problem.outline.envelopes;
       const mayBeOurs =
         first?.isAnswer && !first.isRequest && (!problem.isParseError || (first.id === undefined && pending.size > 0));
-      if (!this.#rejectAnswered(problem, envelopes) && !mayBeOurs) responder.refuse(problem.toAnswer());
+      if (!this.#rejectAnswered(problem) && !mayBeOurs) responder.refuse(problem.toAnswer());
     });
   }
 
   identified(problem: Unreadable): void {
-    this.#connection.inbox.inOrder(() => this.#rejectAnswered(problem, problem.outline.envelopes));
+    this.#connection.inbox.inOrder(() => this.#rejectAnswered(problem));
   }
 
-  #rejectAnswered(problem: Unreadable, envelopes: readonly Envelope[]): boolean {
+  #rejectAnswered(problem: Unreadable): boolean {
     const { pending, events } = this.#connection;
     let hasRejected = false;
-    for (const { id, isAnswer, isRequest } of envelopes) {
+    for (const { id, isAnswer, isRequest } of problem.outline.envelopes) {
       const call = isAnswer && !isRequest ? pending.find(id) : undefined;
       if (call === undefined) continue;
       const message = events.named(`The answer to "${call.method}" is unreadable. ${problem.message}`);
