@@ -6,6 +6,8 @@ const NIL = 0xc0;
 const FALSE = 0xc2;
 const TRUE = 0xc3;
 const FIXEXT_1 = 0xd4;
+/** Any cycle gets this deep and most data does not, so the search for one starts here. */
+const WATCHED_FROM_DEPTH = 8;
 
 /** Is taken while in use, since a `toJSON` may encode another message, and is not returned after a throw. */
 let idleWriter: Writer | undefined;
@@ -68,7 +70,9 @@ class Encoder {
   }
 
   #writeObject(value: object): void {
-    if (this.#ancestors.includes(value)) throw new TypeError('The message has a circular structure.');
+    if (this.#ancestors.length >= WATCHED_FROM_DEPTH && this.#ancestors.includes(value)) {
+      throw new TypeError('The message has a circular structure.');
+    }
     this.#ancestors.push(value);
     if (Array.isArray(value)) this.#writeList(value);
     else if (value.constructor === Object) this.#writeMembers(value as Members);
