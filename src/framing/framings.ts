@@ -1,10 +1,9 @@
 import type { Codec } from '../codec/codec.js';
 import type { FramingName } from '../protocol/dialects.js';
 import { choose } from '../protocol/errors.js';
-import { auto } from './auto.js';
 import { contentLength } from './content-length.js';
 import type { Framing } from './framing.js';
-import { jsonStream } from './json-stream.js';
+import { auto, jsonStream } from './incremental.js';
 import { lengthPrefix } from './length-prefix.js';
 import { newline } from './newline.js';
 import type { BuiltInFraming } from './sink.js';

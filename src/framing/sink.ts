@@ -26,7 +26,7 @@ export interface Sink extends FrameSink {
 
 /** A framing that needs the full sink. */
 export interface BuiltInFraming extends Framing {
-  /** Its reader needs the incremental parser to have been loaded. */
+  /** Its reader needs `loadIncremental` to have resolved. */
   readonly parsesIncrementally?: boolean;
   createReader(sink: Sink, limits: Limits): FrameReader;
 }

@@ -1,8 +1,8 @@
-import { IncrementalJson } from '../codec/incremental-json.js';
 import { jsonCodec } from '../codec/json.js';
 import { Skimmer } from '../codec/skimmer.js';
 import { Unreadable } from '../codec/unreadable.js';
 import { decodeUtf8, toBytes } from '../codec/utf8.js';
+import { incremental } from '../framing/incremental.js';
 import { isMeantAsMessage, looksLikeMessage, textBeforeMessage } from '../framing/log-text.js';
 import { describeMismatch } from '../framing/mismatch.js';
 import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/sink.js';
@@ -63,7 +63,7 @@ export class MessageSink implements Sink {
 
   offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined {
     if (size < this.#settings.incrementalAbove || !this.#codecs.isJson(firstByte, contentType)) return undefined;
-    const parser = new IncrementalJson(this.#settings.limits);
+    const parser = new incremental.IncrementalJson(this.#settings.limits);
     const end = (): void => {
       try {
         this.#deliver(parser.end());

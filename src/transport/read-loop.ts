@@ -1,5 +1,5 @@
-import { loadIncrementalParser } from '../codec/incremental-json.js';
 import type { FrameReader } from '../framing/framing.js';
+import { loadIncremental } from '../framing/incremental.js';
 import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
 import { deferred } from '../protocol/promises.js';
 import { within } from '../protocol/timers.js';
@@ -29,13 +29,13 @@ export class ReadLoop {
   readonly #input: Input;
   readonly #host: LinkHost;
   readonly #events: ReadLoopEvents;
-  readonly #reader: FrameReader;
   /** Chunks that came before the start, or from a synchronous stream while another chunk was being read. */
   readonly #backlog: Uint8Array[] = [];
   readonly #stopped = deferred();
   readonly #inputOver = deferred();
   #state: 'waiting' | 'idle' | 'reading' | 'stopped' = 'waiting';
   #reportEnd: (() => void) | undefined;
+  #reader: FrameReader | undefined;
   #chunks = 0;
   #loading: Promise<void> | undefined;
 
@@ -43,7 +43,6 @@ export class ReadLoop {
     this.#input = input;
     this.#host = host;
     this.#events = events;
-    this.#reader = host.settings.framing.createReader(host.sink, host.settings.limits);
     input.open({
       chunk: (bytes) => this.#onChunk(bytes),
       end: () => this.#onEnd(() => events.ended(this.#endReader())),
@@ -54,7 +53,7 @@ export class ReadLoop {
   start(): void {
     const { framing, incrementalAbove } = this.#host.settings;
     if (!framing.parsesIncrementally && incrementalAbove === Infinity) this.#resume();
-    else this.#loading = loadIncrementalParser().then(() => this.#resume(), this.#events.failed);
+    else this.#loading = loadIncremental().then(() => this.#resume(), this.#events.failed);
   }
 
   stop(): void {
@@ -120,8 +119,10 @@ export class ReadLoop {
 
   #read(bytes: Uint8Array): void {
     this.#state = 'reading';
+    const { settings, sink } = this.#host;
     try {
       this.#host.arrived(bytes);
+      this.#reader ??= settings.framing.createReader(sink, settings.limits);
       this.#reader.push(bytes);
     } catch (error) {
       this.stop();
@@ -139,7 +140,7 @@ export class ReadLoop {
 
   #endReader(): ConnectionClosedError | undefined {
     try {
-      this.#reader.end();
+      this.#reader?.end();
       return undefined;
     } catch (error) {
       return asProtocolFault(error);

@@ -1,19 +1,18 @@
-import { createMender } from '../codec/incremental-json.js';
-import { skim } from '../codec/skimmer.js';
-import { broken } from '../codec/unreadable.js';
-import { decodeUtf8 } from '../codec/utf8.js';
-import type { Limits } from '../protocol/limits.js';
-import { endedInside } from './faults.js';
-import type { FrameReader } from './framing.js';
+import { createMender } from '../../codec/incremental/parser.js';
+import { skim } from '../../codec/skimmer.js';
+import { broken } from '../../codec/unreadable.js';
+import { decodeUtf8 } from '../../codec/utf8.js';
+import type { Limits } from '../../protocol/limits.js';
+import { endedInside } from '../faults.js';
+import type { FrameReader } from '../framing.js';
+import { LINE_FEED, PartialLine } from '../partial-line.js';
+import type { Sink } from '../sink.js';
 import { findRestart, isOpener, nextBoundary, SPACE } from './json-boundaries.js';
 import { Candidate } from './json-candidate.js';
 import { Debris } from './json-debris.js';
-import { newline } from './newline.js';
-import { LINE_FEED, PartialLine } from './partial-line.js';
-import type { BuiltInFraming, Sink } from './sink.js';
 
 /** Is always in one of three: a candidate for a message, the debris of a broken one, or the text between them. */
-class JsonStreamReader implements FrameReader {
+export class JsonStreamReader implements FrameReader {
   readonly #sink: Sink;
   readonly #limits: Limits;
   readonly #mend = createMender();
@@ -160,12 +159,3 @@ class JsonStreamReader implements FrameReader {
     this.#sink.stray(new Uint8Array());
   }
 }
-
-/** JSON values back to back, pretty-printed or not. Each one written is followed by a newline. */
-export const jsonStream: BuiltInFraming = {
-  name: 'json-stream',
-  binary: false,
-  parsesIncrementally: true,
-  encode: newline.encode,
-  createReader: (sink, limits) => new JsonStreamReader(sink, limits),
-};

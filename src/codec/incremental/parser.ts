@@ -1,10 +1,10 @@
-import type { JSONParser } from '@streamparser/json';
-import { messageOf } from '../protocol/errors.js';
-import type { Limits } from '../protocol/limits.js';
-import { hasRoundedIds, restoreExactIds } from './exact-ids.js';
-import { Skimmer } from './skimmer.js';
-import { broken } from './unreadable.js';
-import { decodeUtf8, toBytes } from './utf8.js';
+import JSONParser from '@streamparser/json/jsonparser.js';
+import { messageOf } from '../../protocol/errors.js';
+import type { Limits } from '../../protocol/limits.js';
+import { hasRoundedIds, restoreExactIds } from '../exact-ids.js';
+import { Skimmer } from '../skimmer.js';
+import { broken } from '../unreadable.js';
+import { decodeUtf8, toBytes } from '../utf8.js';
 
 /** The private part of the parser that turns the bytes of tokens into text. */
 interface Internals {
@@ -16,13 +16,6 @@ const BUFFERS = { stringBufferSize: 1024, numberBufferSize: 32 };
 const BYTE_ORDER_MARK = /* @__PURE__ */ Uint8Array.of(0xef, 0xbb, 0xbf);
 /** The parser's own decoder drops a U+FEFF at the start of each run of characters. */
 const DECODER = { decode: decodeUtf8 };
-
-let Parser: typeof JSONParser;
-
-/** Loads the parser that this module's classes need. */
-export async function loadIncrementalParser(): Promise<void> {
-  Parser ??= (await import('@streamparser/json/jsonparser.js')).default;
-}
 
 /**
  * Returns a function that takes the chunks of a text in turn, and gives back whole, well-formed characters:
@@ -39,7 +32,7 @@ export class ValueParser {
   /** Why the text is not JSON. */
   fault: SyntaxError | undefined;
 
-  readonly #parser = new Parser(BUFFERS);
+  readonly #parser = new JSONParser(BUFFERS);
   #value: unknown;
 
   constructor(limits: Limits) {

@@ -1,6 +1,6 @@
-import type { Skimmer } from '../codec/skimmer.js';
+import type { Skimmer } from '../../codec/skimmer.js';
+import { LINE_FEED } from '../partial-line.js';
 import { byteBefore, expectsValue, isOpener, leavesMessage, SPACE } from './json-boundaries.js';
-import { LINE_FEED } from './partial-line.js';
 
 /** What remains of a broken message. It is skimmed, since the id may be still to come. */
 export class Debris {

@@ -1,4 +1,4 @@
-import { LINE_FEED } from './partial-line.js';
+import { LINE_FEED } from '../partial-line.js';
 
 export const SPACE = 0x20;
 const OPEN_LIST = 0x5b;

@@ -1,15 +1,15 @@
-import { Skimmer } from '../codec/skimmer.js';
-import { decodeUtf8 } from '../codec/utf8.js';
-import type { Limits } from '../protocol/limits.js';
-import { ContentLengthReader, contentLength } from './content-length.js';
-import type { FrameReader } from './framing.js';
-import { startsWithLength } from './header-block.js';
-import { jsonStream } from './json-stream.js';
-import { lengthPrefix } from './length-prefix.js';
-import { looksLikeMessage } from './log-text.js';
-import { newline } from './newline.js';
-import { LINE_FEED, PartialLine } from './partial-line.js';
-import type { BuiltInFraming, Sink } from './sink.js';
+import { Skimmer } from '../../codec/skimmer.js';
+import { decodeUtf8 } from '../../codec/utf8.js';
+import type { Limits } from '../../protocol/limits.js';
+import { ContentLengthReader, contentLength } from '../content-length.js';
+import type { FrameReader } from '../framing.js';
+import { startsWithLength } from '../header-block.js';
+import { jsonStream } from '../incremental.js';
+import { lengthPrefix } from '../length-prefix.js';
+import { looksLikeMessage } from '../log-text.js';
+import { newline } from '../newline.js';
+import { LINE_FEED, PartialLine } from '../partial-line.js';
+import type { BuiltInFraming, Sink } from '../sink.js';
 
 /** No text starts with a byte below a tab, and the length of any body under 144 MiB does. */
 const TAB = 0x09;
@@ -19,7 +19,7 @@ const ONLY_OPENERS = /^\s*[[{][\s[{]{0,200}$/;
 const STARTS_JSON = /^\s*(\[\s*)?\{\s*"/;
 
 /** Reads line by line until the input shows its framing, and then hands over to that framing's reader. */
-class AutoReader implements FrameReader {
+export class AutoReader implements FrameReader {
   readonly #sink: Sink;
   readonly #limits: Limits;
   readonly #line: PartialLine;
@@ -109,12 +109,3 @@ class AutoReader implements FrameReader {
     return this.#chosen;
   }
 }
-
-/** Answers in the framing that arrives first, and writes `content-length` until then. */
-export const auto: BuiltInFraming = {
-  name: 'auto',
-  binary: true,
-  parsesIncrementally: true,
-  encode: (body, size, contentType) => contentLength.encode(body, size, contentType),
-  createReader: (sink, limits) => new AutoReader(sink, limits),
-};
