@@ -11,7 +11,12 @@ function loadCrossSpawn(): typeof spawn {
   try {
     return plainRequire('cross-spawn');
   } catch {
-    return nodeModule.createRequire(import.meta.url)('cross-spawn');
+    try {
+      return nodeModule.createRequire(import.meta.url)('cross-spawn');
+    } catch (cause) {
+      const remedy = 'Bundle to CommonJS, or keep cross-spawn in node_modules.';
+      throw new Error(`On Windows spawnPeer needs cross-spawn, which cannot be loaded. ${remedy}`, { cause });
+    }
   }
 }
 

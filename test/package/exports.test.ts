@@ -46,5 +46,6 @@ test('every export has a TSDoc', () => {
 test('the reference has every export and every option', () => {
   const reference = readProjectFile('docs/reference.md');
   const names = all.flatMap(({ name, members }) => [name, ...(name.endsWith('Options') ? members : [])]);
-  expect([...new Set(names)].filter((name) => !new RegExp(`\`[^\`\n]*\\b${name}\\b`).test(reference))).toEqual([]);
+  const documented = reference.match(/`[^`\n]+`/g)?.flatMap((code) => code.match(/[\w$]+/g)) ?? [];
+  expect([...new Set(names)].filter((name) => !documented.includes(name))).toEqual([]);
 });

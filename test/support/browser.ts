@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { delimiter, join } from 'node:path';
-import { type BuildOptions, build } from 'esbuild';
+import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
 import { entries } from '../../.config/entries.js';
@@ -25,10 +25,10 @@ const alias = Object.fromEntries(
 );
 
 /** Bundles a module's text, with the library's source, for a browser. An import of Node's would fail it. */
-export async function bundleForBrowser(contents: string, options: BuildOptions = {}) {
+async function bundleForBrowser(contents: string) {
   const stdin = { contents, resolveDir: projectPath('') };
   const common = { bundle: true, format: 'esm', platform: 'browser', target: 'es2022', logLevel: 'silent' } as const;
-  const { outputFiles } = await build({ stdin, alias, ...common, ...options, write: false });
+  const { outputFiles } = await build({ stdin, alias, ...common, write: false });
   return outputFiles[0].text;
 }
 
