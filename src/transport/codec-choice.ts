@@ -89,7 +89,8 @@ function decodeJsonAlone(bytes: Uint8Array, start: number, end: number, limits: 
     return decodeJson(bytes, start, end, limits);
   } catch (problem) {
     const first = start < end ? (bytes[start] as number) : 0;
-    if (!((first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first))) throw problem;
+    const startsPacked = (first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first);
+    if (!startsPacked || !(problem as Unreadable).isParseError) throw problem;
     throw broken('JSON', 'it looks like MessagePack; to read that, set { accept: [msgpack()] }');
   }
 }
