@@ -5,6 +5,8 @@ import { afterBurst } from './turns.js';
 
 /** A burst is written once it has this many bytes, so that the other side can work on it while we go on. */
 const FLUSH_BYTES = 16 * 1024;
+/** Sooner while messages wait their turn: such a burst goes slowly, and the other side would sit idle. */
+const FLUSH_BYTES_WHILE_WAITING = 2 * 1024;
 /** A part of this size is written as it is, since copying it costs more than it saves. */
 const LARGE_BYTES = 32 * 1024;
 
@@ -52,7 +54,7 @@ export class Outbox {
 
   /** Adds the parts of one frame. The frame always stays behind, so that `taken` can wait on it. */
   add(frame: readonly Data[]): void {
-    if (this.#size >= FLUSH_BYTES) this.flush();
+    if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.flush();
     for (const part of frame) {
       this.#size += part.length;
       if (typeof part === 'string') this.#text += part;
