@@ -8,6 +8,7 @@ const slices = node?.Buffer.prototype as Record<'utf8Slice' | 'latin1Slice', Sli
 
 /** From this size on, Node's vectorised conversions repay their set-up. */
 const VECTORISED_FROM = 16 * 1024;
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
 const encoder = /* @__PURE__ */ new TextEncoder();
@@ -27,6 +28,8 @@ export function decodeUtf8(bytes: Uint8Array, start = 0, end: number = bytes.len
 
 /** The same detour for encoding. `transcode` refuses a lone surrogate, which the plain way replaces. */
 function encodeLarge({ Buffer, transcode }: NonNullable<typeof node>, text: string): Uint8Array {
+  // V8 answers the first test at once for a string that it keeps in single bytes, and only then is the second quick.
+  if (!BEYOND_LATIN1.test(text) && Buffer.byteLength(text) === text.length) return Buffer.from(text, 'latin1');
   try {
     return transcode(Buffer.from(text, 'utf16le'), 'utf16le', 'utf8');
   } catch {
