@@ -1,10 +1,10 @@
 import type { CallEvent } from '../peer/events.js';
 import { untilAborted } from '../protocol/cancellation.js';
-import { resolveDialect } from '../protocol/dialects.js';
-import { type ConnectionClosedError, type RpcError, TimeoutError } from '../protocol/errors.js';
+import { type ConnectionClosedError, RpcError } from '../protocol/errors.js';
 import { startTimer } from '../protocol/timers.js';
 import { usualAnswer } from './client-answers.js';
 import type { TargetFlags } from './flags.js';
+import { framingHint, mayBeFraming } from './framing-hint.js';
 import { toJson } from './json-output.js';
 import { openTarget, type Target } from './target.js';
 import { inertLine, inFlags, printNote, printWarning } from './terminal.js';
@@ -68,7 +68,8 @@ export class Conversation {
       this.#hasHeard = true;
       return result;
     } catch (error) {
-      if (error instanceof TimeoutError) error.message += this.#framingHint();
+      if (error instanceof RpcError) this.#hasHeard = true;
+      if (mayBeFraming(error)) error.message += this.#framingHint();
       throw error;
     }
   }
@@ -110,11 +111,7 @@ export class Conversation {
     }
   }
 
-  /** A server that reads another framing says nothing at all, so silence is the only sign of it. */
   #framingHint(): string {
-    const { url = '', framing = resolveDialect(this.#flags.dialect).framing } = this.#flags;
-    if (this.#hasHeard || /^(http|ws)s?:/i.test(url)) return '';
-    const other = framing === 'newline' ? 'content-length, as language servers use' : 'newline, or --dialect mcp';
-    return `\nNo message has come yet. If the server does not read ${framing} framing, try --framing ${other}.`;
+    return this.#hasHeard ? '' : framingHint(this.#flags);
   }
 }

@@ -4,6 +4,11 @@ import { type DialectName, dialects, type FramingName } from '../protocol/dialec
 const FRAMINGS: readonly FramingName[] = ['content-length', 'newline', 'length-prefix', 'json-stream', 'auto'];
 const MS_PER_UNIT = { ms: 1, s: 1000, m: 60_000, min: 60_000 };
 
+/** The addresses that `HttpClient` takes. */
+export const HTTP_ADDRESS = /^https?:/i;
+/** The addresses that have headers, and no framing. */
+export const WEB_ADDRESS = /^(http|ws)s?:/i;
+
 type Headers = Record<string, string>;
 
 /** The flags that say where to connect, and how. */
@@ -21,6 +26,11 @@ export interface TargetFlags {
   readonly verbose?: boolean;
 }
 
+/** The flags of `tap`. */
+export interface TapFlags extends Pick<TargetFlags, 'framing' | 'dialect'> {
+  readonly out: string;
+}
+
 function parseTimeout(text: string): number {
   if (text === 'Infinity') return Infinity;
   const [, amount, unit = 'ms'] = /^(\d*\.?\d+) ?(ms|s|m|min)?$/.exec(text.trim()) ?? [];
@@ -34,9 +44,21 @@ function addHeader(text: string, headers: Headers = {}): Headers {
   return { ...headers, [name.toLowerCase()]: value.trim() };
 }
 
-/** `--framing`, with its choices. */
-export function framingFlag(description: string): Option {
+function framingFlag(description: string): Option {
   return new Option('--framing <name>', description).choices(FRAMINGS);
+}
+
+function dialectFlag(description: string): Option {
+  return new Option('--dialect <name>', description).choices(Object.keys(dialects));
+}
+
+/** Adds the flags of `tap` to a command. It takes those that describe a server, so that a line of `repl` carries over. */
+export function withTapFlags(command: Command): Command {
+  return command
+    .requiredOption('-o, --out <file>', 'the trace file; {pid} in its name becomes the process id')
+    .addOption(framingFlag("how to read the traffic; by default the dialect's, or with none, auto"))
+    .addOption(dialectFlag("read the traffic in this dialect's framing"))
+    .option('--msgpack', 'changes nothing, since MessagePack is always recognised');
 }
 
 /** Adds the flags of `TargetFlags` to a command. */
@@ -44,7 +66,7 @@ export function withTargetFlags(command: Command): Command {
   return command
     .option('--url <address>', 'tcp://, tls://, unix:, ws://, wss://, http:// or https://')
     .addOption(framingFlag("how messages are kept apart; by default the dialect's"))
-    .addOption(new Option('--dialect <name>', "the other side's conventions").choices(Object.keys(dialects)))
+    .addOption(dialectFlag("the other side's conventions"))
     .addOption(new Option('--msgpack', 'send MessagePack instead of JSON').conflicts('xmlrpc'))
     .option('--xmlrpc', 'speak XML-RPC (HTTP only)')
     .option('--timeout <time>', 'ms, or a time such as 5s; by default none, or 60s over HTTP', parseTimeout)

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { ExitCode } from './exit.js';
-import { framingFlag, withTargetFlags } from './flags.js';
+import { withTapFlags, withTargetFlags } from './flags.js';
 import { HELP } from './help.js';
 
 const TARGET = '(--url ADDRESS | -- COMMAND ARGS...)';
@@ -48,13 +48,11 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     },
   );
 
-  command('tap', '--out FILE [options] -- COMMAND ARGS...', 'stand in for a server, and record its traffic')
-    .requiredOption('-o, --out <file>', 'the trace file; {pid} in its name becomes the process id')
-    .addOption(framingFlag('how to read the traffic').default('auto'))
-    .action(async (flags) => {
-      const { tap } = await import('./tap/tap.js');
-      await tap(server, flags);
-    });
+  const tapUsage = '--out FILE [options] -- COMMAND ARGS...';
+  withTapFlags(command('tap', tapUsage, 'stand in for a server, and record its traffic')).action(async (flags) => {
+    const { tap } = await import('./tap/tap.js');
+    await tap(server, flags);
+  });
 
   command('report', 'FILE [--html OUT]', 'show where the time of a trace went')
     .argument('<file>', 'a trace file, or - for stdin')

@@ -6,7 +6,7 @@ import type { Client } from '../protocol/client.js';
 import { messageOf } from '../protocol/errors.js';
 import { logTrace } from '../protocol/trace.js';
 import { fileError, UsageError } from './exit.js';
-import type { TargetFlags } from './flags.js';
+import { HTTP_ADDRESS, type TargetFlags, WEB_ADDRESS } from './flags.js';
 import { printNote } from './terminal.js';
 
 const TLS_FLAGS = ['ca', 'cert', 'key'] as const;
@@ -24,8 +24,8 @@ function checkFlags(server: readonly string[], flags: TargetFlags): void {
   if (!url && !server[0]) throw new UsageError('Name a target: --url ADDRESS, or -- COMMAND ARGS... at the end.');
   if (url && server.length > 0) throw new UsageError('Name one target: either --url or a command after --.');
   const needs: readonly (readonly [keyof TargetFlags, RegExp, string])[] = [
-    ['xmlrpc', /^https?:/i, 'an http:// or https:// address'],
-    ['header', /^(http|ws)s?:/i, 'an HTTP or WebSocket address'],
+    ['xmlrpc', HTTP_ADDRESS, 'an http:// or https:// address'],
+    ['header', WEB_ADDRESS, 'an HTTP or WebSocket address'],
     ...TLS_FLAGS.map((flag) => [flag, /^(https|wss|tls):/i, 'an https://, wss:// or tls:// address'] as const),
   ];
   for (const [flag, address, kind] of needs) {
@@ -69,7 +69,7 @@ export async function openTarget(server: readonly string[], flags: TargetFlags):
     const peer = spawnPeer(server[0] as string, server.slice(1), { ...options, framing, dialect, stderr });
     return { client: peer, peer };
   }
-  if (/^https?:/i.test(url)) {
+  if (HTTP_ADDRESS.test(url)) {
     const { nodeHttpClient } = await import('../node/http-client/node-http-client.js');
     return { client: nodeHttpClient(url, { ...options, headers, tls, config: false }) };
   }

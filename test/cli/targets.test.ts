@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
+import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { xmlrpc } from 'jsonrpc-duplex/xmlrpc';
 import { expect, test } from 'vitest';
 import { certificates, testWithOpenssl } from '../support/certificates.js';
-import { cli, fileWith } from '../support/command.js';
+import { COMMAND, cli, fileWith, server as fixtureServer, jsonLines } from '../support/command.js';
 import { latch } from '../support/peers.js';
 import { freePort, serve } from '../support/servers.js';
 
@@ -45,3 +47,30 @@ testWithOpenssl.each(['tls', 'https'])('--ca, --cert and --key apply over %s', a
   expect(await cli([...call, ...files])).toMatchObject({ code: 0, stdout: '[1]\n' });
   expect(await cli(call)).toMatchObject({ code: 3, stderr: expect.stringMatching(/certificate/) });
 });
+
+test('a server that hangs up on the framing gets the hint that suits --msgpack', async () => {
+  const { server } = await serve('tcp', { framing: 'length-prefix', codec: msgpack() });
+  server.on('peer-accepted', (peer) => peer.on('warning', () => {}));
+  const call = ['call', 'echo', '[1]', '--msgpack', '--url', server.address];
+  expect(await cli(call)).toMatchObject({ code: 3, stderr: expect.stringContaining('try --framing length-prefix.') });
+  expect(await cli([...call, '--framing', 'length-prefix'])).toMatchObject({ code: 0, stdout: '[1]\n' });
+});
+
+test('an error answer shows that the framing is right, so no hint follows it', async () => {
+  const { server, router } = await serve('tcp');
+  router.handle('leave', () => new Promise(() => server.dispose()));
+  const { code, stderr } = await cli(['repl', '--url', server.address], { input: 'absent\nleave\n' });
+  expect({ code, stderr }).toEqual({ code: 3, stderr: expect.stringMatching(/-32601.*ended the connection/s) });
+  expect(stderr).not.toContain('--framing');
+});
+
+test.each([[['--dialect', 'mcp']], [['--dialect', 'lsp', '--msgpack']], [['--framing', 'length-prefix', '--msgpack']]])(
+  'tap takes the flags %j that describe a server to call',
+  async (flags) => {
+    const out = fileWith('');
+    const tap = [...COMMAND, 'tap', '--out', out, ...flags, '--', ...fixtureServer()];
+    expect(await cli(['call', 'echo', '[1]', ...flags, '--', ...tap])).toMatchObject({ code: 0, stdout: '[1]\n' });
+    const [, ...entries] = jsonLines(readFileSync(out, 'utf8'));
+    expect(entries).toMatchObject([{ message: { method: 'echo' } }, { message: { result: [1] } }]);
+  },
+);

@@ -4,10 +4,11 @@ import { constants, devNull } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import spawn from 'cross-spawn';
 import { spawnError } from '../../node/child-errors.js';
-import type { FramingName } from '../../protocol/dialects.js';
+import { resolveDialect } from '../../protocol/dialects.js';
 import { ignore } from '../../protocol/promises.js';
 import { within } from '../../protocol/timers.js';
 import { UsageError } from '../exit.js';
+import type { TapFlags } from '../flags.js';
 import { printFailure } from '../terminal.js';
 import { Recorder } from './recorder.js';
 
@@ -19,12 +20,6 @@ const PASSED_SIGNALS: readonly NodeJS.Signals[] = isWindows
   : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'];
 /** After the server's exit, how long its stdout may be silent before we stop waiting for its end, in ms. */
 const QUIET_MS = 200;
-
-/** The flags of `tap`. */
-export interface TapFlags {
-  readonly out: string;
-  readonly framing: FramingName;
-}
 
 /** Ends our stdout as the server has ended its own. Node never closes it, and the client may be waiting for that. */
 function endStdout(): Promise<void> {
@@ -110,8 +105,9 @@ function dieOf(signal: NodeJS.Signals): number {
 }
 
 /** Runs a server with its stdio passing through us, records the traffic, and ends as the server does. */
-export async function tap([command, ...args]: readonly string[], { out, framing }: TapFlags): Promise<never> {
+export async function tap([command, ...args]: readonly string[], flags: TapFlags): Promise<never> {
   if (!command) throw new UsageError('Name the server to run after --, as in: tap --out trace.jsonl -- clangd');
+  const { out, dialect, framing = dialect ? resolveDialect(dialect).framing : 'auto' } = flags;
   // Listening comes first, so that no signal can end us and leave the server behind.
   for (const signal of PASSED_SIGNALS) process.on(signal, () => server.kill(signal));
   const server = start(command, args);
