@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { format } from 'node:util';
 import { CommanderError } from 'commander';
+import { ignore } from '../protocol/promises.js';
 import { ExitCode, exitCodeOf } from './exit.js';
 import { runProgram } from './program.js';
 import { printFailure, printNote } from './terminal.js';
@@ -13,7 +14,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   // A reader that has seen enough, such as `head`, is no failure.
   if (error.code !== 'EPIPE') outputFailure ??= new Error(`Cannot write to stdout: ${error.message}`);
 });
-process.stderr.on('error', () => {});
+process.stderr.on('error', ignore);
 
 function report(error: unknown): number {
   // Commander has already printed its complaint, or the help that was asked for.

@@ -1,17 +1,9 @@
-import {
-  abortError,
-  abortReason,
-  type CancelSignal,
-  onAbort,
-  throwIfAborted,
-  untilAborted,
-} from '../protocol/cancellation.js';
+import { abortError, abortReason, type CancelSignal, onAbort, throwIfAborted } from '../protocol/cancellation.js';
 import type { Client } from '../protocol/client.js';
 import { messageOf, ProtocolError } from '../protocol/errors.js';
 import { checkAmount } from '../protocol/limits.js';
 import { isMembers, type Untyped } from '../protocol/messages.js';
-import { deferred } from '../protocol/promises.js';
-import { startTimer } from '../protocol/timers.js';
+import { pause } from '../protocol/pause.js';
 import { printProblem } from '../protocol/warning.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
 import { describeGap, type Gap, gapBetween } from './gaps.js';
@@ -37,11 +29,6 @@ const ANSWER_MS = 15_000;
 const EMPTY_POLL_MS = 250;
 /** An outage is printed at this many failures in a row, which take a few seconds. */
 const FAILURES_UNTIL_PRINTED = 7;
-
-async function pause(ms: number, signal: AbortSignal): Promise<void> {
-  const { promise, resolve } = deferred();
-  await untilAborted(promise, signal).finally(startTimer(ms, resolve));
-}
 
 function isEvent(value: unknown): value is BusEvent {
   return isMembers(value) && isLastId(value.id) && typeof value.epoch === 'string';

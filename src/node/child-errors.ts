@@ -33,16 +33,20 @@ export function spawnError(launch: Launch, cause: NodeJS.ErrnoException): Connec
   return new ConnectionClosedError('spawn', message, { cause });
 }
 
+/** How a child ended, as the rest of a sentence. */
+export function describeExit({ exitCode, signalCode }: ChildProcess): string {
+  return signalCode === null ? `exited with code ${exitCode}` : `was killed by ${signalCode}`;
+}
+
 /** The error for a child that has exited. `seen` is what its streams showed of that. */
 export function exitError(
   { command }: Launch,
-  { exitCode, signalCode }: ChildProcess,
+  child: ChildProcess,
   stderr: string,
   seen: ConnectionClosedError,
 ): ConnectionClosedError {
-  const fate = signalCode === null ? `exited with code ${exitCode}` : `was killed by ${signalCode}`;
   const cutOff = seen.reason === 'protocol' ? ` ${seen.message}` : '';
   const quoted = stderr.trim().slice(-QUOTED_CHARACTERS);
-  const message = `The process "${command}" ${fate}.${cutOff}${quoted && ` Its stderr ends with:\n${quoted}`}`;
+  const message = `The process "${command}" ${describeExit(child)}.${cutOff}${quoted && ` Its stderr ends with:\n${quoted}`}`;
   return new ConnectionClosedError('exited', message, seen.reason === 'ended' ? {} : { cause: seen });
 }

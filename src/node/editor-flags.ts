@@ -1,5 +1,5 @@
 /** How an editor has told its server to reach it. */
-export interface EditorFlags {
+interface EditorFlags {
   /** `'stdio'`, `'node-ipc'`, or the address at which the editor listens. */
   readonly transport: string;
   readonly clientProcessId: number | undefined;

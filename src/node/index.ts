@@ -1,4 +1,5 @@
-export * from './http-client/index.js';
+export { loadConfig } from './http-client/config.js';
+export { type NodeHttpClientOptions, nodeHttpClient } from './http-client/node-http-client.js';
 export { fromIpc } from './ipc.js';
 export { type ConnectOptions, connect } from './net/connect.js';
 export type { ClientInfo, Refusal } from './net/gate.js';

@@ -4,13 +4,14 @@ import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Untyped } from '../protocol/messages.js';
 import type { Channel, ChannelEvents } from '../transport/channel.js';
 import { dataOfValue, postAsValue } from '../transport/channel-values.js';
+import { describeExit } from './child-errors.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
 const EXIT_MS = 250;
 
-function exitError({ pid, exitCode, signalCode: signal }: ChildProcess): ConnectionClosedError {
-  const how = signal ? `was killed by ${signal}` : `exited with code ${exitCode}`;
-  return Object.assign(new ConnectionClosedError('exited', `The child process ${pid} ${how}.`), { exitCode, signal });
+function exitError(child: ChildProcess): ConnectionClosedError {
+  const error = new ConnectionClosedError('exited', `The child process ${child.pid} ${describeExit(child)}.`);
+  return Object.assign(error, { exitCode: child.exitCode, signal: child.signalCode });
 }
 
 class IpcChannel implements Channel {

@@ -2,9 +2,10 @@ import { Peer } from '../peer/peer.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Untyped } from '../protocol/messages.js';
 import { parseEditorFlags } from './editor-flags.js';
+import { exitWith } from './exit-with.js';
 import { fromIpc } from './ipc.js';
 import { connect } from './net/connect.js';
-import { exitWith, type StdioOptions, stdioPeer } from './stdio-peer.js';
+import { type StdioOptions, stdioPeer } from './stdio-peer.js';
 
 /** Options of `peerFromArgs`. */
 export interface ArgsOptions extends StdioOptions {

@@ -69,8 +69,9 @@ test.each([[['--dialect', 'mcp']], [['--dialect', 'lsp', '--msgpack']], [['--fra
   async (flags) => {
     const out = fileWith('');
     const tap = [...COMMAND, 'tap', '--out', out, ...flags, '--', ...fixtureServer()];
-    expect(await cli(['call', 'echo', '[1]', ...flags, '--', ...tap])).toMatchObject({ code: 0, stdout: '[1]\n' });
+    const outcome = await cli(['call', 'echo', '{"a":1}', ...flags, '--', ...tap]);
+    expect(outcome).toMatchObject({ code: 0, stdout: '{"a":1}\n' });
     const [, ...entries] = jsonLines(readFileSync(out, 'utf8'));
-    expect(entries).toMatchObject([{ message: { method: 'echo' } }, { message: { result: [1] } }]);
+    expect(entries).toMatchObject([{ message: { method: 'echo' } }, { message: { result: { a: 1 } } }]);
   },
 );

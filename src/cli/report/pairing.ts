@@ -2,8 +2,9 @@ import { dialects } from '../../protocol/dialects.js';
 import { isAnswer, remoteError } from '../../protocol/incoming.js';
 import { isMembers, type Members } from '../../protocol/messages.js';
 import { toJson } from '../json-output.js';
-import type { Direction, TraceLine } from '../trace-file.js';
+import type { Direction } from '../trace-file.js';
 import type { Row, Sighting } from './model.js';
+import type { TraceLine } from './read-trace.js';
 
 const OPPOSITE: Record<Direction, Direction> = { in: 'out', out: 'in' };
 /** For each notification that cancels a call, the member of its params that holds the id. */

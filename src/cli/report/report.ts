@@ -3,10 +3,10 @@ import { basename } from 'node:path';
 import { ignore } from '../../protocol/promises.js';
 import { ExitCode, fileError, UsageError } from '../exit.js';
 import { printNote, printWarning } from '../terminal.js';
-import { readTrace } from '../trace-file.js';
 import { counted } from '../units.js';
 import type { Report } from './model.js';
 import { Pairing } from './pairing.js';
+import { readTrace } from './read-trace.js';
 import { summariseMethods, totalsOf } from './summary.js';
 import { renderTable } from './table.js';
 

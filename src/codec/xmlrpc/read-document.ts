@@ -7,7 +7,7 @@ import { type Call, closeElement, type Element, type Outcome, openElement } from
 import { MULTICALL, NAMED_PARAMS } from './names.js';
 
 /** What a body holds. */
-export interface XmlRpcDocument {
+interface XmlRpcDocument {
   readonly content: Call | Outcome;
   /** The positions of the calls whose lone struct stands for named params. */
   readonly named: ReadonlySet<number>;

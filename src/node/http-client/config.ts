@@ -33,7 +33,10 @@ const FILE_NAME = '.jsonrpcclientrc';
 
 const SWITCH: ValueKind = {
   allowed: 'yes, true, on or 1, or else no, false, off or 0',
-  parse: (text) => (/^(yes|true|on|1)$/.test(text) ? true : /^(no|false|off|0)$/.test(text) ? false : undefined),
+  parse: (text) => {
+    if (/^(yes|true|on|1)$/.test(text)) return true;
+    return /^(no|false|off|0)$/.test(text) ? false : undefined;
+  },
 };
 
 // Python's jsonrpcclient imports whatever this names. Here it is only ever a name to look up.

@@ -4,7 +4,7 @@ import { choose } from '../../protocol/errors.js';
 export type Protocol = 'stream' | 'ws' | 'http';
 
 /** A socket file, or a named pipe. */
-export interface FileAddress {
+interface FileAddress {
   readonly protocol: 'stream';
   readonly isSecure: false;
   /** Fit for an error message. */
@@ -14,7 +14,7 @@ export interface FileAddress {
 }
 
 /** A host and a port. */
-export interface HostAddress {
+interface HostAddress {
   readonly protocol: Protocol;
   readonly isSecure: boolean;
   /** Fit for an error message: without the credentials and the query. */
@@ -54,6 +54,11 @@ function parseFileAddress(shown: string): FileAddress {
   return { protocol: 'stream', isSecure: false, shown, endpoint: { path } };
 }
 
+/** A URL's host as `node:net` takes it: an IPv6 address loses its brackets. */
+export function hostOf({ hostname }: URL): string {
+  return hostname.replace(/[[\]]/g, '');
+}
+
 /** A URL as text, without what may be secret. */
 export function showUrl({ protocol, host, pathname }: URL): string {
   return `${protocol}//${host}${pathname === '/' ? '' : pathname}`;
@@ -75,7 +80,7 @@ export function parseAddress(address: string | URL): Address {
   const url = new URL(withHost);
   const port = url.port === '' ? usualPort : Number(url.port);
   if (port === undefined) throw invalid('has no port');
-  return { protocol, isSecure, url, shown: showUrl(url), endpoint: { host: url.hostname.replace(/[[\]]/g, ''), port } };
+  return { protocol, isSecure, url, shown: showUrl(url), endpoint: { host: hostOf(url), port } };
 }
 
 /** Throws if TLS settings were given for an address that would ignore them and talk in the clear. */

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
+import { hostOf } from './address.js';
 
 /** An origin as browsers send it. Editors' and extensions' schemes have none to `URL`, so it is put together here. */
 function normalise(origin: string): string {
@@ -27,7 +28,7 @@ export class Origins {
     if (!URL.canParse(origin)) return false;
     const url = new URL(origin);
     // Anyone can point a name of their own at this machine, so a matching Host header proves nothing by itself.
-    const isOurs = [this.#ownHostname, 'localhost'].includes(url.hostname) || isIP(url.hostname.replace(/[[\]]/g, ''));
-    return url.host === host && Boolean(isOurs);
+    const isOurs = [this.#ownHostname, 'localhost'].includes(url.hostname) || isIP(hostOf(url)) !== 0;
+    return url.host === host && isOurs;
   }
 }

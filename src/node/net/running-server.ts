@@ -27,17 +27,15 @@ export class RunningServer implements Server {
   address = '';
   readonly #site: Site;
   readonly #listener: Listener;
-  readonly #events: Emitter;
   /** Every connection, also one that is still in a handshake. */
   readonly #sockets = new Set<Socket>();
   #unbound: Promise<unknown> | undefined;
 
-  constructor(site: Site, listener: Listener, events: Emitter, tune: (socket: Socket) => void) {
+  constructor(site: Site, listener: Listener) {
     this.#site = site;
     this.#listener = listener;
-    this.#events = events;
     listener.server.on('connection', (socket) => {
-      tune(socket);
+      site.tune(socket);
       this.#sockets.add(socket);
       socket.on('close', () => this.#sockets.delete(socket));
     });
@@ -117,7 +115,7 @@ export class RunningServer implements Server {
 
   /** Throws on an event that does not exist, since its listener would wait for ever. */
   #emitterOf(event: string): Emitter {
-    const events = this.#events;
+    const { events } = this.#site;
     const emitters = { 'peer-accepted': events, 'peer-closed': events, 'peer-refused': events };
     return choose('event', event, emitters, "listen to a peer's own events");
   }

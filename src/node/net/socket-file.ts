@@ -7,12 +7,14 @@ function isFile(path: string): boolean {
   return process.platform !== 'win32' && !path.startsWith('\0');
 }
 
-/** Binds with a mask that keeps others out from the first moment. A worker thread may not set one. */
+/** Binds with a mask that keeps others out from the first moment. */
 function bindPrivately(server: Server, path: string): void {
   let mask: number | undefined;
   try {
     mask = process.umask(0o077);
-  } catch {}
+  } catch {
+    // A worker thread may not set one, so there the mode is only changed afterwards.
+  }
   try {
     server.listen({ path, exclusive: true });
   } finally {

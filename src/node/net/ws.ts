@@ -1,26 +1,33 @@
 import type { IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
 import { WebSocket, WebSocketServer } from 'ws';
 import type { Limits } from '../../protocol/limits.js';
 import type { Channel } from '../../transport/channel.js';
 import { fromWebSocket } from '../../transport/channel-websocket.js';
 import type { ConnectOptions, Dialling } from './connect.js';
+import type { SocketSettings } from './sockets.js';
 
 /** Completes a WebSocket handshake. If the request is no valid one, it answers that and never calls `onOpen`. */
-export type Upgrade = (request: IncomingMessage, head: Buffer, onOpen: (channel: Channel) => void) => void;
+type Upgrade = (request: IncomingMessage, head: Buffer, onOpen: (channel: Channel) => void) => void;
 
 /** `ws` refuses a message by its announced size. It counts in 32 bits, and takes 0 for no limit. */
 function maxPayload({ messageBytes }: Limits): number {
   return messageBytes < 2 ** 31 ? Math.max(messageBytes, 1) : 0;
 }
 
+/** The server's side of the handshake. */
 export function createUpgrade(limits: Limits): Upgrade {
   const server = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: maxPayload(limits) });
   return (request, head, onOpen) =>
     server.handleUpgrade(request, request.socket, head, (socket) => onOpen(fromWebSocket(socket)));
 }
 
-export function dialWebSocket(url: URL, options: ConnectOptions, limits: Limits, tune: (s: Socket) => void): Dialling {
+/** The client's side of the handshake. */
+export function dialWebSocket(
+  url: URL,
+  options: ConnectOptions,
+  limits: Limits,
+  tune: SocketSettings['tune'],
+): Dialling {
   const socket = new WebSocket(url, {
     ...(options.tls as object),
     headers: options.headers,

@@ -2,7 +2,8 @@ import type { Peer } from '../../peer/peer.js';
 import { untilAborted } from '../../protocol/cancellation.js';
 import type { MaybePromise } from '../../protocol/contract.js';
 import { type CloseReason, ConnectionClosedError, messageOf } from '../../protocol/errors.js';
-import { deferred, guard, ignore, isThenable } from '../../protocol/promises.js';
+import { pause } from '../../protocol/pause.js';
+import { guard, ignore, isThenable } from '../../protocol/promises.js';
 import { within } from '../../protocol/timers.js';
 import type { RestartPolicy } from './restart-policy.js';
 
@@ -10,7 +11,7 @@ import type { RestartPolicy } from './restart-policy.js';
 export type Start<Made = Peer> = (context: { signal: AbortSignal }) => MaybePromise<Made>;
 
 /** What a keeper reports, and the hook that it awaits. */
-export interface KeeperEvents {
+interface KeeperEvents {
   /** A peer exists, and has read nothing yet. */
   created(peer: Peer): void;
   onStart(peer: Peer): unknown;
@@ -34,6 +35,12 @@ function asFailure(cause: unknown, reason: CloseReason, who: string): Connection
 function checkPeer(peer: Peer): Peer {
   if (peer?.connection !== undefined) return peer;
   throw new TypeError('The function given to supervise must return a Peer, or a promise of one.');
+}
+
+/** Closes the peer of a start that is no longer wanted, whenever it comes. */
+async function abandon(making: MaybePromise<Peer> | undefined): Promise<undefined> {
+  const closed = Promise.resolve(making).then((peer) => peer?.close(), ignore);
+  await within(ABANDON_MS, closed);
 }
 
 /** Keeps one peer running at a time: starts it, waits for its end, and starts the next. */
@@ -77,10 +84,7 @@ export class Keeper {
         this.#events.gaveUp(retold(error, `${what} The last was: ${error.message}`));
         return;
       }
-      const paused = deferred();
-      await within(delay, untilAborted(paused.promise, signal));
-      // Takes the listener off the signal.
-      paused.resolve();
+      await pause(delay, signal).catch(ignore);
     }
   }
 
@@ -98,10 +102,9 @@ export class Keeper {
       if (!lifecycle.error && !signal.aborted) this.#events.started(peer);
     };
     if (!lifecycle.error) guard(prepare, made, (cause) => lifecycle.end(asFailure(cause, 'closed', 'onStart'), false));
-    const error = await Promise.race([
-      new Promise<ConnectionClosedError>((ended) => made.on('failed', ended)),
-      made.closed,
-    ]);
+    const failed = new Promise<ConnectionClosedError>((resolve) => made.on('failed', resolve));
+    // 'failed' comes first, except from a peer that had already ended when it was handed over.
+    const error = await Promise.race([failed, made.closed]);
     this.#events.stopped(error);
     await made.closed;
     this.#peer = undefined;
@@ -118,13 +121,8 @@ export class Keeper {
       this.#events.created(peer);
       return peer;
     } catch (cause) {
-      if (!signal.aborted)
-        return cause instanceof ConnectionClosedError ? cause : asFailure(cause, 'spawn', 'Starting');
-      await within(
-        ABANDON_MS,
-        Promise.resolve(making).then((peer) => peer?.close(), ignore),
-      );
-      return undefined;
+      if (signal.aborted) return abandon(making);
+      return cause instanceof ConnectionClosedError ? cause : asFailure(cause, 'spawn', 'Starting');
     }
   }
 }

@@ -1,10 +1,8 @@
 import { Events } from '../../peer/events.js';
 import type { Peer } from '../../peer/peer.js';
 import { type Disposable, disposable } from '../../protocol/disposable.js';
-import { Emitter } from '../../protocol/emitter.js';
-import { messageOf } from '../../protocol/errors.js';
 import type { Untyped } from '../../protocol/messages.js';
-import { printProblem } from '../../protocol/warning.js';
+import { printingEmitter } from '../printing-emitter.js';
 
 type Listener = (event: Untyped) => unknown;
 
@@ -19,9 +17,7 @@ const OWN_EVENTS = ['started', 'stopped', 'failed'];
 
 /** A supervisor's listeners: those of its own events, and those that it adds to each of its peers. */
 export class LastingListeners {
-  readonly own = new Emitter((error, event) =>
-    printProblem(`A listener for "${event}" threw: ${messageOf(error)}`, error),
-  );
+  readonly own = printingEmitter();
   readonly #entries = new Set<Entry>();
   #peer: Peer | undefined;
 

@@ -10,7 +10,7 @@ const SHORTEST_SPAN_MS = 1;
 const LONGEST_LABEL = 200;
 
 /** What a timeline reports. */
-export interface TimelineEvents {
+interface TimelineEvents {
   selected(row: Row): void;
   /** The rows on screen now cover this span. */
   moved(span: Span): void;
