@@ -4,7 +4,6 @@ import { checkAmount } from '../protocol/limits.js';
 import { deferred } from '../protocol/promises.js';
 import { within } from '../protocol/timers.js';
 import type { Link } from '../transport/link.js';
-import { inLaterTurn } from '../transport/turns.js';
 import type { Connection } from './connection.js';
 
 /** Starts a connection's reading, and takes it through the steps of ending, whatever the cause. */
@@ -44,11 +43,10 @@ export class Lifecycle {
     return error !== undefined && (thrown === error || (thrown as Error | undefined)?.cause === error);
   }
 
-  /** Starts reading in a later turn, so that the user can first add handlers. */
   listen(): void {
     if (this.#isListening) return;
     this.#isListening = true;
-    inLaterTurn(() => this.#link.startReading());
+    this.#link.startReading();
   }
 
   async close(drain = 0): Promise<void> {

@@ -14,6 +14,8 @@ export interface Input {
   open(events: InputEvents): void;
   pause(): void;
   resume(): void;
+  /** Reports the chunks that had arrived, and were still unread, when the stream was destroyed. */
+  salvage?(): void;
   release(): void;
 }
 

@@ -8,6 +8,7 @@ import { deferred, guard, ignorable, ignore, isThenable } from '../protocol/prom
 import { within } from '../protocol/timers.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
+import { inLaterTurn } from './turns.js';
 
 /** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
 function owned(body: Data): Data {
@@ -48,9 +49,10 @@ export class ChannelLink extends Link {
   }
 
   startReading(): void {
-    const backlog = this.#backlog ?? [];
-    for (const deliver of backlog) if (!this.#isStopped) deliver();
-    this.#backlog = undefined;
+    inLaterTurn(() => {
+      for (const deliver of this.#backlog ?? []) if (!this.#isStopped) deliver();
+      this.#backlog = undefined;
+    });
   }
 
   stopReading(): void {

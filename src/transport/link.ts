@@ -30,6 +30,7 @@ export abstract class Link {
   abstract open(host: LinkHost): void;
   /** Throws if this link cannot carry a codec's bodies. */
   abstract checkCodec(codec: Codec): void;
+  /** Starts delivering in a later turn, so that the user can first add handlers. */
   abstract startReading(): void;
   abstract stopReading(): void;
   /** Queues a body. Throws if it is past `messageBytes`, unless it is `exempt`. */

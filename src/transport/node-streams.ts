@@ -17,6 +17,7 @@ interface NodeStream {
 export interface NodeReadable extends NodeStream {
   pause(): unknown;
   resume(): unknown;
+  read?(): Untyped;
   readonly readableEnded?: boolean;
 }
 
@@ -46,6 +47,7 @@ export class NodeInput implements Input {
   readonly #stream: NodeReadable;
   #stopListening: () => void = ignore;
   #events!: InputEvents;
+  readonly #onData = (chunk: Data): void => this.#events.chunk(toBytes(chunk));
 
   constructor(stream: NodeReadable) {
     this.#stream = stream;
@@ -58,7 +60,7 @@ export class NodeInput implements Input {
   open(events: InputEvents): void {
     this.#events = events;
     this.#stream.pause();
-    const data = (chunk: Data): void => events.chunk(toBytes(chunk));
+    const data = this.#onData;
     this.#stopListening = listen(this.#stream, { data, end: events.end, close: events.end, error: events.error });
   }
 
@@ -72,6 +74,14 @@ export class NodeInput implements Input {
     if (stream.errored) this.#events.error(stream.errored);
     else if (stream.destroyed || stream.readableEnded) this.#events.end();
     else stream.resume();
+  }
+
+  salvage(): void {
+    const stream = this.#stream;
+    if (!stream.destroyed) return;
+    // Whether `read` also emits what it returns depends on how far the stream's end has come.
+    stream.removeListener('data', this.#onData);
+    for (let chunk = stream.read?.(); chunk; chunk = stream.read?.()) this.#onData(chunk);
   }
 
   release(): void {

@@ -34,6 +34,7 @@ export class ReadLoop {
   readonly #stopped = deferred();
   readonly #inputOver = deferred();
   #state: 'waiting' | 'idle' | 'reading' | 'stopped' = 'waiting';
+  #isWanted = false;
   #reportEnd: (() => void) | undefined;
   #reader: FrameReader | undefined;
   #chunks = 0;
@@ -50,10 +51,14 @@ export class ReadLoop {
     });
   }
 
+  /** Starts reading in a later turn. */
   start(): void {
     const { framing, incrementalAbove } = this.#host.settings;
-    if (!framing.parsesIncrementally && incrementalAbove === Infinity) this.#resume();
-    else this.#loading = loadIncremental().then(() => this.#resume(), this.#events.failed);
+    this.#isWanted = true;
+    inLaterTurn(() => {
+      if (!framing.parsesIncrementally && incrementalAbove === Infinity) this.#resume();
+      else this.#loading = loadIncremental().then(() => this.#resume(), this.#events.failed);
+    });
   }
 
   stop(): void {
@@ -111,6 +116,8 @@ export class ReadLoop {
   }
 
   #onEnd(report: () => void): void {
+    // A peer that may never listen must not keep its end waiting behind input.
+    if (this.#isWanted) this.#input.salvage?.();
     this.#inputOver.resolve();
     if (this.#state === 'stopped') return;
     this.#reportEnd ??= report;
