@@ -4,12 +4,11 @@ import { ByteQueue } from './byte-queue.js';
 import { endedInside } from './faults.js';
 import type { FrameReader } from './framing.js';
 import { HeaderBlock, startsWithLength } from './header-block.js';
-import { checkLineSize, LINE_FEED } from './partial-line.js';
+import { CARRIAGE_RETURN, checkLineSize, LINE_FEED } from './partial-line.js';
 import type { BuiltInFraming, Sink } from './sink.js';
 import { SizedBody } from './sized-body.js';
 
 const USUAL_START = /* @__PURE__ */ new TextEncoder().encode('Content-Length: ');
-const CARRIAGE_RETURN = 0x0d;
 const ZERO = 0x30;
 const NINE = 0x39;
 

@@ -11,7 +11,7 @@ const LOG_LEVEL = /^(trace|debug|info|log|note|warn|warning|error|fatal)$/i;
 const PLAINLY_HEADER = /^(content|x)-/i;
 
 /** What the headers of a frame say. */
-export interface Announcement {
+interface Announcement {
   readonly size: number;
   readonly contentType: string | undefined;
 }
@@ -21,7 +21,7 @@ export function startsWithLength(text: string): boolean {
   return LENGTH_AT_START.test(text);
 }
 
-function nameOf(line: string): string {
+function headerName(line: string): string {
   return HEADER.exec(line)?.[1] ?? '';
 }
 
@@ -89,7 +89,7 @@ export class HeaderBlock {
   /** `INFO: started` has the form of a header too. Real ones end in CRLF or have a hyphen in their name. */
   #passesAsHeader(line: string, bytes: number): boolean {
     if (bytes > this.#limits.headerBytes) return false;
-    const name = nameOf(line);
+    const name = headerName(line);
     if (name === '' || this.isCertain) return name !== '';
     return !LOG_LEVEL.test(name) && (this.hasLength || name.includes('-') || endsInCrlf(line));
   }
@@ -113,7 +113,7 @@ export class HeaderBlock {
   /** A program ends all its headers alike, so `my-server: up` with a line end of another kind is log text. */
   #keepHeadersLike(lengthLine: string): void {
     for (const line of this.#reset()) {
-      const name = nameOf(line);
+      const name = headerName(line);
       const isAlike = name !== '' && !LOG_LEVEL.test(name) && endsInCrlf(line) === endsInCrlf(lengthLine);
       if (isAlike || PLAINLY_HEADER.test(name)) this.#lines.push(line);
       else this.#sink.noise(line.trimEnd());
@@ -136,7 +136,7 @@ export class HeaderBlock {
     const size = this.#size;
     if (size === undefined) return void this.abandon();
     this.#sink.noise(this.#textBeforeLength);
-    const type = this.#reset().find((line) => nameOf(line).toLowerCase() === 'content-type');
+    const type = this.#reset().find((line) => headerName(line).toLowerCase() === 'content-type');
     return { size, contentType: type?.slice(type.indexOf(':') + 1).trim() };
   }
 

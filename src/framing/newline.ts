@@ -4,10 +4,8 @@ import type { Limits } from '../protocol/limits.js';
 import { endedInside } from './faults.js';
 import type { FrameReader } from './framing.js';
 import { looksLikeMessage } from './log-text.js';
-import { checkLineSize, LINE_END_BYTES, LINE_FEED, PartialLine } from './partial-line.js';
+import { CARRIAGE_RETURN, checkLineSize, LINE_END_BYTES, LINE_FEED, PartialLine } from './partial-line.js';
 import type { BuiltInFraming, Sink } from './sink.js';
-
-const CARRIAGE_RETURN = 0x0d;
 
 class NewlineReader implements FrameReader {
   readonly #sink: Sink;

@@ -3,6 +3,7 @@ import { ByteQueue } from './byte-queue.js';
 import { overLimit } from './faults.js';
 
 export const LINE_FEED = 0x0a;
+export const CARRIAGE_RETURN = 0x0d;
 
 /** Room for `\r\r\n`, which is no part of a message. */
 export const LINE_END_BYTES = 3;

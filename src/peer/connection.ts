@@ -1,5 +1,4 @@
 import type { Client } from '../protocol/client.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
 import { guard } from '../protocol/promises.js';
 import type { TraceEntry } from '../protocol/trace.js';
 import { Dispatcher } from '../router/dispatcher.js';
@@ -59,7 +58,7 @@ export class Connection {
       unreadable: (problem) => receiver.unreadable(problem),
       identified: (problem) => receiver.identified(problem),
       warning: (warning) => this.events.warn(warning),
-      ended: (error: ConnectionClosedError, canStillWrite) => this.lifecycle.end(error, canStillWrite),
+      ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
       sent: settings.trace && ((message) => this.#trace('out', message)),
     });
   }

@@ -1,18 +1,10 @@
 import { isAnswer } from '../protocol/incoming.js';
+import type { Members } from '../protocol/messages.js';
 import { afterMicrotasks } from '../transport/turns.js';
-
-/** Something other than a message that must keep its place in the order. */
-class Step {
-  readonly run: () => void;
-
-  constructor(run: () => void) {
-    this.run = run;
-  }
-}
 
 /** Where an inbox delivers. */
 export interface Recipient {
-  answer(message: Record<string, unknown>): void;
+  answer(message: Members): void;
   /** A call, a notification, a batch of them, or something invalid. */
   request(message: unknown): void;
   /** Says whether messages are waiting their turn, so that the replies to one chunk still go in one write. */
@@ -25,6 +17,7 @@ export interface Recipient {
  */
 export class Inbox {
   readonly #recipient: Recipient;
+  /** Messages, and the functions given to `inOrder`, that wait their turn. */
   #held: unknown[] = [];
   #next = 0;
   #isAfterAnswer = false;
@@ -46,7 +39,7 @@ export class Inbox {
 
   /** Runs something in its place among the messages. It may settle calls, as an answer does. */
   inOrder(run: () => void): void {
-    this.#enter(new Step(run));
+    this.#enter(run);
   }
 
   /** Resolves once all that has arrived is delivered, and the code that this woke has run. */
@@ -73,9 +66,9 @@ export class Inbox {
       this.#recipient.answer(item);
     } else if (this.#isAfterAnswer) {
       return false;
-    } else if (item instanceof Step) {
+    } else if (typeof item === 'function') {
       this.#isAfterAnswer = true;
-      item.run();
+      item();
     } else {
       this.#recipient.request(item);
     }

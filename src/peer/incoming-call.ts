@@ -3,8 +3,8 @@ import type { Id, ResponseMessage } from '../protocol/messages.js';
 import { isThenable } from '../protocol/promises.js';
 import { errorAnswer, isAsyncIterable, isDeliberate, resultAnswer } from '../router/answers.js';
 import type { RequestContext } from '../router/context.js';
+import type { Place } from './batch-answers.js';
 import type { Connection } from './connection.js';
-import type { Place } from './responder.js';
 
 /** The outcome of a call that a listener has taken, and that `reply` will answer. */
 export const REPLY_FOLLOWS = Symbol('a reply follows');

@@ -1,14 +1,13 @@
 import { abortError } from '../protocol/cancellation.js';
 import { type ConnectionClosedError, excerpt } from '../protocol/errors.js';
-import { invalidRequest } from '../protocol/incoming.js';
 import { pastLimit } from '../protocol/limits.js';
-import { errorMessage, type Id, type ResponseMessage, showId } from '../protocol/messages.js';
-import { ignorable } from '../protocol/promises.js';
+import { errorMessage, type Id, showId } from '../protocol/messages.js';
+import { rejected } from '../protocol/promises.js';
 import { type Caller, RequestContext } from '../router/context.js';
+import type { BatchAnswers } from './batch-answers.js';
 import { offerToListeners, type Reply, sendReply } from './call-listeners.js';
 import type { Connection } from './connection.js';
 import { IncomingCall, REPLY_FOLLOWS } from './incoming-call.js';
-import type { BatchAnswers } from './responder.js';
 
 const TOO_MANY_CALLS = -32000;
 
@@ -23,7 +22,6 @@ export class IncomingCalls {
     const { peer, settings } = connection;
     this.caller = {
       peer,
-      session: settings.session,
       dialect: settings.dialect,
       get signal() {
         return connection.lifecycle.signal;
@@ -36,11 +34,15 @@ export class IncomingCalls {
   }
 
   start(id: Id, method: string, params: unknown, batch: BatchAnswers | undefined): void {
-    const { dispatcher, streams, responder } = this.#connection;
+    const { dispatcher, streams, responder, settings } = this.#connection;
+    if (this.#calls.has(id)) {
+      responder.refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
+      return;
+    }
     const isForStream = streams.serves(method, params);
-    const refusal = this.#refusal(id, isForStream);
-    if (refusal) {
-      responder.refuse(refusal, batch);
+    if (this.#isFull && !isForStream) {
+      const message = pastLimit('This call is one too many', 'concurrentCalls', settings.limits);
+      responder.refuse(errorMessage(id, TOO_MANY_CALLS, message), batch);
       return;
     }
     const context = new RequestContext(this.caller, id, method, params, true);
@@ -66,7 +68,7 @@ export class IncomingCalls {
     const call = this.#calls.get(id);
     if (call !== undefined && !call.hasReply) return sendReply(this.#connection, call, reply);
     const message = `No call with the id ${showId(id)} is waiting for a reply: it has been answered, or never came.`;
-    return ignorable(Promise.reject(this.#connection.lifecycle.error ?? new Error(message)));
+    return rejected(this.#connection.lifecycle.error ?? new Error(message));
   }
 
   cancel(id: unknown): void {
@@ -76,7 +78,7 @@ export class IncomingCalls {
 
   remove(call: IncomingCall): void {
     this.#calls.delete(call.id);
-    this.#connection.work.changed();
+    this.#connection.work.wake();
   }
 
   abandonAll(error: ConnectionClosedError): void {
@@ -89,16 +91,9 @@ export class IncomingCalls {
     return [...this.#calls.values()].find((call) => typeof call.id === 'bigint' && Number(call.id) === id);
   }
 
-  #refusal(id: Id, isForStream: boolean): ResponseMessage | undefined {
-    const { settings, streams, events } = this.#connection;
-    if (this.#calls.has(id)) {
-      const problem = `a call with the id ${showId(id)} is still in flight`;
-      events.warn({ kind: 'invalid', message: `Refused an invalid request: ${problem}.` });
-      return invalidRequest(undefined, problem);
-    }
-    // A stream counts once: its pulls are not counted, and are never refused.
-    const inFlight = this.#calls.size + streams.size - streams.pulls;
-    if (inFlight < settings.limits.concurrentCalls || isForStream) return undefined;
-    return errorMessage(id, TOO_MANY_CALLS, pastLimit('This call is one too many', 'concurrentCalls', settings.limits));
+  /** A stream counts once: its pulls are not counted, and are never refused. */
+  get #isFull(): boolean {
+    const { settings, streams } = this.#connection;
+    return this.#calls.size + streams.size - streams.pulls >= settings.limits.concurrentCalls;
   }
 }

@@ -90,7 +90,7 @@ export class Lifecycle {
 
   #stopNotifying(): void {
     this.canNotify = false;
-    this.#connection.work.changed();
+    this.#connection.work.wake();
   }
 
   #named(error: ConnectionClosedError): ConnectionClosedError {

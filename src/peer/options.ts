@@ -6,7 +6,7 @@ import { type Dialect, type DialectName, type FramingName, resolveDialect } from
 import { createIds, type IdScheme } from '../protocol/ids.js';
 import { checkAmount, type Limits, resolveLimits } from '../protocol/limits.js';
 import type { Untyped } from '../protocol/messages.js';
-import type { Trace } from '../protocol/trace.js';
+import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { MethodTable } from '../router/method-table.js';
 import type { Router } from '../router/router.js';
 import { checkCodec } from '../transport/codec-choice.js';
@@ -44,8 +44,6 @@ export interface PeerOptions {
   limits?: Partial<Limits> | undefined;
   /** With `false`, reading starts only at `listen()` or the first call. */
   listen?: boolean | undefined;
-  /** @internal What a server's `authorize` returned. */
-  session?: unknown;
 }
 
 /** The options, checked and with their defaults. */
@@ -58,14 +56,13 @@ export interface Settings extends WireSettings {
   readonly nextId: () => string | number;
   readonly strict: boolean;
   readonly trace: Trace | undefined;
-  readonly session: unknown;
 }
 
 const DEFAULT_GRACE = 2000;
 
 /** Checks the options, and throws a `TypeError` that says what is valid. A channel is not `framed`. */
 export function resolveSettings(options: PeerOptions, isFramed = true): Settings {
-  const { codec = jsonCodec, accept = [], router, trace } = options;
+  const { codec = jsonCodec, accept = [], router } = options;
   const dialect = resolveDialect(options.dialect);
   const framing = resolveFraming(options.framing ?? dialect.framing ?? 'content-length');
   if (!Array.isArray(accept)) throw new TypeError('The accept option must be a list of codecs, such as [msgpack()].');
@@ -74,15 +71,12 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
     if (isFramed) checkCarries(framing, each);
   }
   if (router !== undefined && router?.table === undefined) throw new TypeError('The router option must be a Router.');
-  if (trace !== undefined && typeof trace !== 'function') {
-    throw new TypeError('The trace option must be a function, such as logTrace().');
-  }
   return {
     framing,
     codec,
     accept,
     dialect,
-    trace,
+    trace: checkTrace(options.trace),
     incrementalAbove: checkAmount('incrementalAbove', options.incrementalAbove ?? Infinity),
     limits: resolveLimits(options.limits),
     grace: checkAmount('grace', options.grace ?? DEFAULT_GRACE),
@@ -92,6 +86,5 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
     sharedMethods: router?.table,
     nextId: createIds(options.ids),
     strict: options.strict ?? false,
-    session: options.session,
   };
 }

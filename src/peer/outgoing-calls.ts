@@ -5,7 +5,7 @@ import { messageOf } from '../protocol/errors.js';
 import { type Id, type RequestMessage, requestMessage } from '../protocol/messages.js';
 import { nameOf, wrapParams } from '../protocol/method-type.js';
 import { outgoingParams } from '../protocol/params.js';
-import { ignorable } from '../protocol/promises.js';
+import { ignorable, rejected } from '../protocol/promises.js';
 import { watchCall } from './call-watch.js';
 import type { Connection } from './connection.js';
 import { sendBatch } from './outgoing-batch.js';
@@ -13,7 +13,7 @@ import { PendingCall } from './pending-calls.js';
 import { ProgressListeners } from './progress-listeners.js';
 
 /** The options of a call, and what only a stream needs. */
-export interface OutgoingOptions extends CallOptions {
+interface OutgoingOptions extends CallOptions {
   onLateResult?: (result: unknown) => void;
 }
 
@@ -40,7 +40,7 @@ export class OutgoingCalls {
       return call.promise;
     } catch (error) {
       if (call) pending.remove(call);
-      return lifecycle.error ? ignorable(Promise.reject(error)) : Promise.reject(error);
+      return lifecycle.error ? rejected(error) : Promise.reject(error);
     }
   }
 
@@ -51,7 +51,7 @@ export class OutgoingCalls {
       if (!lifecycle.canNotify) throw lifecycle.error;
       throwIfAborted(signal);
     } catch (error) {
-      return ignorable(Promise.reject(error));
+      return rejected(error);
     }
     try {
       wire.send(this.request(undefined, method, params));
@@ -60,13 +60,13 @@ export class OutgoingCalls {
       // Most callers ignore this promise, and would never learn that nothing was sent.
       const message = `The notification "${String(nameOf(method))}" was not sent: ${messageOf(cause)}`;
       events.warn({ kind: 'invalid', message, cause });
-      return ignorable(Promise.reject(cause));
+      return rejected(cause);
     }
   }
 
   batch(entries: readonly BatchEntry[], options: WaitOptions = NO_OPTIONS): Promise<unknown[]> {
     const { error } = this.#connection.lifecycle;
-    return error ? ignorable(Promise.reject(error)) : sendBatch(this.#connection, entries, options);
+    return error ? rejected(error) : sendBatch(this.#connection, entries, options);
   }
 
   /** Throws unless a call can be made. Its answer has to be read, so reading starts. */

@@ -1,5 +1,5 @@
 import { type ConnectionClosedError, ErrorCode, excerpt, ProtocolError } from '../protocol/errors.js';
-import { answerQuirk, refusedAnswer, remoteError } from '../protocol/incoming.js';
+import { answerQuirk, idQuirk, isFailure, refusedAnswer, remoteError } from '../protocol/incoming.js';
 import { type Id, isId, type Members, showId } from '../protocol/messages.js';
 import { ignorable, ignore } from '../protocol/promises.js';
 import type { Connection } from './connection.js';
@@ -85,7 +85,7 @@ export class PendingCalls {
   remove(call: PendingCall): void {
     this.#calls.delete(call.id);
     call.stopWatching?.();
-    this.#connection.work.changed();
+    this.#connection.work.wake();
   }
 
   reject(call: PendingCall, makeError: () => unknown): void {
@@ -123,12 +123,11 @@ export class PendingCalls {
       return;
     }
     const { settings, events } = this.#connection;
-    const quirk = settings.strict ? quirkOf(answer, call) : undefined;
-    const { error } = answer;
+    const quirk = settings.strict ? (idQuirk(answer, call.id) ?? answerQuirk(answer)) : undefined;
     if (quirk !== undefined) {
       this.reject(call, () => new ProtocolError(events.named(refusedAnswer(call.method, quirk).message)));
-    } else if (error !== undefined && error !== null) {
-      this.reject(call, () => remoteError(error, call.method));
+    } else if (isFailure(answer)) {
+      this.reject(call, () => remoteError(answer.error, call.method));
     } else {
       this.remove(call);
       call.resolve(answer.result ?? null);
@@ -148,13 +147,14 @@ export class PendingCalls {
     return this.#givenUp.has(id) || this.#givenUpEarlier?.has(id) === true;
   }
 
-  #dropStray({ id = null, result, error }: Members): void {
+  #dropStray(answer: Members): void {
+    const { id = null, result, error } = answer;
     const { events } = this.#connection;
     const ownId = this.#wasGivenUp(id) ? id : retyped(id);
     if (this.#wasGivenUp(ownId)) {
       (this.#givenUp.get(ownId) ?? this.#givenUpEarlier?.get(ownId))?.(result);
       if (!this.#givenUp.delete(ownId)) this.#givenUpEarlier?.delete(ownId);
-    } else if (id === null && error !== undefined && error !== null) {
+    } else if (id === null && isFailure(answer)) {
       const cause = remoteError(error, undefined);
       const message = `The other side reported error ${cause.code} for no call in particular: ${excerpt(cause.message)}`;
       events.warn({ kind: 'remote-error', message, cause });
@@ -173,8 +173,4 @@ export class PendingCalls {
     oldest.refusal = refusal;
     for (const call of calls) if (call.batch === oldest) this.reject(call, () => refusal);
   }
-}
-
-function quirkOf(answer: Members, call: PendingCall): string | undefined {
-  return answer.id === call.id ? answerQuirk(answer) : `its id is ${showId(answer.id)}, not ${showId(call.id)}`;
 }

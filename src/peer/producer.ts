@@ -1,5 +1,6 @@
 import type { Pulled } from '../protocol/enumerator.js';
-import { type Deferred, deferred, guard } from '../protocol/promises.js';
+import { guard } from '../protocol/promises.js';
+import { Wakeup } from '../protocol/wakeup.js';
 import { iteratorOf } from '../router/iterator.js';
 import { afterMicrotasks } from '../transport/turns.js';
 
@@ -9,11 +10,11 @@ const READ_AHEAD = 256;
 export class Producer {
   readonly #iterator: AsyncIterator<unknown>;
   readonly #values: unknown[] = [];
+  readonly #change = new Wakeup();
   /** Falls when values do not fit one message, so that each pull need not find that out again. */
   #mostAtOnce = READ_AHEAD;
   #isDone = false;
   #failure: { readonly error: unknown } | undefined;
-  #changed: Deferred | undefined;
 
   constructor(iterable: AsyncIterable<unknown>) {
     this.#iterator = iteratorOf(iterable);
@@ -25,14 +26,14 @@ export class Producer {
         const next = await this.#iterator.next();
         if (next.done || this.#isDone) break;
         this.#values.push(next.value);
-        this.#wake();
-        while (this.#values.length >= READ_AHEAD) await this.#change();
+        this.#change.wake();
+        while (this.#values.length >= READ_AHEAD) await this.#change.wait();
       }
     } catch (error) {
       this.#failure ??= { error };
     }
     this.#isDone = true;
-    this.#wake();
+    this.#change.wake();
   }
 
   /**
@@ -40,7 +41,7 @@ export class Producer {
    * Rejects with the iterable's throw once all that came before it has been sent.
    */
   async pull(send: (pulled: Pulled) => void): Promise<boolean> {
-    while (this.#values.length === 0 && !this.#isDone) await this.#change();
+    while (this.#values.length === 0 && !this.#isDone) await this.#change.wait();
     // Values that need no real wait go in the same answer.
     if (this.#values.length < READ_AHEAD && !this.#isDone) await new Promise<void>(afterMicrotasks);
     if (this.#values.length === 0 && this.#failure) throw this.#failure.error;
@@ -53,7 +54,7 @@ export class Producer {
     this.#isDone = true;
     this.#failure = { error: reason };
     this.#values.length = 0;
-    this.#wake();
+    this.#change.wake();
   }
 
   #send(count: number, send: (pulled: Pulled) => void): boolean {
@@ -67,17 +68,7 @@ export class Producer {
       return this.#send(this.#mostAtOnce, send);
     }
     this.#values.splice(0, count);
-    this.#wake();
+    this.#change.wake();
     return finished;
-  }
-
-  #change(): Promise<void> {
-    this.#changed ??= deferred();
-    return this.#changed.promise;
-  }
-
-  #wake(): void {
-    this.#changed?.resolve();
-    this.#changed = undefined;
   }
 }

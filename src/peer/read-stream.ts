@@ -57,7 +57,7 @@ async function* pullValues(
     abort(openToken);
     stopForwarding();
     work.streamsRead--;
-    work.changed();
+    work.wake();
   });
   try {
     // A stream that was opened just as we gave up would otherwise stay open for ever.

@@ -1,12 +1,16 @@
-import type { Unreadable } from '../codec/unreadable.js';
+import type { Envelope, Unreadable } from '../codec/unreadable.js';
 import { excerpt, ProtocolError } from '../protocol/errors.js';
-import { invalidRequest, requestProblem } from '../protocol/incoming.js';
+import { requestProblem } from '../protocol/incoming.js';
 import type { Members, RequestMessage } from '../protocol/messages.js';
 import { isThenable } from '../protocol/promises.js';
 import { RequestContext } from '../router/context.js';
+import { BatchAnswers } from './batch-answers.js';
 import type { Connection } from './connection.js';
 import type { Recipient } from './inbox.js';
-import { BatchAnswers } from './responder.js';
+
+function isPlainlyAnswer({ isAnswer, isRequest }: Envelope): boolean {
+  return isAnswer && !isRequest;
+}
 
 /** Sorts what arrives: answers, calls, notifications, the dialect's own notifications, and what is none of these. */
 export class Receiver implements Recipient {
@@ -40,14 +44,15 @@ export class Receiver implements Recipient {
     const { inbox, events, pending, responder } = this.#connection;
     inbox.inOrder(() => {
       events.warn({ kind: problem.isParseError ? 'parse' : 'invalid', message: problem.message, cause: problem });
-      // The id of an answer that was cut short may be still to come.
       const [first] = problem.outline.envelopes;
-      const mayBeOurs =
-        first?.isAnswer && !first.isRequest && (!problem.isParseError || (first.id === undefined && pending.size > 0));
-      if (!this.#rejectAnswered(problem) && !mayBeOurs) responder.refuse(problem.toAnswer());
+      // The id of an answer that was cut short may be still to come.
+      const mayYetBeOurs = first?.id === undefined && pending.size > 0;
+      const needsNoAnswer = first && isPlainlyAnswer(first) && (!problem.isParseError || mayYetBeOurs);
+      if (!this.#rejectAnswered(problem) && !needsNoAnswer) responder.refuse(problem.toAnswer());
     });
   }
 
+  /** Rejects the calls whose ids have turned up after their body was reported as unreadable. */
   identified(problem: Unreadable): void {
     this.#connection.inbox.inOrder(() => this.#rejectAnswered(problem));
   }
@@ -55,8 +60,8 @@ export class Receiver implements Recipient {
   #rejectAnswered(problem: Unreadable): boolean {
     const { pending, events } = this.#connection;
     let hasRejected = false;
-    for (const { id, isAnswer, isRequest } of problem.outline.envelopes) {
-      const call = isAnswer && !isRequest ? pending.find(id) : undefined;
+    for (const envelope of problem.outline.envelopes) {
+      const call = isPlainlyAnswer(envelope) ? pending.find(envelope.id) : undefined;
       if (call === undefined) continue;
       const message = events.named(`The answer to "${call.method}" is unreadable. ${problem.message}`);
       pending.reject(call, () => new ProtocolError(message, { cause: problem }));
@@ -66,11 +71,10 @@ export class Receiver implements Recipient {
   }
 
   #single(message: unknown, batch: BatchAnswers | undefined): void {
-    const { settings, incoming, responder, events } = this.#connection;
+    const { settings, incoming, responder } = this.#connection;
     const problem = requestProblem(message, settings.dialect, settings.strict);
     if (problem !== undefined) {
-      events.warn({ kind: 'invalid', message: `Refused an invalid request: ${problem}.`, cause: message });
-      responder.refuse(invalidRequest(message, problem), batch);
+      responder.refuseInvalid(problem, message, batch);
       return;
     }
     const { id, method, params } = message as RequestMessage;
@@ -107,7 +111,7 @@ export class Receiver implements Recipient {
       this.#reportThrow(method, error);
     }
     work.notifications--;
-    work.changed();
+    work.wake();
   }
 
   #reportThrow(method: string, error: unknown): void {

@@ -1,39 +1,9 @@
 import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
+import { invalidRequest } from '../protocol/incoming.js';
 import type { ResponseMessage } from '../protocol/messages.js';
 import { sendable } from '../router/sendable.js';
+import type { BatchAnswers } from './batch-answers.js';
 import type { Connection } from './connection.js';
-
-/** Fills a call's place in the answer to its batch, or with `undefined` leaves it empty. */
-export type Place = (answer: ResponseMessage | undefined) => void;
-
-/** Collects the answers to one incoming batch, and sends them together once none is missing. */
-export class BatchAnswers {
-  readonly #responder: Responder;
-  readonly #answers: (ResponseMessage | undefined)[] = [];
-  /** One more than the answers that are missing, until `seal`. */
-  #missing = 1;
-
-  constructor(responder: Responder) {
-    this.#responder = responder;
-  }
-
-  /** Keeps the next place. */
-  reserve(): Place {
-    const index = this.#answers.push(undefined) - 1;
-    this.#missing++;
-    return (answer) => {
-      this.#answers[index] = answer;
-      this.seal();
-    };
-  }
-
-  /** All the entries have been seen. */
-  seal(): void {
-    if (--this.#missing > 0) return;
-    const answers = this.#answers.filter((answer) => answer !== undefined);
-    if (answers.length > 0) this.#responder.send(answers);
-  }
-}
 
 /** Writes answers. It never throws: what cannot be sent becomes -32603 for that call alone. */
 export class Responder {
@@ -57,6 +27,16 @@ export class Responder {
     if (answer.id === null && this.#connection.settings.dialect.nullIdErrors === false) return;
     if (batch) batch.reserve()(answer);
     else this.send(answer, true);
+  }
+
+  /** Warns of an invalid request, and refuses it. Without the `request`, the answer has no id. */
+  refuseInvalid(problem: string, request: unknown, batch: BatchAnswers | undefined): void {
+    this.#connection.events.warn({
+      kind: 'invalid',
+      message: `Refused an invalid request: ${problem}.`,
+      cause: request,
+    });
+    this.refuse(invalidRequest(request, problem), batch);
   }
 
   #sendInstead(answer: ResponseMessage | ResponseMessage[]): void {

@@ -98,6 +98,6 @@ export class ServedStreams {
 
   #forget({ token }: ServedStream): void {
     this.#streams.delete(token);
-    this.#connection.work.changed();
+    this.#connection.work.wake();
   }
 }

@@ -1,6 +1,6 @@
 import type { Dialect } from './dialects.js';
 import { ErrorCode, ProtocolError, RpcError } from './errors.js';
-import { errorMessage, isId, isMembers, type Members, type ResponseMessage } from './messages.js';
+import { errorMessage, type Id, isId, isMembers, type Members, type ResponseMessage, showId } from './messages.js';
 
 /** Whether a decoded value is meant as an answer. All else is a request, valid or not. */
 export function isAnswer(message: unknown): message is Members {
@@ -34,6 +34,16 @@ export function answerQuirk({ jsonrpc, result, error }: Members): string | undef
   if (error === undefined) return undefined;
   const isWhole = isMembers(error) && Number.isInteger(error.code) && typeof error.message === 'string';
   return isWhole ? undefined : '"error" needs an integer "code" and a "message"';
+}
+
+/** How an answer's id departs from its call's, if it does: some peers echo 7 as "7". */
+export function idQuirk(answer: Members, id: Id): string | undefined {
+  return answer.id === id ? undefined : `its id is ${showId(answer.id)}, not ${showId(id)}`;
+}
+
+/** Whether an answer is an error. Some peers send `error: null` beside a result. */
+export function isFailure({ error }: Members): boolean {
+  return error !== undefined && error !== null;
 }
 
 /** The error for an answer that `strict` refuses. */

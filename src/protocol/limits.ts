@@ -25,10 +25,10 @@ export const defaultLimits: Limits = {
   bufferedBytes: 256 * 2 ** 20,
 };
 
-/** Fills in the defaults, and refuses what is no limit. */
-export function resolveLimits(given: Partial<Limits> | undefined): Limits {
-  if (given === undefined) return defaultLimits;
-  const limits: Record<string, number> & Limits = { ...defaultLimits };
+/** Fills in the rest from `base`, and refuses what is no limit. */
+export function resolveLimits(given: Partial<Limits> | undefined, base: Limits = defaultLimits): Limits {
+  if (given === undefined) return base;
+  const limits: Record<string, number> & Limits = { ...base };
   for (const [name, value] of Object.entries(given)) {
     choose('limit', name, limits, 'leave it out');
     if (value !== undefined) limits[name] = checkAmount(`limits.${name}`, value);

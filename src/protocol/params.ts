@@ -1,11 +1,15 @@
 import type { Dialect } from './dialects.js';
-import { isMembers } from './messages.js';
+import { isMembers, type Untyped } from './messages.js';
+
+/** What an encoder sees of a value: the result of its `toJSON`, if it has one. */
+export function asEncoded(value: Untyped): Untyped {
+  return typeof value?.toJSON === 'function' ? value.toJSON() : value;
+}
 
 /** What a value turns into when it is encoded: a `Date` is a string, and bytes are no object of named members. */
 export function shapeOf(value: unknown): 'object' | 'list' | 'scalar' {
   if (typeof value !== 'object' || value === null) return 'scalar';
-  const { toJSON } = value as { toJSON?: unknown };
-  const encoded: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
+  const encoded = asEncoded(value);
   if (Array.isArray(encoded)) return 'list';
   return isMembers(encoded) && !ArrayBuffer.isView(value) ? 'object' : 'scalar';
 }

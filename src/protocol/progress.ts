@@ -1,5 +1,6 @@
 import type { Dialect } from './dialects.js';
 import { isMembers, type Members } from './messages.js';
+import { asEncoded } from './params.js';
 
 /** What ties reports of progress to a call. */
 export type ProgressToken = string | number;
@@ -15,8 +16,7 @@ export function tokenAt(params: unknown, path: readonly string[] | undefined): P
 /** A copy of a call's params with a token at a path. */
 export function withToken(params: unknown, [key, ...rest]: readonly string[], token: ProgressToken): unknown {
   if (key === undefined) return token;
-  const { toJSON } = (params ?? {}) as { toJSON?: () => unknown };
-  const members = (typeof toJSON === 'function' ? toJSON.call(params) : params) as Members | undefined;
+  const members: Members | undefined = asEncoded(params);
   return { ...members, [key]: withToken(members?.[key], rest, token) };
 }
 

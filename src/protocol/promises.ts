@@ -14,6 +14,11 @@ export function ignorable<Value>(promise: Promise<Value>): Promise<Value> {
   return promise;
 }
 
+/** An ignorable promise that is already rejected. */
+export function rejected(reason: unknown): Promise<never> {
+  return ignorable(Promise.reject(reason));
+}
+
 /** An ignorable promise to be settled from outside. */
 export function deferred<Value = void>(): Deferred<Value> {
   let resolve: (value: Value) => void = ignore;

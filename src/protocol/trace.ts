@@ -16,6 +16,12 @@ export interface TraceEntry {
 /** Is told of every message. */
 export type Trace = (entry: TraceEntry) => void;
 
+/** Returns the `trace` option, or throws if it is no function. */
+export function checkTrace(trace: Trace | undefined): Trace | undefined {
+  if (trace === undefined || typeof trace === 'function') return trace;
+  throw new TypeError('The trace option must be a function, such as logTrace().');
+}
+
 /** Options of `logTrace`. */
 export interface LogTraceOptions {
   /** Shortens long strings and lists: `true`, or the number of characters and items to keep. */

@@ -25,7 +25,8 @@ export interface Context<Remote = Untyped> {
 /** What all the calls of one connection, or of one HTTP request, have in common. */
 export interface Caller {
   readonly peer: Client;
-  readonly session: unknown;
+  /** A server sets it once `authorize` has answered, before anything is read. */
+  session?: unknown;
   readonly request?: unknown;
   readonly dialect: Dialect;
   /** Aborted when the caller has gone. */

@@ -1,7 +1,6 @@
 import { decodeBody } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
-import type { Unreadable } from '../codec/unreadable.js';
-import { refused } from '../codec/unreadable.js';
+import { refused, type Unreadable } from '../codec/unreadable.js';
 import { byteLength } from '../codec/utf8.js';
 import type { Client } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
@@ -9,7 +8,7 @@ import { ConnectionClosedError, excerpt } from '../protocol/errors.js';
 import { invalidRequest, isAnswer, requestProblem } from '../protocol/incoming.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Data, RequestMessage, ResponseMessage } from '../protocol/messages.js';
-import { guard, ignorable, ignore } from '../protocol/promises.js';
+import { guard, ignore, rejected } from '../protocol/promises.js';
 import { clientWith } from '../protocol/remote.js';
 import { printProblem } from '../protocol/warning.js';
 import { errorAnswer, isAsyncIterable, isDeliberate, resultAnswer } from './answers.js';
@@ -20,7 +19,7 @@ import type { MethodTable } from './method-table.js';
 import { sendable } from './sendable.js';
 
 /** The circumstances of one message that is answered with no connection. */
-export interface ExchangeOptions {
+interface ExchangeOptions {
   readonly limits: Limits;
   readonly maskErrors: boolean;
   readonly strict?: boolean;
@@ -33,7 +32,7 @@ type Answer = ResponseMessage | ResponseMessage[] | undefined;
 
 function refuseToSend(): Promise<never> {
   const message = 'This call came with no connection, so the caller cannot be called back. That needs a Peer.';
-  return ignorable(Promise.reject(new ConnectionClosedError('closed', message)));
+  return rejected(new ConnectionClosedError('closed', message));
 }
 
 let absentPeer: Client | undefined;

@@ -5,7 +5,7 @@ import type { ResponseMessage } from '../protocol/messages.js';
 import { errorAnswer } from './answers.js';
 
 /** What `sendable` needs to know of the way out. */
-export interface Outlet {
+interface Outlet {
   readonly limits: Limits;
   readonly maskErrors: boolean;
   /** The encoded size of an answer. Throws if it cannot be encoded. */

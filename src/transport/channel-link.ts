@@ -81,7 +81,7 @@ export class ChannelLink extends Link {
       resolve();
     };
     if (!this.#isBroken) this.#lastSend?.then(onTaken, ignore);
-    return ignorable(promise);
+    return promise;
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
@@ -114,7 +114,9 @@ export class ChannelLink extends Link {
     if (this.#isStopped) return;
     const { settings, sink } = this.#host;
     if (body.length > settings.limits.messageBytes) {
-      this.#refuse(overLimit(`The other side sent a message of ${body.length} bytes`, 'messageBytes', settings.limits));
+      this.#endInOrder(
+        overLimit(`The other side sent a message of ${body.length} bytes`, 'messageBytes', settings.limits),
+      );
     } else if (this.#backlog === undefined) {
       sink.frame(body);
     } else {
@@ -128,11 +130,11 @@ export class ChannelLink extends Link {
 
   #end(error: ConnectionClosedError): void {
     this.#isBroken = true;
-    this.#refuse(error);
+    this.#endInOrder(error);
   }
 
   /** Ends the connection, after what has already arrived. */
-  #refuse(error: ConnectionClosedError): void {
+  #endInOrder(error: ConnectionClosedError): void {
     const report = (): void => this.#host.ended(error, false);
     if (this.#backlog?.length) this.#backlog.push(report);
     else report();

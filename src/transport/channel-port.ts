@@ -1,8 +1,9 @@
 import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
 import type { Untyped } from '../protocol/messages.js';
-import { type Deferred, deferred } from '../protocol/promises.js';
+import { type Deferred, deferred, ignore } from '../protocol/promises.js';
 import type { Channel } from './channel.js';
 import { dataOfValue, postAsValue } from './channel-values.js';
+import { EVENT_TARGET, listenTo } from './listen-to.js';
 
 /** A `MessagePort`, a `Worker` or a worker's `self`, of a browser or of Node. */
 export interface PortLike {
@@ -37,7 +38,7 @@ export function fromPort(target: PortLike): Channel {
   const post = (value: unknown): void => port.postMessage(value);
   const probes: Deferred[] = [];
   let unprobedBytes = 0;
-  let listeners: [string, (event: Untyped) => void][] = [];
+  let stopListening = ignore;
 
   return {
     open(events): void {
@@ -48,7 +49,7 @@ export function fromPort(target: PortLike): Channel {
         else events.message(dataOfValue(value));
       };
       let thrown: unknown;
-      listeners = Object.entries({
+      stopListening = listenTo(port, isNodeWorker ? ['on', 'off'] : EVENT_TARGET, {
         message: (event: Untyped) => receive(isNodeWorker ? event : event.data),
         messageerror: () => events.error('a posted message could not be read.'),
         close: events.end,
@@ -60,7 +61,6 @@ export function fromPort(target: PortLike): Channel {
             events.error(new ConnectionClosedError('spawn', "The worker's script did not load."));
         },
       });
-      for (const entry of listeners) port[isNodeWorker ? 'on' : 'addEventListener'](...entry);
       port.start?.();
       if (port.threadId === -1) events.error(exitError(null));
       else if (isClosed(port)) events.end();
@@ -76,7 +76,7 @@ export function fromPort(target: PortLike): Channel {
       return probes.at(-1)?.promise;
     },
     close(): void {
-      for (const entry of listeners) port[isNodeWorker ? 'off' : 'removeEventListener'](...entry);
+      stopListening();
       post({ jsonrpc: '2.0', method: CLOSE });
       // A worker's `self` has a `close` too, which would end the worker.
       if (port.start) port.close();

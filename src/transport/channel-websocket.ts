@@ -3,6 +3,7 @@ import { ConnectionClosedError, excerpt } from '../protocol/errors.js';
 import type { Data, Untyped } from '../protocol/messages.js';
 import { deferred, ignore } from '../protocol/promises.js';
 import type { Channel } from './channel.js';
+import { EVENT_TARGET, listenTo } from './listen-to.js';
 
 /** As much of a WebSocket as a peer uses. The browser's fits, and so do Node's and that of the `ws` package. */
 export interface WebSocketLike {
@@ -45,7 +46,7 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
   const untaken: [end: number, resolve: () => void][] = [];
   let sentBytes = 0;
   let timer: ReturnType<typeof setTimeout> | undefined;
-  let listeners: [string, (event: Untyped) => void][] = [];
+  let stopListening = ignore;
 
   const poll = (): void => {
     const taken = sentBytes - socket.bufferedAmount + SLACK_BYTES;
@@ -71,7 +72,7 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
 
   const release = (): void => {
     clearTimeout(timer);
-    for (const [type, listener] of listeners) socket.removeEventListener(type, listener);
+    stopListening();
     // The `ws` package throws an error that nothing listens for.
     socket.addEventListener('error', ignore);
     closed.resolve();
@@ -81,7 +82,7 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
     send,
     open(events): void {
       if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
-      listeners = Object.entries({
+      stopListening = listenTo(socket, EVENT_TARGET, {
         open(): void {
           for (const run of early.splice(0)) run();
         },
@@ -92,7 +93,6 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
           events.error(closure(event));
         },
       });
-      for (const [type, listener] of listeners) socket.addEventListener(type, listener);
       if (socket.readyState === CLOSED) events.end();
     },
     close(): Promise<void> {

@@ -5,7 +5,8 @@ import { broken, type Unreadable } from '../codec/unreadable.js';
 import { isMeantAsMessage } from '../framing/log-text.js';
 import type { Limits } from '../protocol/limits.js';
 
-const JSON_FIRST_BYTES = /* @__PURE__ */ new TextEncoder().encode('{[ \t\r\n\ufeff').subarray(0, 7);
+/** Brackets, white space, and the first byte of a byte order mark. */
+const JSON_FIRST_BYTES = '{[ \t\r\n\xef';
 
 /** Throws unless a value is a codec that a connection can use. */
 export function checkCodec(codec: Codec): void {
@@ -78,7 +79,7 @@ export class CodecChoice {
     const named = type === undefined ? [] : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
     if (named.length > 0) return named;
     const writesOwnText = this.#current !== jsonCodec && !this.#current.binary;
-    const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(firstByte);
+    const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(String.fromCharCode(firstByte));
     return isJsonFirst ? [jsonCodec, ...this.#readable] : [...this.#readable, jsonCodec];
   }
 }

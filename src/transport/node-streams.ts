@@ -2,6 +2,7 @@ import { toBytes } from '../codec/utf8.js';
 import type { Data, Untyped } from '../protocol/messages.js';
 import { ignore } from '../protocol/promises.js';
 import type { Input, InputEvents, Output } from './byte-stream.js';
+import { type Listeners, listenTo } from './listen-to.js';
 
 type Listener = (...args: Untyped[]) => void;
 
@@ -33,10 +34,10 @@ export interface NodeWritable extends NodeStream {
 }
 
 /** Listens to a stream, and returns the function that stops that. */
-function listen(stream: NodeStream, listeners: Record<string, Listener>): () => void {
-  for (const [event, listener] of Object.entries(listeners)) stream.on(event, listener);
+function listen(stream: NodeStream, listeners: Listeners): () => void {
+  const stop = listenTo(stream, ['on', 'removeListener'], listeners);
   return () => {
-    for (const [event, listener] of Object.entries(listeners)) stream.removeListener(event, listener);
+    stop();
     // A write that is under way may still fail, and an error that nothing listens for would crash the process.
     stream.removeListener('error', ignore);
     stream.on('error', ignore);
@@ -105,8 +106,7 @@ export class NodeOutput implements Output {
 
   open(onLost: (cause?: unknown) => void): void {
     this.#onLost = onLost;
-    const closed = (): void => onLost();
-    this.#stopListening = listen(this.#stream, { error: onLost, close: closed });
+    this.#stopListening = listen(this.#stream, { error: onLost, close: () => onLost() });
   }
 
   write(parts: readonly Data[], onTaken?: () => void): void {

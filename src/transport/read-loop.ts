@@ -11,7 +11,7 @@ import { inLaterTurn } from './turns.js';
 const QUIET_MS = 50;
 
 /** How a read loop ends. */
-export interface ReadLoopEvents {
+interface ReadLoopEvents {
   /** The input ended; with a `fault` if that was inside a frame. */
   ended(fault?: ConnectionClosedError): void;
   /** The input is past a limit, or its frames cannot be found. */

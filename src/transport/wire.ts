@@ -7,7 +7,7 @@ import type { Link, LinkHost, WireSettings } from './link.js';
 import { type MessageEvents, MessageSink } from './message-sink.js';
 
 /** What a wire reports. */
-export interface WireEvents extends MessageEvents {
+interface WireEvents extends MessageEvents {
   ended: LinkHost['ended'];
   /** A message has been queued for sending. */
   sent?: ((message: unknown) => void) | undefined;

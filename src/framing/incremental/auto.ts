@@ -8,12 +8,11 @@ import { jsonStream } from '../incremental.js';
 import { lengthPrefix } from '../length-prefix.js';
 import { looksLikeMessage } from '../log-text.js';
 import { newline } from '../newline.js';
-import { LINE_FEED, PartialLine } from '../partial-line.js';
+import { CARRIAGE_RETURN, LINE_FEED, PartialLine } from '../partial-line.js';
 import type { BuiltInFraming, Sink } from '../sink.js';
 
 /** No text starts with a byte below a tab, and the length of any body under 144 MiB does. */
 const TAB = 0x09;
-const CARRIAGE_RETURN = 0x0d;
 /** Brackets alone on a line may start a pretty-printed message, or what `console.log` makes of an object. */
 const ONLY_OPENERS = /^\s*[[{][\s[{]{0,200}$/;
 const STARTS_JSON = /^\s*(\[\s*)?\{\s*"/;
