@@ -8,9 +8,14 @@ import * as lsp from 'vscode-languageserver-protocol';
 // npm runs a script in the package's folder, and says in INIT_CWD where the user was.
 const path = process.argv[2] ? resolve(process.env.INIT_CWD ?? '.', process.argv[2]) : 'fixtures/samples/greeting.ts';
 const source = await readFile(path, 'utf8').catch((error) => {
-  console.error(`Cannot read ${path}: ${error.code === 'ENOENT' ? 'there is no such file' : error.message}`);
+  const reasons: Record<string, string> = {
+    ENOENT: 'there is no such file',
+    EISDIR: 'it is a folder; name a file in it',
+  };
+  console.error(`Cannot read ${path}: ${reasons[error.code] ?? error.message}`);
   process.exit(1);
 });
+if (!/\.[cm]?[jt]sx?$/i.test(path)) console.error(`${path} is not named like TypeScript, but is read as such.`);
 const text = source.replace(/^\ufeff/, '');
 const uri = pathToFileURL(path).href;
 const languageId = `${/\.[cm]?jsx?$/.test(path) ? 'javascript' : 'typescript'}${/sx$/.test(path) ? 'react' : ''}`;

@@ -26,3 +26,16 @@ test('a missing file gets a clear message', async () => {
   expect(stderr).toMatch(/^Cannot read .*nowhere\.ts: there is no such file\n$/);
   expect(code).toBe(1);
 });
+
+test('a folder gets a clear message', async () => {
+  const { code, stderr } = await start(['docs']);
+  expect(stderr).toMatch(/^Cannot read .*docs: it is a folder; name a file in it\n$/);
+  expect(code).toBe(1);
+});
+
+test('a file of another language gets a warning', async () => {
+  const folder = scratchFolder();
+  writeFileSync(join(folder, 'script.py'), 'print(1)\n');
+  const { stderr } = await start(['script.py'], { INIT_CWD: folder });
+  expect(stderr).toContain('script.py is not named like TypeScript, but is read as such.');
+});
