@@ -1,6 +1,6 @@
 import { type ConnectionClosedError, ErrorCode, excerpt, ProtocolError } from '../protocol/errors.js';
 import { answerQuirk, idQuirk, isFailure, refusedAnswer, remoteError } from '../protocol/incoming.js';
-import { type Id, isId, type Members, showId } from '../protocol/messages.js';
+import { checkCallId, type Id, type Members, showId } from '../protocol/messages.js';
 import { ignorable, ignore } from '../protocol/promises.js';
 import type { Connection } from './connection.js';
 
@@ -69,11 +69,8 @@ export class PendingCalls {
 
   /** The id for a new call: the one given, or else the next. Throws a `TypeError` if it cannot be used. */
   freeId(given: unknown): Id {
-    let id = given === undefined ? this.#nextId() : given;
-    if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
-    // An answer carries a safe integer as a number.
-    if (typeof id === 'bigint' && Number.isSafeInteger(Number(id))) id = Number(id);
-    if (!this.#calls.has(id)) return id as Id;
+    const id = checkCallId(given === undefined ? this.#nextId() : given);
+    if (!this.#calls.has(id)) return id;
     throw new TypeError(`A call with the id ${showId(id)} is still in flight. Use another id.`);
   }
 

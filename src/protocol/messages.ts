@@ -44,6 +44,13 @@ export function isId(value: unknown): value is Id {
   return Number.isFinite(value) || typeof value === 'string' || value === null || typeof value === 'bigint';
 }
 
+/** Returns the id for a call of ours, or throws a `TypeError` if no answer could be matched to it. */
+export function checkCallId(id: unknown): NonNullable<Id> {
+  if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
+  // An answer carries a safe integer as a number.
+  return typeof id === 'bigint' && Number.isSafeInteger(Number(id)) ? Number(id) : id;
+}
+
 /** Builds a call, or a notification when `id` is `undefined`, leaving out the members that are absent. */
 export function requestMessage(id: Id | undefined, method: string, params: unknown): RequestMessage {
   if (id === undefined) return params === undefined ? { jsonrpc: '2.0', method } : { jsonrpc: '2.0', method, params };

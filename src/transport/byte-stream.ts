@@ -14,7 +14,7 @@ export interface Input {
   open(events: InputEvents): void;
   pause(): void;
   resume(): void;
-  /** Reports the chunks that had arrived, and were still unread, when the stream was destroyed. */
+  /** Reports the chunks that had arrived, and were still unread, when the stream failed or was destroyed. */
   salvage?(): void;
   release(): void;
 }

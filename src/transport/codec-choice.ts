@@ -1,6 +1,7 @@
 import { decodeBody } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
 import { decodeJson, jsonCodec } from '../codec/json.js';
+import { mediaType } from '../codec/media-type.js';
 import { broken, type Unreadable } from '../codec/unreadable.js';
 import { isMeantAsMessage } from '../framing/log-text.js';
 import type { Limits } from '../protocol/limits.js';
@@ -15,10 +16,6 @@ export function checkCodec(codec: Codec): void {
   }
   if (codec.httpOnly) throw new TypeError(`${codec.name} works over HTTP only. Use it with HttpClient or httpHandler.`);
   if (/[^ -~]/.test(codec.contentType)) throw new TypeError("A codec's contentType must be printable ASCII.");
-}
-
-function mediaType(contentType: string | undefined): string | undefined {
-  return contentType?.split(';', 1)[0]?.trim().toLowerCase();
 }
 
 /** The codec that a connection writes, and all those that it reads. */

@@ -19,6 +19,8 @@ export interface NodeReadable extends NodeStream {
   pause(): unknown;
   resume(): unknown;
   read?(): Untyped;
+  readonly readableLength?: number;
+  readonly readableObjectMode?: boolean;
   readonly readableEnded?: boolean;
 }
 
@@ -79,10 +81,18 @@ export class NodeInput implements Input {
 
   salvage(): void {
     const stream = this.#stream;
-    if (!stream.destroyed) return;
+    let left = stream.readableLength ?? 0;
+    if (left === 0) return;
     // Whether `read` also emits what it returns depends on how far the stream's end has come.
+    stream.pause();
     stream.removeListener('data', this.#onData);
-    for (let chunk = stream.read?.(); chunk; chunk = stream.read?.()) this.#onData(chunk);
+    while (left > 0) {
+      const chunk: Data | null | undefined = stream.read?.();
+      if (chunk === null || chunk === undefined) break;
+      left -= stream.readableObjectMode ? 1 : chunk.length;
+      this.#onData(chunk);
+    }
+    stream.on('data', this.#onData);
   }
 
   release(): void {

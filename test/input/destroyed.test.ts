@@ -41,6 +41,14 @@ describe.each(Object.entries(transports))('%s that is destroyed before reading h
     expect(heard).toEqual(['bye']);
   });
 
+  test.each(['error', 'close'])('does the same if it only emits %s', async (event) => {
+    const { input, transport } = make();
+    const answer = new Peer(transport, { framing: 'newline' }).call('ask');
+    for (const line of arrived) input.push(line);
+    input.emit(event, new Error('reset'));
+    expect(await answer).toBe(42);
+  });
+
   test('ends a peer that never listens', async () => {
     const { input, transport } = make();
     const peer = new Peer(transport, { framing: 'newline', listen: false });
