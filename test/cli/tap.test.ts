@@ -189,3 +189,17 @@ test.each([
   const outcome = await cli(['tap', '--out', tracePath(), '--', command]);
   expect(outcome).toMatchObject({ code, stdout: '', stderr: expect.stringContaining('could not be started') });
 });
+
+test.each([
+  ['Content-Length: x', `${framed(note('first'))}\r\nContent-Length: x\r\n\r\n${framed(note('second'))}`],
+  ['{"jsonrpc":broken', `${JSON.stringify(note('first'))}\n{"jsonrpc":broken\n${JSON.stringify(note('second'))}\n`],
+])('%s is recorded as it was, between the messages of the same write', async (text, input) => {
+  const { entries } = await recorded(input);
+  const unreadable = { text, problem: expect.any(String) };
+  expect(entries).toMatchObject([{ message: { method: 'first' } }, unreadable, { message: { method: 'second' } }]);
+});
+
+test('a frame that the end cuts off is recorded as far as it came', async () => {
+  const input = 'Content-Length: 50\r\n\r\n{"id":1,';
+  expect((await recorded(input)).entries).toMatchObject([{ text: input, problem: expect.stringContaining('missing') }]);
+});

@@ -15,6 +15,18 @@ import { type Direction, messageLine, noiseLine, type Passage } from '../trace-f
 /** The two sides have their own limits, so ours only keep the recorder's memory in bounds. */
 const LIMITS = { messageBytes: 256 * 2 ** 20, batchSize: Infinity };
 
+const MOST_QUOTED_BYTES = 64 * 2 ** 10;
+const LINE_FEED = 0x0a;
+
+/** A chunk in pieces that each end after a line feed, or where it does. */
+function* linesOf(chunk: Uint8Array): Generator<Uint8Array> {
+  for (let start = 0; start < chunk.length; ) {
+    const end = chunk.indexOf(LINE_FEED, start) + 1 || chunk.length;
+    yield chunk.subarray(start, end);
+    start = end;
+  }
+}
+
 /** A peer's sink, which also shows the body that it is reporting on. */
 class BodySink extends MessageSink {
   /** Absent where the framing parses values itself, or where the message is only a part of a line. */
@@ -51,11 +63,14 @@ export class Transcriber {
   readonly #write: (line: string) => void;
   #reader: FrameReader;
   #now: Passage;
+  /** The start of what has passed since the last entry, to quote where no whole body is at hand. */
+  #unrecorded: Uint8Array[] = [];
+  #unrecordedBytes = 0;
 
   constructor(direction: Direction, framing: FramingName, write: (line: string) => void) {
     const events: MessageEvents = {
       message: (message) => this.#message(message),
-      unreadable: ({ message }) => this.#noise(decodeUtf8(this.#sink.body ?? new Uint8Array()), message),
+      unreadable: ({ message }) => this.#unreadable(message),
       identified: ignore,
       warning: ({ kind, cause }) => kind === 'noise' && this.#noise(String(cause)),
     };
@@ -69,12 +84,24 @@ export class Transcriber {
   /** Takes the bytes that passed at `time`, or with none, the end of the stream. */
   push(time: number, chunk: Uint8Array | undefined): void {
     this.#now = { ...this.#now, time };
+    if (chunk === undefined) this.#read(() => this.#reader.end());
+    // A reader does not say where it failed. Fed a line at a time, it takes none of the later messages down with it.
+    else for (const line of linesOf(chunk)) this.#readLine(line);
+  }
+
+  #readLine(line: Uint8Array): void {
+    const room = MOST_QUOTED_BYTES - this.#unrecordedBytes;
+    if (room > 0) this.#unrecorded.push(line.subarray(0, room));
+    this.#unrecordedBytes += line.length;
+    this.#read(() => this.#reader.push(line));
+  }
+
+  #read(step: () => void): void {
     try {
-      if (chunk) this.#reader.push(chunk);
-      else this.#reader.end();
+      step();
     } catch (fault) {
       // A peer would hang up here. The two sides may well go on, and then so does the trace.
-      this.#noise(chunk ? decodeUtf8(chunk) : '', messageOf(fault));
+      this.#unreadable(messageOf(fault));
       this.#reader = this.#createReader();
     }
   }
@@ -86,10 +113,22 @@ export class Transcriber {
   #message(message: unknown): void {
     const { body } = this.#sink;
     const json = verbatim(body) ?? toJson(message);
-    this.#write(messageLine(this.#now, json, byteLength(body ?? json)));
+    this.#record(messageLine(this.#now, json, byteLength(body ?? json)));
   }
 
-  #noise(text: string, problem?: string): void {
-    this.#write(noiseLine(this.#now, text, problem));
+  #noise(text: string): void {
+    this.#record(noiseLine(this.#now, text));
+  }
+
+  #unreadable(problem: string): void {
+    const { body } = this.#sink;
+    const text = body ? decodeUtf8(body) : decodeUtf8(Buffer.concat(this.#unrecorded)).trim();
+    this.#record(noiseLine(this.#now, text, problem));
+  }
+
+  #record(entry: string): void {
+    this.#unrecorded = [];
+    this.#unrecordedBytes = 0;
+    this.#write(entry);
   }
 }
