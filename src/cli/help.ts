@@ -5,6 +5,18 @@ const EXIT_CODES = `
 Exit codes: 0 success, 1 an error answer, 2 bad usage or params,
 3 no connection or no answer.`;
 
+const AFTER_DASHES = "A server's command follows --.";
+const ONE_VALUE = `Params are one JSON value, such as '[1, 2]'. ${AFTER_DASHES}`;
+
+/** For each command, what a person who gave it too many arguments is told. */
+export const TOO_MANY_ARGUMENTS = {
+  call: ONE_VALUE,
+  notify: ONE_VALUE,
+  repl: AFTER_DASHES,
+  tap: AFTER_DASHES,
+  report: 'To read several traces, pipe them into "report -".',
+};
+
 /** What the repl understands. */
 export const REPL_LINES = `\
   METHOD [JSON | @FILE]           call a method, and print its result

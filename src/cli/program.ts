@@ -2,9 +2,15 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { ExitCode } from './exit.js';
 import { withTapFlags, withTargetFlags } from './flags.js';
-import { HELP } from './help.js';
+import { HELP, TOO_MANY_ARGUMENTS } from './help.js';
+
+type CommandName = Exclude<keyof typeof HELP, 'program'>;
 
 const TARGET = '(--url ADDRESS | -- COMMAND ARGS...)';
+
+function withRemedy(name: CommandName, complaint: string): string {
+  return complaint.includes('too many arguments') ? `${complaint}${TOO_MANY_ARGUMENTS[name]}\n` : complaint;
+}
 
 /** Runs the command that the arguments name, loading only its code. Resolves with the exit code. */
 export async function runProgram(args: readonly string[]): Promise<number> {
@@ -19,12 +25,13 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     .version(version)
     .exitOverride()
     .addHelpText('after', HELP.program);
-  const command = (name: keyof typeof HELP, usage: string, description: string): Command =>
+  const command = (name: CommandName, usage: string, description: string): Command =>
     program
       .command(name)
       .usage(usage)
       .description(description)
       .addHelpText('after', HELP[name])
+      .configureOutput({ outputError: (text, write) => write(withRemedy(name, text)) })
       .showHelpAfterError(`Usage: jsonrpc-duplex ${name} ${usage}\nAdd --help for examples.`);
 
   const sendings = [

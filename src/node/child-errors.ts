@@ -19,10 +19,11 @@ function isFolder(path: string | URL): boolean {
   }
 }
 
-function spawnRemedy({ cwd }: Launch, cause: NodeJS.ErrnoException): string {
+function spawnRemedy({ command, cwd }: Launch, cause: NodeJS.ErrnoException): string {
   if (cwd && !isFolder(cwd)) return `its working directory ${cwd} does not exist, or is no folder`;
   if (cause.code === 'ENOENT' || cause.code === 'ENOTDIR') {
-    return `it was not found (${cause.code}). Install it, or give its full path`;
+    const hint = /\s/.test(command) ? '. Any arguments must be given apart from it, since no shell splits them' : '';
+    return `it was not found (${cause.code}). Install it, or give its full path${hint}`;
   }
   return cause.code === 'EACCES' ? 'it may not be run (EACCES). Check that it is an executable file' : cause.message;
 }

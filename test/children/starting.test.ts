@@ -26,6 +26,7 @@ test('cwd, env and the options of a peer are used', async () => {
 test.each([
   ['a missing command', 'no-such-command-here', [], undefined, 'not found (ENOENT)'],
   ['a command line for a command', 'echo hello', [], undefined, 'not found (ENOENT)'],
+  ['arguments in a command', 'echo hello', [], undefined, 'arguments must be given apart'],
   ['a path through a file', `${file}/server`, [], undefined, 'not found (ENOTDIR)'],
   ['a file that is not executable', file, [], undefined, 'may not be run (EACCES)'],
   ['a missing cwd', process.execPath, [], projectPath('no-such-folder'), 'no-such-folder does not exist'],

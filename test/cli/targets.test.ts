@@ -75,3 +75,12 @@ test.each([[['--dialect', 'mcp']], [['--dialect', 'lsp', '--msgpack']], [['--fra
     expect(entries).toMatchObject([{ message: { method: 'echo' } }, { message: { result: { a: 1 } } }]);
   },
 );
+
+test.each([
+  ['call sum 1 2 -- node', 'Params are one JSON value'],
+  ['call sum [1,2] node server.mjs', "A server's command follows --."],
+  ['repl node server.mjs', "A server's command follows --."],
+  ['report a.jsonl b.jsonl', 'pipe them into "report -"'],
+])('the surplus arguments of %s exit 2, with the remedy', async (line, remedy) => {
+  expect(await cli(line.split(' '))).toMatchObject({ code: 2, stderr: expect.stringContaining(remedy) });
+});
