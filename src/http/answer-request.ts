@@ -4,15 +4,14 @@ import { jsonCodec } from '../codec/json.js';
 import type { Unreadable } from '../codec/unreadable.js';
 import { toBytes } from '../codec/utf8.js';
 import { excerpt, messageOf } from '../protocol/errors.js';
-import { type Limits, pastLimit } from '../protocol/limits.js';
+import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
 import type { Data, ResponseMessage, Untyped } from '../protocol/messages.js';
-import type { Trace } from '../protocol/trace.js';
+import { checkTrace, type Trace } from '../protocol/trace.js';
 import { Exchange } from '../router/exchange.js';
 import type { Router } from '../router/router.js';
 import { asUtf8, checkHttpCodec, codecFor } from './content-types.js';
-import { limitsOver } from './limits-over.js';
 import { readBody } from './read-body.js';
-import { checkTrace, type Tracer, tracerOf } from './tracer.js';
+import { type Tracer, tracerOf } from './tracer.js';
 
 /** Options of `httpHandler`. */
 export interface HttpHandlerOptions {
@@ -104,7 +103,7 @@ async function answerBody(
 export function checkHandlerOptions(router: Router<Untyped, Untyped>, options: HttpHandlerOptions): void {
   if (router?.limits === undefined) throw new TypeError('Serving HTTP needs a Router.');
   codecsOf(options);
-  limitsOver(router.limits, options.limits);
+  resolveLimits(options.limits, router.limits);
   checkTrace(options.trace);
 }
 
@@ -128,7 +127,7 @@ export async function answerRequest(
     const message = `The Content-Type is ${given}. Use ${types.join(' or ')}.`;
     return refuse(415, message, { 'Accept-Post': types.join(', ') });
   }
-  const limits = limitsOver(router.limits, options.limits);
+  const limits = resolveLimits(options.limits, router.limits);
   const body = await bodyOf(request, limits);
   if (!ArrayBuffer.isView(body)) return body;
 

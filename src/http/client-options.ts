@@ -2,14 +2,12 @@ import type { Codec } from '../codec/codec.js';
 import { jsonCodec } from '../codec/json.js';
 import type { CancelSignal } from '../protocol/cancellation.js';
 import { createIds, type IdScheme } from '../protocol/ids.js';
-import { checkAmount, defaultLimits, type Limits } from '../protocol/limits.js';
+import { checkAmount, defaultLimits, type Limits, resolveLimits } from '../protocol/limits.js';
 import type { Untyped } from '../protocol/messages.js';
-import type { Trace } from '../protocol/trace.js';
+import { checkTrace, type Trace } from '../protocol/trace.js';
 import { checkHttpCodec } from './content-types.js';
 import { type BasicAuth, basicAuthorization, takeAuthorization } from './credentials.js';
 import { type HeaderValues, setHeaders } from './headers.js';
-import { limitsOver } from './limits-over.js';
-import { checkTrace } from './tracer.js';
 import type { Fetch } from './web-types.js';
 
 /** Options of an `HttpClient`. Each can be given for one call too. */
@@ -91,7 +89,7 @@ export function withOptions(base: ClientSettings, options: HttpClientOptions | u
     headers: mergeHeaders(base.headers, options),
     timeout: checkAmount('timeout', options.timeout ?? base.timeout),
     codec: checkHttpCodec(options.codec ?? base.codec),
-    limits: limitsOver(base.limits, options.limits),
+    limits: resolveLimits(options.limits, base.limits),
   };
   idSource(settings);
   checkTrace(settings.trace || undefined);

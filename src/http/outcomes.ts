@@ -1,7 +1,7 @@
 import { ProtocolError, type RpcError } from '../protocol/errors.js';
-import { remoteError } from '../protocol/incoming.js';
+import { idQuirk, isFailure, remoteError } from '../protocol/incoming.js';
 import { type Id, type Members, type RequestMessage, showId, type Untyped } from '../protocol/messages.js';
-import { isFailure, type Reply } from './reply.js';
+import type { Reply } from './reply.js';
 
 /** One answer, as `send` gives it. */
 export type AnswerData =
@@ -56,8 +56,7 @@ export function batchResults(reply: Reply, sent: readonly RequestMessage[]): Pro
     if (message.id === undefined) return undefined;
     const answer = answers.get(message.id);
     if (answer === undefined) throw leftOut(message, stray);
-    const quirk = answer.id === message.id ? undefined : `its id is ${showId(answer.id)}, not ${showId(message.id)}`;
-    return resultOf(reply, answer, message.method, quirk);
+    return resultOf(reply, answer, message.method, idQuirk(answer, message.id));
   };
   return sent.map((message) => {
     try {

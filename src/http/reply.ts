@@ -3,7 +3,7 @@ import { isHttpCodec } from '../codec/http-codec.js';
 import type { Unreadable } from '../codec/unreadable.js';
 import { decodeUtf8 } from '../codec/utf8.js';
 import { excerpt } from '../protocol/errors.js';
-import { answerQuirk, isAnswer, refusedAnswer } from '../protocol/incoming.js';
+import { answerQuirk, isAnswer, isFailure, refusedAnswer } from '../protocol/incoming.js';
 import { pastLimit } from '../protocol/limits.js';
 import { isMembers, type Members } from '../protocol/messages.js';
 import type { ClientSettings } from './client-options.js';
@@ -26,11 +26,6 @@ const REMEDIES: Readonly<Record<number, string>> = {
   405: "Check the address's path.",
   415: 'Check the codec option, or set the Content-Type header.',
 };
-
-/** Whether an answer is an error. */
-export function isFailure({ error }: Members): boolean {
-  return error !== undefined && error !== null;
-}
 
 /** Stricter than on a connection, since `{ "error": "Forbidden" }` or `{ "id": 7, … }` may come from any web API. */
 function isRpcAnswer(message: unknown): message is Members {

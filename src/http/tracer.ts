@@ -5,12 +5,6 @@ import { printProblem } from '../protocol/warning.js';
 /** Tells the `trace` option of a message, and never throws. */
 export type Tracer = (direction: TraceEntry['direction'], message: unknown, status?: string) => void;
 
-/** Throws unless a value can be the `trace` option. */
-export function checkTrace(trace: Trace | undefined): Trace | undefined {
-  if (trace === undefined || typeof trace === 'function') return trace;
-  throw new TypeError('The trace option must be a function, such as logTrace().');
-}
-
 /** Makes the tracer for the `trace` and `name` options. */
 export function tracerOf(trace: Trace | undefined, name: string | undefined): Tracer {
   if (trace === undefined) return ignore;

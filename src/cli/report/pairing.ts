@@ -1,5 +1,5 @@
 import { dialects } from '../../protocol/dialects.js';
-import { isAnswer, remoteError } from '../../protocol/incoming.js';
+import { isAnswer, isFailure, remoteError } from '../../protocol/incoming.js';
 import { isMembers, type Members } from '../../protocol/messages.js';
 import { toJson } from '../json-output.js';
 import type { Direction } from '../trace-file.js';
@@ -10,9 +10,9 @@ const OPPOSITE: Record<Direction, Direction> = { in: 'out', out: 'in' };
 /** For each notification that cancels a call, the member of its params that holds the id. */
 const CANCELS = new Map(Object.values(dialects).map(({ cancel }) => [cancel?.method, cancel?.idKey]));
 
-function problemOf({ error }: Members): string | undefined {
-  if (error === undefined || error === null) return undefined;
-  const { code, message } = remoteError(error, undefined);
+function problemOf(answer: Members): string | undefined {
+  if (!isFailure(answer)) return undefined;
+  const { code, message } = remoteError(answer.error, undefined);
   return `${code}: ${message}`;
 }
 

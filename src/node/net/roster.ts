@@ -49,7 +49,7 @@ export class Roster {
       peer.dispose();
       return;
     }
-    Object.assign(peer.connection.incoming.caller, { session });
+    peer.connection.incoming.caller.session = session;
     this.peers.add(peer);
     peer.on('failed', () => {
       leave();

@@ -7,7 +7,7 @@ import { ConnectionClosedError } from '../../protocol/errors.js';
 import { checkAmount } from '../../protocol/limits.js';
 import type { Untyped } from '../../protocol/messages.js';
 import { nameOf } from '../../protocol/method-type.js';
-import { ignorable, ignore } from '../../protocol/promises.js';
+import { ignorable, ignore, rejected } from '../../protocol/promises.js';
 import { clientWith, notifierOf, remoteOf } from '../../protocol/remote.js';
 import { Handlers } from '../../router/handlers.js';
 import { Keeper, retold, type Start } from './keeper.js';
@@ -122,7 +122,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
 
   /** Closes the peer, forgets the failures and starts again. Resolves once that has started; may be ignored. */
   restart(): Promise<void> {
-    if (this.#isClosed) return ignorable(Promise.reject(this.#end));
+    if (this.#isClosed) return rejected(this.#end);
     if (this.#isStarted) this.#stop = new ConnectionClosedError('closed', 'restart() was called.');
     this.#isStarted = false;
     this.#end = undefined;
@@ -164,7 +164,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     options: WaitOptions | undefined,
     send: (peer: Peer, params: Untyped) => Promise<Result>,
   ): Promise<Result> {
-    if (this.#end) return ignorable(Promise.reject(this.#end));
+    if (this.#end) return rejected(this.#end);
     const peer = this.#ready;
     if (peer) return send(peer, params);
     const kept = snapshot(params);
