@@ -13,13 +13,12 @@ import type {
 } from '../protocol/contract.js';
 import { dialects } from '../protocol/dialects.js';
 import {
+  checkCallId,
   type Data,
   type Id,
-  isId,
   isMembers,
   type RequestMessage,
   requestMessage,
-  showId,
   type Untyped,
 } from '../protocol/messages.js';
 import { nameOf, wrapParams } from '../protocol/method-type.js';
@@ -52,11 +51,6 @@ export interface HttpReply<Answers = AnswerData> {
   readonly raw: Response;
   /** The answer, or the list of them; `undefined` if notifications got none. */
   readonly data: Answers;
-}
-
-function checkId(id: unknown): Id {
-  if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
-  return id;
 }
 
 function build(id: Id | undefined, method: string | MethodType, params: unknown): RequestMessage {
@@ -117,7 +111,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
       throw new TypeError('HTTP carries no progress. Leave out onProgress and onPartialResult, or use a Peer.');
     }
     const settings = withOptions(this.#settings, options);
-    const message = build(checkId(options?.id === undefined ? idSource(settings)() : options.id), method, params);
+    const message = build(checkCallId(options?.id === undefined ? idSource(settings)() : options.id), method, params);
     return callResult(await roundTrip(settings, message), message);
   }
 
@@ -139,7 +133,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     const settings = withOptions(this.#settings, options);
     const nextId = idSource(settings);
     const messages = entries.map(({ method, params, notification }) =>
-      build(notification ? undefined : checkId(nextId()), method, params),
+      build(notification ? undefined : checkCallId(nextId()), method, params),
     );
     const ids = messages.flatMap(({ id }) => (id === undefined ? [] : [id]));
     if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');

@@ -1,15 +1,12 @@
 import type { Codec } from '../codec/codec.js';
 import { isHttpCodec } from '../codec/http-codec.js';
 import { jsonCodec } from '../codec/json.js';
+import { mediaType } from '../codec/media-type.js';
 import { toBytes } from '../codec/utf8.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
 
-function mediaType(contentType: string): string {
-  return contentType.replace(/;.*/s, '').trim().toLowerCase();
-}
-
-function typesOf(codec: Codec): string[] {
+function typesOf(codec: Codec): (string | undefined)[] {
   return [codec.contentType, ...(isHttpCodec(codec) ? codec.otherContentTypes : [])].map(mediaType);
 }
 
@@ -22,7 +19,7 @@ export function checkHttpCodec(codec: Codec): Codec {
 
 /** The one of these codecs that a content type names, else JSON if it names that. */
 export function codecFor(contentType: string | null, codecs: readonly Codec[]): Codec | undefined {
-  const type = mediaType(contentType ?? '');
+  const type = mediaType(contentType) ?? '';
   return codecs.find((codec) => typesOf(codec).includes(type)) ?? (JSON_TYPE.test(type) ? jsonCodec : undefined);
 }
 
