@@ -117,7 +117,7 @@ export class ReadLoop {
 
   #onEnd(report: () => void): void {
     // A peer that may never listen must not keep its end waiting behind input.
-    if (this.#isWanted) this.#input.salvage?.();
+    if (this.#isWanted && this.#state !== 'stopped') this.#input.salvage?.();
     this.#inputOver.resolve();
     if (this.#state === 'stopped') return;
     this.#reportEnd ??= report;
