@@ -85,6 +85,18 @@ describe('installed from the tarball', { timeout: SLOW }, () => {
     expect(await succeed(root, 'attw', tarball)).toContain('No problems found');
   });
 
+  test("the types of /node ask for Node's, so that a user need not list them", async () => {
+    writeFileSync(join(folder, 'node.mts'), "export * from 'jsonrpc-duplex/node';");
+    const compilerOptions = {
+      module: 'nodenext',
+      noEmit: true,
+      types: [],
+      typeRoots: [projectPath('node_modules/@types')],
+    };
+    writeFileSync(join(folder, 'node.json'), JSON.stringify({ compilerOptions, files: ['node.mts'] }));
+    expect(await succeed(folder, 'tsc', '--project', 'node.json')).toBe('');
+  });
+
   test('its command runs', async () => {
     expect(await succeed(folder, join(folder, 'node_modules/.bin/jsonrpc-duplex'), '--help')).toContain('report');
   });
