@@ -73,14 +73,22 @@ export class ContentLengthReader implements FrameReader {
 
   #readLine(chunk: Uint8Array, start: number): number {
     const lineEnd = chunk.indexOf(LINE_FEED, start) + 1;
-    const piece = chunk.subarray(start, lineEnd || chunk.length);
-    this.#sink.stray(piece);
+    const end = Math.min(lineEnd || chunk.length, start + this.#roomInLine());
+    const piece = chunk.subarray(start, end);
     this.#extendLine(piece);
-    if (lineEnd === 0) return chunk.length;
+    if (!this.#headers.isCertain) this.#sink.stray(piece);
+    if (end !== lineEnd) return end;
 
     const line = this.#line.take();
     const announced = this.#headers.addLine(decodeUtf8(line), line.length);
     return announced ? this.#body.open(chunk, lineEnd, announced.size, announced.contentType) : lineEnd;
+  }
+
+  /** A piece stops at each limit, so that the sink sees the same bytes before a refusal however they were cut. */
+  #roomInLine(): number {
+    const { headerBytes, messageBytes } = this.#limits;
+    const rooms = [headerBytes, messageBytes].map((limit) => Math.floor(limit) - this.#line.length);
+    return rooms.find((room) => room > 0) ?? Infinity;
   }
 
   /** A header is bounded by `headerBytes` and log text by `messageBytes`, neither waiting for the end of its line. */

@@ -61,6 +61,15 @@ describe('a length that was counted in characters', () => {
     }
   });
 
+  test.each([
+    [20, 'ProtocolError'],
+    [80, 'ConnectionClosedError'],
+  ])('an id that comes %i bytes into a rest that is past messageBytes gives a %s', async (distance, name) => {
+    const input = `${framed('{"jsonrpc":"2.0","result":"')}${'x'.repeat(distance)}","id":1}${'y'.repeat(60)}`;
+    const outcome = await atEveryCut(input, { calls: 1, limits: { messageBytes: 60, headerBytes: 30 } });
+    expect(outcome).toMatchObject({ results: [{ name }], reason: 'limit' });
+  });
+
   test('the first digit of id 12 does not reject call 1', async () => {
     const input = miscounted({ jsonrpc: '2.0', result: 'éé', id: 12 }) + framed(answer(1, 'first'));
     const { results } = await exchange([Buffer.from(input)], { calls: 12 });
