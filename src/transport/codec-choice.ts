@@ -89,6 +89,10 @@ function decodeJsonAlone(bytes: Uint8Array, start: number, end: number, limits: 
     const first = start < end ? (bytes[start] as number) : 0;
     const startsPacked = (first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first);
     if (!startsPacked || !(problem as Unreadable).isParseError) throw problem;
-    throw broken('JSON', 'it looks like MessagePack; to read that, set { accept: [msgpack()] }');
+    throw broken(
+      'JSON',
+      'it looks like MessagePack; to read that, set { accept: [msgpack()] }',
+      (problem as Unreadable).outline,
+    );
   }
 }

@@ -88,3 +88,9 @@ describe('a length that was counted in characters', () => {
     expect(answers).toEqual([refusal(null, -32700), answer(2, [])]);
   });
 });
+
+test('an answer behind bytes that look like MessagePack rejects its call', async () => {
+  const body = Buffer.concat([Buffer.of(0x8e), Buffer.from(textOf(answer(1, 'x')))]);
+  const input = Buffer.concat([Buffer.from(`Content-Length: ${body.length}\r\n\r\n`), body]);
+  expect(await exchange([input], { calls: 1 })).toMatchObject({ results: [unreadable], answers: [] });
+});
