@@ -40,6 +40,9 @@ export abstract class Link {
   /** Flushes, ends the output and lets go of everything. Never rejects. */
   abstract close(error: ConnectionClosedError): Promise<void>;
 
+  /** Follows each `send`, once other code may run: a link that coalesces writes what has filled up. */
+  writeFull(): void {}
+
   /** While more output is sure to follow at once, a link that coalesces may keep what it has. */
   expectMore(_isExpected: boolean): void {}
 

@@ -12,6 +12,11 @@ const LARGE_BYTES = 32 * 1024;
 
 type Write = (parts: readonly Data[], onTaken?: () => void) => void;
 
+interface Burst {
+  readonly parts: readonly Data[];
+  readonly taken: Deferred | undefined;
+}
+
 /** Joins each run of small parts into one. */
 function coalesce(parts: readonly Data[]): Data[] {
   const joined: Data[] = [];
@@ -42,6 +47,7 @@ export class Outbox {
   #text = '';
   #parts: Data[] = [];
   #size = 0;
+  readonly #full: Burst[] = [];
   #isScheduled = false;
   #expectsMore = false;
   #burstTaken: Deferred | undefined;
@@ -54,7 +60,7 @@ export class Outbox {
 
   /** Adds the parts of one frame. The frame always stays behind, so that `taken` can wait on it. */
   add(frame: readonly Data[]): void {
-    if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.flush();
+    if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.#full.push(this.#takeBurst());
     for (const part of frame) {
       this.#size += part.length;
       if (typeof part === 'string') this.#text += part;
@@ -79,16 +85,17 @@ export class Outbox {
     if (!isExpected) this.#schedule();
   }
 
+  /**
+   * Writes the bursts that have filled up. `add` must not: a synchronous stream runs other code inside `write`, whose
+   * messages would overtake the one being added.
+   */
+  writeFull(): void {
+    while (this.#full.length > 0) this.#writeBurst(this.#full.shift() as Burst);
+  }
+
   flush(): void {
-    const burstTaken = this.#burstTaken;
-    if (this.#size === 0 && burstTaken === undefined) return;
-    const parts = this.#parts.length === 0 ? [this.#text] : coalesce(this.#endText());
-    // Reset first: a synchronous stream may bring us back here before `write` returns.
-    if (this.#parts.length > 0) this.#parts = [];
-    this.#text = '';
-    this.#size = 0;
-    this.#burstTaken = undefined;
-    this.#write(parts, burstTaken && (() => this.#onTaken(burstTaken)));
+    this.writeFull();
+    if (this.#size > 0 || this.#burstTaken !== undefined) this.#writeBurst(this.#takeBurst());
   }
 
   /** Rejects all who wait, now or later. */
@@ -96,6 +103,22 @@ export class Outbox {
     this.#failure = error;
     for (const waiting of this.#untaken) waiting.reject(error);
     this.#untaken.clear();
+  }
+
+  #takeBurst(): Burst {
+    const burst = {
+      parts: this.#parts.length === 0 ? [this.#text] : coalesce(this.#endText()),
+      taken: this.#burstTaken,
+    };
+    if (this.#parts.length > 0) this.#parts = [];
+    this.#text = '';
+    this.#size = 0;
+    this.#burstTaken = undefined;
+    return burst;
+  }
+
+  #writeBurst({ parts, taken }: Burst): void {
+    this.#write(parts, taken && (() => this.#onTaken(taken)));
   }
 
   #onTaken(waiting: Deferred): void {

@@ -70,6 +70,10 @@ export class StreamLink extends Link {
     return this.#outbox.taken();
   }
 
+  override writeFull(): void {
+    this.#outbox.writeFull();
+  }
+
   override expectMore(isExpected: boolean): void {
     this.#outbox.expectMore(isExpected);
   }

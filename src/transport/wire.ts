@@ -42,6 +42,7 @@ export class Wire {
     const codec = this.#codecs.current;
     this.link.send(codec.encode(message), codec === jsonCodec ? undefined : codec.contentType, exempt);
     this.#sent?.(message);
+    this.link.writeFull();
   }
 
   /** The size of a message on the wire. Throws if it cannot be encoded. */

@@ -1,5 +1,7 @@
+import { PassThrough, Writable } from 'node:stream';
+import { Peer } from 'jsonrpc-duplex';
 import { expect, test } from 'vitest';
-import { answer, call, failureOf, framed, never, note, rawPeer } from '../support/peers.js';
+import { answer, call, closing, failureOf, framed, never, note, rawPeer } from '../support/peers.js';
 import { overEachLink } from './links.js';
 
 overEachLink('messages leave in order, with their params as they were', async (client, server) => {
@@ -97,4 +99,24 @@ test('the answers to one chunk go in one write, even with answers to our calls b
   await Promise.all(pending);
   expect([await read(), await read(), await read()].map(({ id }) => id)).toEqual([1, 2, 3]);
   expect(writes).toBe(1);
+});
+
+test('a message that is made inside the write of a full burst does not overtake the one that caused it', async () => {
+  let written = '';
+  const traced: string[] = [];
+  const writable = new Writable({
+    write(chunk, _encoding, done) {
+      const isFirst = written === '';
+      written += chunk;
+      if (isFirst) peer.notify('third');
+      done();
+    },
+  });
+  const trace = ({ message }) => traced.push(message.method);
+  const peer = closing(new Peer({ readable: new PassThrough(), writable }, { trace }));
+  peer.notify('first', ['x'.repeat(100_000)]);
+  await peer.notify('second');
+  await peer.close();
+  expect(written.match(/first|second|third/g)).toEqual(['first', 'second', 'third']);
+  expect(traced).toEqual(['first', 'second', 'third']);
 });
