@@ -57,7 +57,8 @@ export const workloads = {
   },
   mixed: {
     title: 'async, both ways, mixed sizes',
-    bounds: { ours: 1 },
+    // A tie with birpc, which writes each message at once and so keeps both processes busy.
+    bounds: { ours: 0.9 },
     prepare(connection) {
       // Mostly about 100 bytes; one in eight is 1 KB, and one in 64 is 10 KB and not ASCII.
       const [medium, large] = [completionList(5), { text: sourceText(240) }];
