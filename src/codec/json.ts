@@ -1,6 +1,7 @@
 import type { Limits } from '../protocol/limits.js';
 import type { Codec } from './codec.js';
 import { hasBigintIds, hasRoundedIds, restoreExactIds, stringifyWithExactIds } from './exact-ids.js';
+import { OPEN_LIST, OPEN_OBJECT } from './json-bytes.js';
 import { checkDecoded } from './nesting.js';
 import { skim } from './skimmer.js';
 import { broken } from './unreadable.js';
@@ -9,7 +10,7 @@ import { decodeUtf8 } from './utf8.js';
 /** Up to this size, parsing is quick whatever the body holds, so the limits are checked on the parsed value. */
 const CHECK_AFTER_PARSING = 2 ** 20;
 const BYTE_ORDER_MARK = 0xfeff;
-const OPENING_BRACKETS = [0x5b, 0x7b];
+const OPENING_BRACKETS = [OPEN_LIST, OPEN_OBJECT];
 
 /** A body with few opening brackets cannot be deep, and `indexOf` counts them far faster than a scan reads them. */
 function hasMoreBracketsThan(body: Uint8Array, most: number): boolean {
@@ -22,7 +23,7 @@ function hasMoreBracketsThan(body: Uint8Array, most: number): boolean {
 
 /** Refuses a large body before parsing, which would take seconds on millions of brackets or entries. */
 function checkBeforeParsing(body: Uint8Array, limits: Limits): void {
-  if (body[0] === 0x7b && !hasMoreBracketsThan(body, limits.depth)) return;
+  if (body[0] === OPEN_OBJECT && !hasMoreBracketsThan(body, limits.depth)) return;
   const skimmed = skim(body, limits);
   if (skimmed.isPastLimit) throw skimmed.refusal();
 }

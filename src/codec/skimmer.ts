@@ -1,22 +1,21 @@
 import type { Limits } from '../protocol/limits.js';
 import { type Id, isId } from '../protocol/messages.js';
-import { type Envelope, type Outline, refused, type Unreadable } from './unreadable.js';
+import {
+  BACKSLASH,
+  CLOSE_LIST,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  OPEN_LIST,
+  OPEN_OBJECT,
+  QUOTE,
+  SPACE,
+} from './json-bytes.js';
+import { type Envelope, OUTLINED_EXCESS, type Outline, refused, type Unreadable } from './unreadable.js';
 import { decodeUtf8 } from './utf8.js';
-
-const SPACE = 0x20;
-const QUOTE = 0x22;
-const COMMA = 0x2c;
-const COLON = 0x3a;
-const OPEN_LIST = 0x5b;
-const BACKSLASH = 0x5c;
-const CLOSE_LIST = 0x5d;
-const OPEN_OBJECT = 0x7b;
-const CLOSE_OBJECT = 0x7d;
 
 /** The longest key or id that is read. */
 const TOKEN_BYTES = 512;
-/** A batch that is refused is still outlined this far past its limit, so that the calls which it answers reject. */
-const OUTLINED_EXCESS = 100_000;
 
 function parseId(text: string): Id | undefined {
   try {

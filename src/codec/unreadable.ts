@@ -17,6 +17,9 @@ export interface Outline {
   readonly envelopes: readonly Envelope[];
 }
 
+/** A batch that is refused is still outlined this far past its limit, so that the calls which it answers reject. */
+export const OUTLINED_EXCESS = 100_000;
+
 const NOTHING_SEEN: Outline = { isBatch: false, envelopes: [] };
 
 /** A body that is broken or past a limit. Its outline tells which call to reject or to answer. */

@@ -2,6 +2,7 @@ import { jsonCodec } from '../../codec/json.js';
 import { msgpack } from '../../codec/msgpack/index.js';
 import { byteLength, decodeUtf8 } from '../../codec/utf8.js';
 import type { FrameReader } from '../../framing/framing.js';
+import { LINE_FEED } from '../../framing/partial-line.js';
 import { resolveSettings } from '../../peer/options.js';
 import type { FramingName } from '../../protocol/dialects.js';
 import { messageOf } from '../../protocol/errors.js';
@@ -16,7 +17,6 @@ import { type Direction, messageLine, noiseLine, type Passage } from '../trace-f
 const LIMITS = { messageBytes: 256 * 2 ** 20, batchSize: Infinity };
 
 const MOST_QUOTED_BYTES = 64 * 2 ** 10;
-const LINE_FEED = 0x0a;
 
 /** A chunk in pieces that each end after a line feed, or where it does. */
 function* linesOf(chunk: Uint8Array): Generator<Uint8Array> {

@@ -1,10 +1,8 @@
 import type { Limits } from '../../protocol/limits.js';
 import { isId } from '../../protocol/messages.js';
-import type { Envelope, Outline } from '../unreadable.js';
+import { type Envelope, OUTLINED_EXCESS, type Outline } from '../unreadable.js';
 import { Cursor, isArray, SCALAR, spells, textStart } from './cursor.js';
 
-/** As in JSON, a refused batch is outlined this far past its limit, so that the calls which it answers reject. */
-const OUTLINED_EXCESS = 100_000;
 /** What the key `id` takes. */
 const SHORTEST_KEY_BYTES = 3;
 

@@ -1,13 +1,15 @@
+import {
+  CLOSE_LIST,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  OPEN_LIST,
+  OPEN_OBJECT,
+  QUOTE,
+  SPACE,
+} from '../../codec/json-bytes.js';
 import { LINE_FEED } from '../partial-line.js';
 
-export const SPACE = 0x20;
-const OPEN_LIST = 0x5b;
-export const OPEN_OBJECT = 0x7b;
-const COMMA = 0x2c;
-const COLON = 0x3a;
-const CLOSE_LIST = 0x5d;
-const CLOSE_OBJECT = 0x7d;
-const QUOTE = 0x22;
 /** With these, a line of pretty-printed JSON may start without being indented. */
 const CONTINUATIONS = [QUOTE, COMMA, CLOSE_LIST, CLOSE_OBJECT];
 

@@ -1,11 +1,12 @@
 import { ValueParser } from '../../codec/incremental/parser.js';
+import { OPEN_OBJECT } from '../../codec/json-bytes.js';
 import { decodeUtf8 } from '../../codec/utf8.js';
 import type { Limits } from '../../protocol/limits.js';
 import type { Members } from '../../protocol/messages.js';
 import { ByteQueue } from '../byte-queue.js';
 import { overLimit } from '../faults.js';
 import { isMeantAsMessage } from '../log-text.js';
-import { endsPiece, isOpener, nextBoundary, OPEN_OBJECT } from './json-boundaries.js';
+import { endsPiece, isOpener, nextBoundary } from './json-boundaries.js';
 
 const STARTS_OBJECT = /^(\[\s*)?\{\s*"/;
 const STARTS_MESSAGE = /^(\[\s*)?\{\s*"(jsonrpc|id|method|params|result|error)"/;

@@ -1,6 +1,7 @@
+import { SPACE } from '../../codec/json-bytes.js';
 import type { Skimmer } from '../../codec/skimmer.js';
 import { LINE_FEED } from '../partial-line.js';
-import { byteBefore, expectsValue, isOpener, leavesMessage, SPACE } from './json-boundaries.js';
+import { byteBefore, expectsValue, isOpener, leavesMessage } from './json-boundaries.js';
 
 /** What remains of a broken message. It is skimmed, since the id may be still to come. */
 export class Debris {

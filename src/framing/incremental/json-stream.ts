@@ -1,4 +1,5 @@
 import { createMender } from '../../codec/incremental/parser.js';
+import { SPACE } from '../../codec/json-bytes.js';
 import { skim } from '../../codec/skimmer.js';
 import { broken } from '../../codec/unreadable.js';
 import { decodeUtf8 } from '../../codec/utf8.js';
@@ -7,7 +8,7 @@ import { endedInside } from '../faults.js';
 import type { FrameReader } from '../framing.js';
 import { LINE_FEED, PartialLine } from '../partial-line.js';
 import type { Sink } from '../sink.js';
-import { findRestart, isOpener, nextBoundary, SPACE } from './json-boundaries.js';
+import { findRestart, isOpener, nextBoundary } from './json-boundaries.js';
 import { Candidate } from './json-candidate.js';
 import { Debris } from './json-debris.js';
 
