@@ -168,11 +168,28 @@ test.each(['TERM', 'KILL', 'PIPE', 'USR1'])(
   },
 );
 
-test('the client sees the end of a stdout that the server closes while it runs on', async () => {
-  const { child, ended } = start(['tap', '--out', tracePath(), '--', 'sh', '-c', 'exec >&-; read code; exit $code']);
+// Holds the thread that has just closed stdout, as a busy machine may, while the recorder's thread goes on.
+const STALL_AFTER_CLOSE = `
+  const fs = require('node:fs');
+  const { closeSync } = fs;
+  fs.closeSync = (fd) => {
+    closeSync(fd);
+    if (fd !== 1) return;
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+    if (fs.existsSync('/dev/fd/1')) fs.writeSync(2, 'another file has taken the number of stdout');
+  };`;
+
+test.each([
+  ['at full speed', ''],
+  ['on a busy machine', STALL_AFTER_CLOSE],
+])('the client sees the end of a stdout that the server closes while it runs on, %s', async (_, preload) => {
+  const out = tracePath();
+  const env = { NODE_OPTIONS: `--require ${JSON.stringify(fileWith(preload, 'preload.cjs'))}` };
+  const { child, ended } = start(['tap', '--out', out, '--', 'sh', '-c', 'exec >&-; read code; exit $code'], { env });
   await once(child.stdout, 'end');
   child.stdin.end('5\n');
-  expect((await ended).code).toBe(5);
+  expect(await ended).toMatchObject({ code: 5, stderr: '' });
+  expect(entriesOf(out)).toMatchObject([{ direction: 'out', text: expect.stringContaining('5') }]);
 });
 
 test('a process that the server leaves behind does not keep tap alive', async () => {

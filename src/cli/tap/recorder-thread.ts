@@ -35,6 +35,7 @@ async function record(port: MessagePort, { path, framing, backlog }: RecorderSet
   const file = create(path);
   writeLines(file, [TRACE_HEADER]);
   await loadIncremental();
+  port.postMessage('started');
 
   const lines: string[] = [];
   const keep = (line: string): void => void lines.push(line);

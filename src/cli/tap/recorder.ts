@@ -24,6 +24,8 @@ export interface Traffic extends Passage {
 
 /** Hands copies of the traffic to another thread, so that neither a huge message nor a slow disk holds it up. */
 export class Recorder {
+  /** Resolves once the thread has opened the last file that it ever will. */
+  readonly started: Promise<unknown>;
   readonly #setup: RecorderSetup;
   readonly #thread: Worker;
   readonly #exited: Promise<unknown>;
@@ -35,6 +37,7 @@ export class Recorder {
     this.#thread = new Worker(new URL('./cli-recorder.js', import.meta.url), { workerData: this.#setup, stdout: true });
     this.#thread.on('error', (error) => this.#giveUp(error));
     this.#exited = new Promise((resolve) => this.#thread.once('exit', resolve));
+    this.started = new Promise((resolve) => this.#thread.once('message', resolve).once('exit', resolve));
   }
 
   /** Records bytes, or with none, the end of their direction. */

@@ -13,17 +13,13 @@ export type Server = ChildProcessByStdio<Writable, Readable, null>;
 const QUIET_MS = 200;
 
 /** Ends our stdout as the server has ended its own. Node never closes it, and the client may be waiting for that. */
-function endStdout(): Promise<void> {
-  return new Promise((resolve) => {
-    process.stdout.write('', () => {
-      if (process.platform !== 'win32') {
-        closeSync(1);
-        // Takes the free number, which no other file must get.
-        openSync(devNull, 'w');
-      }
-      resolve();
-    });
-  });
+async function endStdout(recorder: Recorder): Promise<void> {
+  await new Promise((resolve) => process.stdout.write('', resolve));
+  if (process.platform === 'win32') return;
+  // No other file must get the number 1, since closing it would abort Node. So the other thread opens its own first.
+  await recorder.started;
+  closeSync(1);
+  openSync(devNull, 'w');
 }
 
 /** Joins the two sides. Returns the function that waits until the client has been given all of the server's output. */
@@ -44,7 +40,7 @@ export function relay(server: Server, recorder: Recorder): () => Promise<void> {
     chunks++;
     recorder.record('in', chunk);
   });
-  const delivered = new Promise((resolve) => server.stdout.once('close', resolve)).then(endStdout);
+  const delivered = new Promise((resolve) => server.stdout.once('close', resolve)).then(() => endStdout(recorder));
 
   // The end never comes if a process that the server has left behind holds the pipe open.
   return async () => {
