@@ -34,6 +34,6 @@ export async function buildCommand(): Promise<void> {
     platform: 'node',
     format: 'esm',
     target: 'es2022',
-    plugins: [inline, sharedBundles],
+    plugins: [inline, sharedBundles()],
   });
 }

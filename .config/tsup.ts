@@ -1,4 +1,5 @@
 import { defineConfig } from 'tsup';
+import { buildForBrowsers } from './browser.js';
 import { buildCommand } from './command.js';
 import { entries } from './entries.js';
 import { sharedBundles, sharedEntries } from './shared-bundles.js';
@@ -10,14 +11,14 @@ export default defineConfig((flags) => ({
   // What is imported only when first needed becomes a file of its own.
   splitting: true,
   removeNodeProtocol: false,
-  esbuildPlugins: [sharedBundles],
+  esbuildPlugins: [sharedBundles()],
   esbuildOptions(options, { format }) {
     options.entryPoints = { ...entries, ...sharedEntries };
     if (format === 'cjs') options.define = { ...options.define, 'import.meta.url': '__filename' };
   },
   // In ESM, esbuild would turn a `require` into a helper that every entry loads and no user's bundler follows.
   plugins: [{ name: 'plain-require', renderChunk: (code) => ({ code: code.replace('plainRequire(', 'require(') }) }],
-  onSuccess: buildCommand,
+  onSuccess: async () => void (await Promise.all([buildCommand(), buildForBrowsers()])),
   dts: flags.dts !== false,
   clean: true,
   silent: true,

@@ -1,5 +1,6 @@
 import { isMembers } from '../protocol/messages.js';
 
+const LENGTH_AT_START = /^\ufeff?[ \t]*content-length[ \t]*:/i;
 const MESSAGE_START = /(\[\s*)?\{\s*"(jsonrpc|id|method|params|result|error)"/;
 
 function hasMessageKeys(has: (key: string) => boolean): boolean {
@@ -20,4 +21,9 @@ export function looksLikeMessage(text: string): boolean {
 /** The log text that a line starts with, where a message follows it with no line end between them. */
 export function textBeforeMessage(line: string): string {
   return line.slice(0, Math.max(line.search(MESSAGE_START), 0));
+}
+
+/** Whether a line starts as the `Content-Length` header does. */
+export function startsWithLength(text: string): boolean {
+  return LENGTH_AT_START.test(text);
 }

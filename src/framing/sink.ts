@@ -26,7 +26,7 @@ export interface Sink extends FrameSink {
 
 /** A framing that needs the full sink. */
 export interface BuiltInFraming extends Framing {
-  /** Its reader needs `loadIncremental` to have resolved. */
+  /** Its reader needs `loadIncremental` to have resolved, where any other needs `loadReaders`. */
   readonly parsesIncrementally?: boolean;
   createReader(sink: Sink, limits: Limits): FrameReader;
 }

@@ -1,5 +1,6 @@
 import type { FrameReader } from '../framing/framing.js';
 import { loadIncremental } from '../framing/incremental.js';
+import { loadReaders } from '../framing/load-readers.js';
 import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
 import { deferred } from '../protocol/promises.js';
 import { within } from '../protocol/timers.js';
@@ -56,8 +57,9 @@ export class ReadLoop {
     const { framing, incrementalAbove } = this.#host.settings;
     this.#isWanted = true;
     inLaterTurn(() => {
-      if (!framing.parsesIncrementally && incrementalAbove === Infinity) this.#resume();
-      else this.#loading = loadIncremental().then(() => this.#resume(), this.#events.failed);
+      const loading = framing.parsesIncrementally || incrementalAbove < Infinity ? loadIncremental() : loadReaders();
+      if (loading) this.#loading = loading.then(() => this.#resume(), this.#events.failed);
+      else this.#resume();
     });
   }
 

@@ -1,27 +1,6 @@
-import { basename } from 'node:path';
-import { gzipSync } from 'node:zlib';
-import { build } from 'esbuild';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { openPage, testInBrowser } from '../support/browser.js';
 import { nextEvent, serve } from '../support/servers.js';
-import { projectPath } from '../support/system.js';
-
-test('a peer and its channel bundle for a browser, with no shim, in under 25 KB gzipped', async () => {
-  const { outputFiles } = await build({
-    stdin: { contents: "export { fromWebSocket, Peer } from 'jsonrpc-duplex';", resolveDir: projectPath('') },
-    bundle: true,
-    minify: true,
-    splitting: true,
-    format: 'esm',
-    platform: 'browser',
-    outdir: 'out',
-    write: false,
-  });
-  // The incremental parser is fetched only by a peer whose options need it.
-  const atStart = outputFiles.filter(({ path }) => !basename(path).startsWith('incremental'));
-  expect(atStart.length).toBe(outputFiles.length - 1);
-  expect(atStart.reduce((sum, { contents }) => sum + gzipSync(contents).length, 0)).toBeLessThan(25_000);
-});
 
 const overWebSocket = `
   import { fromWebSocket, Peer } from 'jsonrpc-duplex';

@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { delimiter, join } from 'node:path';
+import { basename, delimiter, join } from 'node:path';
 import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
-import { entries } from '../../.config/entries.js';
 import { projectPath, testNeeding } from './system.js';
 
 const executablePath =
@@ -17,29 +16,40 @@ const executablePath =
 /** `test`, for tests that open a page. */
 export const testInBrowser = testNeeding('chromium', [executablePath, '--version']);
 
-const alias = Object.fromEntries(
-  Object.entries(entries).map(([name, source]) => [
-    name === 'index' ? 'jsonrpc-duplex' : `jsonrpc-duplex/${name}`,
-    projectPath(source),
-  ]),
-);
-
-/** Bundles a module's text, with the library's source, for a browser. An import of Node's would fail it. */
-async function bundleForBrowser(contents: string) {
-  const stdin = { contents, resolveDir: projectPath('') };
-  const common = { bundle: true, format: 'esm', platform: 'browser', target: 'es2022', logLevel: 'silent' } as const;
-  const { outputFiles } = await build({ stdin, alias, ...common, write: false });
-  return outputFiles[0].text;
+/**
+ * Bundles a module's text with the built package, as a user's bundler would. An import of Node's would fail it.
+ * Resolves with the text of each file by its path: the module's own, and those that it may fetch.
+ */
+async function bundleForBrowser(path: string, contents: string, { splitting = true, minify = false } = {}) {
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: projectPath('') },
+    entryNames: basename(path, '.js'),
+    outdir: 'out',
+    bundle: true,
+    format: 'esm',
+    platform: 'browser',
+    target: 'es2022',
+    logLevel: 'silent',
+    write: false,
+    splitting,
+    minify,
+  });
+  return new Map(outputFiles.map((file) => [`/${basename(file.path)}`, file.text]));
 }
 
 /**
  * Opens an empty page in Chromium, on a loopback origin of its own that serves these modules, bundled.
- * `run('/page.js', argument)` resolves with what the default export of that module returns.
+ * `run('/page.js', argument)` resolves with what the default export of that module returns. `bundles` holds the files
+ * that are served, and `fetched` lists those that the page has asked for.
  */
-export async function openPage(modules: Record<string, string>) {
-  const bundles = new Map<string | undefined, string>();
-  for (const [path, source] of Object.entries(modules)) bundles.set(path, await bundleForBrowser(source));
-  const site = createServer(({ url }, response) => {
+export async function openPage(modules: Record<string, string>, bundling = {}) {
+  const bundles = new Map<string, string>();
+  for (const [path, source] of Object.entries(modules)) {
+    for (const [file, text] of await bundleForBrowser(path, source, bundling)) bundles.set(file, text);
+  }
+  const fetched: string[] = [];
+  const site = createServer(({ url = '' }, response) => {
+    if (bundles.has(url)) fetched.push(url);
     if (url === '/') response.writeHead(200, { 'content-type': 'text/html' }).end('<!doctype html><title>Test</title>');
     else response.writeHead(bundles.has(url) ? 200 : 404, { 'content-type': 'text/javascript' }).end(bundles.get(url));
   });
@@ -56,5 +66,5 @@ export async function openPage(modules: Record<string, string>) {
   // As text, since the test runner would rewrite an `import()` in a function.
   const run = (path: string, argument: unknown = null): Promise<any> =>
     page.evaluate(`import(${JSON.stringify(path)}).then((module) => module.default(${JSON.stringify(argument)}))`);
-  return { page, origin, run };
+  return { page, origin, run, bundles, fetched };
 }

@@ -2,7 +2,7 @@ import { jsonCodec } from '../../codec/json.js';
 import { msgpack } from '../../codec/msgpack/index.js';
 import { byteLength, decodeUtf8 } from '../../codec/utf8.js';
 import type { FrameReader } from '../../framing/framing.js';
-import { LINE_FEED } from '../../framing/partial-line.js';
+import { LINE_FEED } from '../../framing/readers/partial-line.js';
 import { resolveSettings } from '../../peer/options.js';
 import type { FramingName } from '../../protocol/dialects.js';
 import { messageOf } from '../../protocol/errors.js';

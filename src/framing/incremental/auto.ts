@@ -1,14 +1,11 @@
 import { Skimmer } from '../../codec/skimmer.js';
 import { decodeUtf8 } from '../../codec/utf8.js';
 import type { Limits } from '../../protocol/limits.js';
-import { ContentLengthReader, contentLength } from '../content-length.js';
 import type { FrameReader } from '../framing.js';
-import { startsWithLength } from '../header-block.js';
-import { jsonStream } from '../incremental.js';
-import { lengthPrefix } from '../length-prefix.js';
-import { looksLikeMessage } from '../log-text.js';
-import { newline } from '../newline.js';
-import { CARRIAGE_RETURN, LINE_FEED, PartialLine } from '../partial-line.js';
+import { contentLength, jsonStream, lengthPrefix, newline } from '../framings.js';
+import { looksLikeMessage, startsWithLength } from '../log-text.js';
+import { ContentLengthReader } from '../readers/content-length.js';
+import { CARRIAGE_RETURN, LINE_FEED, PartialLine } from '../readers/partial-line.js';
 import type { BuiltInFraming, Sink } from '../sink.js';
 
 /** No text starts with a byte below a tab, and the length of any body under 144 MiB does. */

@@ -8,7 +8,7 @@ import {
   QUOTE,
   SPACE,
 } from '../../codec/json-bytes.js';
-import { LINE_FEED } from '../partial-line.js';
+import { LINE_FEED } from '../readers/partial-line.js';
 
 /** With these, a line of pretty-printed JSON may start without being indented. */
 const CONTINUATIONS = [QUOTE, COMMA, CLOSE_LIST, CLOSE_OBJECT];

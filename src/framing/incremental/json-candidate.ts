@@ -3,9 +3,9 @@ import { OPEN_OBJECT } from '../../codec/json-bytes.js';
 import { decodeUtf8 } from '../../codec/utf8.js';
 import type { Limits } from '../../protocol/limits.js';
 import type { Members } from '../../protocol/messages.js';
-import { ByteQueue } from '../byte-queue.js';
 import { overLimit } from '../faults.js';
 import { isMeantAsMessage } from '../log-text.js';
+import { ByteQueue } from '../readers/byte-queue.js';
 import { endsPiece, isOpener, nextBoundary } from './json-boundaries.js';
 
 const STARTS_OBJECT = /^(\[\s*)?\{\s*"/;

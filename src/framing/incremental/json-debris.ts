@@ -1,6 +1,6 @@
 import { SPACE } from '../../codec/json-bytes.js';
 import type { Skimmer } from '../../codec/skimmer.js';
-import { LINE_FEED } from '../partial-line.js';
+import { LINE_FEED } from '../readers/partial-line.js';
 import { byteBefore, expectsValue, isOpener, leavesMessage } from './json-boundaries.js';
 
 /** What remains of a broken message. It is skimmed, since the id may be still to come. */

@@ -6,7 +6,7 @@ import { decodeUtf8 } from '../../codec/utf8.js';
 import type { Limits } from '../../protocol/limits.js';
 import { endedInside } from '../faults.js';
 import type { FrameReader } from '../framing.js';
-import { LINE_FEED, PartialLine } from '../partial-line.js';
+import { LINE_FEED, PartialLine } from '../readers/partial-line.js';
 import type { Sink } from '../sink.js';
 import { findRestart, isOpener, nextBoundary } from './json-boundaries.js';
 import { Candidate } from './json-candidate.js';

@@ -1,4 +1,4 @@
-import { joinBytes } from '../codec/utf8.js';
+import { joinBytes } from '../../codec/utf8.js';
 
 /** Tiny pieces are merged once there are this many, since each costs far more memory than its bytes. */
 const MOST_LOOSE_PIECES = 1024;

@@ -1,17 +1,19 @@
-import { endedInside } from './faults.js';
-import type { FrameReader } from './framing.js';
-import type { BuiltInFraming } from './sink.js';
+import type { Limits } from '../../protocol/limits.js';
+import { endedInside } from '../faults.js';
+import type { FrameReader } from '../framing.js';
+import type { Sink } from '../sink.js';
 import { SizedBody } from './sized-body.js';
 
 const PREFIX_BYTES = 4;
 
-class LengthPrefixReader implements FrameReader {
+/** Finds the bodies behind their lengths. */
+export class LengthPrefixReader implements FrameReader {
   readonly #body: SizedBody;
   #prefixRead = 0;
   #size = 0;
 
-  constructor(body: SizedBody) {
-    this.#body = body;
+  constructor(sink: Sink, limits: Limits) {
+    this.#body = new SizedBody(sink, limits);
   }
 
   push(chunk: Uint8Array): void {
@@ -35,11 +37,3 @@ class LengthPrefixReader implements FrameReader {
     return this.#body.open(chunk, at + 1, size);
   }
 }
-
-/** The size of the body in four big-endian bytes, then the body. */
-export const lengthPrefix: BuiltInFraming = {
-  name: 'length-prefix',
-  binary: true,
-  encode: (body, size) => [Uint8Array.of(size >>> 24, size >>> 16, size >>> 8, size), body],
-  createReader: (sink, limits) => new LengthPrefixReader(new SizedBody(sink, limits)),
-};

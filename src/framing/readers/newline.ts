@@ -1,13 +1,14 @@
-import { skim } from '../codec/skimmer.js';
-import { decodeUtf8 } from '../codec/utf8.js';
-import type { Limits } from '../protocol/limits.js';
-import { endedInside } from './faults.js';
-import type { FrameReader } from './framing.js';
-import { looksLikeMessage } from './log-text.js';
+import { skim } from '../../codec/skimmer.js';
+import { decodeUtf8 } from '../../codec/utf8.js';
+import type { Limits } from '../../protocol/limits.js';
+import { endedInside } from '../faults.js';
+import type { FrameReader } from '../framing.js';
+import { looksLikeMessage } from '../log-text.js';
+import type { Sink } from '../sink.js';
 import { CARRIAGE_RETURN, checkLineSize, LINE_END_BYTES, LINE_FEED, PartialLine } from './partial-line.js';
-import type { BuiltInFraming, Sink } from './sink.js';
 
-class NewlineReader implements FrameReader {
+/** Finds the lines, each of which is a message or log text. */
+export class NewlineReader implements FrameReader {
   readonly #sink: Sink;
   readonly #limits: Limits;
   readonly #partial: PartialLine;
@@ -54,11 +55,3 @@ function isCutOffMessage(line: Uint8Array, limits: Limits): boolean {
   const text = decodeUtf8(line);
   return looksLikeMessage(text) || /^[\s[]*\{("|$)/.test(text);
 }
-
-/** One message a line, as in the Model Context Protocol. */
-export const newline: BuiltInFraming = {
-  name: 'newline',
-  binary: false,
-  encode: (body) => [body, '\n'],
-  createReader: (sink, limits) => new NewlineReader(sink, limits),
-};

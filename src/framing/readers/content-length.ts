@@ -1,11 +1,12 @@
-import { decodeUtf8 } from '../codec/utf8.js';
-import type { Limits } from '../protocol/limits.js';
+import { decodeUtf8 } from '../../codec/utf8.js';
+import type { Limits } from '../../protocol/limits.js';
+import { endedInside } from '../faults.js';
+import type { FrameReader } from '../framing.js';
+import { startsWithLength } from '../log-text.js';
+import type { Sink } from '../sink.js';
 import { ByteQueue } from './byte-queue.js';
-import { endedInside } from './faults.js';
-import type { FrameReader } from './framing.js';
-import { HeaderBlock, startsWithLength } from './header-block.js';
+import { HeaderBlock } from './header-block.js';
 import { CARRIAGE_RETURN, checkLineSize, LINE_FEED } from './partial-line.js';
-import type { BuiltInFraming, Sink } from './sink.js';
 import { SizedBody } from './sized-body.js';
 
 const USUAL_START = /* @__PURE__ */ new TextEncoder().encode('Content-Length: ');
@@ -16,6 +17,7 @@ function isBlankLineAt(chunk: Uint8Array, at: number): boolean {
   return chunk[at] === CARRIAGE_RETURN && chunk[at + 1] === LINE_FEED;
 }
 
+/** Finds the bodies behind their headers, among log text. */
 export class ContentLengthReader implements FrameReader {
   readonly #sink: Sink;
   readonly #limits: Limits;
@@ -103,14 +105,3 @@ export class ContentLengthReader implements FrameReader {
     if (isLong) checkLineSize(size, this.#limits);
   }
 }
-
-/** Headers, a blank line and the body, as in the Language Server Protocol. */
-export const contentLength: BuiltInFraming = {
-  name: 'content-length',
-  binary: true,
-  encode(body, size, contentType) {
-    if (contentType === undefined) return [`Content-Length: ${size}\r\n\r\n`, body];
-    return [`Content-Length: ${size}\r\nContent-Type: ${contentType}\r\n\r\n`, body];
-  },
-  createReader: (sink, limits) => new ContentLengthReader(sink, limits),
-};

@@ -1,9 +1,9 @@
-import { ConnectionClosedError, excerpt } from '../protocol/errors.js';
-import type { Limits } from '../protocol/limits.js';
-import { overLimit } from './faults.js';
-import type { FrameSink } from './framing.js';
+import { ConnectionClosedError, excerpt } from '../../protocol/errors.js';
+import type { Limits } from '../../protocol/limits.js';
+import { overLimit } from '../faults.js';
+import type { FrameSink } from '../framing.js';
+import { startsWithLength } from '../log-text.js';
 
-const LENGTH_AT_START = /^\ufeff?[ \t]*content-length[ \t]*:/i;
 const LENGTH_AT_END = /content-length[ \t]*:[ \t]*(\d+)\s*$/i;
 const HEADER = /^\ufeff?[ \t]*([\w-]+)[ \t]*:/;
 const LOG_LEVEL = /^(trace|debug|info|log|note|warn|warning|error|fatal)$/i;
@@ -14,11 +14,6 @@ const PLAINLY_HEADER = /^(content|x)-/i;
 interface Announcement {
   readonly size: number;
   readonly contentType: string | undefined;
-}
-
-/** Whether a line starts as the `Content-Length` header does. */
-export function startsWithLength(text: string): boolean {
-  return LENGTH_AT_START.test(text);
 }
 
 function headerName(line: string): string {

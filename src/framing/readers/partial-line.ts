@@ -1,6 +1,6 @@
-import type { Limits } from '../protocol/limits.js';
+import type { Limits } from '../../protocol/limits.js';
+import { overLimit } from '../faults.js';
 import { ByteQueue } from './byte-queue.js';
-import { overLimit } from './faults.js';
 
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;

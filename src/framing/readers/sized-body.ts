@@ -1,7 +1,7 @@
-import type { Limits } from '../protocol/limits.js';
+import type { Limits } from '../../protocol/limits.js';
+import { endedInside, overLimit } from '../faults.js';
+import type { BodyConsumer, Sink } from '../sink.js';
 import { ByteQueue } from './byte-queue.js';
-import { endedInside, overLimit } from './faults.js';
-import type { BodyConsumer, Sink } from './sink.js';
 
 /** Reads bodies whose size was announced. */
 export class SizedBody {
