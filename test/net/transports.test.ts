@@ -42,8 +42,9 @@ behavesAsPeers('ws with MessagePack', over('ws', { codec: msgpack() }));
 
 behavesAsPeers('IPC', () => {
   const [one, other] = [0, 1].map(() => fork(projectPath('fixtures/ipc-relay.mjs'), { silent: true, execArgv: [] }));
-  one.stdout?.pipe(other.stdin as any);
-  other.stdout?.pipe(one.stdin as any);
+  // What one relay has written may find the other killed, once the test is over.
+  one.stdout?.pipe(other.stdin as any).on('error', () => {});
+  other.stdout?.pipe(one.stdin as any).on('error', () => {});
   onTestFinished(() => void [one.kill(), other.kill()]);
   return [new Peer(fromIpc(one)), new Peer(fromIpc(other))];
 });
