@@ -40,13 +40,16 @@ function onSignal(signal: NodeJS.Signals): void {
 }
 
 function startWatching(): void {
-  process.on('exit', killAll).on('removeListener', onRemoved);
+  // Not chained: in VS Code's extension host, `process.on` returns nothing.
+  process.on('exit', killAll);
+  process.on('removeListener', onRemoved);
   // First in line, since a `once` handler is no longer counted after it has run.
   for (const signal of FATAL_SIGNALS) process.prependListener(signal, Object.assign(onSignal, { [REAPER]: true }));
 }
 
 function stopWatching(): void {
-  process.off('exit', killAll).off('removeListener', onRemoved);
+  process.off('exit', killAll);
+  process.off('removeListener', onRemoved);
   for (const signal of FATAL_SIGNALS) process.off(signal, onSignal);
 }
 

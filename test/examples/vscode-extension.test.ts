@@ -1,22 +1,16 @@
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
+import { isRunning } from '../children/processes.js';
+import { readProjectFile } from '../support/project-files.js';
 import { projectPath, run, scratchFolder } from '../support/system.js';
+import { bundleExtension, startVsCode, testInVsCode } from '../support/vscode.js';
 
-const bundling = { bundle: true, platform: 'node', format: 'cjs', logLevel: 'silent' } as const;
+const sources = { extension: 'docs/examples/vscode-extension/extension.ts', server: 'docs/examples/hover-server.ts' };
 
 test('the bundled extension serves hovers away from node_modules, outlives a crash and disposes', async () => {
   const folder = scratchFolder();
-  const { warnings } = await build({
-    ...bundling,
-    entryPoints: {
-      extension: projectPath('docs/examples/vscode-extension/extension.ts'),
-      server: projectPath('docs/examples/hover-server.ts'),
-    },
-    external: ['vscode'],
-    outdir: join(folder, 'dist'),
-    outExtension: { '.js': '.cjs' },
-  });
+  const { warnings } = await bundleExtension(folder, sources);
   // esbuild gives these for the build's own chunks only while they are outside node_modules.
   expect(warnings.filter(({ id }) => id !== 'ignored-bare-import')).toEqual([]);
   const host = projectPath('fixtures/extension-host.mjs');
@@ -29,6 +23,40 @@ test('the bundled extension serves hovers away from node_modules, outlives a cra
   expect(code).toBe(0);
 });
 
+testInVsCode(
+  'in VS Code it serves hovers, outlives a crash, and ends with its host',
+  { timeout: 240_000 },
+  async () => {
+    const manifest = JSON.parse(
+      /```json\n(\{\s*"name": "word-count".*?)```/s.exec(readProjectFile('docs/editors.md'))?.[1] ?? '',
+    );
+    const { remote: editor } = await startVsCode(manifest, sources);
+    const host = await editor.pid();
+    const servers = async () =>
+      (await run('pgrep', ['-P', String(host), '-f', 'server.cjs'])).stdout.match(/\d+/g)?.map(Number) ?? [];
+    // VS Code activates the extension, and the supervisor restarts the server, in their own time.
+    const patiently = { timeout: 60_000 };
+    const expectCount = (count: number) =>
+      expect.poll(() => editor.hovers(), patiently).toEqual([`one: ${count} in this file`]);
+
+    await expectCount(2);
+    await editor.type('one ');
+    await expectCount(3);
+
+    const [first] = await servers();
+    process.kill(first, 'SIGKILL');
+    await editor.type('one ');
+    await expectCount(4);
+    await editor.command('wordCount.restart');
+    await expectCount(4);
+
+    const left = await servers();
+    expect(left).toHaveLength(1);
+    process.kill(host, 'SIGTERM');
+    await expect.poll(() => isRunning(left[0]), patiently).toBe(false);
+  },
+);
+
 test('what /node loads on first use is in such a bundle too', async () => {
   const outfile = join(scratchFolder(), 'bundle.cjs');
   const contents = `
@@ -38,7 +66,14 @@ test('what /node loads on first use is in such a bundle too', async () => {
       console.log(await (await connect(server.address)).call('ping'));
       await server.close();
     });`;
-  await build({ ...bundling, stdin: { contents, resolveDir: projectPath('') }, outfile });
+  await build({
+    bundle: true,
+    platform: 'node',
+    format: 'cjs',
+    logLevel: 'silent',
+    stdin: { contents, resolveDir: projectPath('') },
+    outfile,
+  });
   expect(await run(process.execPath, [outfile], { env: { NODE_PATH: '' } })).toMatchObject({
     code: 0,
     stdout: 'pong\n',

@@ -1,17 +1,12 @@
-import { existsSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { basename, delimiter, join } from 'node:path';
+import { basename } from 'node:path';
 import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
-import { projectPath, testNeeding } from './system.js';
+import { findProgram, projectPath, testNeeding } from './system.js';
 
-const executablePath =
-  (process.env.PATH ?? '')
-    .split(delimiter)
-    .map((folder) => join(folder, 'chromium'))
-    .find(existsSync) ?? 'chromium';
+const executablePath = findProgram('chromium');
 
 /** `test`, for tests that open a page. */
 export const testInBrowser = testNeeding('chromium', [executablePath, '--version']);

@@ -1,5 +1,5 @@
 import { execFile, spawnSync } from 'node:child_process';
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,13 +11,20 @@ export const projectPath = (path: string) => fileURLToPath(new URL(`../../${path
 /** Debian's Python, which is the one that sees the `python3-*` packages. */
 export const PYTHON = '/usr/bin/python3';
 
+/** The path of a program on the PATH, or just its name if there is none. */
+export const findProgram = (name: string) =>
+  (process.env.PATH ?? '')
+    .split(delimiter)
+    .map((folder) => join(folder, name))
+    .find(existsSync) ?? name;
+
 /**
- * `test`, for tests that need Debian packages; `probe` is a command that succeeds where they are installed.
+ * `test`, for tests that need system packages; `probe` is a command that succeeds where they are installed.
  * Where they are not, the tests are skipped with a hint, or fail if REQUIRE_SYSTEM_PACKAGES is set, as it is in CI.
  */
-export function testNeeding(packages: string, [command, ...args]: string[]) {
+export function testNeeding(packages: string, [command, ...args]: string[], installer = 'apt-get install') {
   if (spawnSync(command, args, { stdio: 'ignore' }).status === 0) return test;
-  const hint = `Some tests need a system package. Install it with: apt-get install ${packages}`;
+  const hint = `Some tests need a system package. Install it with: ${installer} ${packages}`;
   if (process.env.REQUIRE_SYSTEM_PACKAGES) throw new Error(hint);
   process.stderr.write(`Skipping. ${hint}\n`);
   return test.skip;
