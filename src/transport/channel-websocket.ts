@@ -20,6 +20,8 @@ export interface WebSocketLike {
 const CONNECTING = 0;
 const OPEN = 1;
 const CLOSED = 3;
+/** The code of a WebSocket that ended with no closing handshake. */
+export const BROKE_OFF = 1006;
 /** A standard WebSocket does not say when it has written, so its buffer is looked at this often, in ms. */
 const POLL_MS = 10;
 /** Such a socket counts every message as buffered for a moment. This much is not worth waiting for. */
@@ -33,7 +35,8 @@ function failure({ error, message }: Untyped): unknown {
 
 function closure({ code, reason }: Untyped): ConnectionClosedError {
   const why = code === 1009 ? ': a message was too big for it' : reason ? `: ${excerpt(reason)}` : '';
-  return new ConnectionClosedError('ended', `The other side ended the connection (WebSocket code ${code}${why}).`);
+  const what = code === BROKE_OFF ? 'The connection broke off' : 'The other side ended the connection';
+  return new ConnectionClosedError('ended', `${what} (WebSocket code ${code}${why}).`);
 }
 
 /** A channel over a WebSocket, which may still be connecting. JSON goes in text frames, and a binary codec in binary. */

@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
 import { WebSocket, WebSocketServer } from 'ws';
 import type { Limits } from '../../protocol/limits.js';
 import type { Channel } from '../../transport/channel.js';
-import { fromWebSocket } from '../../transport/channel-websocket.js';
+import { BROKE_OFF, fromWebSocket } from '../../transport/channel-websocket.js';
 import type { ConnectOptions, Dialling } from './connect.js';
 import type { SocketSettings } from './sockets.js';
 
@@ -14,11 +15,21 @@ function maxPayload({ messageBytes }: Limits): number {
   return messageBytes < 2 ** 31 ? Math.max(messageBytes, 1) : 0;
 }
 
+/** `ws` keeps the error of its TCP socket to itself, so a dead host would look like one that has hung up. */
+function revealFailure(socket: WebSocket, tcp: Socket): void {
+  socket.prependListener('close', (code: number) => {
+    if (code === BROKE_OFF && tcp.errored) socket.emit('error', tcp.errored);
+  });
+}
+
 /** The server's side of the handshake. */
 export function createUpgrade(limits: Limits): Upgrade {
   const server = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: maxPayload(limits) });
   return (request, head, onOpen) =>
-    server.handleUpgrade(request, request.socket, head, (socket) => onOpen(fromWebSocket(socket)));
+    server.handleUpgrade(request, request.socket, head, (socket) => {
+      revealFailure(socket, request.socket);
+      onOpen(fromWebSocket(socket));
+    });
 }
 
 /** The client's side of the handshake. */
@@ -34,7 +45,10 @@ export function dialWebSocket(
     maxPayload: maxPayload(limits),
     perMessageDeflate: false,
   });
-  socket.once('upgrade', (response) => tune(response.socket));
+  socket.once('upgrade', (response) => {
+    tune(response.socket);
+    revealFailure(socket, response.socket);
+  });
   socket.once('unexpected-response', (_request, { statusCode, statusMessage }) => {
     socket.emit('error', new Error(`the server refused the WebSocket with HTTP ${statusCode} ${statusMessage}`));
   });
