@@ -3,8 +3,8 @@ import { Skimmer } from '../codec/skimmer.js';
 import { Unreadable } from '../codec/unreadable.js';
 import { decodeUtf8, toBytes } from '../codec/utf8.js';
 import { incremental } from '../framing/incremental.js';
+import { readers } from '../framing/load-readers.js';
 import { isMeantAsMessage, looksLikeMessage, textBeforeMessage } from '../framing/log-text.js';
-import { describeMismatch } from '../framing/mismatch.js';
 import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/sink.js';
 import { excerpt } from '../protocol/errors.js';
 import type { Warning } from '../protocol/warning.js';
@@ -138,7 +138,7 @@ export class MessageSink implements Sink {
   }
 
   #warnOfMismatch(text: string, isWholeMessage: boolean): void {
-    const message = describeMismatch(this.#settings.framing.name, text, isWholeMessage);
+    const message = readers.describeMismatch(this.#settings.framing.name, text, isWholeMessage);
     if (message === undefined) return;
     this.#opening = undefined;
     this.#events.warning({ kind: 'framing', message });

@@ -1,6 +1,7 @@
 import { ContentLengthReader } from './content-length.js';
 import { LengthPrefixReader } from './length-prefix.js';
+import { describeMismatch } from './mismatch.js';
 import { NewlineReader } from './newline.js';
 
-/** The readers that need no incremental parser. */
-export const readers = { ContentLengthReader, LengthPrefixReader, NewlineReader };
+/** What reading a byte stream takes, short of the incremental parser. */
+export const readers = { ContentLengthReader, LengthPrefixReader, NewlineReader, describeMismatch };

@@ -1,5 +1,5 @@
-import type { FramingName } from '../protocol/dialects.js';
-import { startsWithLength } from './log-text.js';
+import type { FramingName } from '../../protocol/dialects.js';
+import { startsWithLength } from '../log-text.js';
 
 const FIXED_FRAMINGS = ['content-length', 'newline', 'length-prefix', 'json-stream'];
 const STARTS_MESSAGE = /^\s*(\[\s*)?\{\s*"(jsonrpc|method)"\s*:/;
