@@ -31,6 +31,7 @@ export async function buildCommand(): Promise<void> {
     bundle: true,
     splitting: true,
     packages: 'external',
+    external: ['#msgpackr'],
     platform: 'node',
     format: 'esm',
     target: 'es2022',

@@ -11,6 +11,7 @@ export default defineConfig((flags) => ({
   // What is imported only when first needed becomes a file of its own.
   splitting: true,
   removeNodeProtocol: false,
+  external: ['#msgpackr'],
   esbuildPlugins: [sharedBundles()],
   esbuildOptions(options, { format }) {
     options.entryPoints = { ...entries, ...sharedEntries };

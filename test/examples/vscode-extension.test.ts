@@ -79,3 +79,21 @@ test('what /node loads on first use is in such a bundle too', async () => {
     stdout: 'pong\n',
   });
 });
+
+test.each(['cjs', 'esm'] as const)("MessagePack runs in a bundle as %s, away from msgpackr's addon", async (format) => {
+  const outfile = join(scratchFolder(), format === 'cjs' ? 'bundle.cjs' : 'bundle.mjs');
+  const contents = `
+    import { pair } from 'jsonrpc-duplex';
+    import { msgpack } from 'jsonrpc-duplex/msgpack';
+    const [client, server] = pair({ codec: msgpack() });
+    server.handle('ping', () => 'pong');
+    client.call('ping').then(console.log);`;
+  const stdin = { contents, resolveDir: projectPath('') };
+  const { warnings } = await build({ bundle: true, platform: 'node', format, logLevel: 'silent', stdin, outfile });
+  expect(warnings).toEqual([]);
+  expect(await run(process.execPath, [outfile], { env: { NODE_PATH: '' } })).toEqual({
+    code: 0,
+    stdout: 'pong\n',
+    stderr: '',
+  });
+});

@@ -53,6 +53,8 @@ describe.each([{ records: false }, { records: true }])('with %o', (options) => {
     ['81 90 01', 'Invalid property type'],
     ['d4 72 00 90', 'malformed record'],
     ['d4 72 41 91 90 01', 'malformed record'],
+    ['92 d4 72 7f 91 a1 61 01 d4 72 7f 91 a1 62 01', 'has records'],
+    [`d4 72 7f dc 0041 ${'a1 61'.repeat(65)} ${'01'.repeat(65)}`, 'has records'],
   ];
 
   test.each(brokenValues)('the value %s is a parse error, and as an answer rejects its call', async (raw, why) => {

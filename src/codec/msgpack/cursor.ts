@@ -1,4 +1,4 @@
-import { FIRST_RECORD, MOST_RECORDS, RECORD_EXTENSION } from './records.js';
+import { FIRST_RECORD, MOST_KEYS, MOST_RECORDS, RECORD_EXTENSION } from './records.js';
 
 /** What `step` returns for a value that holds no others. */
 export const SCALAR = -1;
@@ -142,6 +142,8 @@ export class Cursor {
     const id = this.#readSize(1) - FIRST_RECORD;
     if (id < 0 || id >= MOST_RECORDS || !isArray(this.bytes[this.at] as number)) throw badRecord();
     const count = this.step();
+    // msgpackr compiles a reader for each definition, so a body gets no more of them than we would write.
+    if (count > MOST_KEYS || this.#records[id]) this.objection ??= 'it has records that this library does not write';
     const keys = [this.at];
     while (keys.length <= count) {
       if (!isString(this.bytes[this.at] as number)) throw badRecord();

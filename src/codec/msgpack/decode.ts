@@ -1,8 +1,9 @@
+// For browsers, package.json chooses the build that never compiles code, which a page's policy would report.
+import { Unpackr } from '#msgpackr';
 import { ErrorCode } from '../../protocol/errors.js';
 import { defaultLimits, type Limits, pastLimit } from '../../protocol/limits.js';
 import { broken, type Outline, refused, Unreadable } from '../unreadable.js';
 import { Cursor, isArray, SCALAR } from './cursor.js';
-import { Unpackr } from './msgpackr.js';
 import { outlineOfBody } from './outline.js';
 import { StandIns } from './stand-ins.js';
 

@@ -4,7 +4,7 @@ export const FIRST_RECORD = 0x40;
 export const MOST_RECORDS = 0x40;
 
 /** Past these, objects are taken for dictionaries, whose keys do not repeat. */
-const MOST_KEYS = 64;
+export const MOST_KEYS = 64;
 const MOST_BRANCHES = 32;
 
 /** A list of keys, as a node in the tree of all such lists in one message. */
