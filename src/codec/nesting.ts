@@ -1,25 +1,32 @@
 import type { Limits } from '../protocol/limits.js';
 import { outlineOf, refused } from './unreadable.js';
 
-/** Whether a decoded value nests more than `limit` levels. It goes level by level, so no depth overflows the stack. */
+/** Recursion is the quickest walk. It goes this many levels at a time, so that no depth overflows the stack. */
+const STRIDE = 64;
+
+/** Adds to `found` the lists and objects that lie `levels` below a value. */
+function findBelow(value: object, levels: number, found: object[]): void {
+  if (levels === 0) {
+    found.push(value);
+  } else if (Array.isArray(value)) {
+    for (const child of value) if (typeof child === 'object' && child !== null) findBelow(child, levels - 1, found);
+  } else if (!ArrayBuffer.isView(value)) {
+    for (const key in value) {
+      const child = (value as Record<string, unknown>)[key];
+      if (typeof child === 'object' && child !== null) findBelow(child, levels - 1, found);
+    }
+  }
+}
+
+/** Whether a decoded value nests more than `limit` levels. */
 function nestsDeeperThan(value: object, limit: number): boolean {
   let level: object[] = [value];
-  for (let depth = 1; level.length > 0; depth++) {
-    if (depth > limit) return true;
-    const next: object[] = [];
-    for (const parent of level) {
-      if (Array.isArray(parent)) {
-        for (const child of parent) if (typeof child === 'object' && child !== null) next.push(child);
-      } else if (!ArrayBuffer.isView(parent)) {
-        for (const key in parent) {
-          const child = (parent as Record<string, unknown>)[key];
-          if (typeof child === 'object' && child !== null) next.push(child);
-        }
-      }
-    }
-    level = next;
+  for (let left = Math.floor(limit); left > 0 && level.length > 0; left -= STRIDE) {
+    const below: object[] = [];
+    for (const parent of level) findBelow(parent, Math.min(left, STRIDE), below);
+    level = below;
   }
-  return false;
+  return level.length > 0;
 }
 
 /** Throws an `Unreadable` if a decoded message is past `batchSize`, or, where it could be, past `depth`. */

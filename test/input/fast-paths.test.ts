@@ -118,6 +118,22 @@ describe('reading brackets agrees with walking the parsed value', () => {
     });
     fc.assert(property, runs(300));
   });
+
+  test('on the exact depth, however many levels the walk takes at a time', () => {
+    const property = fc.property(
+      message,
+      fc.array(fc.boolean(), { maxLength: 300, size: 'max' }),
+      (inner, wrappers) => {
+        const nested = wrappers.reduce<unknown>((child, isList) => (isList ? [[], child] : { a: {}, child }), inner);
+        const bytes = Buffer.from(JSON.stringify(nested));
+        const decode = (depth: number) => decodeJson(bytes, 0, bytes.length, { ...defaultLimits, depth });
+        const parsed = JSON.parse(String(bytes));
+        expect(decode(depthOf(parsed))).toEqual(parsed);
+        expect(() => decode(depthOf(parsed) - 1)).toThrow('limits.depth');
+      },
+    );
+    fc.assert(property, runs(200));
+  });
 });
 
 describe.each(FRAMINGS)('coalesced writes under %s', (framing) => {
