@@ -57,8 +57,15 @@ testInVsCode(
   },
 );
 
+/** Bundles a program into one file away from node_modules, and runs it there. */
+async function runBundled(contents: string, format: 'cjs' | 'esm') {
+  const outfile = join(scratchFolder(), format === 'cjs' ? 'bundle.cjs' : 'bundle.mjs');
+  const stdin = { contents, resolveDir: projectPath('') };
+  const { warnings } = await build({ bundle: true, platform: 'node', format, logLevel: 'silent', stdin, outfile });
+  return { warnings, ...(await run(process.execPath, [outfile], { env: { NODE_PATH: '' } })) };
+}
+
 test('what /node loads on first use is in such a bundle too', async () => {
-  const outfile = join(scratchFolder(), 'bundle.cjs');
   const contents = `
     import { connect, listen } from 'jsonrpc-duplex/node';
     listen('ws://:0').then(async (server) => {
@@ -66,34 +73,15 @@ test('what /node loads on first use is in such a bundle too', async () => {
       console.log(await (await connect(server.address)).call('ping'));
       await server.close();
     });`;
-  await build({
-    bundle: true,
-    platform: 'node',
-    format: 'cjs',
-    logLevel: 'silent',
-    stdin: { contents, resolveDir: projectPath('') },
-    outfile,
-  });
-  expect(await run(process.execPath, [outfile], { env: { NODE_PATH: '' } })).toMatchObject({
-    code: 0,
-    stdout: 'pong\n',
-  });
+  expect(await runBundled(contents, 'cjs')).toMatchObject({ code: 0, stdout: 'pong\n' });
 });
 
 test.each(['cjs', 'esm'] as const)("MessagePack runs in a bundle as %s, away from msgpackr's addon", async (format) => {
-  const outfile = join(scratchFolder(), format === 'cjs' ? 'bundle.cjs' : 'bundle.mjs');
   const contents = `
     import { pair } from 'jsonrpc-duplex';
     import { msgpack } from 'jsonrpc-duplex/msgpack';
     const [client, server] = pair({ codec: msgpack() });
     server.handle('ping', () => 'pong');
     client.call('ping').then(console.log);`;
-  const stdin = { contents, resolveDir: projectPath('') };
-  const { warnings } = await build({ bundle: true, platform: 'node', format, logLevel: 'silent', stdin, outfile });
-  expect(warnings).toEqual([]);
-  expect(await run(process.execPath, [outfile], { env: { NODE_PATH: '' } })).toEqual({
-    code: 0,
-    stdout: 'pong\n',
-    stderr: '',
-  });
+  expect(await runBundled(contents, format)).toEqual({ warnings: [], code: 0, stdout: 'pong\n', stderr: '' });
 });
