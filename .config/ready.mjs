@@ -10,5 +10,6 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
   run('npm ci --include=dev');
 }
 
-const sources = readdirSync('src', { recursive: true }).map((path) => `src/${path}`);
+const filesIn = (folder) => readdirSync(folder, { recursive: true }).map((path) => `${folder}/${path}`);
+const sources = ['package.json', 'package-lock.json', 'tsconfig.json', ...filesIn('.config'), ...filesIn('src')];
 if (Math.max(...sources.map(changedAt)) > changedAt('dist/index.d.ts')) run('npm run build');

@@ -1,26 +1,28 @@
-import { defineConfig } from 'tsup';
-import { buildForBrowsers } from './browser.js';
-import { buildCommand } from './command.js';
+import { rmSync } from 'node:fs';
+import { defineConfig, type Options } from 'tsup';
 import { entries } from './entries.js';
-import { sharedBundles, sharedEntries } from './shared-bundles.js';
+import { inline } from './inline.js';
 
-export default defineConfig((flags) => ({
-  entry: entries,
+const { msgpack, xmlrpc, ...library } = entries;
+const command = { cli: 'src/cli/main.ts', 'cli-recorder': 'src/cli/tap/recorder-thread.ts' };
+
+const common: Options = {
   format: ['esm', 'cjs'],
   target: 'es2022',
-  // What is imported only when first needed becomes a file of its own.
-  splitting: true,
+  external: [/^#/],
   removeNodeProtocol: false,
-  external: ['#msgpackr'],
-  esbuildPlugins: [sharedBundles()],
+  silent: true,
   esbuildOptions(options, { format }) {
-    options.entryPoints = { ...entries, ...sharedEntries };
     if (format === 'cjs') options.define = { ...options.define, 'import.meta.url': '__filename' };
   },
-  // In ESM, esbuild would turn a `require` into a helper that every entry loads and no user's bundler follows.
-  plugins: [{ name: 'plain-require', renderChunk: (code) => ({ code: code.replace('plainRequire(', 'require(') }) }],
-  onSuccess: async () => void (await Promise.all([buildCommand(), buildForBrowsers()])),
-  dts: flags.dts !== false,
-  clean: true,
-  silent: true,
-}));
+};
+
+// The builds run side by side, so none of them may clean up for itself.
+rmSync('dist', { recursive: true, force: true });
+
+export default defineConfig((flags) => [
+  { ...common, entry: library, splitting: true, dts: flags.dts !== false && { entry: entries } },
+  // The rest is built apart, since each part that it shared with the library would become one more file to load.
+  { ...common, entry: { msgpack, xmlrpc, 'cross-spawn': 'src/node/cross-spawn.ts' }, splitting: false },
+  { ...common, entry: command, format: 'esm', esbuildPlugins: [inline] },
+]);

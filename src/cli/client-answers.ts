@@ -1,5 +1,4 @@
-import { ErrorCode, RpcError } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
+import { ErrorCode, RpcError, type Untyped } from '../base.js';
 
 /** Language servers ask these of an editor, and some hang or exit if they get an error. */
 const ACKNOWLEDGED = /^(client\/|window\/|workspace\/(workspaceFolders|\w+\/refresh)$)/;

@@ -1,7 +1,5 @@
-import type { CallEvent } from '../peer/events.js';
-import { untilAborted } from '../protocol/cancellation.js';
-import { type ConnectionClosedError, RpcError } from '../protocol/errors.js';
-import { startTimer } from '../protocol/timers.js';
+import { type ConnectionClosedError, RpcError, startTimer, untilAborted } from '../base.js';
+import type { CallEvent } from '../core.js';
 import { usualAnswer } from './client-answers.js';
 import type { TargetFlags } from './flags.js';
 import { framingHint, mayBeFraming } from './framing-hint.js';

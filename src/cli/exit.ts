@@ -1,4 +1,4 @@
-import { messageOf, RpcError } from '../protocol/errors.js';
+import { messageOf, RpcError } from '../base.js';
 
 /** What the command exits with. `tap` exits as its server does instead. */
 export const ExitCode = { Success: 0, ErrorAnswer: 1, Usage: 2, NoAnswer: 3, Interrupted: 130 } as const;

@@ -1,5 +1,4 @@
-import { resolveDialect } from '../protocol/dialects.js';
-import { ConnectionClosedError, TimeoutError } from '../protocol/errors.js';
+import { ConnectionClosedError, resolveDialect, TimeoutError } from '../base.js';
 import { type TargetFlags, WEB_ADDRESS } from './flags.js';
 
 /** Whether a call failed as it does on a server that reads another framing, which says nothing or hangs up. */

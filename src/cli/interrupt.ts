@@ -1,4 +1,4 @@
-import { abortError } from '../protocol/cancellation.js';
+import { abortError } from '../base.js';
 import { ExitCode } from './exit.js';
 
 /** Cancels a wait, as Ctrl-C does. */

@@ -1,5 +1,4 @@
-import { randomId } from '../protocol/ids.js';
-import type { Members } from '../protocol/messages.js';
+import { type Members, randomId } from '../base.js';
 
 /** Stands before a `bigint`'s digits until the quotes around them are removed. No traffic can guess it. */
 const DIGITS_MARK = randomId();

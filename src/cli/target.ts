@@ -1,10 +1,7 @@
 import { readFile } from 'node:fs/promises';
-import type { Codec } from '../codec/codec.js';
+import { type Client, type Codec, logTrace, messageOf } from '../base.js';
+import type { Peer } from '../core.js';
 import { type Config, loadConfig } from '../node/http-client/config.js';
-import type { Peer } from '../peer/peer.js';
-import type { Client } from '../protocol/client.js';
-import { messageOf } from '../protocol/errors.js';
-import { logTrace } from '../protocol/trace.js';
 import { fileError, UsageError } from './exit.js';
 import { HTTP_ADDRESS, type TargetFlags, WEB_ADDRESS } from './flags.js';
 import { printNote } from './terminal.js';

@@ -1,4 +1,4 @@
-import { messageOf, RpcError } from '../protocol/errors.js';
+import { messageOf, RpcError } from '../base.js';
 import { layOutJson, type TokenKind } from './json-layout.js';
 import { toJson } from './json-output.js';
 

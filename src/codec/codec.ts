@@ -1,5 +1,6 @@
 import type { Limits } from '../protocol/limits.js';
-import type { Data } from '../protocol/messages.js';
+import type { ResponseMessage } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
 
 /** Turns a message or a batch into the body of a frame, and back. */
 export interface Codec {
@@ -13,8 +14,32 @@ export interface Codec {
   encode(message: unknown): Data;
   /** Throws if the body is unreadable. The bytes may be reused afterwards, so copy any that the message keeps. */
   decode(body: Uint8Array, limits: Limits): unknown;
+  /** @internal Its bodies are JSON text. This marks the JSON codec of every build and copy of the library. */
+  readonly isJson?: boolean;
   /** @internal `decode` checks `depth` and `batchSize` itself, and throws an `Unreadable`. */
   readonly checksLimits?: boolean;
   /** @internal Its messages have no ids, so only HTTP can pair an answer with its call. */
   readonly httpOnly?: boolean;
+}
+
+/** A codec whose messages have no ids on the wire, so that an answer can only be read beside its request. */
+export interface HttpCodec extends Codec {
+  /** Media types that mean the same as `contentType`, on input. */
+  readonly otherContentTypes: readonly string[];
+  /**
+   * Reads the body that answers `sent`, a message or a batch, as JSON-RPC would have it: with the ids of the calls,
+   * and with no result for a notification. An error that belongs to no call has the id `null`.
+   * It checks the limits itself, and throws nothing but an `Unreadable`.
+   */
+  decodeAnswer(body: Uint8Array, limits: Limits, sent: unknown): ResponseMessage | ResponseMessage[] | undefined;
+}
+
+/** Whether a codec's answers must be read with `decodeAnswer`. */
+export function isHttpCodec(codec: Codec): codec is HttpCodec {
+  return codec.httpOnly === true;
+}
+
+/** A content type without its parameters, in lower case. */
+export function mediaType(contentType: string | null | undefined): string | undefined {
+  return contentType?.split(';', 1)[0]?.trim().toLowerCase();
 }

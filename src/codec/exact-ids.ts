@@ -1,4 +1,4 @@
-import { isMembers, type Members } from '../protocol/messages.js';
+import { isMembers, type Members } from '../util/values.js';
 import type { Outline } from './unreadable.js';
 
 function idOf(message: unknown): unknown {

@@ -1,11 +1,11 @@
 import type { Limits } from '../protocol/limits.js';
+import { decodeUtf8 } from '../util/bytes.js';
 import type { Codec } from './codec.js';
 import { hasBigintIds, hasRoundedIds, restoreExactIds, stringifyWithExactIds } from './exact-ids.js';
 import { OPEN_LIST, OPEN_OBJECT } from './json-bytes.js';
 import { checkDecoded } from './nesting.js';
 import { skim } from './skimmer.js';
 import { broken } from './unreadable.js';
-import { decodeUtf8 } from './utf8.js';
 
 /** Up to this size, parsing is quick whatever the body holds, so the limits are checked on the parsed value. */
 const CHECK_AFTER_PARSING = 2 ** 20;
@@ -53,6 +53,7 @@ export const jsonCodec: Codec = {
   name: 'JSON',
   contentType: 'application/json',
   binary: false,
+  isJson: true,
   checksLimits: true,
   encode: (message) => (hasBigintIds(message) ? stringifyWithExactIds(message) : JSON.stringify(message)),
   decode: (body, limits) => decodeJson(body, 0, body.length, limits),

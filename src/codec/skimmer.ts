@@ -1,5 +1,7 @@
+import { type Envelope, emptyEnvelope, noteKey } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
 import { type Id, isId } from '../protocol/messages.js';
+import { decodeUtf8 } from '../util/bytes.js';
 import {
   BACKSLASH,
   CLOSE_LIST,
@@ -11,8 +13,7 @@ import {
   QUOTE,
   SPACE,
 } from './json-bytes.js';
-import { type Envelope, OUTLINED_EXCESS, type Outline, refused, type Unreadable } from './unreadable.js';
-import { decodeUtf8 } from './utf8.js';
+import { OUTLINED_EXCESS, type Outline, refused, type Unreadable } from './unreadable.js';
 
 /** The longest key or id that is read. */
 const TOKEN_BYTES = 512;
@@ -139,7 +140,7 @@ export class Skimmer implements Outline {
     const startsMessage = byte === OPEN_OBJECT && this.#depth === (this.isBatch ? 2 : 1);
     if (!startsMessage) return;
     this.#memberDepth = this.#depth;
-    this.envelopes.push({ id: undefined, isRequest: false, isAnswer: false });
+    this.envelopes.push(emptyEnvelope());
   }
 
   #keep(byte: number): void {
@@ -147,17 +148,16 @@ export class Skimmer implements Outline {
     this.#tokenLength++;
   }
 
-  #tokenIs(text: string): boolean {
-    if (this.#tokenLength !== text.length) return false;
-    for (let at = 0; at < text.length; at++) if (this.#token[at] !== text.charCodeAt(at)) return false;
+  /** Whether the token is this name in quotes. */
+  readonly #keyIs = (name: string): boolean => {
+    const token = this.#token;
+    if (this.#tokenLength !== name.length + 2 || token[0] !== QUOTE || token[name.length + 1] !== QUOTE) return false;
+    for (let at = 0; at < name.length; at++) if (token[at + 1] !== name.charCodeAt(at)) return false;
     return true;
-  }
+  };
 
   #endKey(): void {
-    const envelope = this.envelopes.at(-1) as Envelope;
-    envelope.isRequest ||= this.#tokenIs('"method"');
-    envelope.isAnswer ||= this.#tokenIs('"result"') || this.#tokenIs('"error"');
-    this.#inId = this.#tokenIs('"id"');
+    this.#inId = noteKey(this.envelopes.at(-1) as Envelope, this.#keyIs);
     this.#tokenLength = 0;
   }
 

@@ -1,15 +1,9 @@
-import { brandError, ErrorCode, messageOf, ProtocolError } from '../protocol/errors.js';
+import { type Envelope, envelopeOf } from '../protocol/envelope.js';
+import { brandError, ErrorCode, ProtocolError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import { errorMessage, type Id, isId, isMembers, type ResponseMessage } from '../protocol/messages.js';
-
-/** What can be seen of a message without reading its params or its result. */
-export interface Envelope {
-  id: Id | undefined;
-  /** It has a `method`. */
-  isRequest: boolean;
-  /** It has a `result` or an `error`. */
-  isAnswer: boolean;
-}
+import { errorResponse, type ResponseMessage } from '../protocol/messages.js';
+import { messageOf } from '../util/text.js';
+import { isMembers } from '../util/values.js';
 
 /** What can be seen of a body: one envelope, or one for each entry of a batch. */
 export interface Outline {
@@ -48,10 +42,10 @@ export class Unreadable extends ProtocolError {
   }
 
   /** The error answer for the sender. The specification gives a parse error no id, even where one can be seen. */
-  toAnswer(): ResponseMessage {
+  toResponse(): ResponseMessage {
     const [first] = this.outline.envelopes;
     const hasId = !this.isParseError && !this.outline.isBatch && first?.isRequest;
-    return errorMessage(hasId ? (first.id ?? null) : null, this.code, this.message);
+    return errorResponse(hasId ? (first.id ?? null) : null, this.code, this.message);
   }
 }
 brandError(Unreadable, 'Unreadable');
@@ -71,10 +65,6 @@ export function refused(limit: 'depth' | 'batchSize', limits: Limits, outline: O
 
 /** The outline of a body that has been decoded. */
 export function outlineOf(message: unknown): Outline {
-  const envelopes = (Array.isArray(message) ? message : [message]).filter(isMembers).map((entry) => ({
-    id: isId(entry.id) ? entry.id : undefined,
-    isRequest: 'method' in entry,
-    isAnswer: 'result' in entry || 'error' in entry,
-  }));
+  const envelopes = (Array.isArray(message) ? message : [message]).filter(isMembers).map(envelopeOf);
   return { isBatch: Array.isArray(message), envelopes };
 }

@@ -1,8 +1,4 @@
-import { type Disposable, disposable } from '../protocol/disposable.js';
-import { excerpt, messageOf } from '../protocol/errors.js';
-import { guard } from '../protocol/promises.js';
-import { printProblem } from '../protocol/warning.js';
-import type { Handlers } from '../router/handlers.js';
+import { type Disposable, disposable, excerpt, guard, type Handlers, messageOf, printProblem } from '../base.js';
 import { Changes } from './changes.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';
 import { LongPolls } from './long-poll.js';

@@ -1,7 +1,4 @@
-import { untilAborted } from '../protocol/cancellation.js';
-import { ErrorCode, RpcError } from '../protocol/errors.js';
-import { deferred } from '../protocol/promises.js';
-import { startTimer } from '../protocol/timers.js';
+import { deferred, ErrorCode, RpcError, startTimer, untilAborted } from '../base.js';
 import type { Changes } from './changes.js';
 import { EVENTS_METHOD, isLastId, LONGEST_WAIT } from './event.js';
 import type { EventStore, StoredEvent } from './store.js';

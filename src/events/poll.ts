@@ -1,10 +1,18 @@
-import { abortError, abortReason, type CancelSignal, onAbort, throwIfAborted } from '../protocol/cancellation.js';
-import type { Client } from '../protocol/client.js';
-import { messageOf, ProtocolError } from '../protocol/errors.js';
-import { checkAmount } from '../protocol/limits.js';
-import { isMembers, type Untyped } from '../protocol/messages.js';
-import { pause } from '../protocol/pause.js';
-import { printProblem } from '../protocol/warning.js';
+import {
+  abortError,
+  abortReason,
+  type CancelSignal,
+  type Client,
+  checkAmount,
+  isMembers,
+  messageOf,
+  onAbort,
+  ProtocolError,
+  pause,
+  printProblem,
+  throwIfAborted,
+  type Untyped,
+} from '../base.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
 import { describeGap, type Gap, gapBetween } from './gaps.js';
 import { delayAfter, isOutage } from './outages.js';

@@ -1,4 +1,4 @@
-import type { Untyped } from '../protocol/messages.js';
+import type { Untyped } from '../base.js';
 
 /** What the store uses of a client made by `createClient` of the `redis` package. */
 export interface RedisClient {

@@ -1,6 +1,4 @@
-import { excerpt, messageOf } from '../protocol/errors.js';
-import { randomId } from '../protocol/ids.js';
-import { ignore } from '../protocol/promises.js';
+import { excerpt, ignore, messageOf, randomId } from '../base.js';
 import type { EventPosition } from './event.js';
 import type { RedisClient } from './redis-client.js';
 import { watchChannel } from './redis-watch.js';

@@ -1,5 +1,4 @@
-import { ignorable, ignore } from '../protocol/promises.js';
-import { startTimer } from '../protocol/timers.js';
+import { ignorable, ignore, startTimer } from '../base.js';
 import type { RedisClient } from './redis-client.js';
 
 /** While there is no subscription, this is how often one is tried, and how late an event can be noticed. */

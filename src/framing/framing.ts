@@ -1,5 +1,8 @@
+import type { StreamParser } from '../codec/json-incremental.js';
+import type { Unreadable } from '../codec/unreadable.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
-import type { Data } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
 
 /** Marks where one body ends and the next begins, on a stream of bytes. */
 export interface Framing {
@@ -27,4 +30,40 @@ export interface FrameSink {
   frame(bytes: Uint8Array, start?: number, end?: number, contentType?: string): void;
   /** Text between frames, which is skipped with a warning. */
   noise(text: string): void;
+}
+
+/** Takes one body piece by piece. */
+export interface BodyConsumer {
+  push(piece: Uint8Array): void;
+  end(): void;
+}
+
+/** All that the built-in framings can report, beyond what a user's framing needs. */
+export interface Sink extends FrameSink {
+  /** A line, which may be a body or log text. */
+  line(bytes: Uint8Array, start: number, end: number): void;
+  /** Bytes between frames, as soon as they arrive: the rest of a body whose length was too short is among them. */
+  stray(bytes: Uint8Array): void;
+  /** Offers a body that starts with `firstByte` for parsing as it arrives. Without a consumer, it comes as a frame. */
+  offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined;
+  /** Makes an incremental parser, for a framing that `parsesIncrementally`. */
+  createParser(): StreamParser;
+  /** A JSON value that the framing had to parse to find its end. */
+  value(message: unknown): void;
+  /** A JSON value that the framing could not parse, or that is past a limit. */
+  unreadable(problem: Unreadable): void;
+  /** The input has shown which framing the other side speaks. */
+  detected(framing: Framing): void;
+}
+
+/** A framing that needs the full sink. */
+export interface BuiltInFraming extends Framing {
+  /** Its reader uses `createParser`, so the incremental parser has to be loaded before the first byte is read. */
+  readonly parsesIncrementally?: boolean;
+  createReader(sink: Sink, limits: Limits): FrameReader;
+}
+
+/** The error that ends a connection whose input stopped inside a frame. */
+export function endedInside(where: string): ConnectionClosedError {
+  return new ConnectionClosedError('protocol', `The input ended inside ${where}.`);
 }

@@ -1,62 +1,19 @@
 import type { Codec } from '../codec/codec.js';
 import type { FramingName } from '../protocol/dialects.js';
-import { choose } from '../protocol/errors.js';
-import type { Framing } from './framing.js';
-import { incremental } from './incremental.js';
-import { readers } from './load-readers.js';
-import type { BuiltInFraming } from './sink.js';
-
-/** Headers, a blank line and the body, as in the Language Server Protocol. */
-export const contentLength: BuiltInFraming = {
-  name: 'content-length',
-  binary: true,
-  encode(body, size, contentType) {
-    if (contentType === undefined) return [`Content-Length: ${size}\r\n\r\n`, body];
-    return [`Content-Length: ${size}\r\nContent-Type: ${contentType}\r\n\r\n`, body];
-  },
-  createReader: (sink, limits) => new readers.ContentLengthReader(sink, limits),
-};
-
-/** One message a line, as in the Model Context Protocol. */
-export const newline: BuiltInFraming = {
-  name: 'newline',
-  binary: false,
-  encode: (body) => [body, '\n'],
-  createReader: (sink, limits) => new readers.NewlineReader(sink, limits),
-};
-
-/** The size of the body in four big-endian bytes, then the body. */
-export const lengthPrefix: BuiltInFraming = {
-  name: 'length-prefix',
-  binary: true,
-  encode: (body, size) => [Uint8Array.of(size >>> 24, size >>> 16, size >>> 8, size), body],
-  createReader: (sink, limits) => new readers.LengthPrefixReader(sink, limits),
-};
-
-/** JSON values back to back, pretty-printed or not. They are written one a line. */
-export const jsonStream: BuiltInFraming = {
-  name: 'json-stream',
-  binary: false,
-  parsesIncrementally: true,
-  encode: newline.encode,
-  createReader: (sink, limits) => new incremental.JsonStreamReader(sink, limits),
-};
-
-/** Answers in the framing that arrives first, and writes `content-length` until then. */
-const auto: BuiltInFraming = {
-  name: 'auto',
-  binary: true,
-  parsesIncrementally: true,
-  encode: contentLength.encode,
-  createReader: (sink, limits) => new incremental.AutoReader(sink, limits),
-};
+import { choose } from '../util/options.js';
+import { autoFraming } from './auto.js';
+import { contentLength } from './content-length.js';
+import type { BuiltInFraming, Framing } from './framing.js';
+import { jsonStream } from './json-stream/json-stream.js';
+import { lengthPrefix } from './length-prefix.js';
+import { newline } from './newline.js';
 
 const framings: Record<FramingName, BuiltInFraming> = {
   'content-length': contentLength,
   newline,
   'length-prefix': lengthPrefix,
   'json-stream': jsonStream,
-  auto,
+  auto: autoFraming,
 };
 
 /** The framing that an option names or is. */

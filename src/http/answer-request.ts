@@ -1,14 +1,22 @@
-import { decodeBody } from '../codec/bodies.js';
-import type { Codec } from '../codec/codec.js';
-import { jsonCodec } from '../codec/json.js';
-import type { Unreadable } from '../codec/unreadable.js';
-import { toBytes } from '../codec/utf8.js';
-import { excerpt, messageOf } from '../protocol/errors.js';
-import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
-import type { Data, ResponseMessage, Untyped } from '../protocol/messages.js';
-import { checkTrace, type Trace } from '../protocol/trace.js';
-import { Exchange } from '../router/exchange.js';
-import type { Router } from '../router/router.js';
+import {
+  type Codec,
+  checkTrace,
+  type Data,
+  decodeBody,
+  Exchange,
+  excerpt,
+  jsonCodec,
+  type Limits,
+  messageOf,
+  pastLimit,
+  type ResponseMessage,
+  type Router,
+  resolveLimits,
+  type Trace,
+  toBytes,
+  type Unreadable,
+  type Untyped,
+} from '../base.js';
 import { asUtf8, checkHttpCodec, codecFor } from './content-types.js';
 import { readBody } from './read-body.js';
 import { type Tracer, tracerOf } from './tracer.js';
@@ -93,7 +101,7 @@ async function answerBody(
   try {
     message = decodeBody(codec, body, limits);
   } catch (problem) {
-    return (problem as Unreadable).toAnswer();
+    return (problem as Unreadable).toResponse();
   }
   trace('in', message);
   return exchange.answer(message);

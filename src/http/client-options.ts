@@ -1,10 +1,17 @@
-import type { Codec } from '../codec/codec.js';
-import { jsonCodec } from '../codec/json.js';
-import type { CancelSignal } from '../protocol/cancellation.js';
-import { createIds, type IdScheme } from '../protocol/ids.js';
-import { checkAmount, defaultLimits, type Limits, resolveLimits } from '../protocol/limits.js';
-import type { Untyped } from '../protocol/messages.js';
-import { checkTrace, type Trace } from '../protocol/trace.js';
+import {
+  type CancelSignal,
+  type Codec,
+  checkAmount,
+  checkTrace,
+  createIds,
+  defaultLimits,
+  type IdScheme,
+  jsonCodec,
+  type Limits,
+  resolveLimits,
+  type Trace,
+  type Untyped,
+} from '../base.js';
 import { checkHttpCodec } from './content-types.js';
 import { type BasicAuth, basicAuthorization, takeAuthorization } from './credentials.js';
 import { type HeaderValues, setHeaders } from './headers.js';

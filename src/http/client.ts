@@ -1,30 +1,34 @@
-import { checkOutgoingSize, decodeBody } from '../codec/bodies.js';
-import { byteLength, decodeUtf8, toBytes } from '../codec/utf8.js';
-import { throwIfAborted } from '../protocol/cancellation.js';
-import type { BatchEntries, BatchEntry, BatchResults, CallOptions, Client, NamedEntry } from '../protocol/client.js';
-import type {
-  ArgumentsAfter,
-  Method,
-  MethodType,
-  NotifierOf,
-  ParamsOf,
-  RemoteOf,
-  ResultOf,
-} from '../protocol/contract.js';
-import { dialects } from '../protocol/dialects.js';
 import {
+  type ArgumentsAfter,
+  type BatchEntries,
+  type BatchEntry,
+  type BatchResults,
+  buildRequest,
+  byteLength,
+  type CallOptions,
+  type Client,
   checkCallId,
+  checkOutgoingSize,
   type Data,
-  type Id,
+  decodeBody,
+  decodeUtf8,
+  dialects,
+  ignorable,
   isMembers,
-  type RequestMessage,
-  requestMessage,
+  type Method,
+  type MethodType,
+  type NamedEntry,
+  type NotifierOf,
+  notifierOf,
+  type ParamsOf,
+  type RemoteOf,
+  type ResultOf,
+  remoteOf,
+  type Sender,
+  throwIfAborted,
+  toBytes,
   type Untyped,
-} from '../protocol/messages.js';
-import { nameOf, wrapParams } from '../protocol/method-type.js';
-import { outgoingParams } from '../protocol/params.js';
-import { ignorable } from '../protocol/promises.js';
-import { notifierOf, remoteOf, type Sender } from '../protocol/remote.js';
+} from '../base.js';
 import {
   type ClientSettings,
   defaultSettings,
@@ -51,11 +55,6 @@ export interface HttpReply<Answers = AnswerData> {
   readonly raw: Response;
   /** The answer, or the list of them; `undefined` if notifications got none. */
   readonly data: Answers;
-}
-
-function build(id: Id | undefined, method: string | MethodType, params: unknown): RequestMessage {
-  const name = nameOf(method);
-  return requestMessage(id, name, outgoingParams(name, wrapParams(method, params), dialects.plain));
 }
 
 function labelOf(sent: unknown): string {
@@ -111,7 +110,8 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
       throw new TypeError('HTTP carries no progress. Leave out onProgress and onPartialResult, or use a Peer.');
     }
     const settings = withOptions(this.#settings, options);
-    const message = build(checkCallId(options?.id === undefined ? idSource(settings)() : options.id), method, params);
+    const id = checkCallId(options?.id === undefined ? idSource(settings)() : options.id);
+    const message = buildRequest(id, method, params, dialects.plain);
     return callResult(await roundTrip(settings, message), message);
   }
 
@@ -133,7 +133,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     const settings = withOptions(this.#settings, options);
     const nextId = idSource(settings);
     const messages = entries.map(({ method, params, notification }) =>
-      build(notification ? undefined : checkCallId(nextId()), method, params),
+      buildRequest(notification ? undefined : checkCallId(nextId()), method, params, dialects.plain),
     );
     const ids = messages.flatMap(({ id }) => (id === undefined ? [] : [id]));
     if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
@@ -158,7 +158,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   }
 
   async #notify(method: string | MethodType, params: unknown, options: HttpClientOptions | undefined): Promise<void> {
-    const message = build(undefined, method, params);
+    const message = buildRequest(undefined, method, params, dialects.plain);
     checkNotified(await roundTrip(withOptions(this.#settings, options), message), message.method);
   }
 }

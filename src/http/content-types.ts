@@ -1,8 +1,4 @@
-import type { Codec } from '../codec/codec.js';
-import { isHttpCodec } from '../codec/http-codec.js';
-import { jsonCodec } from '../codec/json.js';
-import { mediaType } from '../codec/media-type.js';
-import { toBytes } from '../codec/utf8.js';
+import { type Codec, isHttpCodec, jsonCodec, mediaType, toBytes } from '../base.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
 
@@ -26,7 +22,7 @@ export function codecFor(contentType: string | null, codecs: readonly Codec[]): 
 /** JSON is UTF-8, but some senders (Java's, often) write it in the charset that their content type names. */
 export function asUtf8(body: Uint8Array, contentType: string | null, codec: Codec): Uint8Array {
   const charset = /;\s*charset="?([\w-]+)/i.exec(contentType ?? '')?.[1];
-  if (charset === undefined || /^utf-?8$/i.test(charset) || codec !== jsonCodec) return body;
+  if (charset === undefined || /^utf-?8$/i.test(charset) || !codec.isJson) return body;
   // Others name a charset by default and write UTF-8 all the same.
   if (!/^utf-?16/i.test(charset) && decodeAs('utf-8', body) !== undefined) return body;
   return toBytes(decodeAs(charset, body) ?? body);

@@ -1,4 +1,4 @@
-import { decodeUtf8, toBytes } from '../codec/utf8.js';
+import { decodeUtf8, toBytes } from '../base.js';
 
 /** The credentials of Basic authentication. */
 export interface BasicAuth {

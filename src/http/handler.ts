@@ -1,5 +1,4 @@
-import type { Untyped } from '../protocol/messages.js';
-import type { Router } from '../router/router.js';
+import type { Router, Untyped } from '../base.js';
 import { answerRequest, checkHandlerOptions, type HttpHandlerOptions } from './answer-request.js';
 import type { RequestHandler } from './web-types.js';
 

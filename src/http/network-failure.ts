@@ -1,5 +1,4 @@
-import { messageOf } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
+import { messageOf, type Untyped } from '../base.js';
 
 const CONNECTION_LOST = /ECONNRESET|EPIPE|UND_ERR_SOCKET/;
 /** Under TLS 1.3, many servers refuse a client by hanging up after the handshake. */

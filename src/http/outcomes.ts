@@ -1,6 +1,15 @@
-import { ProtocolError, type RpcError } from '../protocol/errors.js';
-import { idQuirk, isFailure, remoteError } from '../protocol/incoming.js';
-import { type Id, type Members, type RequestMessage, showId, type Untyped } from '../protocol/messages.js';
+import {
+  type Id,
+  idQuirk,
+  isFailure,
+  type Members,
+  ProtocolError,
+  type RequestMessage,
+  type RpcError,
+  remoteError,
+  showId,
+  type Untyped,
+} from '../base.js';
 import type { Reply } from './reply.js';
 
 /** One answer, as `send` gives it. */

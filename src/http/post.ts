@@ -1,8 +1,4 @@
-import { abortReason, onAbort, untilAborted } from '../protocol/cancellation.js';
-import { TimeoutError } from '../protocol/errors.js';
-import type { Data } from '../protocol/messages.js';
-import { ignore } from '../protocol/promises.js';
-import { startTimer } from '../protocol/timers.js';
+import { abortReason, type Data, ignore, onAbort, startTimer, TimeoutError, untilAborted } from '../base.js';
 import type { ClientSettings } from './client-options.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';
 import { HttpError } from './http-error.js';

@@ -1,6 +1,4 @@
-import { joinBytes } from '../codec/utf8.js';
-import { onAbort, throwIfAborted } from '../protocol/cancellation.js';
-import { ignore } from '../protocol/promises.js';
+import { ignore, joinBytes, onAbort, throwIfAborted } from '../base.js';
 
 /** As much of a body as was read. */
 export interface Body {

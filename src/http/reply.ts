@@ -1,11 +1,17 @@
-import { decodeBody } from '../codec/bodies.js';
-import { isHttpCodec } from '../codec/http-codec.js';
-import type { Unreadable } from '../codec/unreadable.js';
-import { decodeUtf8 } from '../codec/utf8.js';
-import { excerpt } from '../protocol/errors.js';
-import { answerQuirk, isAnswer, isFailure, refusedAnswer } from '../protocol/incoming.js';
-import { pastLimit } from '../protocol/limits.js';
-import { isMembers, type Members } from '../protocol/messages.js';
+import {
+  decodeBody,
+  decodeUtf8,
+  excerpt,
+  isCall,
+  isCertainlyResponse,
+  isFailure,
+  isHttpCodec,
+  type Members,
+  pastLimit,
+  refusedResponse,
+  responseQuirk,
+  type Unreadable,
+} from '../base.js';
 import type { ClientSettings } from './client-options.js';
 import { asUtf8, codecFor } from './content-types.js';
 import { redact, showUrl } from './credentials.js';
@@ -27,17 +33,6 @@ const REMEDIES: Readonly<Record<number, string>> = {
   415: 'Check the codec option, or set the Content-Type header.',
 };
 
-/** Stricter than on a connection, since `{ "error": "Forbidden" }` or `{ "id": 7, … }` may come from any web API. */
-function isRpcAnswer(message: unknown): message is Members {
-  if (!isAnswer(message)) return false;
-  if ('jsonrpc' in message) return true;
-  return 'id' in message && ('result' in message || 'error' in message || Object.keys(message).length === 1);
-}
-
-function expectsAnswer(sent: unknown): boolean {
-  return [sent].flat().some((message) => isMembers(message) && message.id !== undefined && 'method' in message);
-}
-
 /** A response, read as the answer to what was sent. */
 export class Reply {
   readonly response: Response;
@@ -57,7 +52,7 @@ export class Reply {
     this.#bytes = asUtf8(bytes, response.headers.get('content-type'), settings.codec);
     const message = isTooLarge || bytes.length === 0 ? undefined : this.#decode(sent);
     this.isList = Array.isArray(message);
-    this.answers = [message].flat().filter(isRpcAnswer);
+    this.answers = [message].flat().filter(isCertainlyResponse);
 
     const trace = tracerOf(settings.trace || undefined, settings.name);
     trace('in', this.answers.length > 0 ? message : this.#start || undefined, this.#status);
@@ -67,7 +62,7 @@ export class Reply {
     if (this.#unreadable?.isParseError === false) throw this.#refusal(this.#unreadable.message);
     if (this.answers.length > 0 || (Array.isArray(message) && message.length === 0)) return;
     // A notification may be acknowledged in any words, but a web page means that it never arrived.
-    if (expectsAnswer(sent) || /^\s*<(!doctype html|html)/i.test(this.#start)) throw this.noAnswer();
+    if ([sent].flat().some(isCall) || /^\s*<(!doctype html|html)/i.test(this.#start)) throw this.noAnswer();
   }
 
   get text(): string {
@@ -76,8 +71,8 @@ export class Reply {
 
   /** Throws if `strict` refuses an answer to this method. */
   check(answer: Members, method: string, otherQuirk?: string): void {
-    const quirk = this.#settings.strict ? (answerQuirk(answer) ?? otherQuirk) : undefined;
-    if (quirk !== undefined) throw new RefusedAnswer(refusedAnswer(method, quirk).message, this.#details);
+    const quirk = this.#settings.strict ? (responseQuirk(answer) ?? otherQuirk) : undefined;
+    if (quirk !== undefined) throw new RefusedAnswer(refusedResponse(method, quirk).message, this.#details);
   }
 
   /** The error for a response that has a good status and no answer. */

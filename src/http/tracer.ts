@@ -1,6 +1,4 @@
-import { guard, ignore } from '../protocol/promises.js';
-import type { Trace, TraceEntry } from '../protocol/trace.js';
-import { printProblem } from '../protocol/warning.js';
+import { guard, ignore, printProblem, type Trace, type TraceEntry } from '../base.js';
 
 /** Tells the `trace` option of a message, and never throws. */
 export type Tracer = (direction: TraceEntry['direction'], message: unknown, status?: string) => void;

@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { statSync } from 'node:fs';
-import { ConnectionClosedError } from '../protocol/errors.js';
+import { ConnectionClosedError } from '../base.js';
 
 /** How much of stderr's end goes into a message. The error's `stderr` has more. */
 const QUOTED_CHARACTERS = 2000;

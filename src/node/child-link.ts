@@ -1,11 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { PassThrough } from 'node:stream';
-import type { ConnectionClosedError } from '../protocol/errors.js';
-import { deferred, ignore } from '../protocol/promises.js';
-import { within } from '../protocol/timers.js';
-import type { LinkHost } from '../transport/link.js';
-import { NodeInput, NodeOutput } from '../transport/node-streams.js';
-import { StreamLink } from '../transport/stream-link.js';
+import { type ConnectionClosedError, deferred, ignore, within } from '../base.js';
+import { type LinkHost, NodeInput, NodeOutput, StreamLink } from '../core.js';
 import { exitError, type Launch, spawnError } from './child-errors.js';
 import { ProcessTree } from './process-tree.js';
 import { endWithThisProcess } from './reaper.js';

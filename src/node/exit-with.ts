@@ -1,5 +1,5 @@
-import type { Peer } from '../peer/peer.js';
-import { within } from '../protocol/timers.js';
+import { within } from '../base.js';
+import type { Peer } from '../core.js';
 
 /** How long an exit waits for the last of stderr to be read, in ms. */
 const STDERR_MS = 1000;

@@ -1,9 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import type { EventEmitter } from 'node:events';
-import { ConnectionClosedError } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
-import type { Channel, ChannelEvents } from '../transport/channel.js';
-import { dataOfValue, postAsValue } from '../transport/channel-values.js';
+import { ConnectionClosedError, type Untyped } from '../base.js';
+import { type Channel, type ChannelEvents, dataOfValue, postAsValue } from '../core.js';
 import { describeExit } from './child-errors.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */

@@ -1,5 +1,4 @@
-import type { Data } from '../protocol/messages.js';
-import { ignore } from '../protocol/promises.js';
+import { type Data, ignore } from '../base.js';
 
 /** Once this much waits for a reader of our stderr, there is none, and more would only fill the memory. */
 const MOST_UNREAD_BYTES = 64 * 2 ** 20;

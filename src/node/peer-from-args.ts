@@ -1,6 +1,5 @@
-import { Peer } from '../peer/peer.js';
-import { ConnectionClosedError } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
+import { ConnectionClosedError, type Untyped } from '../base.js';
+import { Peer } from '../core.js';
 import { parseEditorFlags } from './editor-flags.js';
 import { exitWith } from './exit-with.js';
 import { fromIpc } from './ipc.js';
@@ -28,7 +27,7 @@ function endWithProcess(peer: Peer, pid: number): void {
   const timer = setInterval(() => {
     if (isRunning(pid)) return;
     const error = new ConnectionClosedError('ended', `The process ${pid}, given as --clientProcessId, has gone.`);
-    peer.connection.lifecycle.end(error, false);
+    peer.connection.end(error);
   }, POLL_MS).unref();
   peer.on('failed', () => clearInterval(timer));
 }

@@ -1,6 +1,4 @@
-import { Emitter } from '../protocol/emitter.js';
-import { messageOf } from '../protocol/errors.js';
-import { printProblem } from '../protocol/warning.js';
+import { Emitter, messageOf, printProblem } from '../base.js';
 
 /** An emitter that prints what its listeners throw, for an owner that has no warnings of its own to emit. */
 export function printingEmitter(): Emitter {

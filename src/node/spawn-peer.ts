@@ -1,9 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
-import { type PeerOptions, resolveSettings } from '../peer/options.js';
-import { Peer } from '../peer/peer.js';
-import type { Untyped } from '../protocol/messages.js';
-import { guard } from '../protocol/promises.js';
-import { asTransport } from '../transport/transport.js';
+import { guard, type Untyped } from '../base.js';
+import { asTransport, Peer, type PeerOptions, resolveSettings } from '../core.js';
 import { ChildLink } from './child-link.js';
 import { startChild } from './start-child.js';
 import type { StderrTarget } from './stderr-tail.js';
@@ -38,7 +35,7 @@ export function spawnPeer<Remote = Untyped, Local = Untyped>(
   }
 
   const child = startChild(command, args, { cwd, env });
-  const onThrow = (error: unknown): void => peer.connection.events.threw('The stderr function', error);
+  const onThrow = (error: unknown): void => peer.connection.reportThrow('The stderr function', error);
   const target = typeof stderr === 'function' ? (line: string) => guard(stderr, line, onThrow) : stderr;
   const link = new ChildLink(child, { command, cwd }, target);
   const peer = new Peer<Remote, Local>(asTransport(link), { ...options, name });

@@ -1,24 +1,7 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import nodeModule from 'node:module';
+import { loadCrossSpawn } from '#cross-spawn';
 import { hasProcessGroups } from './process-tree.js';
-
-/** The build turns this into `require`. */
-declare const plainRequire: NodeJS.Require;
-
-/** Only Windows needs it, and it takes several ms to load. A bundler follows the plain `require`, which ESM lacks. */
-function loadCrossSpawn(): typeof spawn {
-  try {
-    return plainRequire('cross-spawn');
-  } catch {
-    try {
-      return nodeModule.createRequire(import.meta.url)('cross-spawn');
-    } catch (cause) {
-      const remedy = 'Bundle to CommonJS, or keep cross-spawn in node_modules.';
-      throw new Error(`On Windows spawnPeer needs cross-spawn, which cannot be loaded. ${remedy}`, { cause });
-    }
-  }
-}
 
 /** Stands for a child that never was, in the way that Node reports a missing command. */
 function failedChild(cause: Error): ChildProcess {

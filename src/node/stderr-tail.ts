@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { ignore } from '../protocol/promises.js';
+import { ignore } from '../base.js';
 import { writeToStderr } from './own-stderr.js';
 
 const TAIL_BYTES = 8 * 1024;

@@ -1,11 +1,5 @@
-import { type PeerOptions, resolveSettings } from '../peer/options.js';
-import { Peer } from '../peer/peer.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
-import { ignore } from '../protocol/promises.js';
-import { NodeInput, NodeOutput } from '../transport/node-streams.js';
-import { StreamLink } from '../transport/stream-link.js';
-import { asTransport } from '../transport/transport.js';
+import { type ConnectionClosedError, ignore, type Untyped } from '../base.js';
+import { asTransport, NodeInput, NodeOutput, Peer, type PeerOptions, resolveSettings, StreamLink } from '../core.js';
 import { exitWith } from './exit-with.js';
 import { type ClaimedStdout, claimStdout } from './stdout.js';
 

@@ -1,5 +1,5 @@
-import type { Data } from '../protocol/messages.js';
-import type { NodeWritable } from '../transport/node-streams.js';
+import type { Data } from '../base.js';
+import type { NodeWritable } from '../core.js';
 import { type Written, writeToStderr } from './own-stderr.js';
 
 /** Shared by all copies of this library, since they share stdout. */

@@ -1,6 +1,7 @@
-import { excerpt, type RpcError } from '../protocol/errors.js';
-import { deferred, ignorable, isThenable } from '../protocol/promises.js';
+import type { RpcError } from '../protocol/errors.js';
 import { methodNotFound } from '../router/dispatcher.js';
+import { deferred, ignorable, isThenable } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
 import type { Connection } from './connection.js';
 import { type IncomingCall, REPLY_FOLLOWS } from './incoming-call.js';
 

@@ -1,9 +1,9 @@
-import { abortReason, onAbort } from '../protocol/cancellation.js';
 import type { WaitOptions } from '../protocol/client.js';
 import { TimeoutError } from '../protocol/errors.js';
-import { checkAmount } from '../protocol/limits.js';
-import { guard } from '../protocol/promises.js';
-import { startTimer } from '../protocol/timers.js';
+import { abortReason, onAbort } from '../util/abort.js';
+import { checkAmount } from '../util/options.js';
+import { guard } from '../util/promises.js';
+import { startTimer } from '../util/timers.js';
 import type { Connection } from './connection.js';
 import type { PendingCall } from './pending-calls.js';
 import type { ProgressPlan } from './progress-listeners.js';

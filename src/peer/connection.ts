@@ -1,10 +1,11 @@
 import type { Client } from '../protocol/client.js';
-import { guard } from '../protocol/promises.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
 import type { TraceEntry } from '../protocol/trace.js';
 import { Dispatcher } from '../router/dispatcher.js';
 import type { MethodTable } from '../router/method-table.js';
 import type { Link } from '../transport/link.js';
 import { Wire } from '../transport/wire.js';
+import { guard } from '../util/promises.js';
 import { Events } from './events.js';
 import { Inbox } from './inbox.js';
 import { IncomingCalls } from './incoming-calls.js';
@@ -61,6 +62,36 @@ export class Connection {
       ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
       sent: settings.trace && ((message) => this.#trace('out', message)),
     });
+  }
+
+  /** Why the connection is ending, once it is. */
+  get error(): ConnectionClosedError | undefined {
+    return this.lifecycle.error;
+  }
+
+  /** Aborted when the connection ends, just before `failed` is emitted. */
+  get signal(): AbortSignal {
+    return this.lifecycle.signal;
+  }
+
+  /** Ends the connection with this error. */
+  end(error: ConnectionClosedError): void {
+    this.lifecycle.end(error, false);
+  }
+
+  /** Serves these methods too: after the peer's own, and before those of its router. */
+  addMethods(table: MethodTable): void {
+    this.dispatcher.tables.splice(1, 0, table);
+  }
+
+  /** Sets what handlers get as `context.session`. */
+  setSession(session: unknown): void {
+    this.incoming.caller.session = session;
+  }
+
+  /** Reports the throw of a user's function as a warning. */
+  reportThrow(who: string, error: unknown): void {
+    this.events.threw(who, error);
   }
 
   #trace(direction: TraceEntry['direction'], message: unknown): void {

@@ -1,6 +1,6 @@
-import { isAnswer } from '../protocol/incoming.js';
-import type { Members } from '../protocol/messages.js';
-import { afterMicrotasks } from '../transport/turns.js';
+import { isResponse } from '../protocol/envelope.js';
+import { afterMicrotasks } from '../util/turns.js';
+import type { Members } from '../util/values.js';
 
 /** Where an inbox delivers. */
 export interface Recipient {
@@ -28,12 +28,12 @@ export class Inbox {
 
   /** Takes a message or a batch. The answers in a batch are delivered one by one, and its requests together. */
   accept(message: unknown): void {
-    if (!Array.isArray(message) || !message.some(isAnswer)) {
+    if (!Array.isArray(message) || !message.some(isResponse)) {
       this.#enter(message);
       return;
     }
-    const requests = message.filter((entry) => !isAnswer(entry));
-    for (const entry of message) if (isAnswer(entry)) this.#enter(entry);
+    const requests = message.filter((entry) => !isResponse(entry));
+    for (const entry of message) if (isResponse(entry)) this.#enter(entry);
     if (requests.length > 0) this.#enter(requests);
   }
 
@@ -61,7 +61,7 @@ export class Inbox {
   }
 
   #tryDeliver(item: unknown): boolean {
-    if (isAnswer(item)) {
+    if (isResponse(item)) {
       this.#isAfterAnswer = true;
       this.#recipient.answer(item);
     } else if (this.#isAfterAnswer) {

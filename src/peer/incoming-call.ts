@@ -1,8 +1,10 @@
-import { ErrorCode, excerpt, messageOf, RpcError } from '../protocol/errors.js';
+import { ErrorCode, RpcError } from '../protocol/errors.js';
 import type { Id, ResponseMessage } from '../protocol/messages.js';
-import { isThenable } from '../protocol/promises.js';
-import { errorAnswer, isAsyncIterable, isDeliberate, resultAnswer } from '../router/answers.js';
+import { isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
 import type { RequestContext } from '../router/context.js';
+import { isAsyncIterable } from '../util/iterables.js';
+import { isThenable } from '../util/promises.js';
+import { excerpt, messageOf } from '../util/text.js';
 import type { Place } from './batch-answers.js';
 import type { Connection } from './connection.js';
 
@@ -43,7 +45,7 @@ export class IncomingCall {
         return;
       }
       const result = isAsyncIterable(outcome) ? streams.open(outcome, this.context, this.isWaiting) : outcome;
-      this.#answer(resultAnswer(this.id, result, settings.dialect));
+      this.#answer(resultResponse(this.id, result, settings.dialect));
     } catch (error) {
       this.reject(error);
     }
@@ -56,7 +58,7 @@ export class IncomingCall {
       this.resolve(result);
       return;
     }
-    wire.send(resultAnswer(this.id, result, settings.dialect));
+    wire.send(resultResponse(this.id, result, settings.dialect));
     this.#leave();
   }
 
@@ -68,7 +70,7 @@ export class IncomingCall {
       isAborted && !this.hasReply
         ? new RpcError(ErrorCode.RequestCancelled, `The call of ${excerpt(method)} was cancelled.`)
         : thrown;
-    this.#answer(errorAnswer(this.id, error, settings.maskErrors));
+    this.#answer(thrownResponse(this.id, error, settings.maskErrors));
     if (isDeliberate(error) || lifecycle.caused(error)) return;
     const message = `The handler of ${excerpt(method)} threw: ${messageOf(error)}`;
     events.warn({ kind: 'handler', message, cause: error });

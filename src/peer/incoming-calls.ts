@@ -1,9 +1,10 @@
-import { abortError } from '../protocol/cancellation.js';
-import { type ConnectionClosedError, excerpt } from '../protocol/errors.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
 import { pastLimit } from '../protocol/limits.js';
-import { errorMessage, type Id, showId } from '../protocol/messages.js';
-import { rejected } from '../protocol/promises.js';
+import { errorResponse, type Id, showId } from '../protocol/messages.js';
 import { type Caller, RequestContext } from '../router/context.js';
+import { abortError } from '../util/abort.js';
+import { rejected } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
 import type { BatchAnswers } from './batch-answers.js';
 import { offerToListeners, type Reply, sendReply } from './call-listeners.js';
 import type { Connection } from './connection.js';
@@ -42,7 +43,7 @@ export class IncomingCalls {
     const isForStream = streams.serves(method, params);
     if (this.#isFull && !isForStream) {
       const message = pastLimit('This call is one too many', 'concurrentCalls', settings.limits);
-      responder.refuse(errorMessage(id, TOO_MANY_CALLS, message), batch);
+      responder.refuse(errorResponse(id, TOO_MANY_CALLS, message), batch);
       return;
     }
     const context = new RequestContext(this.caller, id, method, params, true);

@@ -1,9 +1,9 @@
-import { sharedController } from '../protocol/cancellation.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
-import { checkAmount } from '../protocol/limits.js';
-import { deferred } from '../protocol/promises.js';
-import { within } from '../protocol/timers.js';
 import type { Link } from '../transport/link.js';
+import { sharedController } from '../util/abort.js';
+import { checkAmount } from '../util/options.js';
+import { deferred } from '../util/promises.js';
+import { within } from '../util/timers.js';
 import type { Connection } from './connection.js';
 
 /** Starts a connection's reading, and takes it through the steps of ending, whatever the cause. */

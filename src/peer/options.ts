@@ -4,13 +4,14 @@ import type { Framing } from '../framing/framing.js';
 import { checkCarries, resolveFraming } from '../framing/framings.js';
 import { type Dialect, type DialectName, type FramingName, resolveDialect } from '../protocol/dialects.js';
 import { createIds, type IdScheme } from '../protocol/ids.js';
-import { checkAmount, type Limits, resolveLimits } from '../protocol/limits.js';
-import type { Untyped } from '../protocol/messages.js';
+import { type Limits, resolveLimits } from '../protocol/limits.js';
 import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { MethodTable } from '../router/method-table.js';
 import type { Router } from '../router/router.js';
 import { checkCodec } from '../transport/codec-choice.js';
 import type { WireSettings } from '../transport/link.js';
+import { checkAmount } from '../util/options.js';
+import type { Untyped } from '../util/values.js';
 
 /** Options of a `Peer`. */
 export interface PeerOptions {

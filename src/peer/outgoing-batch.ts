@@ -1,10 +1,10 @@
-import { untilAborted } from '../protocol/cancellation.js';
 import type { BatchEntry, WaitOptions } from '../protocol/client.js';
 import { TimeoutError } from '../protocol/errors.js';
-import { checkAmount } from '../protocol/limits.js';
-import { nameOf } from '../protocol/method-type.js';
-import { deferred } from '../protocol/promises.js';
-import { within } from '../protocol/timers.js';
+import { nameOf } from '../protocol/params.js';
+import { untilAborted } from '../util/abort.js';
+import { checkAmount } from '../util/options.js';
+import { deferred } from '../util/promises.js';
+import { within } from '../util/timers.js';
 import type { Connection } from './connection.js';
 import type { PendingCall, SentBatch } from './pending-calls.js';
 

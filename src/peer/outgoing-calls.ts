@@ -1,11 +1,10 @@
-import { type CancelSignal, throwIfAborted, untilAborted } from '../protocol/cancellation.js';
 import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from '../protocol/client.js';
-import type { MethodType } from '../protocol/contract.js';
-import { messageOf } from '../protocol/errors.js';
-import { type Id, type RequestMessage, requestMessage } from '../protocol/messages.js';
-import { nameOf, wrapParams } from '../protocol/method-type.js';
-import { outgoingParams } from '../protocol/params.js';
-import { ignorable, rejected } from '../protocol/promises.js';
+import type { Id, RequestMessage } from '../protocol/messages.js';
+import { type MethodType, nameOf } from '../protocol/params.js';
+import { buildRequest } from '../protocol/requests.js';
+import { type CancelSignal, throwIfAborted, untilAborted } from '../util/abort.js';
+import { ignorable, rejected } from '../util/promises.js';
+import { messageOf } from '../util/text.js';
 import { watchCall } from './call-watch.js';
 import type { Connection } from './connection.js';
 import { sendBatch } from './outgoing-batch.js';
@@ -79,9 +78,7 @@ export class OutgoingCalls {
 
   /** A call, or with no id a notification, as the dialect sends it. Throws a `TypeError` on what it cannot send. */
   request(id: Id | undefined, method: string | MethodType, params: unknown): RequestMessage {
-    const name = nameOf(method);
-    const { dialect } = this.#connection.settings;
-    return requestMessage(id, name, outgoingParams(name, wrapParams(method, params), dialect));
+    return buildRequest(id, method, params, this.#connection.settings.dialect);
   }
 
   /** Adds a call to the pending ones, and puts its progress tokens into the message. */

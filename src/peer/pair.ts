@@ -1,7 +1,7 @@
-import type { Untyped } from '../protocol/messages.js';
 import { memoryPipe } from '../transport/memory-pipe.js';
 import { StreamLink } from '../transport/stream-link.js';
 import { asTransport } from '../transport/transport.js';
+import type { Untyped } from '../util/values.js';
 import type { PeerOptions } from './options.js';
 import { Peer } from './peer.js';
 

@@ -12,20 +12,21 @@ import type {
 import type {
   ArgumentsAfter,
   Method,
-  MethodType,
   NotifierOf,
   ParamsOf,
   RemoteOf,
   ResultOf,
   ValueOf,
 } from '../protocol/contract.js';
-import type { Disposable } from '../protocol/disposable.js';
 import { type ConnectionClosedError, describeCode, RpcError } from '../protocol/errors.js';
-import type { Id, Untyped } from '../protocol/messages.js';
+import type { Id } from '../protocol/messages.js';
+import type { MethodType } from '../protocol/params.js';
 import { clientWith, notifierOf, remoteOf } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
 import { ChannelLink } from '../transport/channel-link.js';
 import { type Transport, toLink } from '../transport/transport.js';
+import type { Disposable } from '../util/disposable.js';
+import type { Untyped } from '../util/values.js';
 import { Connection } from './connection.js';
 import type { PeerEvents } from './events.js';
 import { type PeerOptions, resolveSettings } from './options.js';

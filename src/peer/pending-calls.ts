@@ -1,7 +1,10 @@
-import { type ConnectionClosedError, ErrorCode, excerpt, ProtocolError } from '../protocol/errors.js';
-import { answerQuirk, idQuirk, isFailure, refusedAnswer, remoteError } from '../protocol/incoming.js';
-import { checkCallId, type Id, type Members, showId } from '../protocol/messages.js';
-import { ignorable, ignore } from '../protocol/promises.js';
+import { isFailure, responseQuirk } from '../protocol/envelope.js';
+import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../protocol/errors.js';
+import { checkCallId, type Id, showId } from '../protocol/messages.js';
+import { idQuirk, refusedResponse, remoteError } from '../protocol/responses.js';
+import { ignorable, ignore } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
+import type { Members } from '../util/values.js';
 import type { Connection } from './connection.js';
 
 /** Calls that were sent as one batch. */
@@ -120,9 +123,9 @@ export class PendingCalls {
       return;
     }
     const { settings, events } = this.#connection;
-    const quirk = settings.strict ? (idQuirk(answer, call.id) ?? answerQuirk(answer)) : undefined;
+    const quirk = settings.strict ? (idQuirk(answer, call.id) ?? responseQuirk(answer)) : undefined;
     if (quirk !== undefined) {
-      this.reject(call, () => new ProtocolError(events.named(refusedAnswer(call.method, quirk).message)));
+      this.reject(call, () => new ProtocolError(events.named(refusedResponse(call.method, quirk).message)));
     } else if (isFailure(answer)) {
       this.reject(call, () => remoteError(answer.error, call.method));
     } else {

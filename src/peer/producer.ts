@@ -1,8 +1,7 @@
 import type { Pulled } from '../protocol/enumerator.js';
-import { guard } from '../protocol/promises.js';
-import { Wakeup } from '../protocol/wakeup.js';
-import { iteratorOf } from '../router/iterator.js';
-import { afterMicrotasks } from '../transport/turns.js';
+import { iteratorOf } from '../util/iterables.js';
+import { guard, Wakeup } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
 
 const READ_AHEAD = 256;
 

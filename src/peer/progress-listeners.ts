@@ -1,9 +1,9 @@
 import type { CallOptions } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import { randomId } from '../protocol/ids.js';
-import { isMembers } from '../protocol/messages.js';
 import { shapeOf } from '../protocol/params.js';
 import { type ProgressToken, tokenAt, withToken } from '../protocol/progress.js';
+import { isMembers } from '../util/values.js';
 
 type Listener = (value: unknown) => unknown;
 

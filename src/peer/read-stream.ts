@@ -1,11 +1,10 @@
 import type { WaitOptions } from '../protocol/client.js';
-import type { MethodType } from '../protocol/contract.js';
-import { disposable } from '../protocol/disposable.js';
 import { ABORT, NEXT, type Pulled } from '../protocol/enumerator.js';
 import { ProtocolError, RpcError, TimeoutError } from '../protocol/errors.js';
-import { forwardAbort } from '../protocol/forward-abort.js';
-import { isMembers, type Members } from '../protocol/messages.js';
-import { nameOf } from '../protocol/method-type.js';
+import { type MethodType, nameOf } from '../protocol/params.js';
+import { forwardAbort } from '../util/abort.js';
+import { disposable } from '../util/disposable.js';
+import { isMembers, type Members } from '../util/values.js';
 import type { Connection } from './connection.js';
 
 /** Why a wait is aborted when the consumer has left, which is no error. */

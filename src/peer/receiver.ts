@@ -1,15 +1,17 @@
-import type { Envelope, Unreadable } from '../codec/unreadable.js';
-import { excerpt, ProtocolError } from '../protocol/errors.js';
-import { requestProblem } from '../protocol/incoming.js';
-import type { Members, RequestMessage } from '../protocol/messages.js';
-import { isThenable } from '../protocol/promises.js';
+import type { Unreadable } from '../codec/unreadable.js';
+import { type Envelope, requestProblem } from '../protocol/envelope.js';
+import { ProtocolError } from '../protocol/errors.js';
+import type { RequestMessage } from '../protocol/messages.js';
 import { RequestContext } from '../router/context.js';
+import { isThenable } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
+import type { Members } from '../util/values.js';
 import { BatchAnswers } from './batch-answers.js';
 import type { Connection } from './connection.js';
 import type { Recipient } from './inbox.js';
 
-function isPlainlyAnswer({ isAnswer, isRequest }: Envelope): boolean {
-  return isAnswer && !isRequest;
+function isPlainlyAnswer({ isResponse, isRequest }: Envelope): boolean {
+  return isResponse && !isRequest;
 }
 
 /** Sorts what arrives: answers, calls, notifications, the dialect's own notifications, and what is none of these. */
@@ -48,7 +50,7 @@ export class Receiver implements Recipient {
       // The id of an answer that was cut short may be still to come.
       const mayYetBeOurs = first?.id === undefined && pending.size > 0;
       const needsNoAnswer = first && isPlainlyAnswer(first) && (!problem.isParseError || mayYetBeOurs);
-      if (!this.#rejectAnswered(problem) && !needsNoAnswer) responder.refuse(problem.toAnswer());
+      if (!this.#rejectAnswered(problem) && !needsNoAnswer) responder.refuse(problem.toResponse());
     });
   }
 

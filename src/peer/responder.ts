@@ -1,7 +1,8 @@
-import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
-import { invalidRequest } from '../protocol/incoming.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 import type { ResponseMessage } from '../protocol/messages.js';
+import { invalidRequest } from '../protocol/responses.js';
 import { sendable } from '../router/sendable.js';
+import { messageOf } from '../util/text.js';
 import type { BatchAnswers } from './batch-answers.js';
 import type { Connection } from './connection.js';
 

@@ -1,8 +1,9 @@
-import { abortError, onAbort } from '../protocol/cancellation.js';
 import { ABORT, NEXT, type Pulled, tokenIn, UNKNOWN_TOKEN } from '../protocol/enumerator.js';
-import { ErrorCode, excerpt, RpcError } from '../protocol/errors.js';
+import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { showId } from '../protocol/messages.js';
 import type { RequestContext } from '../router/context.js';
+import { abortError, onAbort } from '../util/abort.js';
+import { excerpt } from '../util/text.js';
 import type { Connection } from './connection.js';
 import { Producer } from './producer.js';
 

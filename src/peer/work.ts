@@ -1,5 +1,5 @@
-import { Wakeup } from '../protocol/wakeup.js';
-import { afterMicrotasks } from '../transport/turns.js';
+import { Wakeup } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
 
 /** Lets the life cycle wait for a condition on the work in flight. Whatever finishes some of it calls `wake`. */
 export class Work extends Wakeup {

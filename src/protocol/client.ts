@@ -1,15 +1,7 @@
-import type { CancelSignal } from './cancellation.js';
-import type {
-  ArgumentsAfter,
-  Given,
-  Method,
-  MethodType,
-  NotifierOf,
-  ParamsOf,
-  RemoteOf,
-  ResultOf,
-} from './contract.js';
-import type { Untyped } from './messages.js';
+import type { CancelSignal } from '../util/abort.js';
+import type { Untyped } from '../util/values.js';
+import type { ArgumentsAfter, Given, Method, NotifierOf, ParamsOf, RemoteOf, ResultOf } from './contract.js';
+import type { MethodType } from './params.js';
 
 /** Options of a notification. */
 export interface NotifyOptions {

@@ -1,11 +1,5 @@
-import type { Untyped } from './messages.js';
-import type { ParamsFor } from './params.js';
-
-/** vscode-jsonrpc's `RequestType` or `NotificationType`, matched by shape. It works wherever a name goes. */
-export interface MethodType {
-  readonly method: string;
-  readonly numberOfParams: number;
-}
+import type { Untyped } from '../util/values.js';
+import type { MethodType, ParamsFor } from './params.js';
 
 /** A value, or a promise of it. */
 export type MaybePromise<Value> = Value | PromiseLike<Value>;

@@ -1,4 +1,4 @@
-import { choose } from './errors.js';
+import { choose } from '../util/options.js';
 
 /** The framings that are built in. */
 export type FramingName = 'content-length' | 'newline' | 'length-prefix' | 'json-stream' | 'auto';

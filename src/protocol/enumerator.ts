@@ -1,4 +1,4 @@
-import { isMembers } from './messages.js';
+import { isMembers } from '../util/values.js';
 
 /** StreamJsonRpc's call for the next values of a stream. */
 export const NEXT = '$/enumerator/next';

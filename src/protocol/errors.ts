@@ -1,4 +1,4 @@
-import type { Untyped } from './messages.js';
+import type { Untyped } from '../util/values.js';
 
 /** The five error codes of the specification, and the one for a cancelled call. */
 export const ErrorCode = {
@@ -78,28 +78,6 @@ export class ConnectionClosedError extends Error {
   }
 }
 brandError(ConnectionClosedError, 'ConnectionClosedError');
-
-/** The text of anything that can be thrown. */
-export function messageOf(thrown: unknown): string {
-  try {
-    const message = (thrown as Error | undefined)?.message;
-    return typeof message === 'string' ? message : String(thrown);
-  } catch {
-    return 'A value that has no text was thrown.';
-  }
-}
-
-/** The start of a text from the other side, quoted so that its control characters stay inert. */
-export function excerpt(text: string, length = 200): string {
-  return JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text);
-}
-
-/** Looks up an option's value by name, or throws an error that lists the valid names. */
-export function choose<Choice>(option: string, name: unknown, choices: Record<string, Choice>, other: string): Choice {
-  if (typeof name === 'string' && Object.hasOwn(choices, name)) return choices[name] as Choice;
-  const names = Object.keys(choices).map((valid) => `'${valid}'`);
-  throw new TypeError(`Unknown ${option} '${String(name)}'. Use ${names.join(', ')} or ${other}.`);
-}
 
 /** The usual message for an error code. */
 export function describeCode(code: number): string {

@@ -1,4 +1,4 @@
-import { choose } from './errors.js';
+import { choose } from '../util/options.js';
 
 /** How the ids of outgoing calls are made: by a named scheme, or by a function that returns the next one. */
 export type IdScheme = 'decimal' | 'hexadecimal' | 'random' | 'uuid' | (() => string | number);

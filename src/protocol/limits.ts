@@ -1,4 +1,5 @@
-import { choose } from './errors.js';
+import { checkAmount, choose } from '../util/options.js';
+import { ConnectionClosedError } from './errors.js';
 
 /** What a connection accepts at most. */
 export interface Limits {
@@ -36,13 +37,12 @@ export function resolveLimits(given: Partial<Limits> | undefined, base: Limits =
   return limits;
 }
 
-/** Returns an option that counts bytes, items or ms, or throws if it is no such number. */
-export function checkAmount(option: string, value: unknown): number {
-  if (typeof value === 'number' && value >= 0) return value;
-  throw new TypeError(`${option} must be a number from 0 to Infinity, but it is the ${typeof value} ${String(value)}.`);
-}
-
 /** Says what passed which limit, and the remedy. */
 export function pastLimit(what: string, name: keyof Limits, limits: Limits): string {
   return `${what}, but limits.${name} is ${limits[name]}. If that is expected, raise the limit.`;
+}
+
+/** The error that ends a connection whose input is past a limit. */
+export function overLimit(what: string, name: keyof Limits, limits: Limits): ConnectionClosedError {
+  return new ConnectionClosedError('limit', pastLimit(what, name, limits));
 }

@@ -1,12 +1,7 @@
-/** Untyped params and results, which callers may use with no cast. */
-// biome-ignore lint/suspicious/noExplicitAny: the one place where the library opts out of checking
-export type Untyped = any;
+import type { Untyped } from '../util/values.js';
 
 /** A call's id. An integer past 2⁵³ is a `bigint`, so that it is echoed exactly. */
 export type Id = string | number | bigint | null;
-
-/** Encoded text or bytes. Text is sent as UTF-8. */
-export type Data = string | Uint8Array;
 
 /** A call, or with no `id` a notification. */
 export interface RequestMessage {
@@ -16,27 +11,19 @@ export interface RequestMessage {
   params?: Untyped;
 }
 
-/** The `error` member of an answer. */
+/** The `error` member of a response. */
 export interface ErrorObject {
   code: number;
   message: string;
   data?: Untyped;
 }
 
-/** The answer to a call: it has a `result` or an `error`. */
+/** The response to a call: it has a `result` or an `error`. */
 export interface ResponseMessage {
   jsonrpc: '2.0';
   id: Id;
   result?: Untyped;
   error?: ErrorObject;
-}
-
-/** A decoded object that has not been checked yet. */
-export type Members = Record<string, unknown>;
-
-/** Whether a value is an object other than a list. */
-export function isMembers(value: unknown): value is Members {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** Whether a value can be a call's id. */
@@ -47,7 +34,7 @@ export function isId(value: unknown): value is Id {
 /** Returns the id for a call of ours, or throws a `TypeError` if no answer could be matched to it. */
 export function checkCallId(id: unknown): NonNullable<Id> {
   if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
-  // An answer carries a safe integer as a number.
+  // A response carries a safe integer as a number.
   return typeof id === 'bigint' && Number.isSafeInteger(Number(id)) ? Number(id) : id;
 }
 
@@ -57,8 +44,8 @@ export function requestMessage(id: Id | undefined, method: string, params: unkno
   return params === undefined ? { jsonrpc: '2.0', id, method } : { jsonrpc: '2.0', id, method, params };
 }
 
-/** Builds an error answer. */
-export function errorMessage(id: Id, code: number, message: string, data?: unknown): ResponseMessage {
+/** Builds an error response. */
+export function errorResponse(id: Id, code: number, message: string, data?: unknown): ResponseMessage {
   return { jsonrpc: '2.0', id, error: data === undefined ? { code, message } : { code, message, data } };
 }
 

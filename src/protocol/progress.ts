@@ -1,5 +1,5 @@
+import { isMembers, type Members } from '../util/values.js';
 import type { Dialect } from './dialects.js';
-import { isMembers, type Members } from './messages.js';
 import { asEncoded } from './params.js';
 
 /** What ties reports of progress to a call. */

@@ -1,5 +1,5 @@
+import type { Untyped } from '../util/values.js';
 import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
-import type { Untyped } from './messages.js';
 import { argumentsToParams } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */

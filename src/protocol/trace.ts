@@ -1,4 +1,4 @@
-import type { Untyped } from './messages.js';
+import type { Untyped } from '../util/values.js';
 
 /** One message, as it came in or went out. */
 export interface TraceEntry {

@@ -1,7 +1,8 @@
 import type { Client } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
-import type { Id, Untyped } from '../protocol/messages.js';
+import type { Id } from '../protocol/messages.js';
 import { type ProgressToken, progressParams, tokenAt } from '../protocol/progress.js';
+import type { Untyped } from '../util/values.js';
 
 /** What a handler knows of its call or notification, besides the params. */
 export interface Context<Remote = Untyped> {

@@ -1,10 +1,11 @@
-import { ErrorCode, excerpt, messageOf, RpcError } from '../protocol/errors.js';
-import { ignorable } from '../protocol/promises.js';
+import { ErrorCode, RpcError } from '../protocol/errors.js';
+import { ignorable } from '../util/promises.js';
+import { excerpt, messageOf } from '../util/text.js';
 import type { RequestContext } from './context.js';
 import type { MethodTable, Middleware, MiddlewareRequest, Run } from './method-table.js';
 
 /** Those who listen for calls and notifications of any method. */
-export interface Listeners {
+interface Listeners {
   /** Gets a call that has no handler, and returns or throws as a handler does. `isWrapped`: middleware awaits that. */
   call(params: unknown, context: RequestContext, isWrapped: boolean): unknown;
   notification(method: string, params: unknown): void;

@@ -1,20 +1,21 @@
 import { decodeBody } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
 import { refused, type Unreadable } from '../codec/unreadable.js';
-import { byteLength } from '../codec/utf8.js';
 import type { Client } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
-import { ConnectionClosedError, excerpt } from '../protocol/errors.js';
-import { invalidRequest, isAnswer, requestProblem } from '../protocol/incoming.js';
+import { hasOutcome, isResponse, requestProblem } from '../protocol/envelope.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
-import type { Data, RequestMessage, ResponseMessage } from '../protocol/messages.js';
-import { guard, ignore, rejected } from '../protocol/promises.js';
+import type { RequestMessage, ResponseMessage } from '../protocol/messages.js';
 import { clientWith } from '../protocol/remote.js';
+import { invalidRequest, isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
 import { printProblem } from '../protocol/warning.js';
-import { errorAnswer, isAsyncIterable, isDeliberate, resultAnswer } from './answers.js';
+import { byteLength, type Data } from '../util/bytes.js';
+import { isAsyncIterable, iteratorOf } from '../util/iterables.js';
+import { guard, ignore, rejected } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
 import { type Caller, RequestContext } from './context.js';
 import { Dispatcher } from './dispatcher.js';
-import { iteratorOf } from './iterator.js';
 import type { MethodTable } from './method-table.js';
 import { sendable } from './sendable.js';
 
@@ -66,7 +67,7 @@ export class Exchange implements Caller {
   async answer(message: unknown): Promise<Answer> {
     if (!Array.isArray(message) || message.length === 0) return this.#answerOne(message);
     const { limits } = this.#options;
-    if (message.length > limits.batchSize) return refused('batchSize', limits).toAnswer();
+    if (message.length > limits.batchSize) return refused('batchSize', limits).toResponse();
     const outcomes = await Promise.all(message.map((entry) => this.#answerOne(entry)));
     const answers = outcomes.filter((answer) => answer !== undefined);
     return answers.length > 0 ? answers : undefined;
@@ -78,7 +79,7 @@ export class Exchange implements Caller {
     try {
       message = decodeBody(codec, body, this.#options.limits);
     } catch (problem) {
-      return codec.encode((problem as Unreadable).toAnswer());
+      return codec.encode((problem as Unreadable).toResponse());
     }
     const answer = await this.answer(message);
     return answer && this.encode(codec, answer);
@@ -101,7 +102,7 @@ export class Exchange implements Caller {
 
   async #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
     // An answer is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
-    if (isAnswer(message) && ('result' in message || 'error' in message)) return undefined;
+    if (isResponse(message) && hasOutcome(message)) return undefined;
     const problem = requestProblem(message, this.dialect, this.#options.strict ?? false);
     if (problem !== undefined) return invalidRequest(message, problem);
 
@@ -109,12 +110,12 @@ export class Exchange implements Caller {
     const context = new RequestContext(this, id, method, params ?? undefined, false);
     try {
       if (id === undefined) return void (await this.#dispatcher.notify(context));
-      return resultAnswer(id, refuseStream(method, await this.#dispatcher.call(context)), this.dialect);
+      return resultResponse(id, refuseStream(method, await this.#dispatcher.call(context)), this.dialect);
     } catch (thrown) {
       if (id === undefined)
         return void printProblem(`The handler of the notification ${excerpt(method)} threw.`, thrown);
       if (!isDeliberate(thrown)) this.#reportMasked(thrown);
-      return errorAnswer(id, thrown, this.#options.maskErrors);
+      return thrownResponse(id, thrown, this.#options.maskErrors);
     }
   }
 

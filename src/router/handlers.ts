@@ -1,8 +1,7 @@
-import type { Implementation, Method, MethodType, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
-import type { Disposable } from '../protocol/disposable.js';
-import type { Untyped } from '../protocol/messages.js';
-import { nameOf, unwrapParams } from '../protocol/method-type.js';
-import { paramsToArguments } from '../protocol/params.js';
+import type { Implementation, Method, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
+import { type MethodType, nameOf, paramsToArguments, unwrapParams } from '../protocol/params.js';
+import type { Disposable } from '../util/disposable.js';
+import type { Untyped } from '../util/values.js';
 import type { Context } from './context.js';
 import { exposedFunctions } from './exposed.js';
 import { MethodTable, type Middleware, type Run } from './method-table.js';

@@ -1,5 +1,5 @@
-import { type Disposable, disposable } from '../protocol/disposable.js';
-import type { Untyped } from '../protocol/messages.js';
+import { type Disposable, disposable } from '../util/disposable.js';
+import type { Untyped } from '../util/values.js';
 import type { Context } from './context.js';
 
 /** A handler, with its schema and its contract erased. */

@@ -1,8 +1,9 @@
 import { jsonCodec } from '../codec/json.js';
-import { toBytes } from '../codec/utf8.js';
 import { ErrorCode } from '../protocol/errors.js';
 import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
-import { errorMessage, type ResponseMessage, type Untyped } from '../protocol/messages.js';
+import { errorResponse, type ResponseMessage } from '../protocol/messages.js';
+import { toBytes } from '../util/bytes.js';
+import type { Untyped } from '../util/values.js';
 import { Exchange } from './exchange.js';
 import { Handlers } from './handlers.js';
 
@@ -45,7 +46,7 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
     const body = toBytes(text);
     if (body.length > this.limits.messageBytes) {
       const message = pastLimit(`The message takes ${body.length} bytes`, 'messageBytes', this.limits);
-      return JSON.stringify(errorMessage(null, ErrorCode.InvalidRequest, message));
+      return JSON.stringify(errorResponse(null, ErrorCode.InvalidRequest, message));
     }
     return (await this.#exchange(session).answerBody(jsonCodec, body)) as string | undefined;
   }

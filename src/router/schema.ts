@@ -1,6 +1,6 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
-import { isThenable } from '../protocol/promises.js';
+import { isThenable } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
 
 interface Issue {
   readonly message: string;

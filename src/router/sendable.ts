@@ -1,8 +1,8 @@
 import { checkOutgoingSize } from '../codec/bodies.js';
-import { messageOf } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
 import type { ResponseMessage } from '../protocol/messages.js';
-import { errorAnswer } from './answers.js';
+import { thrownResponse } from '../protocol/responses.js';
+import { messageOf } from '../util/text.js';
 
 /** What `sendable` needs to know of the way out. */
 interface Outlet {
@@ -25,8 +25,8 @@ const BATCH_OVERHEAD = 5;
 function replace({ id }: ResponseMessage, cause: unknown, outlet: Outlet): Measured {
   const error = new Error(`The answer cannot be sent: ${messageOf(cause)}`, { cause });
   outlet.onReplaced(error);
-  let answer = errorAnswer(id, error, outlet.maskErrors);
-  if (outlet.measure(answer) > outlet.limits.messageBytes) answer = errorAnswer(id, error, true);
+  let answer = thrownResponse(id, error, outlet.maskErrors);
+  if (outlet.measure(answer) > outlet.limits.messageBytes) answer = thrownResponse(id, error, true);
   return { answer, size: outlet.measure(answer) };
 }
 

@@ -1,9 +1,18 @@
 import { Observable } from 'rxjs';
-import type { CancelSignal } from '../protocol/cancellation.js';
-import type { CallOptions, Client, WaitOptions } from '../protocol/client.js';
-import type { ArgumentsAfter, Method, MethodType, ParamsOf, ResultOf, ValueOf } from '../protocol/contract.js';
-import { forwardAbort } from '../protocol/forward-abort.js';
-import type { Untyped } from '../protocol/messages.js';
+import {
+  type ArgumentsAfter,
+  type CallOptions,
+  type CancelSignal,
+  type Client,
+  forwardAbort,
+  type Method,
+  type MethodType,
+  type ParamsOf,
+  type ResultOf,
+  type Untyped,
+  type ValueOf,
+  type WaitOptions,
+} from '../base.js';
 
 /** Runs `work` for each subscriber, with a signal that fires when it unsubscribes or when the caller's own does. */
 function cancellable<Value>(

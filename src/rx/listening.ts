@@ -1,10 +1,16 @@
 import { Observable, takeUntil } from 'rxjs';
-import type { CallEvent } from '../peer/events.js';
-import type { Peer } from '../peer/peer.js';
-import type { Method, MethodType, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
-import { nameOf, unwrapParams } from '../protocol/method-type.js';
+import {
+  type ConnectionClosedError,
+  type Method,
+  type MethodType,
+  nameOf,
+  type ParamsOf,
+  type ResultOf,
+  type Returned,
+  type Untyped,
+  unwrapParams,
+} from '../base.js';
+import type { CallEvent, Peer } from '../core.js';
 
 /** A call that a subscriber of `calls$` has taken, and must answer. */
 export interface IncomingCall<Params = Untyped, Result = Untyped, Remote = Untyped> extends CallEvent<Remote> {
@@ -42,7 +48,7 @@ export function failed$(peer: Peer): Observable<ConnectionClosedError> {
     };
     const listening = peer.once('failed', emit);
     // The signal fires just before `failed` does. Waiting on `closed` would keep every past subscriber in memory.
-    const { signal } = peer.connection.lifecycle;
+    const { signal } = peer.connection;
     if (signal.aborted) emit(signal.reason);
     return () => listening.dispose();
   });

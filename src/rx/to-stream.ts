@@ -1,7 +1,5 @@
 import { type Observable, Subject, takeUntil } from 'rxjs';
-import { choose } from '../protocol/errors.js';
-import { checkAmount } from '../protocol/limits.js';
-import { type Deferred, deferred } from '../protocol/promises.js';
+import { checkAmount, choose, type Deferred, deferred } from '../base.js';
 
 /** Options of `toStream`. An observable cannot be slowed down, so what the reader is not ready for has to wait. */
 export interface ToStreamOptions {

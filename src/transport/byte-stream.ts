@@ -1,4 +1,4 @@
-import type { Data } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
 
 /** What a stream's input reports. */
 export interface InputEvents {

@@ -1,14 +1,13 @@
 import { checkOutgoingSize } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
-import { byteLength, toBytes } from '../codec/utf8.js';
-import { overLimit } from '../framing/faults.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { Data } from '../protocol/messages.js';
-import { deferred, guard, ignorable, ignore, isThenable } from '../protocol/promises.js';
-import { within } from '../protocol/timers.js';
+import { overLimit } from '../protocol/limits.js';
+import { byteLength, type Data, toBytes } from '../util/bytes.js';
+import { deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
+import { within } from '../util/timers.js';
+import { inLaterTurn } from '../util/turns.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
-import { inLaterTurn } from './turns.js';
 
 /** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
 function owned(body: Data): Data {

@@ -1,9 +1,10 @@
-import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
-import type { Untyped } from '../protocol/messages.js';
-import { type Deferred, deferred, ignore } from '../protocol/promises.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import { EVENT_TARGET, listenTo } from '../util/listen-to.js';
+import { type Deferred, deferred, ignore } from '../util/promises.js';
+import { messageOf } from '../util/text.js';
+import type { Untyped } from '../util/values.js';
 import type { Channel } from './channel.js';
 import { dataOfValue, postAsValue } from './channel-values.js';
-import { EVENT_TARGET, listenTo } from './listen-to.js';
 
 /** A `MessagePort`, a `Worker` or a worker's `self`, of a browser or of Node. */
 export interface PortLike {

@@ -1,4 +1,4 @@
-import type { Data } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
 
 /** An id that a number would round. */
 const LONG_ID = /id":-?\d{16}/i;

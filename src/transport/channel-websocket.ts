@@ -1,9 +1,10 @@
-import { byteLength } from '../codec/utf8.js';
-import { ConnectionClosedError, excerpt } from '../protocol/errors.js';
-import type { Data, Untyped } from '../protocol/messages.js';
-import { deferred, ignore } from '../protocol/promises.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import { byteLength, type Data } from '../util/bytes.js';
+import { EVENT_TARGET, listenTo } from '../util/listen-to.js';
+import { deferred, ignore } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
+import type { Untyped } from '../util/values.js';
 import type { Channel } from './channel.js';
-import { EVENT_TARGET, listenTo } from './listen-to.js';
 
 /** As much of a WebSocket as a peer uses. The browser's fits, and so do Node's and that of the `ws` package. */
 export interface WebSocketLike {

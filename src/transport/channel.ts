@@ -1,4 +1,4 @@
-import type { Data } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
 
 /** A connection that keeps messages apart by itself, such as a WebSocket, and so needs no framing. */
 export interface Channel {

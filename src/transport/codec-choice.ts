@@ -1,9 +1,8 @@
 import { decodeBody } from '../codec/bodies.js';
-import type { Codec } from '../codec/codec.js';
+import { type Codec, mediaType } from '../codec/codec.js';
 import { decodeJson, jsonCodec } from '../codec/json.js';
-import { mediaType } from '../codec/media-type.js';
 import { broken, type Unreadable } from '../codec/unreadable.js';
-import { isMeantAsMessage } from '../framing/log-text.js';
+import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
 
 /** Brackets, white space, and the first byte of a byte order mark. */

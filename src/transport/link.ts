@@ -1,8 +1,9 @@
 import type { Codec } from '../codec/codec.js';
-import type { BuiltInFraming, Sink } from '../framing/sink.js';
-import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
+import type { BuiltInFraming, Sink } from '../framing/framing.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import type { Data } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
+import { messageOf } from '../util/text.js';
 
 /** The options that concern the wire, checked and with their defaults. */
 export interface WireSettings {

@@ -1,8 +1,7 @@
-import { toBytes } from '../codec/utf8.js';
-import type { Data } from '../protocol/messages.js';
-import { ignore } from '../protocol/promises.js';
+import { type Data, toBytes } from '../util/bytes.js';
+import { ignore } from '../util/promises.js';
+import { inLaterTurn } from '../util/turns.js';
 import type { Input, InputEvents, Output } from './byte-stream.js';
-import { inLaterTurn } from './turns.js';
 
 /** A one-way pipe in memory. It delivers in a later turn, as a real one does, so that a busy pair starves no timer. */
 export function memoryPipe(): { input: Input; output: Output } {

@@ -1,13 +1,13 @@
 import { jsonCodec } from '../codec/json.js';
+import { IncrementalJson, type StreamParser } from '../codec/json-incremental.js';
 import { Skimmer } from '../codec/skimmer.js';
 import { Unreadable } from '../codec/unreadable.js';
-import { decodeUtf8, toBytes } from '../codec/utf8.js';
-import { incremental } from '../framing/incremental.js';
-import { readers } from '../framing/load-readers.js';
-import { isMeantAsMessage, looksLikeMessage, textBeforeMessage } from '../framing/log-text.js';
-import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/sink.js';
-import { excerpt } from '../protocol/errors.js';
+import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/framing.js';
+import { describeMismatch } from '../framing/mismatch.js';
+import { findMessageStart, isMeantAsMessage, looksLikeMessage } from '../protocol/envelope.js';
 import type { Warning } from '../protocol/warning.js';
+import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { excerpt } from '../util/text.js';
 import type { CodecChoice } from './codec-choice.js';
 import type { WireSettings } from './link.js';
 
@@ -26,6 +26,7 @@ export interface MessageEvents {
 /** Turns what a frame reader finds into messages, unreadable messages and warnings. */
 export class MessageSink implements Sink {
   readonly detected: (framing: BuiltInFraming) => void;
+  createParser!: () => StreamParser;
   readonly #settings: WireSettings;
   readonly #codecs: CodecChoice;
   readonly #events: MessageEvents;
@@ -63,7 +64,7 @@ export class MessageSink implements Sink {
 
   offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined {
     if (size < this.#settings.incrementalAbove || !this.#codecs.isJson(firstByte, contentType)) return undefined;
-    const parser = new incremental.IncrementalJson(this.#settings.limits);
+    const parser = new IncrementalJson(this.createParser(), this.#settings.limits);
     const end = (): void => {
       try {
         this.#deliver(parser.end());
@@ -123,7 +124,7 @@ export class MessageSink implements Sink {
       this.noise(text);
       return;
     }
-    const before = problem.isParseError ? textBeforeMessage(text) : '';
+    const before = problem.isParseError ? text.slice(0, Math.max(findMessageStart(text), 0)) : '';
     const rest = before === '' ? undefined : toBytes(text.slice(before.length));
     const outcome = rest ? this.#decode(rest, 0, rest.length, undefined) : new Failure(problem);
     if (outcome instanceof Failure) {
@@ -138,7 +139,7 @@ export class MessageSink implements Sink {
   }
 
   #warnOfMismatch(text: string, isWholeMessage: boolean): void {
-    const message = readers.describeMismatch(this.#settings.framing.name, text, isWholeMessage);
+    const message = describeMismatch(this.#settings.framing.name, text, isWholeMessage);
     if (message === undefined) return;
     this.#opening = undefined;
     this.#events.warning({ kind: 'framing', message });

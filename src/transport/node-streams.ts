@@ -1,8 +1,8 @@
-import { toBytes } from '../codec/utf8.js';
-import type { Data, Untyped } from '../protocol/messages.js';
-import { ignore } from '../protocol/promises.js';
+import { type Data, toBytes } from '../util/bytes.js';
+import { type Listeners, listenTo } from '../util/listen-to.js';
+import { ignore } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
 import type { Input, InputEvents, Output } from './byte-stream.js';
-import { type Listeners, listenTo } from './listen-to.js';
 
 type Listener = (...args: Untyped[]) => void;
 

@@ -1,7 +1,6 @@
-import { byteLength, joinBytes } from '../codec/utf8.js';
-import type { Data } from '../protocol/messages.js';
-import { type Deferred, deferred } from '../protocol/promises.js';
-import { afterBurst } from './turns.js';
+import { byteLength, type Data, joinBytes } from '../util/bytes.js';
+import { type Deferred, deferred } from '../util/promises.js';
+import { afterBurst } from '../util/turns.js';
 
 /** A burst is written once it has this many bytes, so that the other side can work on it while we go on. */
 const FLUSH_BYTES = 16 * 1024;

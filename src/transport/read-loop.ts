@@ -1,12 +1,12 @@
+import { loadStreamParser } from '../codec/json-incremental.js';
 import type { FrameReader } from '../framing/framing.js';
-import { loadIncremental } from '../framing/incremental.js';
-import { loadReaders } from '../framing/load-readers.js';
-import { ConnectionClosedError, messageOf } from '../protocol/errors.js';
-import { deferred } from '../protocol/promises.js';
-import { within } from '../protocol/timers.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import { deferred } from '../util/promises.js';
+import { messageOf } from '../util/text.js';
+import { within } from '../util/timers.js';
+import { inLaterTurn } from '../util/turns.js';
 import type { Input } from './byte-stream.js';
 import type { LinkHost } from './link.js';
-import { inLaterTurn } from './turns.js';
 
 /** How long the input must be silent, in ms, before we take it that nothing more is on its way. */
 const QUIET_MS = 50;
@@ -57,7 +57,10 @@ export class ReadLoop {
     const { framing, incrementalAbove } = this.#host.settings;
     this.#isWanted = true;
     inLaterTurn(() => {
-      const loading = framing.parsesIncrementally || incrementalAbove < Infinity ? loadIncremental() : loadReaders();
+      const loading =
+        framing.parsesIncrementally || incrementalAbove < Infinity
+          ? loadStreamParser().then((create) => void Object.assign(this.#host.sink, { createParser: create }))
+          : undefined;
       if (loading) this.#loading = loading.then(() => this.#resume(), this.#events.failed);
       else this.#resume();
     });

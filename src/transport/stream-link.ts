@@ -1,12 +1,11 @@
 import { checkOutgoingSize } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
-import { byteLength, toBytes } from '../codec/utf8.js';
+import type { BuiltInFraming } from '../framing/framing.js';
 import { checkCarries } from '../framing/framings.js';
-import type { BuiltInFraming } from '../framing/sink.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { Data } from '../protocol/messages.js';
-import { deferred } from '../protocol/promises.js';
-import { within } from '../protocol/timers.js';
+import { byteLength, type Data, toBytes } from '../util/bytes.js';
+import { deferred } from '../util/promises.js';
+import { within } from '../util/timers.js';
 import type { Input, Output } from './byte-stream.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 import { Outbox } from './outbox.js';

@@ -1,6 +1,6 @@
-import { toBytes } from '../codec/utf8.js';
-import type { Data, Untyped } from '../protocol/messages.js';
-import { ignore } from '../protocol/promises.js';
+import { type Data, toBytes } from '../util/bytes.js';
+import { ignore } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
 import type { Input, InputEvents, Output } from './byte-stream.js';
 
 /** As much of a web `ReadableStream` as a peer uses. */

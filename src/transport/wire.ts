@@ -1,7 +1,7 @@
 import type { Codec } from '../codec/codec.js';
 import { jsonCodec } from '../codec/json.js';
-import { byteLength } from '../codec/utf8.js';
 import type { Framing } from '../framing/framing.js';
+import { byteLength } from '../util/bytes.js';
 import { CodecChoice, checkCodec } from './codec-choice.js';
 import type { Link, LinkHost, WireSettings } from './link.js';
 import { type MessageEvents, MessageSink } from './message-sink.js';

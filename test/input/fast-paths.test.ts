@@ -43,7 +43,7 @@ describe.each(['Node', 'a browser'])('UTF-8 in %s', (where) => {
     if (where !== 'Node') vi.spyOn(process, 'getBuiltinModule').mockReturnValue(undefined);
     onTestFinished(() => void vi.restoreAllMocks());
     vi.resetModules();
-    return import('../../src/codec/utf8.js');
+    return import('../../src/util/bytes.js');
   }
   // Conversions change their way at 16 KiB.
   const padding = fc.constantFrom('', 'a'.repeat(16_380), 'a'.repeat(17_000), 'ü'.repeat(17_000));

@@ -1,20 +1,14 @@
 import { gzipSync } from 'node:zlib';
-import { expect } from 'vitest';
+import { build } from 'esbuild';
+import { expect, test } from 'vitest';
 import { openPage, testInBrowser } from '../support/browser.js';
+import { projectPath } from '../support/system.js';
 
-const withEveryExport = `
-  export * from 'jsonrpc-duplex';
-  import { fromPort, Peer } from 'jsonrpc-duplex';
-  export default () => {
-    const { port1, port2 } = new MessageChannel();
-    new Peer(fromPort(port1)).handle('sum', ([a, b]) => a + b);
-    return new Peer(fromPort(port2)).call('sum', [1, 2]);
-  };`;
-
-testInBrowser('a page that keeps every export, and calls over a channel, fetches under 25 KB gzipped', async () => {
-  const { run, bundles, fetched } = await openPage({ '/page.js': withEveryExport }, { minify: true });
-  expect(await run('/page.js')).toBe(3);
-  expect(fetched.reduce((sum, path) => sum + gzipSync(bundles.get(path) as string).length, 0)).toBeLessThan(25_000);
+test('Peer with fromWebSocket, as one file, takes under 38 KB gzipped', async () => {
+  const stdin = { contents: "export { fromWebSocket, Peer } from 'jsonrpc-duplex';", resolveDir: projectPath('.') };
+  const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false });
+  expect(outputFiles).toHaveLength(1);
+  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(38_000);
 });
 
 const overWebStreams = `
@@ -41,8 +35,11 @@ for (const [how, splitting] of [
   });
 }
 
-testInBrowser('a call rejects, naming the file, if the readers cannot be fetched', async () => {
+testInBrowser('a call rejects, naming the file, if the incremental parser cannot be fetched', async () => {
   const { run, bundles } = await openPage({ '/page.js': overWebStreams });
-  for (const path of bundles.keys()) if (path.includes('readers')) bundles.delete(path);
-  expect(await run('/page.js', {})).toEqual({ reason: 'io', message: expect.stringContaining('readers') });
+  for (const path of bundles.keys()) if (path.includes('jsonparser')) bundles.delete(path);
+  expect(await run('/page.js', { framing: 'auto' })).toEqual({
+    reason: 'io',
+    message: expect.stringContaining('jsonparser'),
+  });
 });

@@ -1,5 +1,5 @@
-import type { Peer } from '../../peer/peer.js';
-import { type Deferred, deferred } from '../../protocol/promises.js';
+import { type Deferred, deferred } from '../../base.js';
+import type { Peer } from '../../core.js';
 
 /** Of each method, so that a long session with a chatty server stays small. */
 const MOST_KEPT = 100;

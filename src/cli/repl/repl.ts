@@ -1,4 +1,4 @@
-import { ConnectionClosedError } from '../../protocol/errors.js';
+import { ConnectionClosedError } from '../../base.js';
 import { Conversation, isOrderly } from '../conversation.js';
 import { ExitCode, exitCodeOf, UsageError } from '../exit.js';
 import type { TargetFlags } from '../flags.js';

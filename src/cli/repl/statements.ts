@@ -1,4 +1,4 @@
-import { isMembers } from '../../protocol/messages.js';
+import { isMembers } from '../../base.js';
 import type { Sending } from '../conversation.js';
 import { UsageError } from '../exit.js';
 import { faultOffset, judgeJson, type Origin } from '../json-input.js';

@@ -1,6 +1,4 @@
-import { dialects } from '../../protocol/dialects.js';
-import { isAnswer, isFailure, remoteError } from '../../protocol/incoming.js';
-import { isMembers, type Members } from '../../protocol/messages.js';
+import { dialects, isFailure, isMembers, isResponse, type Members, remoteError } from '../../base.js';
 import { toJson } from '../json-output.js';
 import type { Direction } from '../trace-file.js';
 import type { Row, Sighting } from './model.js';
@@ -51,7 +49,7 @@ export class Pairing {
   #addMessage(direction: Direction, message: unknown, first: Sighting): void {
     if (isMembers(message) && typeof message.method === 'string') {
       this.#addRequest(direction, message.method, message, first);
-    } else if (isAnswer(message)) {
+    } else if (isResponse(message)) {
       this.#addAnswer(direction, message, first);
     } else {
       const problem = 'This is neither a call, a notification nor an answer.';

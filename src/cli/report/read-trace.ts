@@ -1,8 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { hasRoundedIds, restoreExactIds } from '../../codec/exact-ids.js';
-import { Skimmer, skim } from '../../codec/skimmer.js';
-import { defaultLimits } from '../../protocol/limits.js';
-import { isMembers, type Members } from '../../protocol/messages.js';
+import { defaultLimits, hasRoundedIds, isMembers, type Members, restoreExactIds, Skimmer, skim } from '../../base.js';
 import { UsageError } from '../exit.js';
 import { describeBadJson } from '../json-input.js';
 import { toJson } from '../json-output.js';

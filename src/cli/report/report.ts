@@ -1,6 +1,6 @@
 import { stat, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { ignore } from '../../protocol/promises.js';
+import { ignore } from '../../base.js';
 import { ExitCode, fileError, UsageError } from '../exit.js';
 import { printNote, printWarning } from '../terminal.js';
 import { counted } from '../units.js';

@@ -1,7 +1,7 @@
 // Reads the traffic and writes the trace, on a thread of its own. A throw ends the recording, and nothing else.
 import { constants, fchmodSync, fstatSync, openSync, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { loadIncremental } from '../../framing/incremental.js';
+import { loadStreamParser } from '../../base.js';
 import { TRACE_HEADER } from '../trace-file.js';
 import type { RecorderSetup, Traffic } from './recorder.js';
 import { Transcriber } from './transcriber.js';
@@ -34,12 +34,15 @@ function writeLines(file: number, lines: readonly string[]): void {
 async function record(port: MessagePort, { path, framing, backlog }: RecorderSetup): Promise<void> {
   const file = create(path);
   writeLines(file, [TRACE_HEADER]);
-  await loadIncremental();
+  const createParser = await loadStreamParser();
   port.postMessage('started');
 
   const lines: string[] = [];
   const keep = (line: string): void => void lines.push(line);
-  const transcribers = { in: new Transcriber('in', framing, keep), out: new Transcriber('out', framing, keep) };
+  const transcribers = {
+    in: new Transcriber('in', framing, createParser, keep),
+    out: new Transcriber('out', framing, createParser, keep),
+  };
   port.on('message', (traffic: Traffic | null) => {
     if (traffic === null) return port.close();
     const { direction, time, chunk } = traffic;

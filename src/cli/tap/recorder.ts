@@ -1,6 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import type { FramingName } from '../../protocol/dialects.js';
-import { within } from '../../protocol/timers.js';
+import { type FramingName, within } from '../../base.js';
 import { fileError } from '../exit.js';
 import { printWarning } from '../terminal.js';
 import type { Direction, Passage } from '../trace-file.js';

@@ -2,8 +2,7 @@ import type { ChildProcessByStdio } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
-import { ignore } from '../../protocol/promises.js';
-import { within } from '../../protocol/timers.js';
+import { ignore, within } from '../../base.js';
 import type { Recorder } from './recorder.js';
 
 /** The tapped program. Its stderr is ours. */

@@ -1,8 +1,7 @@
 import { constants } from 'node:os';
 import spawn from 'cross-spawn';
+import { ignore, resolveDialect } from '../../base.js';
 import { spawnError } from '../../node/child-errors.js';
-import { resolveDialect } from '../../protocol/dialects.js';
-import { ignore } from '../../protocol/promises.js';
 import { UsageError } from '../exit.js';
 import type { TapFlags } from '../flags.js';
 import { printFailure } from '../terminal.js';

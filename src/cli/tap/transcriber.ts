@@ -1,15 +1,22 @@
-import { jsonCodec } from '../../codec/json.js';
+import {
+  byteLength,
+  decodeUtf8,
+  type FramingName,
+  ignore,
+  jsonCodec,
+  messageOf,
+  type StreamParser,
+} from '../../base.js';
 import { msgpack } from '../../codec/msgpack/index.js';
-import { byteLength, decodeUtf8 } from '../../codec/utf8.js';
-import type { FrameReader } from '../../framing/framing.js';
-import { LINE_FEED } from '../../framing/readers/partial-line.js';
-import { resolveSettings } from '../../peer/options.js';
-import type { FramingName } from '../../protocol/dialects.js';
-import { messageOf } from '../../protocol/errors.js';
-import { ignore } from '../../protocol/promises.js';
-import { CodecChoice } from '../../transport/codec-choice.js';
-import type { WireSettings } from '../../transport/link.js';
-import { type MessageEvents, MessageSink } from '../../transport/message-sink.js';
+import {
+  CodecChoice,
+  type FrameReader,
+  LINE_FEED,
+  type MessageEvents,
+  MessageSink,
+  resolveSettings,
+  type WireSettings,
+} from '../../core.js';
 import { toJson } from '../json-output.js';
 import { type Direction, messageLine, noiseLine, type Passage } from '../trace-file.js';
 
@@ -67,7 +74,12 @@ export class Transcriber {
   #unrecorded: Uint8Array[] = [];
   #unrecordedBytes = 0;
 
-  constructor(direction: Direction, framing: FramingName, write: (line: string) => void) {
+  constructor(
+    direction: Direction,
+    framing: FramingName,
+    createParser: () => StreamParser,
+    write: (line: string) => void,
+  ) {
     const events: MessageEvents = {
       message: (message) => this.#message(message),
       unreadable: ({ message }) => this.#unreadable(message),
@@ -76,6 +88,7 @@ export class Transcriber {
     };
     this.#settings = resolveSettings({ framing, limits: LIMITS });
     this.#sink = new BodySink(this.#settings, new CodecChoice(jsonCodec, [msgpack()]), events, ignore);
+    this.#sink.createParser = createParser;
     this.#write = write;
     this.#reader = this.#createReader();
     this.#now = { direction, time: 0 };

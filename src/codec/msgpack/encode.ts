@@ -1,4 +1,4 @@
-import type { Members } from '../../protocol/messages.js';
+import type { Members } from '../../util/values.js';
 import { FIRST_RECORD, MOST_RECORDS, RECORD_EXTENSION, Shape } from './records.js';
 import { Writer } from './writer.js';
 

@@ -1,6 +1,7 @@
+import { type Envelope, emptyEnvelope, noteKey } from '../../protocol/envelope.js';
 import type { Limits } from '../../protocol/limits.js';
 import { isId } from '../../protocol/messages.js';
-import { type Envelope, OUTLINED_EXCESS, type Outline } from '../unreadable.js';
+import { OUTLINED_EXCESS, type Outline } from '../unreadable.js';
 import { Cursor, isArray, SCALAR, spells, textStart } from './cursor.js';
 
 /** What the key `id` takes. */
@@ -20,12 +21,11 @@ export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: 
       return;
     }
     const name = textStart(body, keyStart);
-    envelope.isRequest ||= spells(body, name, keyEnd, 'method');
-    envelope.isAnswer ||= spells(body, name, keyEnd, 'result') || spells(body, name, keyEnd, 'error');
+    const isIdKey = noteKey(envelope, (key) => spells(body, name, keyEnd, key));
     const start = cursor.at;
     const inside = cursor.step();
     cursor.skip(inside);
-    if (inside !== SCALAR || hasId || !spells(body, name, keyEnd, 'id')) return;
+    if (inside !== SCALAR || hasId || !isIdKey) return;
     hasId = true;
     const id = readId(body.subarray(start, cursor.at));
     if (isId(id)) envelope.id = id;
@@ -38,7 +38,7 @@ export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: 
       cursor.skip(count);
       return;
     }
-    const envelope: Envelope = { id: undefined, isRequest: false, isAnswer: false };
+    const envelope = emptyEnvelope();
     envelopes.push(envelope);
     hasId = false;
     const keys = cursor.recordKeys(start);

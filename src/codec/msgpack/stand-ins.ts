@@ -1,6 +1,6 @@
 import { randomId } from '../../protocol/ids.js';
-import type { Members } from '../../protocol/messages.js';
-import { decodeUtf8 } from '../utf8.js';
+import { decodeUtf8 } from '../../util/bytes.js';
+import type { Members } from '../../util/values.js';
 import { textStart } from './cursor.js';
 
 const FIXSTR = 0xa0;

@@ -1,4 +1,4 @@
-import { joinBytes, toBytes } from '../utf8.js';
+import { joinBytes, toBytes } from '../../util/bytes.js';
 
 const FRESH_BYTES = 8192;
 /** A buffer that has grown past this is handed over with its body, rather than kept for the next. */

@@ -1,12 +1,6 @@
 import { ErrorCode } from '../../protocol/errors.js';
-import {
-  type ErrorObject,
-  errorMessage,
-  type Id,
-  isMembers,
-  type Members,
-  type ResponseMessage,
-} from '../../protocol/messages.js';
+import { type ErrorObject, errorResponse, type Id, type ResponseMessage } from '../../protocol/messages.js';
+import { isMembers, type Members } from '../../util/values.js';
 import type { Outcome } from './elements.js';
 import { MULTICALL } from './names.js';
 import { NO_CALL } from './requests.js';
@@ -38,7 +32,7 @@ function toError(id: Id, fault: unknown): ResponseMessage {
   const { faultCode, faultString, faultData } = isMembers(fault) ? fault : ({ faultString: fault } as Members);
   const isNumeric = typeof faultCode === 'string' ? /^-?\d{1,15}$/.test(faultCode) : Number.isInteger(faultCode);
   const hasText = typeof faultString === 'string';
-  return errorMessage(
+  return errorResponse(
     id,
     isNumeric ? Number(faultCode) : ErrorCode.InternalError,
     hasText ? faultString : 'The other side answered with a fault that has no faultString.',

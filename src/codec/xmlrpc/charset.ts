@@ -1,4 +1,4 @@
-import { excerpt } from '../../protocol/errors.js';
+import { excerpt } from '../../util/text.js';
 import { decodeLatin1 } from './bytes.js';
 
 const DECLARATION_BYTES = 256;

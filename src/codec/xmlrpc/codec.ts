@@ -1,8 +1,8 @@
+import { hasMethod, hasOutcome } from '../../protocol/envelope.js';
 import type { Limits } from '../../protocol/limits.js';
-import { isMembers, type Members, type ResponseMessage } from '../../protocol/messages.js';
+import type { Untyped } from '../../util/values.js';
 import { decodeBody } from '../bodies.js';
-import type { Codec } from '../codec.js';
-import type { HttpCodec } from '../http-codec.js';
+import type { Codec, HttpCodec } from '../codec.js';
 import { toAnswer, toAnswersOf, writeAnswer, writeAnswers } from './answers.js';
 import { readDocument } from './read-document.js';
 import { toRequests, writeCall, writeMulticall } from './requests.js';
@@ -15,19 +15,11 @@ export interface XmlRpcOptions {
 
 const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
 
-function isRequest(message: unknown): message is Members {
-  return isMembers(message) && typeof message.method === 'string';
-}
-
-function isResponse(message: unknown): message is ResponseMessage {
-  return isMembers(message) && ('result' in message || 'error' in message);
-}
-
 function write(message: unknown): string {
-  if (isRequest(message)) return writeCall(message);
-  if (isResponse(message)) return writeAnswer(message);
-  if (Array.isArray(message) && message.every(isRequest)) return writeMulticall(message);
-  if (Array.isArray(message) && message.every(isResponse)) return writeAnswers(message);
+  if (hasMethod(message)) return writeCall(message);
+  if (hasOutcome(message)) return writeAnswer(message as Untyped);
+  if (Array.isArray(message) && message.every(hasMethod)) return writeMulticall(message);
+  if (Array.isArray(message) && message.every(hasOutcome)) return writeAnswers(message as Untyped);
   throw new TypeError('XML-RPC carries a call, an answer, or a list of either. A call needs a "method".');
 }
 

@@ -1,4 +1,4 @@
-import { excerpt } from '../../protocol/errors.js';
+import { excerpt } from '../../util/text.js';
 import { readScalar, SCALAR_TYPES } from './scalars.js';
 
 /** An element that is being read. Its children are complete, so only their names and values are kept. */

@@ -1,6 +1,6 @@
 import { SaxesParser } from 'saxes';
-import { messageOf } from '../../protocol/errors.js';
 import type { Limits } from '../../protocol/limits.js';
+import { messageOf } from '../../util/text.js';
 import { refused, Unreadable } from '../unreadable.js';
 import { decodeXml } from './charset.js';
 import { type Call, closeElement, type Element, type Outcome, openElement } from './elements.js';

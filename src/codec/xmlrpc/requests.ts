@@ -1,6 +1,7 @@
-import { excerpt } from '../../protocol/errors.js';
-import { isMembers, type Members, requestMessage } from '../../protocol/messages.js';
+import { requestMessage } from '../../protocol/messages.js';
 import { argumentsToParams, shapeOf } from '../../protocol/params.js';
+import { excerpt } from '../../util/text.js';
+import { isMembers, type Members } from '../../util/values.js';
 import type { Call } from './elements.js';
 import { MULTICALL, NAMED_PARAMS } from './names.js';
 import { escapeText } from './text.js';

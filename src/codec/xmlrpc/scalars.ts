@@ -1,4 +1,4 @@
-import { excerpt } from '../../protocol/errors.js';
+import { excerpt } from '../../util/text.js';
 import { decodeBase64, encodeBase64 } from './bytes.js';
 
 const INTEGER = /^[+-]?\d{1,64}$/;

@@ -1,4 +1,4 @@
-import { excerpt } from '../../protocol/errors.js';
+import { excerpt } from '../../util/text.js';
 import { decodeBase64 } from './bytes.js';
 import { writeBytes, writeDouble } from './scalars.js';
 import { cdataSections } from './text.js';

@@ -1,5 +1,5 @@
-import { excerpt, messageOf } from '../../protocol/errors.js';
-import type { Members } from '../../protocol/messages.js';
+import { excerpt, messageOf } from '../../util/text.js';
+import type { Members } from '../../util/values.js';
 import { writeBytes, writeDate, writeDouble, writeInteger } from './scalars.js';
 import { escapeText } from './text.js';
 import { AS_XML } from './typed-values.js';

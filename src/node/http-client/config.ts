@@ -2,8 +2,7 @@ import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { excerpt, messageOf } from '../../protocol/errors.js';
-import { logTrace, type Trace } from '../../protocol/trace.js';
+import { excerpt, logTrace, messageOf, type Trace } from '../../base.js';
 import { decodeText } from '../text-file.js';
 import { type IniEntry, parseIni } from './ini.js';
 

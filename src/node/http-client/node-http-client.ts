@@ -1,7 +1,7 @@
+import type { Untyped } from '../../base.js';
 import { HttpClient } from '../../http/client.js';
 import type { ClientSettings, HttpClientOptions } from '../../http/client-options.js';
 import type { Fetch } from '../../http/web-types.js';
-import type { Untyped } from '../../protocol/messages.js';
 import { loadConfig } from './config.js';
 import { checkTls, type HttpTlsOptions, undiciFetch } from './undici-fetch.js';
 

@@ -1,7 +1,7 @@
 import type { SecureContextOptions } from 'node:tls';
 import type { Agent } from 'undici';
+import type { Untyped } from '../../base.js';
 import type { Fetch } from '../../http/web-types.js';
-import type { Untyped } from '../../protocol/messages.js';
 
 /** TLS settings, as `tls.connect` takes them: `ca`, `cert`, `key`, `pfx`, `passphrase` and the rest. */
 export interface HttpTlsOptions extends SecureContextOptions {

@@ -1,4 +1,4 @@
-import { choose } from '../../protocol/errors.js';
+import { choose } from '../../base.js';
 
 /** What is spoken at an address, apart from TLS. */
 export type Protocol = 'stream' | 'ws' | 'http';

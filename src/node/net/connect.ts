@@ -1,14 +1,16 @@
 import type { EventEmitter } from 'node:events';
 import { createConnection, isIP, type Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
-import { type PeerOptions, resolveSettings } from '../../peer/options.js';
-import { Peer } from '../../peer/peer.js';
-import { type CancelSignal, throwIfAborted, untilAborted } from '../../protocol/cancellation.js';
-import type { Limits } from '../../protocol/limits.js';
-import type { Untyped } from '../../protocol/messages.js';
-import { deferred } from '../../protocol/promises.js';
-import { startTimer } from '../../protocol/timers.js';
-import type { Transport } from '../../transport/transport.js';
+import {
+  type CancelSignal,
+  deferred,
+  type Limits,
+  startTimer,
+  throwIfAborted,
+  type Untyped,
+  untilAborted,
+} from '../../base.js';
+import { Peer, type PeerOptions, resolveSettings, type Transport } from '../../core.js';
 import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
 import { cannotConnect } from './failures.js';
 import { resolveSocketSettings, type SocketOptions, type SocketSettings } from './sockets.js';

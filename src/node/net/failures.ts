@@ -1,4 +1,4 @@
-import { ConnectionClosedError, messageOf } from '../../protocol/errors.js';
+import { ConnectionClosedError, messageOf } from '../../base.js';
 import type { Address } from './address.js';
 
 const UNTRUSTED = 'If you trust the server, pass its certificate or its authority as tls.ca.';

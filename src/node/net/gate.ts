@@ -1,9 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
-import { excerpt, messageOf } from '../../protocol/errors.js';
-import { deferred } from '../../protocol/promises.js';
-import { startTimer } from '../../protocol/timers.js';
+import { deferred, excerpt, messageOf, startTimer } from '../../base.js';
 import type { Origins } from './origins.js';
 
 /** What is known of a client before any of its messages is read. */

@@ -1,8 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { deferred, ignore, Router, startTimer } from '../../base.js';
 import { answerRequest, checkHandlerOptions } from '../../http/answer-request.js';
-import { deferred, ignore } from '../../protocol/promises.js';
-import { startTimer } from '../../protocol/timers.js';
-import { Router } from '../../router/router.js';
 import { describeClient } from './gate.js';
 import { sendResponse, toRequest } from './http-bridge.js';
 import type { Listener, Site } from './site.js';

@@ -1,6 +1,6 @@
 import type { TlsOptions } from 'node:tls';
-import type { PeerOptions } from '../../peer/options.js';
-import type { Untyped } from '../../protocol/messages.js';
+import type { Untyped } from '../../base.js';
+import type { PeerOptions } from '../../core.js';
 import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
 import { cannotListen } from './failures.js';
 import type { ClientInfo } from './gate.js';

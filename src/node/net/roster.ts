@@ -1,8 +1,5 @@
-import type { PeerOptions } from '../../peer/options.js';
-import { Peer } from '../../peer/peer.js';
-import type { Emitter } from '../../protocol/emitter.js';
-import { ConnectionClosedError } from '../../protocol/errors.js';
-import type { Transport } from '../../transport/transport.js';
+import { ConnectionClosedError, type Emitter } from '../../base.js';
+import { Peer, type PeerOptions, type Transport } from '../../core.js';
 import { describeClient, type Gate, type Seat } from './gate.js';
 
 /** The peers of one server, from their arrival to their end. */
@@ -44,12 +41,12 @@ export class Roster {
 
   /** Starts serving a peer that has passed the gate, unless it has gone meanwhile. */
   seat(peer: Peer, { session, leave }: Seat): void {
-    if (peer.connection.lifecycle.error || this.#gate.isClosed) {
+    if (peer.connection.error || this.#gate.isClosed) {
       leave();
       peer.dispose();
       return;
     }
-    peer.connection.incoming.caller.session = session;
+    peer.connection.setSession(session);
     this.peers.add(peer);
     peer.on('failed', () => {
       leave();

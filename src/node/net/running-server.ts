@@ -1,16 +1,19 @@
 import { once } from 'node:events';
 import type { AddressInfo, Socket } from 'node:net';
-import type { Peer } from '../../peer/peer.js';
-import type { Disposable } from '../../protocol/disposable.js';
-import type { Emitter } from '../../protocol/emitter.js';
-import { ConnectionClosedError, choose, messageOf } from '../../protocol/errors.js';
-import { checkAmount } from '../../protocol/limits.js';
-import type { Untyped } from '../../protocol/messages.js';
-import { ignorable } from '../../protocol/promises.js';
-import { within } from '../../protocol/timers.js';
-import { printProblem } from '../../protocol/warning.js';
-import type { Transport } from '../../transport/transport.js';
-import { afterMicrotasks } from '../../transport/turns.js';
+import {
+  afterMicrotasks,
+  ConnectionClosedError,
+  checkAmount,
+  choose,
+  type Disposable,
+  type Emitter,
+  ignorable,
+  messageOf,
+  printProblem,
+  type Untyped,
+  within,
+} from '../../base.js';
+import type { Peer, Transport } from '../../core.js';
 import { showUrl } from './address.js';
 import { describeClient } from './gate.js';
 import type { Server } from './server.js';

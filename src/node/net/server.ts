@@ -1,9 +1,5 @@
-import type { Peer } from '../../peer/peer.js';
-import type { NotifyOptions } from '../../protocol/client.js';
-import type { ArgumentsAfter, Method, ParamsOf } from '../../protocol/contract.js';
-import type { Disposable } from '../../protocol/disposable.js';
-import type { Untyped } from '../../protocol/messages.js';
-import type { Transport } from '../../transport/transport.js';
+import type { ArgumentsAfter, Disposable, Method, NotifyOptions, ParamsOf, Untyped } from '../../base.js';
+import type { Peer, Transport } from '../../core.js';
 import type { Refusal } from './gate.js';
 
 /** A server's events, and what their listeners get. */

@@ -1,9 +1,7 @@
 import type { Server as NetServer } from 'node:net';
 import type { TlsOptions } from 'node:tls';
-import { resolveSettings, type Settings } from '../../peer/options.js';
-import type { Emitter } from '../../protocol/emitter.js';
-import { checkAmount } from '../../protocol/limits.js';
-import { printProblem } from '../../protocol/warning.js';
+import { checkAmount, type Emitter, printProblem } from '../../base.js';
+import { resolveSettings, type Settings } from '../../core.js';
 import { printingEmitter } from '../printing-emitter.js';
 import type { Address } from './address.js';
 import { Gate, type Refusal } from './gate.js';

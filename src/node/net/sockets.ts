@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { checkAmount } from '../../protocol/limits.js';
+import { checkAmount } from '../../base.js';
 
 const HANDSHAKE_MS = 30_000;
 const KEEP_ALIVE_MS = 30_000;

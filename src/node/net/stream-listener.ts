@@ -1,6 +1,5 @@
 import { createServer, type Socket } from 'node:net';
-import { ConnectionClosedError } from '../../protocol/errors.js';
-import { ignore } from '../../protocol/promises.js';
+import { ConnectionClosedError, ignore } from '../../base.js';
 import { describeClient } from './gate.js';
 import type { Listener, Site } from './site.js';
 
@@ -15,7 +14,7 @@ export async function createStreamListener({ address, tls, gate, roster }: Site)
       if (!HTTP_REQUEST.test(chunk.toString('latin1', 0, 16))) return;
       const message = 'The client speaks HTTP, as a web page would. To serve it, listen on ws:// or http://.';
       gate.refuse(describeClient(socket), 'origin', message);
-      peer.connection.lifecycle.end(new ConnectionClosedError('protocol', message), false);
+      peer.connection.end(new ConnectionClosedError('protocol', message));
     });
     roster.admit(peer, socket).catch(ignore);
   };

@@ -1,6 +1,6 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { ignore } from '../../protocol/promises.js';
+import { ignore } from '../../base.js';
 import { describeClient } from './gate.js';
 import type { Listener, Site } from './site.js';
 import { checkPath, createWebServer, type Rebuff, rebuffOf, TEXT_HEADERS } from './web-server.js';

@@ -1,9 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocket, WebSocketServer } from 'ws';
-import type { Limits } from '../../protocol/limits.js';
-import type { Channel } from '../../transport/channel.js';
-import { BROKE_OFF, fromWebSocket } from '../../transport/channel-websocket.js';
+import type { Limits } from '../../base.js';
+import { BROKE_OFF, type Channel, fromWebSocket } from '../../core.js';
 import type { ConnectOptions, Dialling } from './connect.js';
 import type { SocketSettings } from './sockets.js';
 

@@ -1,10 +1,16 @@
-import type { Peer } from '../../peer/peer.js';
-import { untilAborted } from '../../protocol/cancellation.js';
-import type { MaybePromise } from '../../protocol/contract.js';
-import { type CloseReason, ConnectionClosedError, messageOf } from '../../protocol/errors.js';
-import { pause } from '../../protocol/pause.js';
-import { guard, ignore, isThenable } from '../../protocol/promises.js';
-import { within } from '../../protocol/timers.js';
+import {
+  type CloseReason,
+  ConnectionClosedError,
+  guard,
+  ignore,
+  isThenable,
+  type MaybePromise,
+  messageOf,
+  pause,
+  untilAborted,
+  within,
+} from '../../base.js';
+import type { Peer } from '../../core.js';
 import type { RestartPolicy } from './restart-policy.js';
 
 /** Makes a peer. The signal is aborted when that peer is no longer wanted. */
@@ -24,7 +30,7 @@ interface KeeperEvents {
 const ABANDON_MS = 2000;
 
 /** Another message for the end of a connection. It keeps the reason, and what is known of a child. */
-export function retold(error: ConnectionClosedError, message: string): ConnectionClosedError {
+export function withMessage(error: ConnectionClosedError, message: string): ConnectionClosedError {
   return Object.assign(new ConnectionClosedError(error.reason, message, { cause: error }), error);
 }
 
@@ -81,7 +87,7 @@ export class Keeper {
       const delay = this.#policy.failed(Date.now());
       if (delay === undefined) {
         const what = `Gave up after ${this.#policy.failures} failures; restart() tries again.`;
-        this.#events.gaveUp(retold(error, `${what} The last was: ${error.message}`));
+        this.#events.gaveUp(withMessage(error, `${what} The last was: ${error.message}`));
         return;
       }
       await pause(delay, signal).catch(ignore);
@@ -96,12 +102,12 @@ export class Keeper {
       this.#events.stopped(made);
       return made;
     }
-    const { lifecycle } = made.connection;
+    const { connection } = made;
     const prepare = async (peer: Peer): Promise<void> => {
       await this.#events.onStart(peer);
-      if (!lifecycle.error && !signal.aborted) this.#events.started(peer);
+      if (!connection.error && !signal.aborted) this.#events.started(peer);
     };
-    if (!lifecycle.error) guard(prepare, made, (cause) => lifecycle.end(asFailure(cause, 'closed', 'onStart'), false));
+    if (!connection.error) guard(prepare, made, (cause) => connection.end(asFailure(cause, 'closed', 'onStart')));
     const failed = new Promise<ConnectionClosedError>((resolve) => made.on('failed', resolve));
     // 'failed' comes first, except from a peer that had already ended when it was handed over.
     const error = await Promise.race([failed, made.closed]);

@@ -1,7 +1,5 @@
-import { Events } from '../../peer/events.js';
-import type { Peer } from '../../peer/peer.js';
-import { type Disposable, disposable } from '../../protocol/disposable.js';
-import type { Untyped } from '../../protocol/messages.js';
+import { type Disposable, disposable, type Untyped } from '../../base.js';
+import { Events, type Peer } from '../../core.js';
 import { printingEmitter } from '../printing-emitter.js';
 
 type Listener = (event: Untyped) => unknown;

@@ -1,4 +1,4 @@
-import { checkAmount } from '../../protocol/limits.js';
+import { checkAmount } from '../../base.js';
 
 /** When a supervisor starts again, and when it gives up. */
 export interface RestartOptions {

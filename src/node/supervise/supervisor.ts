@@ -1,16 +1,24 @@
-import type { PeerEvents } from '../../peer/events.js';
-import type { Peer } from '../../peer/peer.js';
-import type { BatchEntry, Client, WaitOptions } from '../../protocol/client.js';
-import type { NotifierOf, RemoteOf } from '../../protocol/contract.js';
-import type { Disposable } from '../../protocol/disposable.js';
-import { ConnectionClosedError } from '../../protocol/errors.js';
-import { checkAmount } from '../../protocol/limits.js';
-import type { Untyped } from '../../protocol/messages.js';
-import { nameOf } from '../../protocol/method-type.js';
-import { ignorable, ignore, rejected } from '../../protocol/promises.js';
-import { clientWith, notifierOf, remoteOf } from '../../protocol/remote.js';
-import { Handlers } from '../../router/handlers.js';
-import { Keeper, retold, type Start } from './keeper.js';
+import {
+  type BatchEntry,
+  type Client,
+  ConnectionClosedError,
+  checkAmount,
+  clientWith,
+  type Disposable,
+  Handlers,
+  ignorable,
+  ignore,
+  type NotifierOf,
+  nameOf,
+  notifierOf,
+  type RemoteOf,
+  rejected,
+  remoteOf,
+  type Untyped,
+  type WaitOptions,
+} from '../../base.js';
+import type { Peer, PeerEvents } from '../../core.js';
+import { Keeper, type Start, withMessage } from './keeper.js';
 import { LastingListeners } from './lasting-listeners.js';
 import { type RestartOptions, RestartPolicy } from './restart-policy.js';
 import { snapshot, WaitingRoom } from './waiting-room.js';
@@ -155,7 +163,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
 
   /** A peer knows that it is ending before it says so, and code that a rejected call wakes runs in between. */
   get #ready(): Peer | undefined {
-    return this.#isStarted && !this.#peer?.connection.lifecycle.error ? this.#peer : undefined;
+    return this.#isStarted && !this.#peer?.connection.error ? this.#peer : undefined;
   }
 
   #send<Result>(
@@ -176,16 +184,15 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   }
 
   #refuseWhileStopped(name: string): Promise<never> | undefined {
-    const stop = this.#stop ?? this.#peer?.connection.lifecycle.error;
+    const stop = this.#stop ?? this.#peer?.connection.error;
     if (stop === undefined || this.#end) return undefined;
     const what = `The notification "${name}" was not sent, since the service is starting again.`;
-    return Promise.reject(retold(stop, `${what} Rebuild its state in onStart. It stopped with: ${stop.message}`));
+    return Promise.reject(withMessage(stop, `${what} Rebuild its state in onStart. It stopped with: ${stop.message}`));
   }
 
   #onCreated(peer: Peer): void {
     this.#peer = peer;
-    // After the peer's own methods, and before a shared router's.
-    peer.connection.dispatcher.tables.splice(1, 0, this.table);
+    peer.connection.addMethods(this.table);
     this.#listeners.moveTo(peer);
   }
 

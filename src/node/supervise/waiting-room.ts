@@ -1,9 +1,13 @@
-import type { Peer } from '../../peer/peer.js';
-import { abortReason, onAbort, throwIfAborted } from '../../protocol/cancellation.js';
-import type { WaitOptions } from '../../protocol/client.js';
-import { TimeoutError } from '../../protocol/errors.js';
-import { checkAmount } from '../../protocol/limits.js';
-import { startTimer } from '../../protocol/timers.js';
+import {
+  abortReason,
+  checkAmount,
+  onAbort,
+  startTimer,
+  TimeoutError,
+  throwIfAborted,
+  type WaitOptions,
+} from '../../base.js';
+import type { Peer } from '../../core.js';
 
 interface Waiter {
   readonly send: (peer: Peer) => void;

@@ -1,0 +1,67 @@
+/** Encoded text or bytes. Text is sent as UTF-8. */
+export type Data = string | Uint8Array;
+
+type Slice = (this: Uint8Array, start?: number, end?: number) => string;
+
+// Found at run time, so that a bundler for the browser sees no import of Node's.
+const node = globalThis.process?.getBuiltinModule?.('node:buffer');
+const slices = node?.Buffer.prototype as Record<'utf8Slice' | 'latin1Slice', Slice> | undefined;
+
+/** From this size on, Node's vectorised conversions repay their set-up. */
+const VECTORISED_FROM = 16 * 1024;
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+
+const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
+const encoder = /* @__PURE__ */ new TextEncoder();
+
+/** V8 decodes UTF-8 a byte at a time; going through Latin-1 or UTF-16 is several times faster. */
+function decodeLarge({ isAscii, isUtf8, transcode }: NonNullable<typeof node>, bytes: Uint8Array): string {
+  if (slices && isAscii(bytes)) return slices.latin1Slice.call(bytes);
+  return isUtf8(bytes) ? transcode(bytes, 'utf8', 'utf16le').toString('utf16le') : decoder.decode(bytes);
+}
+
+/** Decodes a range of bytes. A byte order mark is kept, and malformed bytes become U+FFFD. */
+export function decodeUtf8(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+  if (node === undefined || slices === undefined) return decoder.decode(bytes.subarray(start, end));
+  if (end - start >= VECTORISED_FROM) return decodeLarge(node, bytes.subarray(start, end));
+  return slices.utf8Slice.call(bytes, start, end);
+}
+
+/** The same detour for encoding. `transcode` refuses a lone surrogate, which the plain way replaces. */
+function encodeLarge({ Buffer, transcode }: NonNullable<typeof node>, text: string): Uint8Array {
+  // V8 answers the first test at once for a string that it keeps in single bytes, and only then is the second quick.
+  if (!BEYOND_LATIN1.test(text) && Buffer.byteLength(text) === text.length) return Buffer.from(text, 'latin1');
+  try {
+    return transcode(Buffer.from(text, 'utf16le'), 'utf16le', 'utf8');
+  } catch {
+    return Buffer.from(text);
+  }
+}
+
+/** The bytes of text or bytes. */
+export function toBytes(data: Data): Uint8Array {
+  if (typeof data !== 'string') return data;
+  if (node === undefined) return encoder.encode(data);
+  return data.length >= VECTORISED_FROM ? encodeLarge(node, data) : node.Buffer.from(data);
+}
+
+/** How many bytes text or bytes take on the wire. */
+export function byteLength(data: Data): number {
+  if (typeof data !== 'string') return data.length;
+  return node ? node.Buffer.byteLength(data) : encoder.encode(data).length;
+}
+
+/** Copies text and bytes, `size` bytes in all, into one array. */
+export function joinBytes(parts: readonly Data[], size: number): Uint8Array {
+  const joined = node ? node.Buffer.allocUnsafe(size) : new Uint8Array(size);
+  let offset = 0;
+  for (const part of parts) {
+    if (typeof part !== 'string') joined.set(part, offset);
+    offset += typeof part === 'string' ? writeText(part, joined, offset) : part.length;
+  }
+  return joined;
+}
+
+function writeText(text: string, target: Uint8Array, offset: number): number {
+  return node ? (target as Buffer).write(text, offset) : encoder.encodeInto(text, target.subarray(offset)).written;
+}

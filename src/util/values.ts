@@ -1,0 +1,11 @@
+/** Untyped params and results, which callers may use with no cast. */
+// biome-ignore lint/suspicious/noExplicitAny: the one place where the library opts out of checking
+export type Untyped = any;
+
+/** A decoded object that has not been checked yet. */
+export type Members = Record<string, unknown>;
+
+/** Whether a value is an object other than a list. */
+export function isMembers(value: unknown): value is Members {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
