@@ -1,4 +1,3 @@
-import type { EventEmitter } from 'node:events';
 import { createConnection, isIP, type Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import {
@@ -10,10 +9,10 @@ import {
   type Untyped,
   untilAborted,
 } from '../../base.js';
-import { Peer, type PeerOptions, resolveSettings, type Transport } from '../../core.js';
+import { Peer, type PeerOptions, resolveSettings } from '../../core.js';
 import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
 import { cannotConnect } from './failures.js';
-import { resolveSocketSettings, type SocketOptions, type SocketSettings } from './sockets.js';
+import { type PendingConnection, resolveSocketSettings, type SocketOptions, type SocketSettings } from './sockets.js';
 
 /** Options of `connect`. */
 export interface ConnectOptions extends PeerOptions, SocketOptions {
@@ -25,15 +24,7 @@ export interface ConnectOptions extends PeerOptions, SocketOptions {
   signal?: CancelSignal | undefined;
 }
 
-/** @internal A connection that is being made. */
-export interface Dialling {
-  readonly emitter: EventEmitter;
-  readonly readyEvent: string;
-  readonly transport: Transport;
-  abandon(): void;
-}
-
-type Dial = () => Dialling;
+type Dial = () => PendingConnection;
 
 /** Loads what an address needs. Dialling is a step of its own, since nothing may come between it and listening. */
 async function loadDial(
@@ -42,7 +33,7 @@ async function loadDial(
   limits: Limits,
   { tune }: SocketSettings,
 ): Promise<Dial> {
-  const over = (socket: Socket, readyEvent: string): Dialling => {
+  const over = (socket: Socket, readyEvent: string): PendingConnection => {
     socket.once('connect', () => tune(socket));
     return { emitter: socket, readyEvent, transport: socket, abandon: () => socket.destroy() };
   };
@@ -51,7 +42,7 @@ async function loadDial(
     return () => dialWebSocket(address.url, options, limits, tune);
   }
   if (!address.isSecure) return () => over(createConnection(address.endpoint), 'connect');
-  const tls = await import('./tls.js');
+  const tls = process.getBuiltinModule('node:tls');
   const { host, port } = address.endpoint;
   const servername = isIP(host) ? undefined : host;
   return () => over(tls.connect({ servername, ...options.tls, host, port }), 'secureConnect');

@@ -1,42 +1,104 @@
-import type { TlsOptions } from 'node:tls';
-import type { Untyped } from '../../base.js';
-import type { PeerOptions } from '../../core.js';
-import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
+import { checkAmount, messageOf, printProblem, type Untyped } from '../../base.js';
+import { type Address, checkTlsIsUsed, parseAddress, showUrl } from './address.js';
+import { BaseServer } from './base-server.js';
+import { Clients } from './clients.js';
 import { cannotListen } from './failures.js';
-import type { ClientInfo } from './gate.js';
-import { RunningServer } from './running-server.js';
-import type { Server } from './server.js';
-import { createSite, type Listener, type Site } from './site.js';
-import type { SocketOptions } from './sockets.js';
-import { createStreamListener } from './stream-listener.js';
+import { describeClient } from './guards.js';
+import { HttpService } from './serve-http.js';
+import { serveStream } from './serve-streams.js';
+import { askForUpgrade, serveWebSockets } from './serve-websockets.js';
+import type { ListenOptions, Server } from './server.js';
+import { listenOnFile } from './socket-file.js';
+import { resolveSocketSettings } from './sockets.js';
 
-/** Options of `listen`. Those of a `Peer` go to each client's peer. */
-export interface ListenOptions extends PeerOptions, SocketOptions {
-  /** For `tls://`, `wss://` and `https://`: `cert`, `key` and the rest of what `tls.createServer` takes. */
-  tls?: TlsOptions | undefined;
-  /** Asked before any message is read. A falsy result or a throw refuses; anything else is `context.session`. */
-  authorize?: ((client: ClientInfo) => unknown) | undefined;
-  /** The origins of the web pages that may connect, or `['*']` for all. Default none. */
-  origins?: readonly string[] | undefined;
-  /** The most clients at a time; over HTTP, the most requests. Default 10000. */
-  maxPeers?: number | undefined;
+/** With Node's 511, a crowd that arrives at once, as after a restart, would wait for TCP to try again. */
+const BACKLOG = 4096;
+/** Node's own limit on the time that a request may take to arrive, in ms. */
+const REQUEST_MS = 300_000;
+
+/** A server that has a port or a socket file of its own. */
+class ListeningServer extends BaseServer implements Server {
+  address = '';
+  readonly #server: NetServer;
+  /** Every connection, also one that is still in a handshake. */
+  readonly #sockets = new Set<Socket>();
+  #unbound: Promise<unknown> | undefined;
+
+  constructor(clients: Clients, requests: HttpService | undefined, server: NetServer) {
+    super(clients, requests);
+    this.#server = server;
+    server.on('connection', (socket) => {
+      this.#sockets.add(socket);
+      socket.on('close', () => this.#sockets.delete(socket));
+    });
+    server.on('tlsClientError', (cause: Error, socket: Socket) => {
+      const message = `The TLS handshake failed: ${messageOf(cause).trim()}`;
+      clients.guards.refuse(describeClient(socket), 'tls', message, cause);
+      // Node leaves a socket open whose handshake timed out.
+      socket.destroy();
+    });
+  }
+
+  async bind(address: Address): Promise<void> {
+    const server = this.#server;
+    if (address.url === undefined) {
+      await listenOnFile(server, address.endpoint.path);
+    } else {
+      await once(server.listen({ ...address.endpoint, backlog: BACKLOG }), 'listening');
+      address.url.port = String((server.address() as AddressInfo).port);
+    }
+    this.address = address.url ? showUrl(address.url) : address.shown;
+    server.on('error', (error) => printProblem(`${this.address} could not accept a client: ${error.message}`));
+  }
+
+  override async close(options: { drain?: number | undefined } = {}): Promise<void> {
+    checkAmount('drain', options.drain ?? 0);
+    this.#unbound ??= new Promise((resolve) => this.#server.close(resolve));
+    await super.close(options);
+    for (const socket of this.#sockets) socket.destroy();
+    await this.#unbound;
+  }
 }
 
-function checkOptions(address: Address, { tls, authorize }: ListenOptions): void {
+function checkTls(address: Address, { tls }: ListenOptions): void {
   checkTlsIsUsed(address, tls);
   if (address.isSecure && !(tls?.cert && tls.key) && !(tls?.pfx ?? tls?.SNICallback ?? tls?.pskCallback)) {
     throw new TypeError(`To listen on ${address.shown}, pass a certificate and its key as tls: { cert, key }.`);
   }
-  if (authorize !== undefined && typeof authorize !== 'function') {
-    throw new TypeError('The authorize option must be a function.');
-  }
 }
 
-async function createListener(site: Site): Promise<Listener> {
-  const { protocol } = site.address;
-  if (protocol === 'ws') return (await import('./ws-listener.js')).createWebSocketListener(site);
-  if (protocol === 'http') return (await import('./http-listener.js')).createHttpListener(site);
-  return createStreamListener(site);
+/** Makes Node's server for an address. Its module is loaded only now, since TLS and HTTP are slow to load. */
+function createNodeServer({ protocol, isSecure }: Address, options: ListenOptions): NetServer {
+  const { handshakeTimeout, tune } = resolveSocketSettings(options);
+  // Node's own timers take neither 0 nor more than 31 bits.
+  const timeout = Math.ceil(Math.min(Math.max(handshakeTimeout, 1), 2 ** 31 - 1));
+  const tls = { handshakeTimeout: timeout, ...options.tls };
+  const http = {
+    headersTimeout: timeout,
+    requestTimeout: Math.max(timeout, REQUEST_MS),
+    connectionsCheckingInterval: Math.min(timeout, 5000),
+  };
+  let server: NetServer;
+  if (protocol === 'stream')
+    server = isSecure ? process.getBuiltinModule('node:tls').createServer(tls) : createServer();
+  else if (isSecure) server = process.getBuiltinModule('node:https').createServer({ ...http, ...tls });
+  else server = process.getBuiltinModule('node:http').createServer(http);
+  return server.on('connection', tune);
+}
+
+/** Puts a server together that speaks the protocol of an address. It is not bound yet. */
+async function assemble(address: Address, options: ListenOptions): Promise<ListeningServer> {
+  const { protocol, isSecure, url } = address;
+  const clients = new Clients(options, protocol, url?.hostname);
+  const server = createNodeServer(address, options);
+  const path = url?.pathname === '/' ? undefined : url?.pathname;
+  const requests = protocol === 'http' ? new HttpService(clients, options, path) : undefined;
+  if (requests) server.on('request', requests.serve);
+  else if (protocol === 'ws') server.on('request', askForUpgrade).on('upgrade', await serveWebSockets(clients, path));
+  else server.on(isSecure ? 'secureConnection' : 'connection', (socket) => serveStream(clients, socket));
+  return new ListeningServer(clients, requests, server);
 }
 
 /** Serves `tcp://`, `tls://`, `unix:`, `ws://`, `wss://`, `http://` or `https://`. Port 0 takes a free port. */
@@ -45,11 +107,10 @@ export async function listen<Remote = Untyped, Local = Untyped>(
   options: ListenOptions = {},
 ): Promise<Server<Remote, Local>> {
   const address = parseAddress(target);
-  checkOptions(address, options);
-  const site = createSite(address, options);
+  checkTls(address, options);
   try {
-    const server = new RunningServer(site, await createListener(site));
-    await server.bind();
+    const server = await assemble(address, options);
+    await server.bind(address);
     return server as Server<Untyped, Untyped>;
   } catch (cause) {
     throw cause instanceof TypeError ? cause : cannotListen(address, cause);

@@ -1,6 +1,20 @@
+import type { TlsOptions } from 'node:tls';
 import type { ArgumentsAfter, Disposable, Method, NotifyOptions, ParamsOf, Untyped } from '../../base.js';
-import type { Peer, Transport } from '../../core.js';
-import type { Refusal } from './gate.js';
+import type { Peer, PeerOptions, Transport } from '../../core.js';
+import type { ClientInfo, Refusal } from './guards.js';
+import type { SocketOptions } from './sockets.js';
+
+/** Options of `listen`. Those of a `Peer` go to each client's peer. */
+export interface ListenOptions extends PeerOptions, SocketOptions {
+  /** For `tls://`, `wss://` and `https://`: `cert`, `key` and the rest of what `tls.createServer` takes. */
+  tls?: TlsOptions | undefined;
+  /** Asked before any message is read. A falsy result or a throw refuses; anything else is `context.session`. */
+  authorize?: ((client: ClientInfo) => unknown) | undefined;
+  /** The origins of the web pages that may connect, or `['*']` for all. Default none. */
+  origins?: readonly string[] | undefined;
+  /** The most clients at a time; over HTTP, the most requests. Default 10000. */
+  maxPeers?: number | undefined;
+}
 
 /** A server's events, and what their listeners get. */
 export interface ServerEvents<Remote = Untyped, Local = Untyped> {

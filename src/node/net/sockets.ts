@@ -1,5 +1,7 @@
+import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { checkAmount } from '../../base.js';
+import type { Transport } from '../../core.js';
 
 const HANDSHAKE_MS = 30_000;
 const KEEP_ALIVE_MS = 30_000;
@@ -16,6 +18,14 @@ export interface SocketSettings {
   readonly handshakeTimeout: number;
   /** Sets a socket up. Bursts are already gathered into one write, so Nagle's algorithm would only add delay. */
   tune(socket: Socket): void;
+}
+
+/** A connection that is being made. */
+export interface PendingConnection {
+  readonly emitter: EventEmitter;
+  readonly readyEvent: string;
+  readonly transport: Transport;
+  abandon(): void;
 }
 
 /** Checks the options, and fills in their defaults. */

@@ -3,8 +3,7 @@ import type { Socket } from 'node:net';
 import { WebSocket, WebSocketServer } from 'ws';
 import type { Limits } from '../../base.js';
 import { BROKE_OFF, type Channel, fromWebSocket } from '../../core.js';
-import type { ConnectOptions, Dialling } from './connect.js';
-import type { SocketSettings } from './sockets.js';
+import type { PendingConnection, SocketSettings } from './sockets.js';
 
 /** Completes a WebSocket handshake. If the request is no valid one, it answers that and never calls `onOpen`. */
 type Upgrade = (request: IncomingMessage, head: Buffer, onOpen: (channel: Channel) => void) => void;
@@ -34,12 +33,12 @@ export function createUpgrade(limits: Limits): Upgrade {
 /** The client's side of the handshake. */
 export function dialWebSocket(
   url: URL,
-  options: ConnectOptions,
+  options: { tls?: object | undefined; headers?: Record<string, string> | undefined },
   limits: Limits,
   tune: SocketSettings['tune'],
-): Dialling {
+): PendingConnection {
   const socket = new WebSocket(url, {
-    ...(options.tls as object),
+    ...options.tls,
     headers: options.headers,
     maxPayload: maxPayload(limits),
     perMessageDeflate: false,

@@ -23,11 +23,11 @@ export interface Refusal {
   readonly cause?: unknown;
 }
 
-/** @internal A client's place among the `maxPeers`. */
-export interface Seat {
+/** @internal A client that the guards have let in. It counts toward `maxPeers` until it is released. */
+export interface Admission {
   readonly session: unknown;
-  /** Gives the place up. It may be called again. */
-  readonly leave: () => void;
+  /** It is harmless to call this twice. */
+  readonly release: () => void;
 }
 
 interface Rules {
@@ -45,12 +45,12 @@ export function describeClient(stream: object, headers: IncomingHttpHeaders = {}
 }
 
 /** @internal Lets clients in or turns them away, by the same rules for every protocol. */
-export class Gate {
+export class Guards {
   readonly #rules: Rules;
   readonly #onRefused: (refusal: Refusal) => void;
   /** For each `authorize` that is under way, the function that stops waiting for it. */
   readonly #asking = new Set<() => void>();
-  #seated = 0;
+  #count = 0;
   #isClosed = false;
 
   constructor(rules: Rules, onRefused: (refusal: Refusal) => void) {
@@ -80,20 +80,20 @@ export class Gate {
     );
   }
 
-  /** Gives a client a seat, or refuses it. A client counts toward `maxPeers` while `authorize` is being asked. */
-  async enter(client: ClientInfo): Promise<Seat | Refusal> {
+  /** Lets a client in, or refuses it. A client counts toward `maxPeers` while `authorize` is being asked. */
+  async admit(client: ClientInfo): Promise<Admission | Refusal> {
     const refusal = this.checkOrigin(client) ?? this.#checkOpen(client) ?? this.#checkRoom(client);
     if (refusal) return refusal;
-    const leave = this.#takeSeat();
+    const release = this.#countClient();
     const { authorize } = this.#rules;
-    if (authorize === undefined) return { session: undefined, leave };
+    if (authorize === undefined) return { session: undefined, release };
     try {
       const session = await this.#ask(authorize, client);
-      if (session && !this.#isClosed) return { session, leave };
-      leave();
+      if (session && !this.#isClosed) return { session, release };
+      release();
       return this.#checkOpen(client) ?? this.refuse(client, 'authorize', 'authorize refused the client.');
     } catch (cause) {
-      leave();
+      release();
       return this.refuse(
         client,
         'authorize',
@@ -115,16 +115,16 @@ export class Gate {
 
   #checkRoom(client: ClientInfo): Refusal | undefined {
     const { maxPeers } = this.#rules;
-    if (this.#seated < maxPeers) return undefined;
+    if (this.#count < maxPeers) return undefined;
     return this.refuse(client, 'maxPeers', `The server is full: maxPeers is ${maxPeers}.`);
   }
 
-  #takeSeat(): () => void {
-    let isSeated = true;
-    this.#seated++;
+  #countClient(): () => void {
+    let isCounted = true;
+    this.#count++;
     return () => {
-      if (isSeated) this.#seated--;
-      isSeated = false;
+      if (isCounted) this.#count--;
+      isCounted = false;
     };
   }
 

@@ -1,0 +1,93 @@
+import { ConnectionClosedError, checkAmount, type Emitter, printProblem } from '../../base.js';
+import { Peer, type PeerOptions, resolveSettings, type Settings, type Transport } from '../../core.js';
+import { printingEmitter } from '../printing-emitter.js';
+import type { Protocol } from './address.js';
+import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
+import { Origins } from './origins.js';
+import type { ListenOptions } from './server.js';
+import { resolveSocketSettings } from './sockets.js';
+
+const MAX_PEERS = 10_000;
+
+/** The clients of one server, from their arrival to their end, whatever protocol they come by. */
+export class Clients {
+  /** Those that were let in, and are open. */
+  readonly peers = new Set<Peer>();
+  readonly events: Emitter = printingEmitter();
+  readonly guards: Guards;
+  readonly settings: Settings;
+  /** Also those that wait for `authorize`, and those that are ending. */
+  readonly #all = new Set<Peer>();
+  readonly #peerOptions: PeerOptions;
+  readonly #listensAtOnce: boolean;
+
+  /** Checks a server's options. Pages that come from `ownHostname` count as the server's own. */
+  constructor(options: ListenOptions, protocol: Protocol, ownHostname: string | undefined) {
+    const { authorize, origins, maxPeers } = options;
+    if (authorize !== undefined && typeof authorize !== 'function') {
+      throw new TypeError('The authorize option must be a function.');
+    }
+    const { handshakeTimeout } = resolveSocketSettings(options);
+    // Over HTTP no peer is made, so a codec that only works there is welcome.
+    const codecs = protocol === 'http' ? { codec: undefined, accept: undefined } : {};
+    this.#peerOptions = { ...options, ...codecs, listen: false };
+    this.#listensAtOnce = options.listen !== false;
+    this.settings = resolveSettings(this.#peerOptions, protocol === 'stream');
+    const rules = {
+      origins: new Origins(origins ?? [], ownHostname),
+      maxPeers: checkAmount('maxPeers', maxPeers ?? MAX_PEERS),
+      authorize,
+      handshakeTimeout,
+    };
+    this.guards = new Guards(rules, (refusal) => this.#reportRefusal(refusal));
+  }
+
+  /** Makes a peer that reads nothing yet, but already answers for its transport's errors and its end. */
+  createPeer(transport: Transport): Peer {
+    const peer = new Peer(transport, this.#peerOptions);
+    this.#all.add(peer);
+    void peer.closed.then(() => this.#all.delete(peer));
+    return peer;
+  }
+
+  /** Takes a new peer through the guards. Rejects, and closes it, if it is refused. */
+  async admit(peer: Peer, transport: Transport): Promise<Peer> {
+    const outcome = await this.guards.admit(describeClient(transport));
+    if ('reason' in outcome) {
+      peer.dispose();
+      throw new ConnectionClosedError('closed', outcome.message, { cause: outcome.cause });
+    }
+    this.serve(peer, outcome);
+    return peer;
+  }
+
+  /** Starts serving a peer that has passed the guards, unless it has gone meanwhile. */
+  serve(peer: Peer, { session, release }: Admission): void {
+    if (peer.connection.error || this.guards.isClosed) {
+      release();
+      peer.dispose();
+      return;
+    }
+    peer.connection.setSession(session);
+    this.peers.add(peer);
+    peer.on('failed', () => {
+      release();
+      this.peers.delete(peer);
+      this.events.emit('peer-closed', peer);
+    });
+    if (this.#listensAtOnce) peer.listen();
+    this.events.emit('peer-accepted', peer);
+  }
+
+  /** Refuses new clients, and closes every peer. */
+  async close(drain: number): Promise<void> {
+    this.guards.close();
+    await Promise.all([...this.#all].map((peer) => peer.close({ drain })));
+  }
+
+  /** A refusal is routine, but a throw in `authorize` may be a fault in the program, and must not pass unseen. */
+  #reportRefusal(refusal: Refusal): void {
+    const isHeard = this.events.emit('peer-refused', refusal);
+    if (!isHeard && refusal.reason === 'authorize' && refusal.cause) printProblem(refusal.message, refusal.cause);
+  }
+}
