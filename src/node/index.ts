@@ -7,5 +7,6 @@ export { listen } from './net/listen.js';
 export type { ListenOptions, Server, ServerEvents } from './net/server.js';
 export { type ArgsOptions, peerFromArgs } from './peer-from-args.js';
 export { type ChildPeer, type SpawnOptions, spawnPeer } from './spawn-peer.js';
+export { type SpawnWorkerOptions, spawnWorker, type WorkerPeer } from './spawn-worker.js';
 export { type StdioOptions, stdioPeer } from './stdio-peer.js';
 export { type SuperviseOptions, type Supervisor, type SupervisorEvents, supervise } from './supervise/supervisor.js';
