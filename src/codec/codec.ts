@@ -18,6 +18,8 @@ export interface Codec {
   readonly isJson?: boolean;
   /** @internal `decode` checks `depth` and `batchSize` itself, and throws an `Unreadable`. */
   readonly checksLimits?: boolean;
+  /** @internal It carries a `Date`, a `Map` and the like as they are, so only a plain object has named members. */
+  readonly keepsValues?: boolean;
   /** @internal Its messages have no ids, so only HTTP can pair an answer with its call. */
   readonly httpOnly?: boolean;
 }

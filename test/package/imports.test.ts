@@ -8,7 +8,7 @@ import { filesIn, readProjectFile } from '../support/project-files.js';
 const layers = [
   ['cli'],
   ['node'],
-  ['rx', 'http', 'events', 'index.ts'],
+  ['objects', 'rx', 'http', 'events', 'index.ts'],
   ['peer'],
   ['router'],
   ['transport'],

@@ -1,17 +1,26 @@
 import { FIRST_RECORD, MOST_KEYS, MOST_RECORDS, RECORD_EXTENSION } from './records.js';
+import { isMisreadTimestamp, TIMESTAMP_EXTENSION, TIMESTAMP_SIZES } from './timestamps.js';
 
 /** What `step` returns for a value that holds no others. */
 export const SCALAR = -1;
 
-const TIMESTAMP_EXTENSION = 0xff;
-const TIMESTAMP_SIZES = [4, 8, 12];
+/** The extension that msgpackr reads as `undefined`. */
+export const UNDEFINED_EXTENSION = 0;
+
+/** What a body may hold besides the types that are also JSON's, and bytes. */
+export type Extensions = 'timestamps' | 'timestamps and records' | 'undefined';
+
 /** From this size on, a string is worth decoding apart from the rest. */
 const LARGE_STRING_BYTES = 64 * 1024;
 
-const isString = (type: number): boolean => (type >= 0xa0 && type < 0xc0) || (type >= 0xd9 && type <= 0xdb);
+/** Whether a value that starts with this byte is a string. */
+export const isString = (type: number): boolean => (type >= 0xa0 && type < 0xc0) || (type >= 0xd9 && type <= 0xdb);
 
 /** Whether a value that starts with this byte is an array. */
 export const isArray = (type: number): boolean => (type >= 0x90 && type < 0xa0) || type === 0xdc || type === 0xdd;
+
+/** Whether a value that starts with this byte is a map. */
+export const isMap = (type: number): boolean => (type >= 0x80 && type < 0x90) || type === 0xde || type === 0xdf;
 
 /** Where the text of the string at `start` begins. */
 export function textStart(bytes: Uint8Array, start: number): number {
@@ -32,17 +41,21 @@ export class Cursor {
   at = 0;
   /** Why the body must not be read, although it could be stepped through. */
   objection: string | undefined;
+  /** How many values of bytes it has passed. */
+  binaries = 0;
+  /** Whether it has passed an `undefined`. */
+  hasUndefined = false;
 
   readonly #awkward: number[] | undefined;
-  readonly #acceptsRecords: boolean;
+  readonly #extensions: Extensions;
   /** For each record defined so far, where each of its keys starts, and then where the last one ends. */
   readonly #records: (number[] | undefined)[] = [];
 
   /** `awkward` gets the starts and ends, in turn, of the values that msgpackr would read wrongly or slowly. */
-  constructor(bytes: Uint8Array, acceptsRecords: boolean, awkward?: number[]) {
+  constructor(bytes: Uint8Array, extensions: Extensions, awkward?: number[]) {
     this.#awkward = awkward;
     this.bytes = bytes;
-    this.#acceptsRecords = acceptsRecords;
+    this.#extensions = extensions;
   }
 
   /** Passes a scalar, or the head of a container. Returns `SCALAR`, or how many keys and values follow in it. */
@@ -76,13 +89,13 @@ export class Cursor {
   #stepLong(start: number, type: number): number {
     switch (type) {
       case 0xc0: case 0xc2: case 0xc3: return SCALAR;
-      case 0xc4: case 0xc5: case 0xc6: return this.#pass(this.#readSize(1 << (type - 0xc4)));
-      case 0xc7: case 0xc8: case 0xc9: return this.#passExtension(this.#readSize(1 << (type - 0xc7)));
+      case 0xc4: case 0xc5: case 0xc6: return this.#passBinary(this.#readSize(1 << (type - 0xc4)));
+      case 0xc7: case 0xc8: case 0xc9: return this.#passExtension(start, this.#readSize(1 << (type - 0xc7)));
       case 0xca: case 0xcb: return this.#pass(4 << (type - 0xca));
       case 0xcc: case 0xcd: case 0xce: case 0xd0: case 0xd1: case 0xd2: return this.#pass(1 << (type & 3));
       case 0xcf: case 0xd3: return this.#passInt64(start);
-      case 0xd4: return this.bytes[this.at] === RECORD_EXTENSION ? this.#defineRecord() : this.#passExtension(1);
-      case 0xd5: case 0xd6: case 0xd7: case 0xd8: return this.#passExtension(1 << (type - 0xd4));
+      case 0xd4: return this.bytes[this.at] === RECORD_EXTENSION ? this.#defineRecord() : this.#passExtension(start, 1);
+      case 0xd5: case 0xd6: case 0xd7: case 0xd8: return this.#passExtension(start, 1 << (type - 0xd4));
       case 0xd9: case 0xda: case 0xdb: return this.#passText(start, this.#readSize(1 << (type - 0xd9)));
       case 0xdc: case 0xdd: return this.#readCount(2 << (type - 0xdc), 1);
       case 0xde: case 0xdf: return this.#readCount(2 << (type - 0xde), 2);
@@ -128,16 +141,33 @@ export class Cursor {
     return SCALAR;
   }
 
-  #passExtension(size: number): number {
-    const type = this.#readSize(1);
-    if (type !== TIMESTAMP_EXTENSION) this.objection ??= `it has the extension type ${type}; only timestamps are read`;
-    else if (!TIMESTAMP_SIZES.includes(size)) this.objection ??= `it has a timestamp of ${size} bytes`;
+  #passBinary(size: number): number {
+    this.binaries++;
     return this.#pass(size);
+  }
+
+  #passExtension(start: number, size: number): number {
+    const type = this.#readSize(1);
+    this.#pass(size);
+    if (this.#extensions === 'undefined') {
+      // msgpackr's other extensions include references to earlier values, which let a few bytes stand for gigabytes.
+      if (type === UNDEFINED_EXTENSION && this.bytes[start] === 0xd4) this.hasUndefined = true;
+      else this.objection ??= `it has the extension type ${type}`;
+    } else if (type !== TIMESTAMP_EXTENSION) {
+      this.objection ??= `it has the extension type ${type}; only timestamps are read`;
+    } else if (!TIMESTAMP_SIZES.includes(size)) {
+      this.objection ??= `it has a timestamp of ${size} bytes`;
+    } else if (isMisreadTimestamp(this.bytes, this.at - size, size)) {
+      this.#awkward?.push(start, this.at);
+    }
+    return SCALAR;
   }
 
   /** A definition is the extension, an id and an array of keys. The values of its first record follow. */
   #defineRecord(): number {
-    if (!this.#acceptsRecords) this.objection ??= 'it has records, which need msgpack({ records: true }) at both ends';
+    if (this.#extensions !== 'timestamps and records') {
+      this.objection ??= 'it has records, which need msgpack({ records: true }) at both ends';
+    }
     this.#pass(1);
     const id = this.#readSize(1) - FIRST_RECORD;
     if (id < 0 || id >= MOST_RECORDS || !isArray(this.bytes[this.at] as number)) throw badRecord();

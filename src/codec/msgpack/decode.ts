@@ -1,42 +1,63 @@
-// For browsers, package.json chooses the build that never compiles code, which a page's policy would report.
-import { Unpackr } from '#msgpackr';
 import { ErrorCode } from '../../protocol/errors.js';
-import { defaultLimits, type Limits, pastLimit } from '../../protocol/limits.js';
+import { type Limits, pastLimit } from '../../protocol/limits.js';
+import { messageOf } from '../../util/text.js';
 import { broken, type Outline, refused, Unreadable } from '../unreadable.js';
-import { Cursor, isArray, SCALAR } from './cursor.js';
+import { Cursor, type Extensions, isArray, SCALAR } from './cursor.js';
 import { outlineOfBody } from './outline.js';
 import { StandIns } from './stand-ins.js';
 
 /** JSON spends this on each array or object. MessagePack can spend one byte, and so fill three times the memory. */
 const JSON_BYTES_PER_CONTAINER = 3;
+/** An empty `Uint8Array` takes the memory of this many empty objects. */
+const CONTAINERS_PER_BINARY = 3;
 
-// @ts-expect-error Its types leave out 'auto', which its manual describes: numbers where they are exact.
-const unpacker = /* @__PURE__ */ new Unpackr({ useRecords: false, int64AsType: 'auto', copyBuffers: true });
+/** How a codec uses MessagePack. */
+export interface Format {
+  readonly name: string;
+  readonly extensions: Extensions;
+  /** One of msgpackr's readers. */
+  readonly unpacker: { unpack(bytes: Uint8Array): unknown };
+  /** A body may take the memory that JSON of `messageBytes` could, or of this size if that is more. */
+  readonly leastJsonBytes: number;
+  /** Finishes a message that holds an `undefined`. What it throws refuses the message. */
+  revive?(message: unknown, limits: Limits): unknown;
+}
 
 /** Decodes a body within the limits. Throws an `Unreadable`. */
-export function decode(body: Uint8Array, limits: Limits, acceptsRecords: boolean): unknown {
+export function decode(body: Uint8Array, limits: Limits, format: Format): unknown {
   const awkward: number[] = [];
+  const cursor = new Cursor(body, format.extensions, awkward);
   let passed: PassedLimit;
+  let message: unknown;
   try {
-    passed = check(new Cursor(body, acceptsRecords, awkward), limits);
-    if (passed === undefined) return unpack(body, awkward);
+    passed = check(cursor, limits, format);
+    if (passed === undefined) message = unpack(body, awkward, format);
   } catch (cause) {
-    throw broken('MessagePack', cause, outline(body, limits));
+    throw broken(format.name, cause, outline(body, limits, format));
   }
-  if (passed !== 'messageBytes') throw refused(passed, limits, outline(body, limits));
-  const message = pastLimit('The message has more arrays and maps than JSON could have', passed, limits);
-  throw new Unreadable(ErrorCode.InvalidRequest, message, outline(body, limits));
+  if (passed !== undefined) throw refusal(passed, limits, outline(body, limits, format));
+  try {
+    return cursor.hasUndefined ? format.revive?.(message, limits) : message;
+  } catch (cause) {
+    throw new Unreadable(ErrorCode.InvalidRequest, messageOf(cause), outline(body, limits, format), { cause });
+  }
 }
 
 type PassedLimit = 'depth' | 'batchSize' | 'messageBytes' | undefined;
 
+function refusal(limit: NonNullable<PassedLimit>, limits: Limits, seen: Outline): Unreadable {
+  if (limit !== 'messageBytes') return refused(limit, limits, seen);
+  const message = pastLimit('The message has more arrays, maps and binaries than JSON could have', limit, limits);
+  return new Unreadable(ErrorCode.InvalidRequest, message, seen);
+}
+
 /** Steps through the body before any value is built. Returns the limit that it passes, and throws if it is broken. */
-function check(cursor: Cursor, limits: Limits): PassedLimit {
+function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): PassedLimit {
   const { bytes } = cursor;
   let left = cursor.step();
   if (isArray(bytes[0] as number) && left > limits.batchSize) return 'batchSize';
   if (left !== SCALAR && limits.depth < 1) return 'depth';
-  let containersLeft = Math.max(limits.messageBytes, defaultLimits.messageBytes) / JSON_BYTES_PER_CONTAINER;
+  let containersLeft = Math.max(limits.messageBytes, leastJsonBytes) / JSON_BYTES_PER_CONTAINER;
   const leftAbove: number[] = [];
   while (left > 0 || leftAbove.length > 0) {
     if (left-- === 0) {
@@ -49,22 +70,23 @@ function check(cursor: Cursor, limits: Limits): PassedLimit {
     if (--containersLeft < 0) return 'messageBytes';
     left = inside;
   }
+  if (cursor.binaries * CONTAINERS_PER_BINARY > containersLeft) return 'messageBytes';
   if (cursor.objection !== undefined) throw new Error(cursor.objection);
   if (cursor.at < bytes.length) throw new Error(`${bytes.length - cursor.at} bytes follow its end`);
   return undefined;
 }
 
-function unpack(bytes: Uint8Array, awkward: readonly number[]): unknown {
+function unpack(bytes: Uint8Array, awkward: readonly number[], { unpacker }: Format): unknown {
   // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
   if (awkward.length === 0) return unpacker.unpack(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length));
   const standIns = new StandIns(bytes, awkward);
   return standIns.restore(unpacker.unpack(standIns.substitute()));
 }
 
-function outline(body: Uint8Array, limits: Limits): Outline {
+function outline(body: Uint8Array, limits: Limits, format: Format): Outline {
   return outlineOfBody(body, limits, (id) => {
     const awkward: number[] = [];
-    check(new Cursor(id, false, awkward), limits);
-    return unpack(id, awkward);
+    check(new Cursor(id, 'timestamps', awkward), limits, format);
+    return unpack(id, awkward, format);
   });
 }

@@ -1,28 +1,19 @@
 import type { Members } from '../../util/values.js';
 import { FIRST_RECORD, MOST_RECORDS, RECORD_EXTENSION, Shape } from './records.js';
-import { Writer } from './writer.js';
+import { FALSE, FIXEXT_1, NIL, TRUE, type Writer, written } from './writer.js';
 
-const NIL = 0xc0;
-const FALSE = 0xc2;
-const TRUE = 0xc3;
-const FIXEXT_1 = 0xd4;
 /** Any cycle gets this deep and most data does not, so the search for one starts here. */
-const WATCHED_FROM_DEPTH = 8;
-
-/** Is taken while in use, since a `toJSON` may encode another message, and is not returned after a throw. */
-let idleWriter: Writer | undefined;
+export const WATCHED_FROM_DEPTH = 8;
 
 /**
  * The MessagePack of a message, as `JSON.stringify` would see it.
  * msgpackr's writer would need a pass of ours before its own to get there, and the two are slower than JSON.
  */
 export function encode(message: unknown, records: boolean): Uint8Array {
-  const writer = idleWriter ?? new Writer();
-  idleWriter = undefined;
-  writer.fixintEnd = records ? FIRST_RECORD : 0x80;
-  new Encoder(writer, records ? new Shape() : undefined).write(shown(message, ''));
-  idleWriter = writer;
-  return writer.take();
+  return written((writer) => {
+    if (records) writer.fixintEnd = FIRST_RECORD;
+    new Encoder(writer, records ? new Shape() : undefined).write(shown(message, ''));
+  });
 }
 
 /** What stands for a value in JSON, or `undefined` if nothing does. */

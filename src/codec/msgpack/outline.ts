@@ -9,7 +9,7 @@ const SHORTEST_KEY_BYTES = 3;
 
 /** The ids and kinds of the messages in a body that cannot be decoded, as far as they can be seen. */
 export function outlineOfBody(body: Uint8Array, limits: Limits, readId: (bytes: Uint8Array) => unknown): Outline {
-  const cursor = new Cursor(body, true);
+  const cursor = new Cursor(body, 'timestamps and records');
   const isBatch = isArray(body[0] as number);
   const envelopes: Envelope[] = [];
   // Only a message's first id is decoded, since it may have millions.

@@ -1,7 +1,8 @@
 import { randomId } from '../../protocol/ids.js';
 import { decodeUtf8 } from '../../util/bytes.js';
 import type { Members } from '../../util/values.js';
-import { textStart } from './cursor.js';
+import { isString, textStart } from './cursor.js';
+import { readTimestamp } from './timestamps.js';
 
 const FIXSTR = 0xa0;
 const INDEX_DIGITS = 6;
@@ -54,11 +55,11 @@ export class StandIns {
     return Object.fromEntries(Object.entries(members).map(([key, member]) => [this.restore(key), member]));
   }
 
-  #original(standIn: string): string | bigint {
+  #original(standIn: string): string | bigint | Date {
     const index = Number.parseInt(standIn.slice(-INDEX_DIGITS), INDEX_BASE);
     const bytes = this.#body.subarray(this.#bounds[index], this.#bounds[index + 1]);
     if (bytes[0] === 0xcf) return new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(1);
     if (bytes[0] === 0xd3) return new DataView(bytes.buffer, bytes.byteOffset).getBigInt64(1);
-    return decodeUtf8(bytes, textStart(bytes, 0));
+    return isString(bytes[0] as number) ? decodeUtf8(bytes, textStart(bytes, 0)) : readTimestamp(bytes);
   }
 }

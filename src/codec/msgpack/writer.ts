@@ -1,5 +1,10 @@
 import { joinBytes, toBytes } from '../../util/bytes.js';
 
+export const NIL = 0xc0;
+export const FALSE = 0xc2;
+export const TRUE = 0xc3;
+export const FIXEXT_1 = 0xd4;
+
 const FRESH_BYTES = 8192;
 /** A buffer that has grown past this is handed over with its body, rather than kept for the next. */
 const MOST_KEPT_BYTES = 2 ** 20;
@@ -7,6 +12,22 @@ const MOST_KEPT_BYTES = 2 ** 20;
 const HEAD_BYTES = 9;
 /** Up to this length, copying ASCII by hand is faster than a call to the encoder. */
 const SHORT_TEXT = 96;
+
+/** Whether MessagePack has an integer type for a value. */
+export const fits64Bits = (value: bigint): boolean => value >= -(2n ** 63n) && value < 2n ** 64n;
+
+/** Is taken while in use, since a `toJSON` may encode another message, and is not returned after a throw. */
+let idleWriter: Writer | undefined;
+
+/** The bytes that `write` gives to an empty writer. */
+export function written(write: (writer: Writer) => void): Uint8Array {
+  const writer = idleWriter ?? new Writer();
+  idleWriter = undefined;
+  writer.fixintEnd = 0x80;
+  write(writer);
+  idleWriter = writer;
+  return writer.take();
+}
 
 /** Writes MessagePack's types, each in its shortest form, into a buffer that grows. */
 export class Writer {
@@ -42,13 +63,17 @@ export class Writer {
     } else if (Number.isSafeInteger(value)) {
       this.bigint(BigInt(value));
     } else {
-      const at = this.#eightBytes(0xcb);
-      this.#view.setFloat64(at, value);
+      this.float(value);
     }
   }
 
+  float(value: number): void {
+    const at = this.#eightBytes(0xcb);
+    this.#view.setFloat64(at, value);
+  }
+
   bigint(value: bigint): void {
-    if (value < -(2n ** 63n) || value >= 2n ** 64n) {
+    if (!fits64Bits(value)) {
       throw new RangeError(`The bigint ${value} does not fit MessagePack's 64 bits. Send it as a string.`);
     }
     const at = this.#eightBytes(value < 0 ? 0xd3 : 0xcf);
@@ -56,7 +81,10 @@ export class Writer {
   }
 
   text(text: string): void {
-    if (text.length <= SHORT_TEXT && this.#ascii(text)) return;
+    if (!this.shortAscii(text)) this.utf8(text);
+  }
+
+  utf8(text: string): void {
     const bytes = toBytes(text);
     if (bytes.length < 0x20) this.byte(0xa0 + bytes.length);
     else this.#sized(0xd9, bytes.length);
@@ -80,9 +108,10 @@ export class Writer {
     else this.#typed(0xdf, size, 4);
   }
 
-  /** Writes a short text if it is ASCII, and says whether it was. */
-  #ascii(text: string): boolean {
+  /** Writes a text if it is short and ASCII, and says whether it was. */
+  shortAscii(text: string): boolean {
     const { length } = text;
+    if (length > SHORT_TEXT) return false;
     this.#reserve(2 + length);
     const bytes = this.#bytes;
     let at = this.#at;

@@ -1,0 +1,33 @@
+// This build has no addon and compiles no code, so the entry stays quick to load for those who use another codec.
+import { Unpackr } from 'msgpackr/unpack-no-eval';
+import { broken, type Codec } from '../../base.js';
+import { decode, type Format } from '../../codec/msgpack/decode.js';
+import { encode } from './encode.js';
+import { FIRST_BYTE } from './format.js';
+import { revive } from './revive.js';
+
+/**
+ * A binary codec that also carries `undefined`, `NaN`, the infinities, `-0`, `bigint`, `Date`, `RegExp`, `Map`, `Set`,
+ * `ArrayBuffer`, typed arrays, `Buffer` and errors. It refuses any other value, and names its path. Both ends need it.
+ */
+export function structured(): Codec {
+  const format: Format = {
+    name: 'structured data',
+    extensions: 'undefined',
+    unpacker: new Unpackr({ useRecords: false, int64AsType: 'bigint', copyBuffers: true }),
+    leastJsonBytes: 0,
+    revive,
+  };
+  return {
+    name: format.name,
+    contentType: 'application/vnd.jsonrpc-duplex.structured',
+    binary: true,
+    checksLimits: true,
+    keepsValues: true,
+    encode,
+    decode(body, limits) {
+      if (body[0] !== FIRST_BYTE) throw broken(format.name, 'another codec wrote it; both ends need structured()');
+      return decode(body.subarray(1), limits, format);
+    },
+  };
+}

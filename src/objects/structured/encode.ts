@@ -1,0 +1,203 @@
+import type { Members } from '../../base.js';
+import { UNDEFINED_EXTENSION } from '../../codec/msgpack/cursor.js';
+import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../codec/msgpack/writer.js';
+import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';
+import { Path } from './path.js';
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+const USE_PLAIN_DATA = 'Convert it to plain data, or give it a toJSON method.';
+
+/** The body of a message. Throws a `TypeError` that names the path of a value that cannot be carried. */
+export function encode(message: unknown): Uint8Array {
+  return written((writer) => {
+    writer.byte(FIRST_BYTE);
+    new Encoder(writer).write(message, '');
+  });
+}
+
+function isIllFormed(text: string & { isWellFormed?(): boolean }): boolean {
+  return text.isWellFormed ? !text.isWellFormed() : LONE_SURROGATE.test(text);
+}
+
+/** Unlike `instanceof`, this knows the built-in classes of another realm, such as a test runner's sandbox. */
+function tagOf(value: object): string {
+  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+}
+
+function isPlain(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype || prototype === null) return true;
+  return Object.getPrototypeOf(prototype) === null && prototype.constructor?.name === 'Object';
+}
+
+/** Writes the values of one message. */
+class Encoder {
+  readonly #writer: Writer;
+  readonly #path = new Path();
+
+  constructor(writer: Writer) {
+    this.#writer = writer;
+  }
+
+  write(value: unknown, key: string | number): void {
+    const writer = this.#writer;
+    if (typeof value === 'string') this.#writeText(value);
+    else if (typeof value === 'number') this.#writeNumber(value);
+    else if (typeof value === 'boolean') writer.byte(value ? TRUE : FALSE);
+    else if (value === null) writer.byte(NIL);
+    else if (value === undefined) this.#writeUndefined();
+    else if (typeof value === 'object') this.#writeObject(value, key, true);
+    else if (typeof value === 'bigint') this.#writeBigint(value, key);
+    else if (typeof value === 'symbol') throw this.#path.refusal('a symbol', 'Send a string instead.', key);
+    else throw this.#path.refusal('a function', 'Leave it out, or pass it by reference with references().', key);
+  }
+
+  #writeUndefined(): void {
+    this.#writer.byte(FIXEXT_1);
+    this.#writer.byte(UNDEFINED_EXTENSION);
+    this.#writer.byte(0);
+  }
+
+  /** Starts a tagged list, of which `count` items are still to be written. */
+  #writeTag(kind: number, count: number): void {
+    this.#writer.arrayHead(2 + count);
+    this.#writeUndefined();
+    this.#writer.byte(kind);
+  }
+
+  #writeText(text: string): void {
+    if (this.#writer.shortAscii(text)) return;
+    const needsEscapes = isIllFormed(text);
+    if (needsEscapes) this.#writeTag(Kind.Text, 1);
+    this.#writer.utf8(needsEscapes ? JSON.stringify(text) : text);
+  }
+
+  /** The integers of 64 bits are kept for bigints. */
+  #writeNumber(value: number): void {
+    if (Object.is(value | 0, value)) this.#writer.number(value);
+    else this.#writer.float(value);
+  }
+
+  #writeBigint(value: bigint, key: string | number): void {
+    if (fits64Bits(value)) {
+      this.#writer.bigint(value);
+    } else if ((value < 0 ? -value : value) >> BigInt(MOST_BIGINT_BITS) === 0n) {
+      this.#writeTag(Kind.BigInt, 1);
+      this.#writer.text(value.toString(16));
+    } else {
+      throw this.#path.refusal(`a bigint of more than ${MOST_BIGINT_BITS} bits`, 'Send it as a string.', key);
+    }
+  }
+
+  /** As in JSON, the result of a `toJSON` is not asked for its own. */
+  #writeObject(value: object, key: string | number, asksToJson: boolean): void {
+    const { toJSON } = value as Members;
+    if (asksToJson && typeof toJSON === 'function' && !isDate(value) && !ArrayBuffer.isView(value)) {
+      const shown = toJSON.call(value, String(key));
+      if (typeof shown === 'object' && shown !== null) this.#writeObject(shown, key, false);
+      else this.write(shown, key);
+      return;
+    }
+    this.#path.enter(value, key);
+    if (Array.isArray(value)) this.#writeList(value);
+    else if (isPlain(value)) this.#writeMembers(value as Members);
+    else this.#writeInstance(value);
+    this.#path.leave();
+  }
+
+  #writeList(list: readonly unknown[]): void {
+    const { length } = list;
+    if (length > 0 && mayBeSentAsUndefined(list[0])) this.#writeTag(Kind.List, length);
+    else this.#writer.arrayHead(length);
+    for (let index = 0; index < length; index++) this.write(list[index], index);
+  }
+
+  #writeMembers(object: Members): void {
+    const keys = Object.keys(object);
+    if (keys.length === 0 && Object.getOwnPropertySymbols(object).length > 0) {
+      throw this.#path.refusal('an object whose only keys are symbols', USE_PLAIN_DATA);
+    }
+    if (keys.some(isIllFormed)) this.#writeTag(Kind.Object, 2 * keys.length);
+    else this.#writer.mapHead(keys.length);
+    this.#writePairs(object, keys);
+  }
+
+  #writePairs(object: Members, keys: readonly string[]): void {
+    for (const key of keys) {
+      this.#writeText(key);
+      this.write(object[key], key);
+    }
+  }
+
+  #writeInstance(value: object): void {
+    if (isDate(value)) {
+      this.#writeTag(Kind.Date, 1);
+      this.#writer.float(value.getTime());
+      return;
+    }
+    const tag = tagOf(value);
+    const className = value.constructor?.name || tag;
+    // A subclass of one of these would arrive without its behaviour.
+    const builtIn = className === tag ? tag : undefined;
+    if (ArrayBuffer.isView(value) && tag !== 'DataView') {
+      const bytes = tag === 'Uint8Array' ? value : new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+      this.#writeBinary(className === 'Buffer' ? className : tag, bytes as Uint8Array);
+    } else if (builtIn === 'ArrayBuffer') this.#writeBinary(tag, new Uint8Array(value as ArrayBuffer));
+    else if (builtIn === 'Map') this.#writeMap(value as Map<unknown, unknown>);
+    else if (builtIn === 'Set') this.#writeSet(value as Set<unknown>);
+    else if (builtIn === 'RegExp') this.#writeRegExp(value as RegExp);
+    else if (tag === 'Error' || value instanceof Error) this.#writeError(value as Error & Members);
+    else throw this.#path.refusal(`an instance of ${className}`, USE_PLAIN_DATA);
+  }
+
+  #writeBinary(className: string, bytes: Uint8Array): void {
+    if (className !== 'Uint8Array') {
+      this.#writeTag(Kind.Binary, 2);
+      this.#writer.number(BINARY_CLASSES.indexOf(className));
+    }
+    this.#writer.binary(bytes);
+  }
+
+  // Maps and sets are copied first, since a getter or a toJSON could change their size after it has been written.
+  #writeMap(map: Map<unknown, unknown>): void {
+    this.#writeTag(Kind.Map, 2 * map.size);
+    const values = [...map.values()];
+    [...map.keys()].forEach((key, index) => {
+      this.write(key, -1 - index);
+      this.write(values[index], index);
+    });
+  }
+
+  #writeSet(set: Set<unknown>): void {
+    this.#writeTag(Kind.Set, set.size);
+    [...set].forEach((value, index) => {
+      this.write(value, index);
+    });
+  }
+
+  #writeRegExp({ source, flags }: RegExp): void {
+    this.#writeTag(Kind.RegExp, 2);
+    this.#writeText(source);
+    this.#writeText(flags);
+  }
+
+  /** A stack is never sent: it names files, and the other side may be a stranger. */
+  #writeError(error: Error & Members): void {
+    const visible = Object.keys(error).filter((key) => key !== 'stack');
+    const hidden = ['cause', 'errors'].filter((key) => Object.hasOwn(error, key) && !visible.includes(key));
+    this.#writeTag(Kind.Error, 3 + 2 * (hidden.length + visible.length));
+    this.#writeText(String(error.name));
+    this.#writeText(String(error.message));
+    this.#writer.number(hidden.length);
+    this.#writePairs(error, [...hidden, ...visible]);
+  }
+}
+
+function isDate(value: object): value is Date {
+  return value instanceof Date || tagOf(value) === 'Date';
+}
+
+/** What a `toJSON` will return is not known yet, and tagging a list that needs no tag does no harm. */
+function mayBeSentAsUndefined(value: unknown): boolean {
+  return value === undefined || (typeof value === 'object' && value !== null && 'toJSON' in value);
+}
