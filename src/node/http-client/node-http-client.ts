@@ -3,7 +3,7 @@ import { HttpClient } from '../../http/client.js';
 import type { ClientSettings, HttpClientOptions } from '../../http/client-options.js';
 import type { Fetch } from '../../http/web-types.js';
 import { loadConfig } from './config.js';
-import { checkTls, type HttpTlsOptions, undiciFetch } from './undici-fetch.js';
+import { checkTls, type HttpTlsOptions, nodeFetch } from './node-fetch.js';
 
 interface WithTls {
   /** Whom to trust, and the client certificate. A call's replace the client's. */
@@ -38,7 +38,7 @@ export function nodeHttpClient<Api = Untyped>(
     checkOptions(settings);
     if (settings.fetch || (!settings.tls && settings.timeout <= PATIENCE_OF_FETCH)) return settings.fetch;
     const tls = settings.tls || NO_TLS;
-    if (!fetches.has(tls)) fetches.set(tls, undiciFetch(tls, settings.url.origin));
+    if (!fetches.has(tls)) fetches.set(tls, nodeFetch(tls, settings.url.origin));
     return fetches.get(tls);
   };
   const defaults = config === false ? {} : loadConfig(config);
