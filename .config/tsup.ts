@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
+import { builtinsOfEmbedded, writeLicences } from './embedded.js';
 import { entries } from './entries.js';
 import { inline } from './inline.js';
 
@@ -12,17 +13,16 @@ const common: Options = {
   external: [/^#/],
   removeNodeProtocol: false,
   silent: true,
-  esbuildOptions(options, { format }) {
-    if (format === 'cjs') options.define = { ...options.define, 'import.meta.url': '__filename' };
-  },
+  esbuildPlugins: [inline, builtinsOfEmbedded],
 };
 
 // The builds run side by side, so none of them may clean up for itself.
 rmSync('dist', { recursive: true, force: true });
+writeLicences('dist/THIRD-PARTY-LICENSES.txt');
 
 export default defineConfig((flags) => [
   { ...common, entry: library, splitting: true, dts: flags.dts !== false && { entry: entries } },
   // The rest is built apart, since each part that it shared with the library would become one more file to load.
-  { ...common, entry: { msgpack, xmlrpc, 'cross-spawn': 'src/node/cross-spawn.ts' }, splitting: false },
-  { ...common, entry: command, format: 'esm', esbuildPlugins: [inline] },
+  { ...common, entry: { msgpack, xmlrpc }, splitting: false },
+  { ...common, entry: command, format: 'esm' },
 ]);

@@ -1,6 +1,5 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import { loadCrossSpawn } from '#cross-spawn';
 import { hasProcessGroups } from './process-tree.js';
 
 /** Stands for a child that never was, in the way that Node reports a missing command. */
@@ -13,7 +12,8 @@ function failedChild(cause: Error): ChildProcess {
 
 /** Starts a program with pipes. Whatever the system has against it comes as the child's `error` event. */
 export function startChild(command: string, args: readonly string[], where: SpawnOptions): ChildProcess {
-  const start = process.platform === 'win32' ? loadCrossSpawn() : spawn;
+  // The build embeds cross-spawn, and a `require` leaves it unrun until Windows needs it.
+  const start: typeof spawn = process.platform === 'win32' ? require('cross-spawn') : spawn;
   try {
     // In a process group of its own, the child can be ended together with all that it starts.
     return start(command, args, { ...where, stdio: 'pipe', detached: hasProcessGroups, windowsHide: true });
