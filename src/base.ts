@@ -9,6 +9,7 @@ export * from './codec/json-bytes.js';
 export * from './codec/json-incremental.js';
 export * from './codec/nesting.js';
 export * from './codec/skimmer.js';
+export * from './codec/stringify.js';
 export * from './codec/unreadable.js';
 export * from './protocol/client.js';
 export * from './protocol/contract.js';

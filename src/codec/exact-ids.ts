@@ -1,4 +1,5 @@
 import { isMembers, type Members } from '../util/values.js';
+import { stringify } from './stringify.js';
 import type { Outline } from './unreadable.js';
 
 function idOf(message: unknown): unknown {
@@ -30,7 +31,7 @@ export function hasBigintIds(message: unknown): boolean {
 /** `JSON.stringify` that writes a `bigint` id as its digits. */
 export function stringifyWithExactIds(message: unknown): string {
   if (Array.isArray(message)) return `[${message.map(stringifyWithExactIds).join(',')}]`;
-  if (!hasBigintIds(message)) return JSON.stringify(message);
+  if (!hasBigintIds(message)) return stringify(message);
   const { jsonrpc, id, ...rest } = message as Members;
-  return `{"jsonrpc":${JSON.stringify(jsonrpc)},"id":${id},${JSON.stringify(rest).slice(1)}`;
+  return `{"jsonrpc":${JSON.stringify(jsonrpc)},"id":${id},${stringify(rest).slice(1)}`;
 }

@@ -5,6 +5,7 @@ import { hasBigintIds, hasRoundedIds, restoreExactIds, stringifyWithExactIds } f
 import { OPEN_LIST, OPEN_OBJECT } from './json-bytes.js';
 import { checkDecoded } from './nesting.js';
 import { skim } from './skimmer.js';
+import { stringify } from './stringify.js';
 import { broken } from './unreadable.js';
 
 /** Up to this size, parsing is quick whatever the body holds, so the limits are checked on the parsed value. */
@@ -55,7 +56,7 @@ export const jsonCodec: Codec = {
   binary: false,
   isJson: true,
   checksLimits: true,
-  encode: (message) => (hasBigintIds(message) ? stringifyWithExactIds(message) : JSON.stringify(message)),
+  encode: (message) => (hasBigintIds(message) ? stringifyWithExactIds(message) : stringify(message)),
   decode: (body, limits) => decodeJson(body, 0, body.length, limits),
 };
 

@@ -1,4 +1,13 @@
-import { type Disposable, disposable, excerpt, guard, type Handlers, messageOf, printProblem } from '../base.js';
+import {
+  type Disposable,
+  disposable,
+  excerpt,
+  guard,
+  type Handlers,
+  messageOf,
+  printProblem,
+  stringify,
+} from '../base.js';
 import { Changes } from './changes.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';
 import { LongPolls } from './long-poll.js';
@@ -29,7 +38,7 @@ function toJson(type: string, data: unknown): string {
   if (typeof type !== 'string') throw new TypeError(`An event's type must be a string, not ${typeof type}.`);
   try {
     if (typeof data === 'function' || typeof data === 'symbol') throw new TypeError(`It is a ${typeof data}.`);
-    return JSON.stringify({ time: Date.now(), type, data: data ?? null });
+    return stringify({ time: Date.now(), type, data: data ?? null });
   } catch (cause) {
     throw new TypeError(`The data of the event ${excerpt(type)} is not JSON. ${messageOf(cause)}`, { cause });
   }

@@ -1,3 +1,4 @@
+import { stringify } from '../codec/stringify.js';
 import type { Data } from '../util/bytes.js';
 
 /** An id that a number would round. */
@@ -19,7 +20,7 @@ export function postAsValue(data: Data, post: (value: unknown) => void): void {
 export function dataOfValue(value: unknown): Data {
   if (typeof value === 'string' || value instanceof Uint8Array) return value;
   try {
-    return JSON.stringify(value) ?? '';
+    return stringify(value) ?? '';
   } catch {
     return '';
   }
