@@ -11,8 +11,13 @@ const slices = node?.Buffer.prototype as Record<'utf8Slice' | 'latin1Slice', Sli
 const VECTORISED_FROM = 16 * 1024;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
-const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
-const encoder = /* @__PURE__ */ new TextEncoder();
+/** The global `TextDecoder` and `TextEncoder`, or Node's own where a test runner hides those, as Jest's jsdom does. */
+export const textCodecs = (
+  typeof TextDecoder === 'function' ? globalThis : process.getBuiltinModule('node:util')
+) as Pick<typeof globalThis, 'TextDecoder' | 'TextEncoder'>;
+
+const decoder = /* @__PURE__ */ new textCodecs.TextDecoder('utf-8', { ignoreBOM: true });
+const encoder = /* @__PURE__ */ new textCodecs.TextEncoder();
 
 /** V8 decodes UTF-8 a byte at a time; going through Latin-1 or UTF-16 is several times faster. */
 function decodeLarge({ isAscii, isUtf8, transcode }: NonNullable<typeof node>, bytes: Uint8Array): string {

@@ -2,13 +2,20 @@ type Task = () => void;
 
 const node = globalThis.process?.versions?.node === undefined ? undefined : globalThis.process;
 // Taken now, so that a test that fakes the timers later does not stall its peers.
-const immediate = node && globalThis.setImmediate;
+// Jest's jsdom hides the global, but not Node's module.
+const immediate = node && (globalThis.setImmediate ?? node.getBuiltinModule?.('node:timers').setImmediate);
 const nextTick = node?.nextTick;
+/** A port of workerd's, where there are any, belongs to the request that made it, and its timers are not clamped. */
+const canUsePort = typeof MessageChannel === 'function' && globalThis.navigator?.userAgent !== 'Cloudflare-Workers';
 
 let browserQueue: { readonly port: MessagePort; readonly tasks: Task[] } | undefined;
 
 /** Browsers clamp `setTimeout`, to a second in a hidden tab, but deliver a message at once. */
 function postTask(task: Task): void {
+  if (!canUsePort) {
+    setTimeout(task, 0);
+    return;
+  }
   if (browserQueue === undefined) {
     const { port1, port2 } = new MessageChannel();
     const tasks: Task[] = [];
