@@ -41,6 +41,7 @@ export * from './util/bytes.js';
 export * from './util/disposable.js';
 export * from './util/emitter.js';
 export * from './util/iterables.js';
+export * from './util/lazy-package.js';
 export * from './util/listen-to.js';
 export * from './util/options.js';
 export * from './util/promises.js';

@@ -1,6 +1,7 @@
 import type JSONParser from '@streamparser/json/jsonparser.js';
 import type { Limits } from '../protocol/limits.js';
 import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { lazyPackage } from '../util/lazy-package.js';
 import { messageOf } from '../util/text.js';
 import { hasRoundedIds, restoreExactIds } from './exact-ids.js';
 import { Skimmer } from './skimmer.js';
@@ -20,9 +21,14 @@ const BYTE_ORDER_MARK = /* @__PURE__ */ Uint8Array.of(0xef, 0xbb, 0xbf);
 /** The parser's own decoder drops a U+FEFF at the start of each run of characters. */
 const DECODER = { decode: decodeUtf8 };
 
+const loadPackage = /* @__PURE__ */ lazyPackage(
+  '@streamparser/json/jsonparser.js',
+  () => import('@streamparser/json/jsonparser.js'),
+);
+
 /** Resolves with the function that makes a parser. Few connections need one, so the package is loaded on demand. */
 export async function loadStreamParser(): Promise<() => StreamParser> {
-  const { default: Parser } = await import('@streamparser/json/jsonparser.js');
+  const { default: Parser } = await loadPackage();
   return () => new Parser(BUFFERS);
 }
 

@@ -71,6 +71,8 @@ export class ConnectionClosedError extends Error {
   declare signal?: string | null;
   /** The last 8 KiB of a child's stderr. */
   declare stderr?: string;
+  /** The HTTP status with which a server refused a WebSocket. */
+  declare status?: number;
 
   constructor(reason: CloseReason, message: string, options?: { cause?: unknown }) {
     super(message, options);

@@ -23,15 +23,30 @@ const OPEN = 1;
 const CLOSED = 3;
 /** The code of a WebSocket that ended with no closing handshake. */
 export const BROKE_OFF = 1006;
-/** A standard WebSocket does not say when it has written, so its buffer is looked at this often, in ms. */
+/** How often the buffer of a standard WebSocket is looked at, in ms. */
 const POLL_MS = 10;
-/** Such a socket counts every message as buffered for a moment. This much is not worth waiting for. */
+/** A socket may count every message as buffered for a moment. Only past this many bytes is it backed up. */
 const SLACK_BYTES = 64 * 1024;
 
+/** What the errors of `ws` mean that come from a limit. */
+const PAST_LIMIT: Record<string, string> = {
+  WS_ERR_UNSUPPORTED_MESSAGE_LENGTH: "A message is past the socket's maxPayload",
+  WS_ERR_TOO_MANY_BUFFERED_PARTS: "A message came in more pieces than the socket's maxFragments or maxBufferedChunks",
+};
+
+/** Writes to a socket that is open. A promise that it returns resolves once the message is taken. */
+interface Writer {
+  write(data: Data): Promise<void> | undefined;
+  /** Closes the socket, after what was written. */
+  close(): void;
+  stop(): void;
+}
+
 function failure({ error, message }: Untyped): unknown {
-  if (error?.code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') return error ?? (message || 'the WebSocket broke off.');
-  const what = "A message is past the socket's maxPayload, which listen and connect take from limits.messageBytes.";
-  return new ConnectionClosedError('limit', `${what} If that is expected, raise the limit.`, { cause: error });
+  const what = PAST_LIMIT[error?.code];
+  if (what === undefined) return error ?? (message || 'the WebSocket broke off.');
+  const remedy = 'which listen and connect take from limits.messageBytes. If that is expected, raise the limit.';
+  return new ConnectionClosedError('limit', `${what}, ${remedy}`, { cause: error });
 }
 
 function closure({ code, reason }: Untyped): ConnectionClosedError {
@@ -40,17 +55,12 @@ function closure({ code, reason }: Untyped): ConnectionClosedError {
   return new ConnectionClosedError('ended', `${what} (WebSocket code ${code}${why}).`);
 }
 
-/** A channel over a WebSocket, which may still be connecting. JSON goes in text frames, and a binary codec in binary. */
-export function fromWebSocket(socket: WebSocketLike): Channel {
-  if (typeof socket?.addEventListener !== 'function') throw new TypeError('fromWebSocket takes a WebSocket.');
-  const closed = deferred();
-  /** What to do once the socket is open, in order. */
-  const early: (() => void)[] = [];
-  /** Each send that is not taken yet, with the count of bytes sent up to its end. */
+/** A standard WebSocket does not say when it has written, so its buffer is watched. */
+function standardWriter(socket: WebSocketLike): Writer {
+  /** Each message that is not taken yet, with the count of bytes sent up to its end. */
   const untaken: [end: number, resolve: () => void][] = [];
   let sentBytes = 0;
   let timer: ReturnType<typeof setTimeout> | undefined;
-  let stopListening = ignore;
 
   const poll = (): void => {
     const taken = sentBytes - socket.bufferedAmount + SLACK_BYTES;
@@ -59,23 +69,83 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
     timer = count < 0 ? undefined : setTimeout(poll, POLL_MS);
   };
 
+  return {
+    write(data): Promise<void> | undefined {
+      socket.send(data);
+      sentBytes += byteLength(data);
+      if (socket.bufferedAmount <= SLACK_BYTES) return undefined;
+      timer ??= setTimeout(poll, POLL_MS);
+      return new Promise((resolve) => untaken.push([sentBytes, resolve]));
+    },
+    close: () => socket.close(1000),
+    stop: () => clearTimeout(timer),
+  };
+}
+
+/**
+ * The `ws` package calls back when it has written, but takes many times a small message's size to queue it.
+ * So while the socket is backed up, messages wait here as they are, in groups that share one promise.
+ */
+function wsWriter(socket: WebSocketLike): Writer {
+  let lastTaken: Promise<void> | undefined;
+  let waitingGroups = 0;
+  let lastGroup: Data[] = [];
+  let roomInGroup = 0;
+
+  const send = (data: Data): Promise<void> | undefined => {
+    const written = new Promise<void>((resolve) => socket.send(data, (error?: Error) => error || resolve()));
+    return socket.bufferedAmount > 0 ? written : undefined;
+  };
+
+  const startGroup = (): void => {
+    const group: Data[] = [];
+    lastGroup = group;
+    roomInGroup = SLACK_BYTES;
+    waitingGroups++;
+    lastTaken = Promise.resolve(lastTaken).then(() => {
+      if (--waitingGroups === 0) roomInGroup = 0;
+      return group.splice(0).map(send).at(-1);
+    });
+  };
+
+  return {
+    write(data): Promise<void> | undefined {
+      if (waitingGroups === 0 && socket.bufferedAmount <= SLACK_BYTES) {
+        lastTaken = send(data);
+      } else {
+        if (roomInGroup <= 0) startGroup();
+        lastGroup.push(data);
+        roomInGroup -= data.length;
+      }
+      return lastTaken;
+    },
+    close(): void {
+      if (waitingGroups === 0) socket.close(1000);
+      else void lastTaken?.then(() => socket.close(1000));
+    },
+    stop: ignore,
+  };
+}
+
+/** A channel over a WebSocket, which may still be connecting. JSON goes in text frames, and a binary codec in binary. */
+export function fromWebSocket(socket: WebSocketLike): Channel {
+  if (typeof socket?.addEventListener !== 'function') throw new TypeError('fromWebSocket takes a WebSocket.');
+  // Bun's standard WebSocket has `terminate` too, but is no emitter.
+  const writer = socket.terminate && 'on' in socket ? wsWriter(socket) : standardWriter(socket);
+  const closed = deferred();
+  /** What to do once the socket is open, in order. */
+  const early: (() => void)[] = [];
+  let stopListening = ignore;
+
   const send = (data: Data): void | Promise<void> => {
+    if (socket.readyState === OPEN) return writer.write(data);
     if (socket.readyState === CONNECTING) return new Promise((resolve) => early.push(() => resolve(send(data))));
     // A socket that is closing takes nothing, and its 'close' event will say why.
-    if (socket.readyState !== OPEN) return new Promise(ignore);
-    if (socket.terminate) {
-      const written = new Promise<void>((resolve) => socket.send(data, (error?: Error) => error || resolve()));
-      return socket.bufferedAmount > 0 ? written : undefined;
-    }
-    socket.send(data);
-    sentBytes += byteLength(data);
-    if (socket.bufferedAmount <= SLACK_BYTES) return;
-    timer ??= setTimeout(poll, POLL_MS);
-    return new Promise((resolve) => untaken.push([sentBytes, resolve]));
+    return new Promise(ignore);
   };
 
   const release = (): void => {
-    clearTimeout(timer);
+    writer.stop();
     stopListening();
     // The `ws` package throws an error that nothing listens for.
     socket.addEventListener('error', ignore);
@@ -100,8 +170,8 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
       if (socket.readyState === CLOSED) events.end();
     },
     close(): Promise<void> {
-      if (socket.readyState === CONNECTING && early.length > 0) early.push(() => socket.close(1000));
-      else socket.close(1000);
+      if (socket.readyState === CONNECTING && early.length > 0) early.push(writer.close);
+      else writer.close();
       return closed.promise;
     },
     destroy(): void {

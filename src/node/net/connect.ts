@@ -13,6 +13,7 @@ import { Peer, type PeerOptions, resolveSettings } from '../../core.js';
 import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
 import { cannotConnect } from './failures.js';
 import { type PendingConnection, resolveSocketSettings, type SocketOptions, type SocketSettings } from './sockets.js';
+import { loadWebSocketDial } from './ws.js';
 
 /** Options of `connect`. */
 export interface ConnectOptions extends PeerOptions, SocketOptions {
@@ -20,6 +21,8 @@ export interface ConnectOptions extends PeerOptions, SocketOptions {
   tls?: ConnectionOptions | undefined;
   /** For `ws://` and `wss://`: headers of the opening request. */
   headers?: Record<string, string> | undefined;
+  /** For `ws://` and `wss://`: the subprotocols to offer, of which the server must choose one. */
+  protocols?: string | readonly string[] | undefined;
   /** Gives up connecting. It has no effect on a connection that is made. */
   signal?: CancelSignal | undefined;
 }
@@ -31,16 +34,13 @@ async function loadDial(
   address: Address,
   options: ConnectOptions,
   limits: Limits,
-  { tune }: SocketSettings,
+  settings: SocketSettings,
 ): Promise<Dial> {
+  if (address.protocol === 'ws') return loadWebSocketDial(address.url, options, limits, settings);
   const over = (socket: Socket, readyEvent: string): PendingConnection => {
-    socket.once('connect', () => tune(socket));
+    socket.once('connect', () => settings.tune(socket));
     return { emitter: socket, readyEvent, transport: socket, abandon: () => socket.destroy() };
   };
-  if (address.protocol === 'ws') {
-    const { dialWebSocket } = await import('./ws.js');
-    return () => dialWebSocket(address.url, options, limits, tune);
-  }
   if (!address.isSecure) return () => over(createConnection(address.endpoint), 'connect');
   const tls = process.getBuiltinModule('node:tls');
   const { host, port } = address.endpoint;
@@ -48,15 +48,17 @@ async function loadDial(
   return () => over(tls.connect({ servername, ...options.tls, host, port }), 'secureConnect');
 }
 
-function checkOptions(address: Address, { tls, headers }: ConnectOptions): void {
+function checkOptions(address: Address, { tls, headers, protocols }: ConnectOptions): void {
   checkTlsIsUsed(address, tls);
   if (address.protocol === 'http') {
     throw new TypeError(
       `${address.shown} holds no connection. Call it with HttpClient, or connect to ws:// or wss://.`,
     );
   }
-  if (address.protocol !== 'ws' && Object.keys(headers ?? {}).length > 0) {
-    throw new TypeError(`The headers option was given, but ${address.shown} has none. Use ws:// or wss://.`);
+  if (address.protocol === 'ws') return;
+  for (const [name, value] of Object.entries({ headers, protocols })) {
+    if (Object.keys(value ?? {}).length === 0) continue;
+    throw new TypeError(`The ${name} option was given, but ${address.shown} has none. Use ws:// or wss://.`);
   }
 }
 
@@ -69,7 +71,9 @@ export async function connect<Remote = Untyped, Local = Untyped>(
   checkOptions(address, options);
   const { limits } = resolveSettings(options, address.protocol === 'stream');
   const settings = resolveSocketSettings(options);
-  const dial = await loadDial(address, options, limits, settings);
+  const dial = await loadDial(address, options, limits, settings).catch((cause) => {
+    throw cannotConnect(address, cause);
+  });
   throwIfAborted(options.signal);
 
   const { emitter, readyEvent, transport, abandon } = dial();

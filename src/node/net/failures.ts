@@ -1,5 +1,11 @@
-import { ConnectionClosedError, messageOf } from '../../base.js';
-import type { Address } from './address.js';
+import type { IncomingMessage } from 'node:http';
+import { ConnectionClosedError, excerpt, messageOf, within } from '../../base.js';
+import { redact, takeAuthorization } from '../../http/credentials.js';
+import { type Address, showUrl } from './address.js';
+
+/** As much of a refusal's body as is read, and the ms that it may take to come. */
+const REFUSAL_LENGTH = 4096;
+const REFUSAL_MS = 1000;
 
 const UNTRUSTED = 'If you trust the server, pass its certificate or its authority as tls.ca.';
 
@@ -20,6 +26,56 @@ const LISTEN_REMEDIES: Record<string, string> = {
   EACCES: "Choose a port above 1023, or for a socket's path a folder that exists and that you may write to.",
 };
 
+/** The server answered the opening request of a WebSocket with an ordinary response. */
+class RefusedUpgrade extends Error {
+  readonly status: number | undefined;
+
+  constructor(message: string, status: number | undefined) {
+    super(message);
+    this.status = status;
+  }
+}
+
+async function readStart(response: IncomingMessage, patience: number): Promise<string> {
+  let text = '';
+  const reading = async (): Promise<void> => {
+    for await (const piece of response.setEncoding('utf8')) {
+      text += piece;
+      if (text.length >= REFUSAL_LENGTH) return;
+    }
+  };
+  await within(Math.min(patience, REFUSAL_MS), reading());
+  return text;
+}
+
+/** The error for a refused WebSocket. It quotes what the server said and asks for, without the request's secrets. */
+export async function readRefusal(
+  response: IncomingMessage,
+  url: URL,
+  sentHeaders: Record<string, string> | undefined,
+  patience: number,
+): Promise<Error> {
+  const { statusCode, statusMessage = '', headers } = response;
+  const sent = new Headers(sentHeaders);
+  const credentials = takeAuthorization(new URL(url));
+  if (credentials) sent.set('url-authorization', credentials);
+  const quote = (text: string): string => excerpt(redact(text, url, sent).replace(/\s+/g, ' ').trim(), 300);
+
+  const { location, 'www-authenticate': challenge, 'retry-after': retryAfter } = headers;
+  const body = await readStart(response, patience);
+  const reason = /^[\w ]{1,50}$/.test(statusMessage) ? ` ${statusMessage}` : '';
+  const sentences = [
+    `the server refused the WebSocket with HTTP ${statusCode}${reason}`,
+    body.trim() && `It said: ${quote(body)}`,
+    challenge && `It asks for credentials (WWW-Authenticate: ${quote(challenge)}). Pass them in the headers option`,
+    retryAfter && `It asks to try again later (Retry-After: ${quote(retryAfter)})`,
+    location &&
+      URL.canParse(location, url) &&
+      `It points to ${quote(showUrl(new URL(location, url)))}, which is not followed`,
+  ];
+  return new RefusedUpgrade(sentences.filter(Boolean).join('. '), statusCode);
+}
+
 function explain(cause: unknown, remedies: Record<string, string>): { text: string; code: string | undefined } {
   // A host with several addresses fails with one error for each, and with no message of its own.
   const first = cause instanceof AggregateError ? cause.errors[0] : cause;
@@ -28,11 +84,11 @@ function explain(cause: unknown, remedies: Record<string, string>): { text: stri
   return { code, text: `${messageOf(first).trim().replace(/\.$/, '')}.${remedy ? ` ${remedy}` : ''}` };
 }
 
-/** The error for a connection that was never made. It keeps the system's `code`. */
+/** The error for a connection that was never made. It keeps the system's `code`, and a refusal's `status`. */
 export function cannotConnect(address: Address, cause: unknown): ConnectionClosedError {
   const { text, code } = explain(cause, CONNECT_REMEDIES);
   const error = new ConnectionClosedError('io', `Cannot connect to ${address.shown}: ${text}`, { cause });
-  return Object.assign(error, code && { code });
+  return Object.assign(error, code && { code }, cause instanceof RefusedUpgrade && { status: cause.status });
 }
 
 /** The error for a server that could not start. It keeps the system's `code`. */

@@ -4,6 +4,7 @@ import { ignore } from '../../base.js';
 import type { Clients } from './clients.js';
 import { describeClient } from './guards.js';
 import { checkPath, responseTo, TEXT_HEADERS, type TextResponse } from './http-refusals.js';
+import { loadUpgrade } from './ws.js';
 
 type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
 
@@ -22,7 +23,7 @@ export function askForUpgrade(_request: IncomingMessage, response: ServerRespons
 
 /** Serves the clients of `ws://` and `wss://`. One is refused before the upgrade, so that it learns why. */
 export async function serveWebSockets(clients: Clients, path: string | undefined): Promise<UpgradeListener> {
-  const upgrade = (await import('./ws.js')).createUpgrade(clients.settings.limits);
+  const upgrade = await loadUpgrade(clients.settings.limits);
   return async (request, socket, head) => {
     socket.on('error', ignore);
     const outcome = checkPath(path, request) ?? (await clients.guards.admit(describeClient(socket, request.headers)));
@@ -33,7 +34,7 @@ export async function serveWebSockets(clients: Clients, path: string | undefined
     } else {
       // The handshake may still fail, and then there is no peer whose end would release the client.
       socket.once('close', outcome.release);
-      upgrade(request, head, (channel) => clients.serve(clients.createPeer(channel), outcome));
+      upgrade(request, socket, head, (channel) => clients.serve(clients.createPeer(channel), outcome));
     }
   };
 }

@@ -1,54 +1,83 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { WebSocket, WebSocketServer } from 'ws';
-import type { Limits } from '../../base.js';
+import type { Duplex } from 'node:stream';
+import type { WebSocket } from 'ws';
+import { type Limits, lazyPackage } from '../../base.js';
 import { BROKE_OFF, type Channel, fromWebSocket } from '../../core.js';
+import { readRefusal } from './failures.js';
 import type { PendingConnection, SocketSettings } from './sockets.js';
 
 /** Completes a WebSocket handshake. If the request is no valid one, it answers that and never calls `onOpen`. */
-type Upgrade = (request: IncomingMessage, head: Buffer, onOpen: (channel: Channel) => void) => void;
+export type Upgrade = (
+  request: IncomingMessage,
+  socket: Duplex,
+  head: Buffer,
+  onOpen: (channel: Channel) => void,
+) => void;
 
-/** `ws` refuses a message by its announced size. It counts in 32 bits, and takes 0 for no limit. */
-function maxPayload({ messageBytes }: Limits): number {
-  return messageBytes < 2 ** 31 ? Math.max(messageBytes, 1) : 0;
+/** The options of `connect` that go into the opening request. */
+interface OpeningOptions {
+  readonly tls?: object | undefined;
+  readonly headers?: Record<string, string> | undefined;
+  readonly protocols?: string | readonly string[] | undefined;
+}
+
+/** About the memory that `ws` takes for one piece of a message, besides its bytes. */
+const PIECE_BYTES = 256;
+const FEWEST_PIECES = 16 * 1024;
+
+const loadWs = /* @__PURE__ */ lazyPackage('ws', () => import('ws'));
+
+/**
+ * `ws` refuses a message by its announced size, and keeps each fragment and each read apart until the message is whole.
+ * It gets as many such pieces as take `messageBytes` of memory. It counts in 32 bits, and takes 0 for no limit.
+ */
+function limitsForWs({ messageBytes }: Limits): Record<'maxPayload' | 'maxFragments' | 'maxBufferedChunks', number> {
+  if (messageBytes >= 2 ** 31) return { maxPayload: 0, maxFragments: 0, maxBufferedChunks: 0 };
+  const pieces = Math.max(Math.ceil(messageBytes / PIECE_BYTES), FEWEST_PIECES);
+  return { maxPayload: Math.max(messageBytes, 1), maxFragments: pieces, maxBufferedChunks: pieces };
 }
 
 /** `ws` keeps the error of its TCP socket to itself, so a dead host would look like one that has hung up. */
-function revealFailure(socket: WebSocket, tcp: Socket): void {
+function revealFailure(socket: WebSocket, tcp: Duplex): void {
   socket.prependListener('close', (code: number) => {
     if (code === BROKE_OFF && tcp.errored) socket.emit('error', tcp.errored);
   });
 }
 
-/** The server's side of the handshake. */
-export function createUpgrade(limits: Limits): Upgrade {
-  const server = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: maxPayload(limits) });
-  return (request, head, onOpen) =>
-    server.handleUpgrade(request, request.socket, head, (socket) => {
-      revealFailure(socket, request.socket);
+/** Loads the server's side of the handshake. */
+export async function loadUpgrade(limits: Limits): Promise<Upgrade> {
+  const { WebSocketServer } = await loadWs();
+  const server = new WebSocketServer({ noServer: true, clientTracking: false, ...limitsForWs(limits) });
+  return (request, tcp, head, onOpen) =>
+    server.handleUpgrade(request, tcp, head, (socket) => {
+      revealFailure(socket, tcp);
       onOpen(fromWebSocket(socket));
     });
 }
 
-/** The client's side of the handshake. */
-export function dialWebSocket(
+/** Loads the client's side of the handshake, and resolves with the function that starts it. */
+export async function loadWebSocketDial(
   url: URL,
-  options: { tls?: object | undefined; headers?: Record<string, string> | undefined },
+  { tls, headers, protocols = [] }: OpeningOptions,
   limits: Limits,
-  tune: SocketSettings['tune'],
-): PendingConnection {
-  const socket = new WebSocket(url, {
-    ...options.tls,
-    headers: options.headers,
-    maxPayload: maxPayload(limits),
-    perMessageDeflate: false,
-  });
-  socket.once('upgrade', (response) => {
-    tune(response.socket);
-    revealFailure(socket, response.socket);
-  });
-  socket.once('unexpected-response', (_request, { statusCode, statusMessage }) => {
-    socket.emit('error', new Error(`the server refused the WebSocket with HTTP ${statusCode} ${statusMessage}`));
-  });
-  return { emitter: socket, readyEvent: 'open', transport: fromWebSocket(socket), abandon: () => socket.terminate() };
+  { tune, handshakeTimeout }: SocketSettings,
+): Promise<() => PendingConnection> {
+  const ws = await loadWs();
+  return () => {
+    const options = { ...tls, headers, ...limitsForWs(limits), perMessageDeflate: false };
+    const socket = new ws.WebSocket(url, [protocols].flat(), options);
+    socket.once('upgrade', (response) => {
+      // Bun has a `ws` of its own, which shows no socket.
+      const tcp: Socket | undefined = response.socket;
+      if (!tcp?.setKeepAlive) return;
+      tune(tcp);
+      revealFailure(socket, tcp);
+    });
+    socket.once('unexpected-response', (_request, response) => {
+      const fail = (error: unknown): unknown => socket.emit('error', error);
+      readRefusal(response, url, headers, handshakeTimeout / 2).then(fail, fail);
+    });
+    return { emitter: socket, readyEvent: 'open', transport: fromWebSocket(socket), abandon: () => socket.terminate() };
+  };
 }
