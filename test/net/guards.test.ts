@@ -1,7 +1,18 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { createConnection } from 'node:net';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { createConnection, createServer } from 'node:net';
+import { dirname } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { ConnectionClosedError } from 'jsonrpc-duplex';
@@ -186,14 +197,40 @@ describe('socket files', () => {
     expect(readFileSync(path, 'utf8')).toBe('precious');
   });
 
-  test('one that a killed server left is replaced', async () => {
+  async function leftByKilledServer() {
     const address = anyAddress('unix');
     const path = address.slice('unix:'.length);
     const script = `require('net').createServer().listen(process.argv[1], () => process.kill(process.pid, 'SIGKILL'))`;
     await once(spawn(process.execPath, ['-e', script, path]), 'exit');
     expect(statSync(path).isSocket()).toBe(true);
+    return { address, path };
+  }
+
+  test('one that a killed server left is replaced', async () => {
+    const { address } = await leftByKilledServer();
     const server = closing(await listen(address));
     await Promise.all([nextEvent(server, 'peer-accepted'), connect(address).then(closing)]);
+  });
+
+  test('a server waits for another that is replacing the file, and then leaves the new one alone', async () => {
+    const { address, path } = await leftByKilledServer();
+    mkdirSync(`${path}.starting`);
+    const second = failureOf(listen(address).then(closing));
+    // A whole exchange elsewhere gives the second server time to act, if it does not wait.
+    await (await (await serve('unix')).dial()).call('echo');
+    rmSync(path);
+    closing(createServer((socket) => socket.destroy()).listen(path));
+    rmdirSync(`${path}.starting`);
+    expect(await second).toMatchObject({ code: 'EADDRINUSE' });
+    expect(readdirSync(dirname(path))).toEqual(['rpc.sock']);
+  });
+
+  test('the lock of a server that died while it started is taken over', async () => {
+    const { address, path } = await leftByKilledServer();
+    mkdirSync(`${path}.starting`);
+    utimesSync(`${path}.starting`, 0, 0);
+    closing(await listen(address));
+    expect(readdirSync(dirname(path))).toEqual(['rpc.sock']);
   });
 });
 

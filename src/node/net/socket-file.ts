@@ -1,6 +1,11 @@
 import { once } from 'node:events';
-import { chmodSync, lstatSync, rmSync } from 'node:fs';
+import { chmodSync, lstatSync, mkdirSync, rmdirSync, rmSync } from 'node:fs';
 import { createConnection, type Server } from 'node:net';
+import { guard, ignore, startTimer } from '../../base.js';
+
+/** A lock is held for a few ms. One that is this old, in ms, was left by a process that died. */
+const ABANDONED_MS = 5000;
+const RETRY_MS = 5;
 
 /** A named pipe and Linux's abstract sockets leave no file. */
 function isFile(path: string): boolean {
@@ -49,9 +54,33 @@ async function removeIfStale(path: string): Promise<void> {
   if (now?.ino === found.ino && now.ctimeMs === found.ctimeMs) rmSync(path, { force: true });
 }
 
+/** Whether another server holds the lock. If it cannot be made at all, binding will fail and say why. */
+function isHeldByAnother(lock: string): boolean {
+  try {
+    mkdirSync(lock);
+    return false;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') return false;
+    const found = lstatSync(lock, { throwIfNoEntry: false });
+    return found === undefined || Math.abs(Date.now() - found.mtimeMs) < ABANDONED_MS;
+  }
+}
+
 /** Listens on a socket file that only this user can use. It replaces one that a dead server left, and nothing else. */
 export async function listenOnFile(server: Server, path: string): Promise<void> {
-  if (isFile(path)) await removeIfStale(path);
-  bindPrivately(server, path);
-  await once(server, 'listening');
+  const bind = async (): Promise<void> => {
+    bindPrivately(server, path);
+    await once(server, 'listening');
+  };
+  if (!isFile(path)) return bind();
+  // Servers that start together take turns, or one could find the old file stale and then remove the other's new one.
+  // The lock is a folder, since only one process can make it.
+  const lock = `${path}.starting`;
+  while (isHeldByAnother(lock)) await new Promise<void>((resolve) => startTimer(RETRY_MS, resolve));
+  try {
+    await removeIfStale(path);
+    await bind();
+  } finally {
+    guard(rmdirSync, lock, ignore);
+  }
 }
