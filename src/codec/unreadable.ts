@@ -2,6 +2,7 @@ import { type Envelope, envelopeOf } from '../protocol/envelope.js';
 import { brandError, ErrorCode, ProtocolError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
 import { errorResponse, type ResponseMessage } from '../protocol/messages.js';
+import type { Warning } from '../protocol/warning.js';
 import { messageOf } from '../util/text.js';
 import { isMembers } from '../util/values.js';
 
@@ -41,7 +42,11 @@ export class Unreadable extends ProtocolError {
     return Object.assign(new Unreadable(code, message, seen, { cause }), { limit });
   }
 
-  /** The error answer for the sender. The specification gives a parse error no id, even where one can be seen. */
+  toWarning(): Warning {
+    return { kind: this.isParseError ? 'parse' : 'invalid', message: this.message, cause: this };
+  }
+
+  /** The error response for the sender. The specification gives a parse error no id, even where one can be seen. */
   toResponse(): ResponseMessage {
     const [first] = this.outline.envelopes;
     const hasId = !this.isParseError && !this.outline.isBatch && first?.isRequest;

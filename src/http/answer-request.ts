@@ -13,13 +13,14 @@ import {
   type Router,
   resolveLimits,
   type Trace,
+  type Tracer,
   toBytes,
+  tracerOf,
   type Unreadable,
   type Untyped,
 } from '../base.js';
 import { asUtf8, checkHttpCodec, codecFor } from './content-types.js';
 import { readBody } from './read-body.js';
-import { type Tracer, tracerOf } from './tracer.js';
 
 /** Options of `httpHandler`. */
 export interface HttpHandlerOptions {

@@ -13,20 +13,19 @@ import {
   decodeBody,
   decodeUtf8,
   dialects,
+  Face,
   ignorable,
   isMembers,
   type Method,
   type MethodType,
   type NamedEntry,
   type NotifierOf,
-  notifierOf,
   type ParamsOf,
   type RemoteOf,
   type ResultOf,
-  remoteOf,
-  type Sender,
   throwIfAborted,
   toBytes,
+  tracerOf,
   type Untyped,
 } from '../base.js';
 import {
@@ -39,7 +38,6 @@ import {
 import { type AnswerData, answerData, BATCH, batchResults, callResult, checkNotified } from './outcomes.js';
 import { post } from './post.js';
 import { Reply } from './reply.js';
-import { tracerOf } from './tracer.js';
 
 /** Options of one call over HTTP. */
 export interface HttpCallOptions extends HttpClientOptions {
@@ -82,16 +80,17 @@ async function roundTrip(settings: ClientSettings, sent: unknown, body = setting
 /** Calls a server over HTTP, one POST for each call or batch. `Api` types its methods, and `More` further options. */
 export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   #settings: ClientSettings;
+  readonly #face: Face<Api> = new Face(this as Untyped);
 
   constructor(url: string | URL, options?: HttpClientOptions & More) {
     this.#settings = withOptions(defaultSettings(url), options);
   }
 
   /** The remote methods as functions: `remote.phonebook.find('Smith')` calls `phonebook.find`. */
-  readonly remote: RemoteOf<Api> = remoteOf(this as Untyped as Sender);
+  readonly remote: RemoteOf<Api> = this.#face.remote;
 
   /** Mirrors `remote`, and notifies. */
-  readonly notifier: NotifierOf<Api> = notifierOf(this as Untyped as Sender);
+  readonly notifier: NotifierOf<Api> = this.#face.notifier;
 
   /** A client with these options over this one's. The two count their ids together. */
   with(defaults: HttpClientOptions & More): HttpClient<Api, More> {

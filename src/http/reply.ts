@@ -10,6 +10,7 @@ import {
   pastLimit,
   refusedResponse,
   responseQuirk,
+  tracerOf,
   type Unreadable,
 } from '../base.js';
 import type { ClientSettings } from './client-options.js';
@@ -17,7 +18,6 @@ import { asUtf8, codecFor } from './content-types.js';
 import { redact, showUrl } from './credentials.js';
 import { HttpError, type HttpErrorDetails, RefusedAnswer } from './http-error.js';
 import { locationOf, type Received, serverName } from './post.js';
-import { tracerOf } from './tracer.js';
 
 /** How much of a body an error keeps. */
 const KEPT_CHARACTERS = 1000;

@@ -1,82 +1,97 @@
-import { isResponse } from '../protocol/envelope.js';
+import type { Unreadable } from '../codec/unreadable.js';
+import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
 import { afterMicrotasks } from '../util/turns.js';
-import type { Members } from '../util/values.js';
+import type { IncomingRequests } from './answering/incoming-requests.js';
+import type { Responder } from './answering/responder.js';
+import type { PendingCalls } from './calling/pending-calls.js';
+import type { Shared } from './shared.js';
 
 /** Where an inbox delivers. */
-export interface Recipient {
-  answer(message: Members): void;
-  /** A call, a notification, a batch of them, or something invalid. */
-  request(message: unknown): void;
-  /** Says whether messages are waiting their turn, so that the replies to one chunk still go in one write. */
-  expectMore(isExpected: boolean): void;
+interface Recipients {
+  readonly pending: PendingCalls;
+  readonly requests: IncomingRequests;
+  readonly responder: Responder;
 }
 
 /**
- * Delivers in wire order. An answer only resolves a promise, so a request that follows one waits until the code
- * behind that promise has run. Nothing else ever waits.
+ * Hands responses to the calling half and requests to the answering half, in wire order. A response only resolves a
+ * promise, so a request that follows one waits until the code behind that promise has run. Nothing else ever waits.
  */
 export class Inbox {
-  readonly #recipient: Recipient;
-  /** Messages, and the functions given to `inOrder`, that wait their turn. */
+  readonly #shared: Shared;
+  readonly #recipients: Recipients;
+  /** Messages, and functions that stand for something else that arrived, while they wait their turn. */
   #held: unknown[] = [];
   #next = 0;
-  #isAfterAnswer = false;
+  #isAfterResponse = false;
 
-  constructor(recipient: Recipient) {
-    this.#recipient = recipient;
+  constructor(shared: Shared, recipients: Recipients) {
+    this.#shared = shared;
+    this.#recipients = recipients;
   }
 
-  /** Takes a message or a batch. The answers in a batch are delivered one by one, and its requests together. */
-  accept(message: unknown): void {
-    if (!Array.isArray(message) || !message.some(isResponse)) {
-      this.#enter(message);
-      return;
+  /** Takes a message or a batch. The responses in a batch are delivered one by one, and its requests together. */
+  accept(item: unknown): void {
+    if (Array.isArray(item) && item.some(isResponse)) {
+      const requests = item.filter((entry) => !isResponse(entry));
+      for (const entry of item) if (isResponse(entry)) this.accept(entry);
+      if (requests.length > 0) this.accept(requests);
+    } else if (this.#held.length > 0) {
+      this.#held.push(item);
+    } else if (!this.#tryDeliver(item)) {
+      this.#held.push(item);
+      // The responses to one chunk should still go in one write.
+      this.#shared.wire.expectMore(true);
+      afterMicrotasks(this.#resume);
     }
-    const requests = message.filter((entry) => !isResponse(entry));
-    for (const entry of message) if (isResponse(entry)) this.#enter(entry);
-    if (requests.length > 0) this.#enter(requests);
   }
 
-  /** Runs something in its place among the messages. It may settle calls, as an answer does. */
-  inOrder(run: () => void): void {
-    this.#enter(run);
+  /** Rejects the calls that an unreadable body visibly answers, or else tells its sender. */
+  acceptUnreadable(problem: Unreadable): void {
+    const { pending, responder } = this.#recipients;
+    this.accept(() => {
+      this.#shared.events.warn(problem.toWarning());
+      const [first] = problem.outline.envelopes;
+      // The id of a response that was cut short may be still to come.
+      const mayYetBeOurs = first?.id === undefined && pending.size > 0;
+      const needsNoResponse = first && isPlainlyResponse(first) && (!problem.isParseError || mayYetBeOurs);
+      if (!pending.rejectUnreadable(problem) && !needsNoResponse) responder.refuse(problem.toResponse());
+    });
+  }
+
+  /** Rejects the calls whose ids have turned up after their body was reported as unreadable. */
+  acceptIdentified(problem: Unreadable): void {
+    this.accept(() => this.#recipients.pending.rejectUnreadable(problem));
   }
 
   /** Resolves once all that has arrived is delivered, and the code that this woke has run. */
   async delivered(): Promise<void> {
     // A handler may be asking, with the rest of its chunk still to be read.
     await undefined;
-    this.#isAfterAnswer = true;
-    await new Promise<void>((resolve) => this.inOrder(resolve));
-  }
-
-  #enter(item: unknown): void {
-    if (this.#held.length > 0) {
-      this.#held.push(item);
-    } else if (!this.#tryDeliver(item)) {
-      this.#held.push(item);
-      this.#recipient.expectMore(true);
-      afterMicrotasks(this.#resume);
-    }
+    this.#isAfterResponse = true;
+    await new Promise<void>((resolve) => this.accept(resolve));
   }
 
   #tryDeliver(item: unknown): boolean {
     if (isResponse(item)) {
-      this.#isAfterAnswer = true;
-      this.#recipient.answer(item);
-    } else if (this.#isAfterAnswer) {
+      this.#isAfterResponse = true;
+      this.#recipients.pending.settle(item);
+    } else if (this.#isAfterResponse) {
       return false;
     } else if (typeof item === 'function') {
-      this.#isAfterAnswer = true;
+      // It may settle calls, as a response does.
+      this.#isAfterResponse = true;
       item();
+    } else if (Array.isArray(item) && item.length > 0) {
+      this.#recipients.requests.acceptBatch(item);
     } else {
-      this.#recipient.request(item);
+      this.#recipients.requests.accept(item);
     }
     return true;
   }
 
   readonly #resume = (): void => {
-    this.#isAfterAnswer = false;
+    this.#isAfterResponse = false;
     while (this.#next < this.#held.length && this.#tryDeliver(this.#held[this.#next])) {
       this.#held[this.#next++] = undefined;
     }
@@ -86,6 +101,6 @@ export class Inbox {
     }
     this.#held = [];
     this.#next = 0;
-    this.#recipient.expectMore(false);
+    this.#shared.wire.expectMore(false);
   };
 }

@@ -2,16 +2,17 @@ import type { Codec } from '../codec/codec.js';
 import { jsonCodec } from '../codec/json.js';
 import type { Framing } from '../framing/framing.js';
 import { checkCarries, resolveFraming } from '../framing/framings.js';
+import type { WaitOptions } from '../protocol/client.js';
 import { type Dialect, type DialectName, type FramingName, resolveDialect } from '../protocol/dialects.js';
 import { createIds, type IdScheme } from '../protocol/ids.js';
 import { type Limits, resolveLimits } from '../protocol/limits.js';
 import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { MethodTable } from '../router/method-table.js';
 import type { Router } from '../router/router.js';
-import { checkCodec } from '../transport/codec-choice.js';
-import type { WireSettings } from '../transport/link.js';
 import { checkAmount } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
+import { checkCodec } from '../wire/codec-choice.js';
+import type { WireSettings } from '../wire/wire.js';
 
 /** Options of a `Peer`. */
 export interface PeerOptions {
@@ -50,13 +51,13 @@ export interface PeerOptions {
 /** The options, checked and with their defaults. */
 export interface Settings extends WireSettings {
   readonly dialect: Dialect;
-  readonly name: string | undefined;
   readonly maskErrors: boolean;
   readonly sharedMethods: MethodTable | undefined;
   readonly timeout: number;
+  /** The options of a call that is given none, unless there is nothing to watch. */
+  readonly callDefaults: WaitOptions | undefined;
   readonly nextId: () => string | number;
   readonly strict: boolean;
-  readonly trace: Trace | undefined;
 }
 
 const DEFAULT_GRACE = 2000;
@@ -82,6 +83,7 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
     limits: resolveLimits(options.limits),
     grace: checkAmount('grace', options.grace ?? DEFAULT_GRACE),
     timeout: checkAmount('timeout', options.timeout ?? Infinity),
+    callDefaults: options.timeout === undefined ? undefined : {},
     name: options.name,
     maskErrors: options.maskErrors === true || router?.maskErrors === true,
     sharedMethods: router?.table,

@@ -13,8 +13,10 @@ export interface Envelope {
   isResponse: boolean;
 }
 
+/** The keys that say which message this is, as against what it carries. */
+export const NAMING_KEYS: readonly string[] = ['jsonrpc', 'id', 'method'];
 /** The keys by which a message is recognised. */
-export const ENVELOPE_KEYS: readonly string[] = ['jsonrpc', 'id', 'method', 'params', 'result', 'error'];
+export const ENVELOPE_KEYS: readonly string[] = [...NAMING_KEYS, 'params', 'result', 'error'];
 
 const MESSAGE_START = new RegExp(`(\\[\\s*)?\\{\\s*"(${ENVELOPE_KEYS.join('|')})"`);
 const CERTAIN_START = /^\s*(\[\s*)?\{\s*"(jsonrpc|method)"\s*:/;
@@ -108,6 +110,11 @@ export function noteKey(envelope: Envelope, keyIs: (name: string) => boolean): b
   envelope.isRequest ||= keyIs('method');
   envelope.isResponse ||= keyIs('result') || keyIs('error');
   return keyIs('id');
+}
+
+/** Whether what can be seen of a message shows a response, and nothing else. */
+export function isPlainlyResponse({ isResponse, isRequest }: Envelope): boolean {
+  return isResponse && !isRequest;
 }
 
 /** The envelope of a decoded message. */

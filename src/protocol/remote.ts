@@ -1,5 +1,6 @@
 import type { Untyped } from '../util/values.js';
 import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
+import type { NotifierOf, RemoteOf } from './contract.js';
 import { argumentsToParams } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
@@ -22,14 +23,29 @@ function methodProxy(send: (method: string, params: unknown) => Promise<unknown>
   });
 }
 
-/** Makes a client's `remote`. */
-export function remoteOf(sender: Sender): Untyped {
-  return methodProxy((method, params) => sender.call(method, params));
-}
+/** What every client derives from its three methods. The proxies are made on demand. */
+export class Face<Api = Untyped> {
+  readonly #sender: Sender;
+  #remote: Untyped;
+  #notifier: Untyped;
 
-/** Makes a client's `notifier`. */
-export function notifierOf(sender: Sender): Untyped {
-  return methodProxy((method, params) => sender.notify(method, params));
+  constructor(sender: Sender) {
+    this.#sender = sender;
+  }
+
+  get remote(): RemoteOf<Api> {
+    this.#remote ??= methodProxy((method, params) => this.#sender.call(method, params));
+    return this.#remote;
+  }
+
+  get notifier(): NotifierOf<Api> {
+    this.#notifier ??= methodProxy((method, params) => this.#sender.notify(method, params));
+    return this.#notifier;
+  }
+
+  with(defaults: WaitOptions): Client<Api> {
+    return clientWith(this.#sender, defaults) as Untyped;
+  }
 }
 
 /** Makes a whole `Client` that sends through `sender`, with default options. */
@@ -43,10 +59,6 @@ export function clientWith(sender: Sender, defaults: WaitOptions): Client {
     notify: (method, params, options) => sender.notify(method, params, merged(options)),
     batch: (entries, options) => sender.batch(entries, merged(options)),
   };
-  return {
-    ...sends,
-    remote: remoteOf(sends),
-    notifier: notifierOf(sends),
-    with: (more) => clientWith(sender, merged(more)),
-  };
+  const { remote, notifier } = new Face(sends);
+  return { ...sends, remote, notifier, with: (more) => clientWith(sender, merged(more)) };
 }

@@ -1,4 +1,7 @@
+import { guard, ignore } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
+import { NAMING_KEYS } from './envelope.js';
+import { printProblem } from './warning.js';
 
 /** One message, as it came in or went out. */
 export interface TraceEntry {
@@ -20,6 +23,28 @@ export type Trace = (entry: TraceEntry) => void;
 export function checkTrace(trace: Trace | undefined): Trace | undefined {
   if (trace === undefined || typeof trace === 'function') return trace;
   throw new TypeError('The trace option must be a function, such as logTrace().');
+}
+
+/** Tells the `trace` option of a message, and never throws. */
+export type Tracer = (direction: TraceEntry['direction'], message: unknown, status?: string) => void;
+
+function printThrow(error: unknown): void {
+  printProblem('The trace function threw.', error);
+}
+
+/** Makes the tracer for the `trace` and `name` options. */
+export function tracerOf(trace: Trace | undefined, name: string | undefined, onThrow = printThrow): Tracer {
+  if (trace === undefined) return ignore;
+  return (direction, message, status) => {
+    const entry = {
+      direction,
+      time: Date.now(),
+      message,
+      ...(name !== undefined && { name }),
+      ...(status && { status }),
+    };
+    guard(trace, entry, onThrow);
+  };
 }
 
 /** Options of `logTrace`. */
@@ -47,7 +72,7 @@ export function logTrace({ trim = false, write = (line) => console.error(line) }
   return ({ direction, message, name, status }) => {
     const envelopes = new Set<unknown>(Array.isArray(message) ? message : [message]);
     const text = JSON.stringify(message, function (this: Untyped, key: string, value: unknown): unknown {
-      const identifies = envelopes.has(this) && (key === 'method' || key === 'id' || key === 'jsonrpc');
+      const identifies = envelopes.has(this) && NAMING_KEYS.includes(key);
       // A Buffer has already been through its toJSON by now.
       return printable(this[key] instanceof Uint8Array ? this[key] : value, identifies ? Infinity : keep);
     });

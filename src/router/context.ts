@@ -1,7 +1,6 @@
 import type { Client } from '../protocol/client.js';
-import type { Dialect } from '../protocol/dialects.js';
-import type { Id } from '../protocol/messages.js';
-import { type ProgressToken, progressParams, tokenAt } from '../protocol/progress.js';
+import type { Id, RequestMessage } from '../protocol/messages.js';
+import { ignore } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 
 /** What a handler knows of its call or notification, besides the params. */
@@ -23,54 +22,50 @@ export interface Context<Remote = Untyped> {
   readonly partialResult: (value: unknown) => void;
 }
 
-/** What all the calls of one connection, or of one HTTP request, have in common. */
-export interface Caller {
+/** What all the requests of one connection, or of one HTTP request, have in common. */
+export interface RequestSource {
   readonly peer: Client;
   /** A server sets it once `authorize` has answered, before anything is read. */
   session?: unknown;
   readonly request?: unknown;
-  readonly dialect: Dialect;
   /** Aborted when the caller has gone. */
   readonly signal: AbortSignal;
 }
+
+/** The functions by which a handler reports to a caller that has asked for that. */
+export type Reporters = Pick<Context, 'progress' | 'partialResult'>;
 
 /** The context of a call or a notification. It makes nothing until a handler asks, since few handlers do. */
 export class RequestContext implements Context {
   readonly id: Id | undefined;
   readonly method: string;
-  readonly params: Untyped;
+  params: Untyped;
   readonly peer: Client;
   readonly session: unknown;
 
-  readonly #caller: Caller;
+  readonly #source: RequestSource;
   readonly #isCancellable: boolean;
-  // Read now, since a schema or a handler may strip them from the params.
-  readonly #progressToken: ProgressToken | undefined;
-  readonly #partialResultToken: ProgressToken | undefined;
+  #reporters: Reporters | undefined;
   #controller: AbortController | undefined;
   #abortReason: Error | undefined;
-  #isFinished = false;
 
-  /** One that `isCancellable` has a signal of its own, for `abort`; any other shares its caller's. */
-  constructor(caller: Caller, id: Id | undefined, method: string, params: unknown, isCancellable: boolean) {
-    this.id = id;
-    this.method = method;
-    this.params = params;
-    this.peer = caller.peer;
-    this.session = caller.session;
-    this.#caller = caller;
+  /** One that `isCancellable` has a signal of its own, for `abort`; any other shares that of its source. */
+  constructor(source: RequestSource, request: RequestMessage, isCancellable: boolean) {
+    this.id = request.id;
+    this.method = request.method;
+    this.params = request.params ?? undefined;
+    this.peer = source.peer;
+    this.session = source.session;
+    this.#source = source;
     this.#isCancellable = isCancellable;
-    const progress = id === undefined ? undefined : caller.dialect.progress;
-    this.#progressToken = tokenAt(params, progress?.tokenPath);
-    this.#partialResultToken = tokenAt(params, progress?.partialResultTokenPath);
   }
 
   get request(): unknown {
-    return this.#caller.request;
+    return this.#source.request;
   }
 
   get signal(): AbortSignal {
-    if (!this.#isCancellable) return this.#caller.signal;
+    if (!this.#isCancellable) return this.#source.signal;
     this.#controller ??= new AbortController();
     if (this.#abortReason) this.#controller.abort(this.#abortReason);
     return this.#controller.signal;
@@ -81,26 +76,19 @@ export class RequestContext implements Context {
   }
 
   get progress(): (value: unknown) => void {
-    return (value) => this.#report(this.#progressToken, value);
+    return this.#reporters?.progress ?? ignore;
   }
 
   get partialResult(): (value: unknown) => void {
-    return (value) => this.#report(this.#partialResultToken, value);
+    return this.#reporters?.partialResult ?? ignore;
+  }
+
+  reportThrough(reporters: Reporters): void {
+    this.#reporters = reporters;
   }
 
   abort(reason: Error): void {
     this.#abortReason ??= reason;
     this.#controller?.abort(reason);
-  }
-
-  /** The call has been answered, so its tokens mean nothing any more. */
-  finish(): void {
-    this.#isFinished = true;
-  }
-
-  #report(token: ProgressToken | undefined, value: unknown): void {
-    const { progress } = this.#caller.dialect;
-    if (token === undefined || progress === undefined || this.#isFinished || this.isAborted) return;
-    void this.peer.notify(progress.method, progressParams(progress, token, value));
   }
 }

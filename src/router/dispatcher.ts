@@ -1,13 +1,14 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import { ignorable } from '../util/promises.js';
+import { ignorable, ignore, isThenable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/text.js';
 import type { RequestContext } from './context.js';
-import type { MethodTable, Middleware, MiddlewareRequest, Run } from './method-table.js';
+import type { IncomingCall } from './incoming-call.js';
+import type { Methods, Middleware, MiddlewareRequest, Run } from './method-table.js';
 
 /** Those who listen for calls and notifications of any method. */
 interface Listeners {
   /** Gets a call that has no handler, and returns or throws as a handler does. `isWrapped`: middleware awaits that. */
-  call(params: unknown, context: RequestContext, isWrapped: boolean): unknown;
+  call(params: unknown, call: IncomingCall, isWrapped: boolean): unknown;
   notification(method: string, params: unknown): void;
 }
 
@@ -38,55 +39,76 @@ async function runAll(runs: readonly Run[], params: unknown, context: RequestCon
 /** Takes a call or a notification through the middleware to its handler. Every transport answers through this. */
 export class Dispatcher {
   /** The first table's methods win, and the last table's middleware runs first. */
-  readonly tables: MethodTable[];
+  readonly #tables: Methods[];
   readonly #listeners: Listeners | undefined;
 
-  constructor(tables: MethodTable[], listeners?: Listeners) {
-    this.tables = tables;
+  constructor(tables: Methods[], listeners?: Listeners) {
+    this.#tables = tables;
     this.#listeners = listeners;
+  }
+
+  /** Serves these methods too, after those of the first table and before all others. */
+  addMethods(table: Methods): void {
+    this.#tables.splice(1, 0, table);
   }
 
   /** The handler of a method's calls, if it has one. */
   handlerOf(method: string): Run | undefined {
-    for (const table of this.tables) {
+    for (const table of this.#tables) {
       const run = table.calls.get(method);
       if (run !== undefined) return run;
     }
     return undefined;
   }
 
-  /** Returns the result or a promise of it, or throws. A synchronous handler costs no promise. */
-  call(context: RequestContext): unknown {
+  /** Runs a call's handler, and gives the call the outcome. */
+  answer(call: IncomingCall): void {
+    const { context } = call;
     const chain = this.#middleware();
-    if (chain === undefined) return this.#runCall(context.params, context, false);
-    return wrap(chain, context, (params) => this.#runCall(params, context, true));
+    try {
+      if (chain === undefined) call.resolve(this.#runCall(context.params, call, false));
+      else call.resolve(wrap(chain, context, (params) => this.#runCall(params, call, true)));
+    } catch (error) {
+      call.reject(error);
+    }
   }
 
-  /** Returns a promise if a handler is still running, or throws. */
-  notify(context: RequestContext): unknown {
+  /** Runs a notification's handlers. Returns a promise, which never rejects, only if one is still running. */
+  notify(
+    context: RequestContext,
+    onThrow: (thrown: unknown, context: RequestContext) => void,
+  ): Promise<void> | undefined {
     const chain = this.#middleware();
-    if (chain === undefined) return this.#runNotification(context.params, context);
-    return wrap(chain, context, (params) => this.#runNotification(params, context));
+    try {
+      const outcome = chain
+        ? wrap(chain, context, (params) => this.#runNotification(params, context))
+        : this.#runNotification(context.params, context);
+      if (isThenable(outcome)) return Promise.resolve(outcome).then(ignore, (thrown) => onThrow(thrown, context));
+    } catch (thrown) {
+      onThrow(thrown, context);
+    }
+    return undefined;
   }
 
   #middleware(): readonly Middleware[] | undefined {
     let chain: readonly Middleware[] | undefined;
-    for (const { middleware } of this.tables) {
+    for (const { middleware } of this.#tables) {
       if (middleware.length > 0) chain = chain ? [...middleware, ...chain] : middleware;
     }
     return chain;
   }
 
-  #runCall(params: unknown, context: RequestContext, isWrapped: boolean): unknown {
+  #runCall(params: unknown, call: IncomingCall, isWrapped: boolean): unknown {
+    const { context } = call;
     const run = this.handlerOf(context.method);
     if (run !== undefined) return run(params, context);
     if (this.#listeners === undefined) throw methodNotFound(context.method);
-    return this.#listeners.call(params, context, isWrapped);
+    return this.#listeners.call(params, call, isWrapped);
   }
 
   #runNotification(params: unknown, context: RequestContext): unknown {
     let runs: readonly Run[] | undefined;
-    for (const table of this.tables) {
+    for (const table of this.#tables) {
       const more = table.notifications.get(context.method);
       if (more !== undefined) runs = runs ? [...runs, ...more] : more;
     }

@@ -8,14 +8,15 @@ import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
 import type { RequestMessage, ResponseMessage } from '../protocol/messages.js';
 import { clientWith } from '../protocol/remote.js';
-import { invalidRequest, isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
+import { invalidRequest } from '../protocol/responses.js';
 import { printProblem } from '../protocol/warning.js';
 import { byteLength, type Data } from '../util/bytes.js';
 import { isAsyncIterable, iteratorOf } from '../util/iterables.js';
 import { guard, ignore, rejected } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
-import { type Caller, RequestContext } from './context.js';
+import { RequestContext, type RequestSource } from './context.js';
 import { Dispatcher } from './dispatcher.js';
+import { type CallHost, IncomingCall } from './incoming-call.js';
 import type { MethodTable } from './method-table.js';
 import { sendable } from './sendable.js';
 
@@ -39,8 +40,10 @@ function refuseToSend(): Promise<never> {
 let absentPeer: Client | undefined;
 
 /** One message in and its answer out, with no connection: for `dispatch`, `process` and HTTP. */
-export class Exchange implements Caller {
+export class Exchange implements RequestSource, CallHost {
   readonly dialect = dialects.plain;
+  readonly resultHooks = [refuseStream];
+  readonly maskErrors: boolean;
   readonly peer: Client;
   readonly session: unknown;
   readonly request: unknown;
@@ -51,6 +54,7 @@ export class Exchange implements Caller {
   constructor(table: MethodTable, options: ExchangeOptions) {
     absentPeer ??= clientWith({ call: refuseToSend, notify: refuseToSend, batch: refuseToSend }, {});
     this.peer = absentPeer;
+    this.maskErrors = options.maskErrors;
     this.session = options.session;
     this.request = options.request;
     this.#signal = options.signal;
@@ -100,34 +104,39 @@ export class Exchange implements Caller {
     return codec.encode(Array.isArray(answer) ? answers : answers[0]);
   }
 
+  conclude(call: IncomingCall, response: ResponseMessage | undefined): void {
+    call.respond?.(response);
+  }
+
+  reportThrow(_call: IncomingCall, thrown: unknown): void {
+    this.#reportMasked(thrown);
+  }
+
   async #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
-    // An answer is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
+    // A response is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
     if (isResponse(message) && hasOutcome(message)) return undefined;
     const problem = requestProblem(message, this.dialect, this.#options.strict ?? false);
     if (problem !== undefined) return invalidRequest(message, problem);
 
-    const { id, method, params } = message as RequestMessage;
-    const context = new RequestContext(this, id, method, params ?? undefined, false);
-    try {
-      if (id === undefined) return void (await this.#dispatcher.notify(context));
-      return resultResponse(id, refuseStream(method, await this.#dispatcher.call(context)), this.dialect);
-    } catch (thrown) {
-      if (id === undefined)
-        return void printProblem(`The handler of the notification ${excerpt(method)} threw.`, thrown);
-      if (!isDeliberate(thrown)) this.#reportMasked(thrown);
-      return thrownResponse(id, thrown, this.#options.maskErrors);
+    const context = new RequestContext(this, message as RequestMessage, false);
+    if (context.id !== undefined) {
+      return new Promise((respond) => this.#dispatcher.answer(new IncomingCall(this, context, respond)));
     }
+    const report = (thrown: unknown): void =>
+      printProblem(`The handler of the notification ${excerpt(context.method)} threw.`, thrown);
+    await this.#dispatcher.notify(context, report);
+    return undefined;
   }
 
   /** The caller is not told the cause, and there is no peer to emit a warning, so stderr is the one place left. */
   #reportMasked(thrown: unknown): void {
-    if (this.#options.maskErrors && !this.#signal?.aborted)
-      printProblem('A call was answered with a masked error.', thrown);
+    if (this.maskErrors && !this.#signal?.aborted) printProblem('A call was answered with a masked error.', thrown);
   }
 }
 
-function refuseStream(method: string, result: unknown): unknown {
+function refuseStream(result: unknown, { context }: IncomingCall): unknown {
   if (!isAsyncIterable(result)) return result;
   guard((iterable) => iteratorOf(iterable).return?.(), result, ignore);
-  throw new Error(`"${method}" streams its result, which needs a connection. Call it through a Peer, with stream().`);
+  const remedy = 'Call it through a Peer, with stream().';
+  throw new Error(`"${context.method}" streams its result, which needs a connection. ${remedy}`);
 }

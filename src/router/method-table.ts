@@ -28,8 +28,15 @@ function addTo<Item>(read: () => readonly Item[], write: (items: readonly Item[]
   });
 }
 
-/** The handlers and the middleware of one router or one peer. */
-export class MethodTable {
+/** Handlers by the name of their method, and middleware. */
+export interface Methods {
+  readonly calls: { get(method: string): Run | undefined };
+  readonly notifications: { get(method: string): readonly Run[] | undefined };
+  readonly middleware: readonly Middleware[];
+}
+
+/** The methods that a user has registered on one router or one peer. */
+export class MethodTable implements Methods {
   readonly calls = new Map<string, Run>();
   readonly notifications = new Map<string, readonly Run[]>();
   middleware: readonly Middleware[] = [];

@@ -4,54 +4,54 @@ import type { ResponseMessage } from '../protocol/messages.js';
 import { thrownResponse } from '../protocol/responses.js';
 import { messageOf } from '../util/text.js';
 
-/** What `sendable` needs to know of the way out. */
-interface Outlet {
+/** What `sendable` needs to know of where the responses go. */
+interface Destination {
   readonly limits: Limits;
   readonly maskErrors: boolean;
-  /** The encoded size of an answer. Throws if it cannot be encoded. */
-  measure(answer: ResponseMessage): number;
-  /** Is told of each answer that is replaced. */
+  /** The encoded size of a response. Throws if it cannot be encoded. */
+  measure(response: ResponseMessage): number;
+  /** Is told of each response that is replaced. */
   onReplaced(error: Error): void;
 }
 
 interface Measured {
-  answer: ResponseMessage;
+  response: ResponseMessage;
   size: number;
 }
 
 /** Bytes that a batch may take for its brackets, and for each separator. */
 const BATCH_OVERHEAD = 5;
 
-function replace({ id }: ResponseMessage, cause: unknown, outlet: Outlet): Measured {
+function replace({ id }: ResponseMessage, cause: unknown, destination: Destination): Measured {
   const error = new Error(`The answer cannot be sent: ${messageOf(cause)}`, { cause });
-  outlet.onReplaced(error);
-  let answer = thrownResponse(id, error, outlet.maskErrors);
-  if (outlet.measure(answer) > outlet.limits.messageBytes) answer = thrownResponse(id, error, true);
-  return { answer, size: outlet.measure(answer) };
+  destination.onReplaced(error);
+  let response = thrownResponse(id, error, destination.maskErrors);
+  if (destination.measure(response) > destination.limits.messageBytes) response = thrownResponse(id, error, true);
+  return { response, size: destination.measure(response) };
 }
 
 /**
- * For answers that failed to be sent: the same answers, with -32603 for each that cannot be encoded, and for the
+ * For responses that failed to be sent: the same responses, with -32603 for each that cannot be encoded, and for the
  * largest until the rest fit. Send them whatever their size, since a call must not go unanswered.
  */
-export function sendable(answers: readonly ResponseMessage[], outlet: Outlet): ResponseMessage[] {
-  const entries = answers.map((answer): Measured => {
+export function sendable(responses: readonly ResponseMessage[], destination: Destination): ResponseMessage[] {
+  const entries = responses.map((response): Measured => {
     try {
-      return { answer, size: outlet.measure(answer) };
+      return { response, size: destination.measure(response) };
     } catch (cause) {
-      return replace(answer, cause, outlet);
+      return replace(response, cause, destination);
     }
   });
   const overhead = entries.length > 1 ? BATCH_OVERHEAD + entries.length : 0;
   let total = entries.reduce((sum, { size }) => sum + size, overhead);
   for (const entry of [...entries].sort((a, b) => b.size - a.size)) {
     try {
-      checkOutgoingSize(total, outlet.limits);
+      checkOutgoingSize(total, destination.limits);
       break;
     } catch (cause) {
       total -= entry.size;
-      total += Object.assign(entry, replace(entry.answer, cause, outlet)).size;
+      total += Object.assign(entry, replace(entry.response, cause, destination)).size;
     }
   }
-  return entries.map(({ answer }) => answer);
+  return entries.map(({ response }) => response);
 }

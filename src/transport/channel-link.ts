@@ -16,6 +16,7 @@ function owned(body: Data): Data {
 
 /** Bodies over a channel, under the same limits as over a stream. */
 export class ChannelLink extends Link {
+  readonly isFramed = false;
   readonly #channel: Channel;
   #host!: LinkHost;
   /** What came before reading started, the end included. */
@@ -34,7 +35,6 @@ export class ChannelLink extends Link {
 
   open(host: LinkHost): void {
     this.#host = host;
-    for (const codec of [host.settings.codec, ...host.settings.accept]) this.checkCodec(codec);
     this.#channel.open({
       message: (data) => this.#receive(toBytes(data)),
       end: () => this.#end(endedByOtherSide()),
@@ -58,10 +58,10 @@ export class ChannelLink extends Link {
     this.#isStopped = true;
   }
 
-  send(body: Data, _contentType: string | undefined, exempt: boolean): void {
+  send(body: Data, _contentType: string | undefined, exempt: boolean): boolean {
     const size = byteLength(body);
     if (!exempt) checkOutgoingSize(size, this.#host.settings.limits);
-    if (this.#isBroken) return;
+    if (this.#isBroken) return false;
     try {
       const sent = this.#channel.send(owned(body));
       this.#lastSend = isThenable(sent) ? sent : undefined;
@@ -69,6 +69,7 @@ export class ChannelLink extends Link {
     } catch (cause) {
       this.#end(ioFailure(cause));
     }
+    return false;
   }
 
   taken(): Promise<void> {
@@ -111,15 +112,15 @@ export class ChannelLink extends Link {
 
   #receive(body: Uint8Array): void {
     if (this.#isStopped) return;
-    const { settings, sink } = this.#host;
+    const { settings, reader } = this.#host;
     if (body.length > settings.limits.messageBytes) {
       this.#endInOrder(
         overLimit(`The other side sent a message of ${body.length} bytes`, 'messageBytes', settings.limits),
       );
     } else if (this.#backlog === undefined) {
-      sink.frame(body);
+      reader.frame(body);
     } else {
-      this.#backlog.push(() => sink.frame(body));
+      this.#backlog.push(() => reader.frame(body));
       this.#backlogBytes += body.length;
       if (this.#backlogBytes <= settings.limits.bufferedBytes) return;
       const what = `${this.#backlogBytes} bytes came before listen() was called`;

@@ -1,54 +1,58 @@
 import type { Codec } from '../codec/codec.js';
-import type { BuiltInFraming, Sink } from '../framing/framing.js';
+import type { FrameReader, FrameSink, Framing } from '../framing/framing.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
 import type { Data } from '../util/bytes.js';
 import { messageOf } from '../util/text.js';
 
-/** The options that concern the wire, checked and with their defaults. */
-export interface WireSettings {
-  readonly framing: BuiltInFraming;
-  readonly codec: Codec;
-  readonly accept: readonly Codec[];
-  readonly incrementalAbove: number;
+/** The options that a link needs, checked and with their defaults. */
+export interface LinkSettings {
+  readonly framing: Framing;
   readonly limits: Limits;
   readonly grace: number;
 }
 
+/** Takes a link's input: a byte stream's chunks through `push` and `end`, and a channel's bodies through `frame`. */
+export type LinkReader = FrameReader & Pick<FrameSink, 'frame'>;
+
 /** What a link reports to. */
 export interface LinkHost {
-  readonly settings: WireSettings;
-  readonly sink: Sink;
-  /** Shows the raw input, for a hint when it is in another framing. */
-  arrived(chunk: Uint8Array): void;
+  readonly settings: LinkSettings;
+  readonly reader: LinkReader;
   /** The connection is over; or with `canStillWrite`, only its input. It may be called again. */
   ended(error: ConnectionClosedError, canStillWrite: boolean): void;
 }
 
 /** Carries encoded bodies over one connection, be it a byte stream or a channel of messages. */
 export abstract class Link {
+  /** Whether it is a byte stream, on which only a framing keeps the bodies apart. */
+  abstract readonly isFramed: boolean;
+
   /** Starts watching for errors and for the end. Nothing is delivered before `startReading`. */
   abstract open(host: LinkHost): void;
   /** Throws if this link cannot carry a codec's bodies. */
   abstract checkCodec(codec: Codec): void;
-  /** Starts delivering in a later turn, so that the user can first add handlers. */
-  abstract startReading(): void;
+  /** Starts delivering in a later turn, so that the user can first add handlers, and not before `ready` resolves. */
+  abstract startReading(ready?: Promise<void>): void;
   abstract stopReading(): void;
-  /** Queues a body. Throws if it is past `messageBytes`, unless it is `exempt`. */
-  abstract send(body: Data, contentType: string | undefined, exempt: boolean): void;
+  /**
+   * Queues a body, and says whether `writeFull` is due. Throws if the body is past `messageBytes`, unless it is
+   * `exempt`.
+   */
+  abstract send(body: Data, contentType: string | undefined, exempt: boolean): boolean;
   /** Resolves once all that was sent has been taken. Its rejection may be ignored. */
   abstract taken(): Promise<void>;
   /** Flushes, ends the output and lets go of everything. Never rejects. */
   abstract close(error: ConnectionClosedError): Promise<void>;
 
-  /** Follows each `send`, once other code may run: a link that coalesces writes what has filled up. */
+  /** Writes the bursts that have filled up. A synchronous stream may run other code meanwhile. */
   writeFull(): void {}
 
   /** While more output is sure to follow at once, a link that coalesces may keep what it has. */
   expectMore(_isExpected: boolean): void {}
 
   /** Writes in the framing that the other side has turned out to use. */
-  adoptFraming(_framing: BuiltInFraming): void {}
+  adoptFraming(_framing: Framing): void {}
 }
 
 /** The error for a connection that the other side ended. */

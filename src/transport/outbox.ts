@@ -57,8 +57,11 @@ export class Outbox {
     this.#write = write;
   }
 
-  /** Adds the parts of one frame. The frame always stays behind, so that `taken` can wait on it. */
-  add(frame: readonly Data[]): void {
+  /**
+   * Only queues the frame. It is written later, so the caller can still await its delivery.
+   * Says whether earlier frames have filled a burst, which `writeFull` should now write.
+   */
+  add(frame: readonly Data[]): boolean {
     if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.#full.push(this.#takeBurst());
     for (const part of frame) {
       this.#size += part.length;
@@ -66,6 +69,7 @@ export class Outbox {
       else this.#endText().push(part);
     }
     this.#schedule();
+    return this.#full.length > 0;
   }
 
   /** Resolves once the stream has taken all that was added. */
@@ -89,12 +93,15 @@ export class Outbox {
    * messages would overtake the one being added.
    */
   writeFull(): void {
-    while (this.#full.length > 0) this.#writeBurst(this.#full.shift() as Burst);
+    while (this.#full.length > 0) {
+      const { parts, taken } = this.#full.shift() as Burst;
+      this.#write(parts, taken && (() => this.#onTaken(taken)));
+    }
   }
 
   flush(): void {
+    if (this.#size > 0 || this.#burstTaken !== undefined) this.#full.push(this.#takeBurst());
     this.writeFull();
-    if (this.#size > 0 || this.#burstTaken !== undefined) this.#writeBurst(this.#takeBurst());
   }
 
   /** Rejects all who wait, now or later. */
@@ -114,10 +121,6 @@ export class Outbox {
     this.#size = 0;
     this.#burstTaken = undefined;
     return burst;
-  }
-
-  #writeBurst({ parts, taken }: Burst): void {
-    this.#write(parts, taken && (() => this.#onTaken(taken)));
   }
 
   #onTaken(waiting: Deferred): void {

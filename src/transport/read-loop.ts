@@ -1,5 +1,3 @@
-import { loadStreamParser } from '../codec/json-incremental.js';
-import type { FrameReader } from '../framing/framing.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import { deferred } from '../util/promises.js';
 import { messageOf } from '../util/text.js';
@@ -37,7 +35,6 @@ export class ReadLoop {
   #state: 'waiting' | 'idle' | 'reading' | 'stopped' = 'waiting';
   #isWanted = false;
   #reportEnd: (() => void) | undefined;
-  #reader: FrameReader | undefined;
   #chunks = 0;
   #loading: Promise<void> | undefined;
 
@@ -46,22 +43,17 @@ export class ReadLoop {
     this.#host = host;
     this.#events = events;
     input.open({
-      chunk: (bytes) => this.#onChunk(bytes),
+      chunk: this.#onChunk.bind(this),
       end: () => this.#onEnd(() => events.ended(this.#endReader())),
       error: (cause) => this.#onEnd(() => events.failed(cause)),
     });
   }
 
-  /** Starts reading in a later turn. */
-  start(): void {
-    const { framing, incrementalAbove } = this.#host.settings;
+  /** Starts reading in a later turn, and not before `ready` resolves. */
+  start(ready: Promise<void> | undefined): void {
     this.#isWanted = true;
     inLaterTurn(() => {
-      const loading =
-        framing.parsesIncrementally || incrementalAbove < Infinity
-          ? loadStreamParser().then((create) => void Object.assign(this.#host.sink, { createParser: create }))
-          : undefined;
-      if (loading) this.#loading = loading.then(() => this.#resume(), this.#events.failed);
+      if (ready) this.#loading = ready.then(() => this.#resume(), this.#events.failed);
       else this.#resume();
     });
   }
@@ -106,7 +98,7 @@ export class ReadLoop {
     this.#chunks++;
     if (this.#state === 'idle') {
       this.#read(bytes);
-      this.#readBacklog();
+      if (this.#backlog.length > 0 || this.#reportEnd) this.#readBacklog();
     } else if (this.#state === 'stopped') {
       this.#discardSlowly();
     } else {
@@ -131,11 +123,8 @@ export class ReadLoop {
 
   #read(bytes: Uint8Array): void {
     this.#state = 'reading';
-    const { settings, sink } = this.#host;
     try {
-      this.#host.arrived(bytes);
-      this.#reader ??= settings.framing.createReader(sink, settings.limits);
-      this.#reader.push(bytes);
+      this.#host.reader.push(bytes);
     } catch (error) {
       this.stop();
       this.#events.refused(asProtocolFault(error));
@@ -152,7 +141,7 @@ export class ReadLoop {
 
   #endReader(): ConnectionClosedError | undefined {
     try {
-      this.#reader?.end();
+      this.#host.reader.end();
       return undefined;
     } catch (error) {
       return asProtocolFault(error);

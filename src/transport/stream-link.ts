@@ -1,6 +1,6 @@
 import { checkOutgoingSize } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
-import type { BuiltInFraming } from '../framing/framing.js';
+import type { Framing } from '../framing/framing.js';
 import { checkCarries } from '../framing/framings.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
@@ -16,13 +16,14 @@ const LARGE_TEXT = 16 * 1024;
 
 /** Frames over a byte stream. */
 export class StreamLink extends Link {
+  readonly isFramed = true;
   protected host!: LinkHost;
   readonly #input: Input;
   readonly #output: Output;
-  readonly #outbox = new Outbox((parts, onTaken) => this.#write(parts, onTaken));
+  readonly #outbox = new Outbox(this.#write.bind(this));
   readonly #outputLost = deferred();
   #outputFailure: ConnectionClosedError | undefined;
-  #framing!: BuiltInFraming;
+  #framing!: Framing;
   #loop!: ReadLoop;
 
   constructor(input: Input, output: Output) {
@@ -46,23 +47,23 @@ export class StreamLink extends Link {
     checkCarries(this.#framing, codec);
   }
 
-  override adoptFraming(framing: BuiltInFraming): void {
+  override adoptFraming(framing: Framing): void {
     this.#framing = framing;
   }
 
-  startReading(): void {
-    this.#loop.start();
+  startReading(ready?: Promise<void>): void {
+    this.#loop.start(ready);
   }
 
   stopReading(): void {
     this.#loop.stop();
   }
 
-  send(body: Data, contentType: string | undefined, exempt: boolean): void {
+  send(body: Data, contentType: string | undefined, exempt: boolean): boolean {
     const data = body.length >= LARGE_TEXT ? toBytes(body) : body;
     const size = byteLength(data);
     if (!exempt) checkOutgoingSize(size, this.host.settings.limits);
-    this.#outbox.add(this.#framing.encode(data, size, contentType));
+    return this.#outbox.add(this.#framing.encode(data, size, contentType));
   }
 
   taken(): Promise<void> {

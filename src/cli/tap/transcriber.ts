@@ -10,10 +10,10 @@ import {
 import { msgpack } from '../../codec/msgpack/index.js';
 import {
   CodecChoice,
+  Decoder,
   type FrameReader,
   LINE_FEED,
   type MessageEvents,
-  MessageSink,
   resolveSettings,
   type WireSettings,
 } from '../../core.js';
@@ -35,7 +35,7 @@ function* linesOf(chunk: Uint8Array): Generator<Uint8Array> {
 }
 
 /** A peer's sink, which also shows the body that it is reporting on. */
-class BodySink extends MessageSink {
+class BodySink extends Decoder {
   /** Absent where the framing parses values itself, or where the message is only a part of a line. */
   body: Uint8Array | undefined;
 

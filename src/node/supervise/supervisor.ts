@@ -3,17 +3,16 @@ import {
   type Client,
   ConnectionClosedError,
   checkAmount,
-  clientWith,
   type Disposable,
+  Face,
   Handlers,
   ignorable,
   ignore,
+  leavable,
   type NotifierOf,
   nameOf,
-  notifierOf,
   type RemoteOf,
   rejected,
-  remoteOf,
   type Untyped,
   type WaitOptions,
 } from '../../base.js';
@@ -48,10 +47,11 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   extends Handlers<Local, Remote>
   implements Client<Remote>
 {
+  readonly #face: Face<Remote> = new Face(this as Untyped);
   /** The remote methods as functions. */
-  readonly remote: RemoteOf<Remote> = remoteOf(this as Untyped);
+  readonly remote: RemoteOf<Remote> = this.#face.remote;
   /** Mirrors `remote`, and notifies. */
-  readonly notifier: NotifierOf<Remote> = notifierOf(this as Untyped);
+  readonly notifier: NotifierOf<Remote> = this.#face.notifier;
 
   readonly #listeners = new LastingListeners();
   readonly #waiting = new WaitingRoom();
@@ -106,11 +106,11 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
 
   /** Reads a stream, once the service has started. A stop ends it with an error. */
   readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
-    this.#stream(method, params, options);
+    leavable(options?.signal, (signal) => this.#stream(method, params, { ...options, signal }));
 
   /** A client whose calls go through this supervisor, with these defaults. */
   with(defaults: WaitOptions): Client<Remote> {
-    return clientWith(this as Untyped, defaults) as Untyped;
+    return this.#face.with(defaults);
   }
 
   /** Listens to `started`, `stopped` or `failed`, or to another event of every peer. */
@@ -179,8 +179,10 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     return this.#waiting.wait(name, options ?? {}, (next) => send(next, kept));
   }
 
-  async *#stream(method: Untyped, params: unknown, options: WaitOptions | undefined): AsyncGenerator<unknown> {
-    yield* await this.#send(nameOf(method), params, options, async (peer, sent) => peer.stream(method, sent, options));
+  async *#stream(method: Untyped, params: unknown, options: WaitOptions): AsyncGenerator<unknown[]> {
+    const open = async (peer: Peer, sent: unknown): Promise<AsyncIterable<unknown>> =>
+      peer.stream(method, sent, options);
+    for await (const value of await this.#send(nameOf(method), params, options, open)) yield [value];
   }
 
   #refuseWhileStopped(name: string): Promise<never> | undefined {

@@ -1,7 +1,7 @@
-import type { Pulled } from '../protocol/enumerator.js';
-import { iteratorOf } from '../util/iterables.js';
-import { guard, Wakeup } from '../util/promises.js';
-import { afterMicrotasks } from '../util/turns.js';
+import type { Pulled } from '../../protocol/enumerator.js';
+import { iteratorOf } from '../../util/iterables.js';
+import { guard, Wakeup } from '../../util/promises.js';
+import { afterMicrotasks } from '../../util/turns.js';
 
 const READ_AHEAD = 256;
 

@@ -1,21 +1,31 @@
 import { jsonCodec } from '../codec/json.js';
-import { IncrementalJson, type StreamParser } from '../codec/json-incremental.js';
+import { IncrementalJson, loadStreamParser } from '../codec/json-incremental.js';
 import { Skimmer } from '../codec/skimmer.js';
 import { Unreadable } from '../codec/unreadable.js';
-import type { BodyConsumer, BuiltInFraming, Sink } from '../framing/framing.js';
+import type { BodyConsumer, BuiltInFraming, FrameReader, Sink } from '../framing/framing.js';
 import { describeMismatch } from '../framing/mismatch.js';
 import { findMessageStart, isMeantAsMessage, looksLikeMessage } from '../protocol/envelope.js';
+import type { Limits } from '../protocol/limits.js';
 import type { Warning } from '../protocol/warning.js';
+import type { LinkReader } from '../transport/link.js';
 import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { ignorable } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
 import type { CodecChoice } from './codec-choice.js';
-import type { WireSettings } from './link.js';
 
 /** Enough of the first input to tell its framing. */
 const OPENING_BYTES = 32;
 
-/** What the frames of a connection turn out to be. */
+/** The options that decoding needs. */
+export interface DecoderSettings {
+  readonly framing: BuiltInFraming;
+  readonly incrementalAbove: number;
+  readonly limits: Limits;
+}
+
+/** What the input of a connection turns out to be. */
 export interface MessageEvents {
+  /** A message or a batch, which nothing has checked yet. */
   message(message: unknown): void;
   unreadable(problem: Unreadable): void;
   /** The id of a body that was reported as unreadable has come after it, since its length was too short. */
@@ -23,42 +33,57 @@ export interface MessageEvents {
   warning(warning: Warning): void;
 }
 
-/** Turns what a frame reader finds into messages, unreadable messages and warnings. */
-export class MessageSink implements Sink {
-  readonly detected: (framing: BuiltInFraming) => void;
-  createParser!: () => StreamParser;
-  readonly #settings: WireSettings;
+/** The reading half of a wire. It turns bytes into messages, unreadable messages and warnings of log text. */
+export class Decoder implements LinkReader, Sink {
+  readonly detected: Sink['detected'];
+  createParser!: Sink['createParser'];
+  readonly #settings: DecoderSettings;
   readonly #codecs: CodecChoice;
   readonly #events: MessageEvents;
+  #reader: FrameReader | undefined;
   /** The first bytes of the input, while the other side might still turn out to use another framing. */
   #opening: number[] | undefined = [];
+  /** The last body, if it was cut off: the rest of it may follow as stray bytes. */
   #cutOff: Unreadable | undefined;
 
-  constructor(settings: WireSettings, codecs: CodecChoice, events: MessageEvents, detected: Sink['detected']) {
+  constructor(settings: DecoderSettings, codecs: CodecChoice, events: MessageEvents, detected: Sink['detected']) {
     this.#settings = settings;
     this.#codecs = codecs;
     this.#events = events;
     this.detected = detected;
   }
 
-  /** Looks at the start of the input, since traffic in another framing may never complete a line or a frame. */
-  arrived(chunk: Uint8Array): void {
-    const opening = this.#opening;
-    if (opening === undefined || opening.length >= OPENING_BYTES) return;
-    opening.push(...chunk.subarray(0, OPENING_BYTES - opening.length));
-    this.#warnOfMismatch(decodeUtf8(Uint8Array.from(opening)), false);
+  /** Loads the incremental parser, if these settings need it. Wait for that before the first `push`. */
+  load(): Promise<void> | undefined {
+    const { framing, incrementalAbove } = this.#settings;
+    if (!framing.parsesIncrementally && incrementalAbove === Infinity) return undefined;
+    const keep = (createParser: Sink['createParser']): void => {
+      this.createParser = createParser;
+    };
+    return ignorable(loadStreamParser().then(keep));
+  }
+
+  /** Hands the next bytes to the framing's reader, which reports back through the methods below. */
+  push(chunk: Uint8Array): void {
+    if (this.#opening) this.#checkOpening(this.#opening, chunk);
+    this.#reader ??= this.#settings.framing.createReader(this, this.#settings.limits);
+    this.#reader.push(chunk);
+  }
+
+  end(): void {
+    this.#reader?.end();
   }
 
   frame(bytes: Uint8Array, start = 0, end: number = bytes.length, contentType?: string): void {
-    const outcome = this.#decode(bytes, start, end, contentType);
-    if (outcome instanceof Failure) this.unreadable(outcome.problem);
-    else this.#deliver(outcome);
+    const decoded = this.#decode(bytes, start, end, contentType);
+    if (decoded instanceof Failure) this.unreadable(decoded.problem);
+    else this.#deliver(decoded);
   }
 
   line(bytes: Uint8Array, start: number, end: number): void {
-    const outcome = this.#decode(bytes, start, end, undefined);
-    if (outcome instanceof Failure) this.#readBrokenLine(decodeUtf8(bytes, start, end), outcome.problem);
-    else if (isMeantAsMessage(outcome)) this.#deliver(outcome);
+    const decoded = this.#decode(bytes, start, end, undefined);
+    if (decoded instanceof Failure) this.#readBrokenLine(decodeUtf8(bytes, start, end), decoded.problem);
+    else if (isMeantAsMessage(decoded)) this.#deliver(decoded);
     else this.noise(decodeUtf8(bytes, start, end));
   }
 
@@ -77,7 +102,7 @@ export class MessageSink implements Sink {
   }
 
   value(message: unknown): void {
-    if (this.#codecs.current === jsonCodec) this.#deliver(message);
+    if (this.#codecs.current.isJson) this.#deliver(message);
     else this.frame(toBytes(jsonCodec.encode(message)));
   }
 
@@ -126,16 +151,23 @@ export class MessageSink implements Sink {
     }
     const before = problem.isParseError ? text.slice(0, Math.max(findMessageStart(text), 0)) : '';
     const rest = before === '' ? undefined : toBytes(text.slice(before.length));
-    const outcome = rest ? this.#decode(rest, 0, rest.length, undefined) : new Failure(problem);
-    if (outcome instanceof Failure) {
+    const decoded = rest ? this.#decode(rest, 0, rest.length, undefined) : new Failure(problem);
+    if (decoded instanceof Failure) {
       this.noise(before);
-      this.unreadable(outcome.problem);
-    } else if (isMeantAsMessage(outcome)) {
+      this.unreadable(decoded.problem);
+    } else if (isMeantAsMessage(decoded)) {
       this.noise(before);
-      this.#deliver(outcome);
+      this.#deliver(decoded);
     } else {
       this.noise(text);
     }
+  }
+
+  /** Traffic in another framing may never complete a line or a frame, so its first bytes are looked at as they come. */
+  #checkOpening(opening: number[], chunk: Uint8Array): void {
+    if (opening.length >= OPENING_BYTES) return;
+    opening.push(...chunk.subarray(0, OPENING_BYTES - opening.length));
+    this.#warnOfMismatch(decodeUtf8(Uint8Array.from(opening)), false);
   }
 
   #warnOfMismatch(text: string, isWholeMessage: boolean): void {

@@ -19,43 +19,47 @@ export function checkCodec(codec: Codec): void {
 
 /** The codec that a connection writes, and all those that it reads. */
 export class CodecChoice {
-  #current: Codec;
+  /** The codec of the output. Change it with `switchTo`. */
+  current: Codec;
   /** Besides JSON. One that was in use stays here, since its frames may still be on their way. */
   #readable: readonly Codec[];
   /** The first frame in one of these switches the output. */
   #switchable: readonly Codec[];
 
   constructor(codec: Codec, accept: readonly Codec[]) {
-    this.#current = codec;
-    this.#readable = [codec, ...accept].filter((other) => other !== jsonCodec);
+    this.current = codec;
+    this.#readable = [codec, ...accept].filter((other) => !other.isJson);
     this.#switchable = accept;
   }
 
-  get current(): Codec {
-    return this.#current;
-  }
-
-  set current(codec: Codec) {
-    this.#current = codec;
-    if (codec !== jsonCodec) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
+  switchTo(codec: Codec): void {
+    this.current = codec;
+    if (!codec.isJson) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
   }
 
   /** Whether a body that starts with this byte is for the JSON codec before any other. */
   isJson(firstByte: number, contentType: string | undefined): boolean {
-    return this.#candidates(firstByte, contentType)[0] === jsonCodec;
+    return this.#candidates(firstByte, contentType)[0]?.isJson === true;
   }
 
   /** Decodes a body with the codec that it is in. Throws an `Unreadable`. */
   decode(bytes: Uint8Array, start: number, end: number, contentType: string | undefined, limits: Limits): unknown {
-    if (this.#readable.length === 0) return decodeJsonAlone(bytes, start, end, limits);
-    const body = bytes.subarray(start, end);
+    if (this.#readable.length > 0) return this.#decodeAny(bytes.subarray(start, end), contentType, limits);
+    try {
+      return decodeJson(bytes, start, end, limits);
+    } catch (problem) {
+      throw withFormatHint(problem as Unreadable, bytes.subarray(start, end));
+    }
+  }
+
+  #decodeAny(body: Uint8Array, contentType: string | undefined, limits: Limits): unknown {
     let firstProblem: unknown;
     for (const codec of this.#candidates(body[0] ?? 0, contentType)) {
       try {
         const message = decodeBody(codec, body, limits);
-        if (this.#switchable.includes(codec) && isMeantAsMessage(message)) this.#switchTo(codec);
+        if (this.#switchable.includes(codec) && isMeantAsMessage(message)) this.#follow(codec);
         // Nearly any byte is a value in some binary format, so a second guess must yield a message.
-        if (firstProblem === undefined || codec === jsonCodec || isMeantAsMessage(message)) return message;
+        if (firstProblem === undefined || codec.isJson || isMeantAsMessage(message)) return message;
       } catch (problem) {
         if (!(problem as Unreadable).isParseError) throw problem;
         firstProblem ??= problem;
@@ -64,9 +68,9 @@ export class CodecChoice {
     throw firstProblem;
   }
 
-  #switchTo(codec: Codec): void {
+  #follow(codec: Codec): void {
     this.#switchable = [];
-    this.current = codec;
+    this.switchTo(codec);
   }
 
   /** The codecs to try, best first: by the content type if there is one, else by whether the body starts as JSON. */
@@ -74,24 +78,15 @@ export class CodecChoice {
     const type = mediaType(contentType);
     const named = type === undefined ? [] : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
     if (named.length > 0) return named;
-    const writesOwnText = this.#current !== jsonCodec && !this.#current.binary;
+    const writesOwnText = !this.current.isJson && !this.current.binary;
     const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(String.fromCharCode(firstByte));
     return isJsonFirst ? [jsonCodec, ...this.#readable] : [...this.#readable, jsonCodec];
   }
 }
 
-/** Decodes JSON, and names the option to set if the body starts as a MessagePack map, array or record does. */
-function decodeJsonAlone(bytes: Uint8Array, start: number, end: number, limits: Limits): unknown {
-  try {
-    return decodeJson(bytes, start, end, limits);
-  } catch (problem) {
-    const first = start < end ? (bytes[start] as number) : 0;
-    const startsPacked = (first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first);
-    if (!startsPacked || !(problem as Unreadable).isParseError) throw problem;
-    throw broken(
-      'JSON',
-      'it looks like MessagePack; to read that, set { accept: [msgpack()] }',
-      (problem as Unreadable).outline,
-    );
-  }
+/** Names the option to set if a body that is not JSON starts as a MessagePack map, array or record does. */
+function withFormatHint(problem: Unreadable, [first = 0]: Uint8Array): Unreadable {
+  const startsPacked = (first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first);
+  if (!startsPacked || !problem.isParseError) return problem;
+  return broken('JSON', 'it looks like MessagePack; to read that, set { accept: [msgpack()] }', problem.outline);
 }

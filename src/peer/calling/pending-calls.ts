@@ -1,41 +1,18 @@
-import { isFailure, responseQuirk } from '../protocol/envelope.js';
-import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../protocol/errors.js';
-import { checkCallId, type Id, showId } from '../protocol/messages.js';
-import { idQuirk, refusedResponse, remoteError } from '../protocol/responses.js';
-import { ignorable, ignore } from '../util/promises.js';
-import { excerpt } from '../util/text.js';
-import type { Members } from '../util/values.js';
-import type { Connection } from './connection.js';
+import type { Unreadable } from '../../codec/unreadable.js';
+import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/envelope.js';
+import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
+import { checkCallId, type Id, showId } from '../../protocol/messages.js';
+import { idQuirk, refusedResponse, remoteError } from '../../protocol/responses.js';
+import { ignorable, ignore } from '../../util/promises.js';
+import { excerpt } from '../../util/text.js';
+import type { Members } from '../../util/values.js';
+import type { Events } from '../events.js';
+import type { Settings } from '../options.js';
+import type { PendingCall } from '../pending-call.js';
+import type { Shared } from '../shared.js';
+import type { Status } from '../status.js';
 
-/** Calls that were sent as one batch. */
-export interface SentBatch {
-  /** Set if the other side refused the batch as a whole. */
-  refusal?: Error;
-}
-
-/** A call of ours that waits for its answer. */
-export class PendingCall {
-  readonly id: Id;
-  readonly method: string;
-  readonly promise: Promise<unknown>;
-  resolve!: (result: unknown) => void;
-  /** Stops its timer, its signal's listener and its progress. */
-  stopWatching: (() => void) | undefined;
-  /** Gets a result that comes after the call was given up. */
-  readonly onLateResult: ((result: unknown) => void) | undefined;
-  batch: SentBatch | undefined;
-
-  constructor(id: Id, method: string, onLateResult: ((result: unknown) => void) | undefined) {
-    this.id = id;
-    this.method = method;
-    this.onLateResult = onLateResult;
-    this.promise = new Promise((resolve) => {
-      this.resolve = resolve;
-    });
-  }
-}
-
-/** How many ids of given-up calls are remembered at least, to drop their late answers in silence. */
+/** How many ids of given-up calls are remembered at least, to drop their late responses in silence. */
 const REMEMBERED_IDS = 10_000;
 
 /**
@@ -56,14 +33,18 @@ function retyped(id: unknown): Id | undefined {
 
 /** Our calls in flight. Each leaves this table once, and settles as it does. */
 export class PendingCalls {
-  readonly #connection: Connection;
+  readonly #settings: Settings;
+  readonly #events: Events;
+  readonly #status: Status;
   readonly #calls = new Map<unknown, PendingCall>();
   // Two generations bound the memory, for peers that never answer a cancelled call.
   #givenUp = new Map<unknown, (result: unknown) => void>();
   #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
 
-  constructor(connection: Connection) {
-    this.#connection = connection;
+  constructor({ settings, events, status }: Shared) {
+    this.#settings = settings;
+    this.#events = events;
+    this.#status = status;
   }
 
   get size(): number {
@@ -72,9 +53,12 @@ export class PendingCalls {
 
   /** The id for a new call: the one given, or else the next. Throws a `TypeError` if it cannot be used. */
   freeId(given: unknown): Id {
-    const id = checkCallId(given === undefined ? this.#nextId() : given);
-    if (!this.#calls.has(id)) return id;
-    throw new TypeError(`A call with the id ${showId(id)} is still in flight. Use another id.`);
+    let id: unknown = given === undefined ? this.#settings.nextId() : given;
+    if (given === undefined && (this.#calls.has(id) || this.#givenUp.size > 0 || this.#givenUpEarlier))
+      id = this.#skipTaken(id);
+    const checked = checkCallId(id);
+    if (!this.#calls.has(checked)) return checked;
+    throw new TypeError(`A call with the id ${showId(checked)} is still in flight. Use another id.`);
   }
 
   add(call: PendingCall): void {
@@ -84,8 +68,8 @@ export class PendingCalls {
   /** Takes a call out of the table, without settling it. */
   remove(call: PendingCall): void {
     this.#calls.delete(call.id);
-    call.stopWatching?.();
-    this.#connection.work.wake();
+    if (call.cleanUps) for (const cleanUp of call.cleanUps.splice(0)) cleanUp();
+    this.#status.wake();
   }
 
   reject(call: PendingCall, makeError: () => unknown): void {
@@ -93,7 +77,7 @@ export class PendingCalls {
     call.resolve(rejection(makeError));
   }
 
-  /** Rejects a call whose answer may still come. */
+  /** Rejects a call whose response may still come. */
   giveUp(call: PendingCall, makeError: () => unknown): void {
     this.reject(call, makeError);
     if (this.#givenUp.size >= REMEMBERED_IDS) [this.#givenUpEarlier, this.#givenUp] = [this.#givenUp, new Map()];
@@ -111,33 +95,45 @@ export class PendingCalls {
     this.#givenUpEarlier = undefined;
   }
 
-  /** The call that an answer with this id belongs to. */
+  /** The call that a response with this id belongs to. */
   find(id: unknown): PendingCall | undefined {
     return this.#calls.get(id) ?? (this.#wasGivenUp(id) ? undefined : this.#calls.get(retyped(id)));
   }
 
-  settle(answer: Members): void {
-    const call = this.find(answer.id);
+  settle(response: Members): void {
+    const call = this.find(response.id);
     if (call === undefined) {
-      this.#dropStray(answer);
+      this.#dropStray(response);
       return;
     }
-    const { settings, events } = this.#connection;
-    const quirk = settings.strict ? (idQuirk(answer, call.id) ?? responseQuirk(answer)) : undefined;
+    const quirk = this.#settings.strict ? (idQuirk(response, call.id) ?? responseQuirk(response)) : undefined;
     if (quirk !== undefined) {
-      this.reject(call, () => new ProtocolError(events.named(refusedResponse(call.method, quirk).message)));
-    } else if (isFailure(answer)) {
-      this.reject(call, () => remoteError(answer.error, call.method));
+      this.reject(call, () => new ProtocolError(this.#events.named(refusedResponse(call.method, quirk).message)));
+    } else if (isFailure(response)) {
+      this.reject(call, () => remoteError(response.error, call.method));
     } else {
       this.remove(call);
-      call.resolve(answer.result ?? null);
+      call.resolve(response.result ?? null);
     }
   }
 
+  /** Rejects the calls that an unreadable body visibly answers, and says whether there were any. */
+  rejectUnreadable(problem: Unreadable): boolean {
+    let hasRejected = false;
+    for (const envelope of problem.outline.envelopes) {
+      const call = isPlainlyResponse(envelope) ? this.find(envelope.id) : undefined;
+      if (call === undefined) continue;
+      const message = this.#events.named(`The answer to "${call.method}" is unreadable. ${problem.message}`);
+      this.reject(call, () => new ProtocolError(message, { cause: problem }));
+      hasRejected = true;
+    }
+    return hasRejected;
+  }
+
   /** Skips the ids that the user has taken and that may still be answered, but gives up on a function that repeats. */
-  #nextId(): unknown {
-    const { nextId } = this.#connection.settings;
-    let id = nextId();
+  #skipTaken(first: unknown): unknown {
+    const { nextId } = this.#settings;
+    let id = first;
     let taken = this.#calls.size + this.#givenUp.size + (this.#givenUpEarlier?.size ?? 0);
     while (taken-- > 0 && (this.#calls.has(id) || this.#wasGivenUp(id))) id = nextId();
     return id;
@@ -147,21 +143,23 @@ export class PendingCalls {
     return this.#givenUp.has(id) || this.#givenUpEarlier?.has(id) === true;
   }
 
-  #dropStray(answer: Members): void {
-    const { id = null, result, error } = answer;
-    const { events } = this.#connection;
+  #dropStray(response: Members): void {
+    const { id = null, result, error } = response;
     const ownId = this.#wasGivenUp(id) ? id : retyped(id);
     if (this.#wasGivenUp(ownId)) {
       (this.#givenUp.get(ownId) ?? this.#givenUpEarlier?.get(ownId))?.(result);
       if (!this.#givenUp.delete(ownId)) this.#givenUpEarlier?.delete(ownId);
-    } else if (id === null && isFailure(answer)) {
+    } else if (id === null && isFailure(response)) {
       const cause = remoteError(error, undefined);
       const message = `The other side reported error ${cause.code} for no call in particular: ${excerpt(cause.message)}`;
-      events.warn({ kind: 'remote-error', message, cause });
+      this.#events.warn({ kind: 'remote-error', message, cause });
       const mayRefuseBatch = cause.code === ErrorCode.InvalidRequest || cause.code === ErrorCode.ParseError;
       if (mayRefuseBatch) this.#refuseOldestBatch(cause);
     } else {
-      events.warn({ kind: 'unknown-id', message: `Dropped an answer to the id ${showId(id)}, which no call has.` });
+      this.#events.warn({
+        kind: 'unknown-id',
+        message: `Dropped an answer to the id ${showId(id)}, which no call has.`,
+      });
     }
   }
 

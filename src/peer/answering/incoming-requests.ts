@@ -1,0 +1,107 @@
+import { requestProblem } from '../../protocol/envelope.js';
+import { pastLimit } from '../../protocol/limits.js';
+import { errorResponse, type Id, type RequestMessage, showId } from '../../protocol/messages.js';
+import { RequestContext, type RequestSource } from '../../router/context.js';
+import type { Dispatcher } from '../../router/dispatcher.js';
+import { IncomingCall } from '../../router/incoming-call.js';
+import { excerpt } from '../../util/text.js';
+import type { ReservedHandler } from '../feature.js';
+import type { Shared } from '../shared.js';
+import type { BatchResponses } from './batch-responses.js';
+import type { IncomingCalls } from './incoming-calls.js';
+import type { Responder } from './responder.js';
+
+const TOO_MANY_CALLS = -32000;
+
+/** The parts that take over a request once it has been admitted. */
+interface Answerers {
+  readonly source: RequestSource;
+  readonly calls: IncomingCalls;
+  readonly dispatcher: Dispatcher;
+  readonly responder: Responder;
+}
+
+/** Checks the other side's requests, and starts each: in the feature that has reserved its method, or in a handler. */
+export class IncomingRequests {
+  /** Notification handlers that have not finished. */
+  runningNotifications = 0;
+  readonly #shared: Shared;
+  readonly #answerers: Answerers;
+
+  constructor(shared: Shared, answerers: Answerers) {
+    this.#shared = shared;
+    this.#answerers = answerers;
+  }
+
+  /** Takes a call, a notification or something invalid, alone or as an entry of a batch. */
+  accept(message: unknown, batch?: BatchResponses): void {
+    const { dialect, strict } = this.#shared.settings;
+    const problem = requestProblem(message, dialect, strict);
+    const request = message as RequestMessage;
+    if (problem !== undefined) this.#answerers.responder.refuseInvalid(problem, message, batch);
+    else if (request.id === undefined) this.#startNotification(request);
+    else this.#startCall(request, request.id, batch);
+  }
+
+  acceptBatch(entries: readonly unknown[]): void {
+    const batch = this.#answerers.responder.startBatch();
+    for (const entry of entries) this.accept(entry, batch);
+    batch?.seal();
+  }
+
+  #startCall(request: RequestMessage, id: Id, batch: BatchResponses | undefined): void {
+    const { features, settings } = this.#shared;
+    const { source, calls, dispatcher, responder } = this.#answerers;
+    const reserved = features.calls.get(request.method)?.(request.params);
+    if (calls.byId.has(id)) {
+      responder.refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
+      return;
+    }
+    if (!reserved && calls.byId.size + calls.otherLoad >= settings.limits.concurrentCalls) {
+      const message = pastLimit('This call is one too many', 'concurrentCalls', settings.limits);
+      responder.refuse(errorResponse(id, TOO_MANY_CALLS, message), batch);
+      return;
+    }
+    const call = new IncomingCall(calls, new RequestContext(source, request, true), batch?.reserve());
+    calls.byId.set(id, call);
+    try {
+      for (const hook of features.hooks.incomingParams) hook(call.context, call);
+      if (reserved) this.#answerReserved(call, reserved);
+      else dispatcher.answer(call);
+    } catch (error) {
+      call.reject(error);
+    }
+  }
+
+  #answerReserved(call: IncomingCall, handler: ReservedHandler): void {
+    const { calls } = this.#answerers;
+    calls.otherLoad--;
+    call.addCleanUp(() => calls.otherLoad++);
+    call.resolve(handler(call));
+  }
+
+  #startNotification(request: RequestMessage): void {
+    const { features } = this.#shared;
+    if (features.notifications.get(request.method)?.(request.params)) return;
+    const context = new RequestContext(this.#answerers.source, request, false);
+    try {
+      for (const hook of features.hooks.incomingParams) hook(context, undefined);
+      const running = this.#answerers.dispatcher.notify(context, this.#reportThrow);
+      if (running) void this.#count(running);
+    } catch (error) {
+      this.#reportThrow(error, context);
+    }
+  }
+
+  async #count(running: Promise<void>): Promise<void> {
+    this.runningNotifications++;
+    await running;
+    this.runningNotifications--;
+    this.#shared.status.wake();
+  }
+
+  readonly #reportThrow = (error: unknown, { method }: RequestContext): void => {
+    const { events, status } = this.#shared;
+    if (!status.caused(error)) events.threw(`The handler of the notification ${excerpt(method)}`, error);
+  };
+}

@@ -1,0 +1,88 @@
+import type { NotifyOptions } from '../../protocol/client.js';
+import type { Id, RequestMessage } from '../../protocol/messages.js';
+import { type MethodType, nameOf } from '../../protocol/params.js';
+import { buildRequest } from '../../protocol/requests.js';
+import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
+import { ignorable, rejected } from '../../util/promises.js';
+import { messageOf } from '../../util/text.js';
+import type { Wire } from '../../wire/wire.js';
+import type { Events } from '../events.js';
+import type { Features } from '../feature.js';
+import type { Settings } from '../options.js';
+import { type OutgoingOptions, PendingCall } from '../pending-call.js';
+import type { Shared } from '../shared.js';
+import type { Status } from '../status.js';
+import type { PendingCalls } from './pending-calls.js';
+
+/** Checks, builds and sends our calls and notifications. */
+export class OutgoingCalls {
+  readonly #settings: Settings;
+  readonly #wire: Wire;
+  readonly #events: Events;
+  readonly #status: Status;
+  readonly #hooks: Features['hooks'];
+  readonly #pending: PendingCalls;
+
+  constructor({ settings, wire, events, status, features }: Shared, pending: PendingCalls) {
+    this.#settings = settings;
+    this.#wire = wire;
+    this.#events = events;
+    this.#status = status;
+    this.#hooks = features.hooks;
+    this.#pending = pending;
+  }
+
+  call(method: string | MethodType, params: unknown, options?: OutgoingOptions): Promise<unknown> {
+    let call: PendingCall | undefined;
+    try {
+      this.checkOpen(options?.signal);
+      const request = buildRequest(this.#pending.freeId(options?.id), method, params, this.#settings.dialect);
+      call = this.register(request, options);
+      this.#wire.send(request);
+      return call.promise;
+    } catch (error) {
+      if (call) this.#pending.remove(call);
+      return this.#status.error ? rejected(error) : Promise.reject(error);
+    }
+  }
+
+  notify(method: string | MethodType, params: unknown, options?: NotifyOptions): Promise<void> {
+    const signal = options?.signal ?? undefined;
+    try {
+      if (!this.#status.canSend) throw this.#status.error;
+      throwIfAborted(signal);
+    } catch (error) {
+      return rejected(error);
+    }
+    try {
+      this.#wire.send(buildRequest(undefined, method, params, this.#settings.dialect));
+      return signal === undefined ? this.#wire.taken() : ignorable(untilAborted(this.#wire.taken(), signal));
+    } catch (cause) {
+      // Most callers ignore this promise, and would never learn that nothing was sent.
+      const message = `The notification "${String(nameOf(method))}" was not sent: ${messageOf(cause)}`;
+      this.#events.warn({ kind: 'invalid', message, cause });
+      return rejected(cause);
+    }
+  }
+
+  /** Throws unless a call can be made. Its response has to be read, so reading starts. */
+  checkOpen(signal: CancelSignal | undefined): void {
+    if (this.#status.error) throw this.#status.error;
+    if (signal) throwIfAborted(signal);
+    this.#wire.listen();
+  }
+
+  /** Adds a call to the pending ones, once the features have seen it. They may change its params. */
+  register(request: RequestMessage, given: OutgoingOptions | undefined): PendingCall {
+    const call = new PendingCall(request.id as Id, request.method);
+    const options = given ?? this.#settings.callDefaults;
+    this.#pending.add(call);
+    try {
+      if (options) for (const hook of this.#hooks.callOptions) hook(request, call, options);
+      return call;
+    } catch (error) {
+      this.#pending.remove(call);
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import type { RequestMessage } from '../protocol/messages.js';
+import type { RequestContext } from '../router/context.js';
+import type { IncomingCall, OutcomeHook } from '../router/incoming-call.js';
+import type { Untyped } from '../util/values.js';
+import type { OutgoingOptions, PendingCall } from './pending-call.js';
+
+/** Answers a call of a reserved method, as a handler would. No middleware sees it, and no limit refuses it. */
+export type ReservedHandler = (call: IncomingCall) => unknown;
+
+/** The points at which a feature can see and change what passes. A throw fails that call or notification alone. */
+export interface Hooks {
+  /** A call of ours that has options is about to be sent. A plain call does not come here. */
+  callOptions(request: RequestMessage, call: PendingCall, options: OutgoingOptions): void;
+  /** A request of the other side is about to go to its handler. Only a call has a `call`. */
+  incomingParams(context: RequestContext, call: IncomingCall | undefined): void;
+  /** Returns what to send for a handler's result. */
+  outgoingResult: OutcomeHook;
+}
+
+/**
+ * Something that a connection does beyond plain calls, such as cancellation, progress or streams. It attaches here,
+ * so that the path of a plain call need not mention it.
+ */
+export interface Feature extends Partial<Hooks> {
+  /** The notifications that it reserves. Each function says whether it took this one; if not, the handlers get it. */
+  readonly notifications?: Readonly<Record<string, (params: unknown) => boolean>>;
+  /** The calls that it reserves. Each function returns the handler, or `undefined` to leave this call to the user's. */
+  readonly calls?: Readonly<Record<string, (params: unknown) => ReservedHandler | undefined>>;
+  /** Whether it has work in flight, which a drain waits for. */
+  isBusy?(): boolean;
+  /** No more input will come. */
+  stop?(error: ConnectionClosedError): void;
+}
+
+/** The features of one connection, sorted by hook, so that a hook that none has costs nothing. */
+export class Features {
+  readonly all: Feature[] = [];
+  readonly notifications = new Map<string, (params: unknown) => boolean>();
+  readonly calls = new Map<string, (params: unknown) => ReservedHandler | undefined>();
+  readonly hooks: { readonly [Name in keyof Hooks]: Hooks[Name][] } = {
+    callOptions: [],
+    incomingParams: [],
+    outgoingResult: [],
+  };
+
+  add(feature: Feature): void {
+    this.all.push(feature);
+    for (const [method, take] of Object.entries(feature.notifications ?? {})) this.notifications.set(method, take);
+    for (const [method, claim] of Object.entries(feature.calls ?? {})) this.calls.set(method, claim);
+    for (const name of Object.keys(this.hooks) as (keyof Hooks)[]) {
+      const hook: Untyped = feature[name];
+      if (hook) this.hooks[name].push(hook.bind(feature));
+    }
+  }
+}

@@ -1,0 +1,121 @@
+import type { Dialect } from '../../protocol/dialects.js';
+import { randomId } from '../../protocol/ids.js';
+import type { RequestMessage } from '../../protocol/messages.js';
+import { asEncoded, shapeOf } from '../../protocol/params.js';
+import type { RequestContext } from '../../router/context.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import { guard } from '../../util/promises.js';
+import { isMembers, type Members } from '../../util/values.js';
+import type { OutgoingCalls } from '../calling/outgoing-calls.js';
+import type { Events } from '../events.js';
+import type { Feature } from '../feature.js';
+import type { OutgoingOptions, PendingCall } from '../pending-call.js';
+import type { Shared } from '../shared.js';
+
+type Shape = NonNullable<Dialect['progress']>;
+type Listener = (value: unknown) => void;
+
+/** What ties reports of progress to a call. */
+type ProgressToken = string | number;
+
+/** The token at a path into a call's params, if there is one. */
+function tokenAt(params: unknown, path: readonly string[] | undefined): ProgressToken | undefined {
+  if (path === undefined) return undefined;
+  let value = params;
+  for (const key of path) value = (value as Members | null | undefined)?.[key];
+  return typeof value === 'string' || typeof value === 'number' ? value : undefined;
+}
+
+/** A copy of a call's params with a token at a path. */
+function withToken(params: unknown, [key, ...rest]: readonly string[], token: ProgressToken): unknown {
+  if (key === undefined) return token;
+  const members: Members | undefined = asEncoded(params);
+  return { ...members, [key]: withToken(members?.[key], rest, token) };
+}
+
+/** The params of the notification that reports a value. */
+function progressParams({ tokenKey, valueKey }: Shape, token: ProgressToken, value: unknown): Members {
+  if (valueKey !== undefined) return { [tokenKey]: token, [valueKey]: value };
+  return { ...(isMembers(value) ? value : { progress: value }), [tokenKey]: token };
+}
+
+/** Routes reports of progress to the calls of ours that asked for them, and lets handlers send such reports. */
+export class Progress implements Feature {
+  readonly notifications: Feature['notifications'];
+  readonly #shape: Shape | undefined;
+  readonly #events: Events;
+  readonly #outgoing: OutgoingCalls;
+  /** Calls whose params came with the same token share its reports. */
+  readonly #listeners = new Map<unknown, Set<Listener>>();
+  /** Both sides make tokens, so ours must not be plain counters. */
+  #prefix: string | undefined;
+  #count = 0;
+
+  constructor({ settings, events }: Shared, outgoing: OutgoingCalls) {
+    const shape = settings.dialect.progress;
+    this.#shape = shape;
+    this.#events = events;
+    this.#outgoing = outgoing;
+    if (shape) this.notifications = { [shape.method]: (params) => this.#deliver(shape, params) };
+  }
+
+  /** Puts a token into the params for each of a call's listeners. Throws a `TypeError` where they cannot carry one. */
+  callOptions(request: RequestMessage, call: PendingCall, options: OutgoingOptions): void {
+    if (!options.onProgress && !options.onPartialResult) return;
+    const paths = { onProgress: this.#shape?.tokenPath, onPartialResult: this.#shape?.partialResultTokenPath };
+    for (const option of ['onProgress', 'onPartialResult'] as const) {
+      const [listener, path, { method, params }] = [options[option], paths[option], request];
+      if (!listener) continue;
+      if (typeof listener !== 'function') throw new TypeError(`${option} must be a function.`);
+      if (!path) throw new TypeError(`This dialect has no ${option}. Leave it out, or set another dialect.`);
+      if (params !== undefined && params !== null && shapeOf(params) !== 'object') {
+        throw new TypeError(`${option} needs the params of "${method}" to be an object, since its token goes in them.`);
+      }
+      const token = tokenAt(params, path) ?? this.#newToken();
+      request.params = withToken(params, path, token);
+      this.#listen(call, token, listener);
+    }
+  }
+
+  /** The tokens are read now, since a schema or a handler may strip them from the params. */
+  incomingParams(context: RequestContext, call: IncomingCall | undefined): void {
+    const shape = this.#shape;
+    if (call === undefined || shape === undefined) return;
+    const progressToken = tokenAt(context.params, shape.tokenPath);
+    const partialResultToken = tokenAt(context.params, shape.partialResultTokenPath);
+    if (progressToken === undefined && partialResultToken === undefined) return;
+    const reporter = (token: ProgressToken | undefined) => (value: unknown) => {
+      if (token === undefined || !call.isWaiting || context.isAborted) return;
+      void this.#outgoing.notify(shape.method, progressParams(shape, token, value));
+    };
+    context.reportThrough({ progress: reporter(progressToken), partialResult: reporter(partialResultToken) });
+  }
+
+  #listen(call: PendingCall, token: ProgressToken, onValue: Listener): void {
+    const listener: Listener = (value) => {
+      call.extendTimeout?.();
+      guard(onValue, value, (error) => this.#events.threw(`The progress listener of "${call.method}"`, error));
+    };
+    const listeners = this.#listeners.get(token) ?? new Set();
+    this.#listeners.set(token, listeners.add(listener));
+    call.addCleanUp(() => {
+      if (listeners.delete(listener) && listeners.size === 0) this.#listeners.delete(token);
+    });
+  }
+
+  /** Delivers a notification if it reports on one of our calls, and says whether it did. */
+  #deliver({ tokenKey, valueKey }: Shape, params: unknown): boolean {
+    if (!isMembers(params)) return false;
+    const listeners = this.#listeners.get(params[tokenKey]);
+    if (listeners === undefined) return false;
+    const value = valueKey === undefined ? params : params[valueKey];
+    // A listener may make a new call with this token, which this report is not about.
+    for (const listener of [...listeners]) if (listeners.has(listener)) listener(value);
+    return true;
+  }
+
+  #newToken(): string {
+    this.#prefix ??= randomId();
+    return `${this.#prefix}-${++this.#count}`;
+  }
+}

@@ -1,0 +1,103 @@
+import type { WaitOptions } from '../../protocol/client.js';
+import { ABORT, NEXT, type Pulled } from '../../protocol/enumerator.js';
+import { ProtocolError, RpcError, TimeoutError } from '../../protocol/errors.js';
+import { type MethodType, nameOf } from '../../protocol/params.js';
+import { disposable } from '../../util/disposable.js';
+import { leavable } from '../../util/iterables.js';
+import { isMembers, type Members } from '../../util/values.js';
+import type { OutgoingCalls } from '../calling/outgoing-calls.js';
+import type { Feature } from '../feature.js';
+import type { Shared } from '../shared.js';
+
+function tokenOf(result: unknown): unknown {
+  return (result as Members | null | undefined)?.token ?? undefined;
+}
+
+/** The first result. With no token, the stream is complete; so is a plain list. */
+function readOpening(method: string, result: unknown): Pulled {
+  const values = isMembers(result) ? (result.values ?? []) : result;
+  const isStream = !isMembers(result) || Object.keys(result).length === 0 || 'token' in result || 'values' in result;
+  if (isStream && Array.isArray(values)) return { values, finished: tokenOf(result) === undefined };
+  throw new ProtocolError(`The result of "${method}" is not a stream. Use call() for a method that does not stream.`);
+}
+
+/** A later result. StreamJsonRpc's older MessagePack formatter sends it as `[values, finished]`. */
+function readPulled(method: string, result: unknown): Pulled {
+  const [values = [], finished] = isMembers(result) ? [result.values ?? [], result.finished] : [result].flat();
+  if (Array.isArray(values) && (values.length > 0 || finished === true)) return { values, finished: finished === true };
+  throw new ProtocolError(`The stream of "${method}" sent neither values nor "finished": true.`);
+}
+
+/** The user knows a stream by its method, and has never heard of `NEXT`. */
+function renamed(error: unknown, method: string, from: string | undefined): unknown {
+  if (error instanceof TimeoutError && error.method === NEXT) return new TimeoutError(method, error.timeout, from);
+  if (error instanceof RpcError && error.method === NEXT) error.method = method;
+  return error;
+}
+
+/** Calls streaming methods, and pulls their values as they are consumed. */
+export class ReadStreams implements Feature {
+  readonly #shared: Shared;
+  readonly #outgoing: OutgoingCalls;
+  #openCount = 0;
+
+  constructor(shared: Shared, outgoing: OutgoingCalls) {
+    this.#shared = shared;
+    this.#outgoing = outgoing;
+  }
+
+  isBusy(): boolean {
+    return this.#openCount > 0;
+  }
+
+  read(
+    method: string | MethodType,
+    params: unknown,
+    options: WaitOptions = {},
+  ): AsyncGenerator<unknown, void, undefined> {
+    return leavable(options.signal, (signal) => this.#pullValues(method, params, { ...options, signal }));
+  }
+
+  async *#pullValues(
+    method: string | MethodType,
+    params: unknown,
+    options: WaitOptions & { signal: AbortSignal },
+  ): AsyncGenerator<readonly unknown[]> {
+    const name = nameOf(method);
+    const { signal, timeout } = options;
+    let openToken: unknown;
+    this.#openCount++;
+    const { dispose: close } = disposable(() => {
+      this.#abort(openToken);
+      this.#openCount--;
+      this.#shared.status.wake();
+    });
+    try {
+      // A stream that was opened just as we gave up would otherwise stay open for ever.
+      const onLateResult = (late: unknown): void => this.#abort(tokenOf(late));
+      const opening = await this.#outgoing.call(method, params, { ...options, onLateResult });
+      openToken = tokenOf(opening);
+      // The consumer may be busy with a value for long, and the other side should hear of an abort at once.
+      signal.addEventListener('abort', close);
+      let pulled = readOpening(name, opening);
+      for (;;) {
+        if (pulled.finished) openToken = undefined;
+        yield pulled.values;
+        if (pulled.finished) return;
+        pulled = readPulled(name, await this.#outgoing.call(NEXT, this.#paramsFor(openToken), { signal, timeout }));
+      }
+    } catch (error) {
+      throw renamed(error, name, this.#shared.settings.name);
+    } finally {
+      close();
+    }
+  }
+
+  #abort(token: unknown): void {
+    if (token !== undefined) void this.#outgoing.notify(ABORT, this.#paramsFor(token));
+  }
+
+  #paramsFor(token: unknown): unknown {
+    return this.#shared.settings.dialect.params === 'named' ? { token } : [token];
+  }
+}

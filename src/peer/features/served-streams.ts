@@ -1,0 +1,117 @@
+import { ABORT, NEXT, tokenIn, UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
+import { ErrorCode, RpcError } from '../../protocol/errors.js';
+import { showId } from '../../protocol/messages.js';
+import type { RequestContext } from '../../router/context.js';
+import type { Dispatcher } from '../../router/dispatcher.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import { abortError, onAbort } from '../../util/abort.js';
+import { isAsyncIterable } from '../../util/iterables.js';
+import { excerpt } from '../../util/text.js';
+import type { IncomingCalls } from '../answering/incoming-calls.js';
+import type { Feature } from '../feature.js';
+import type { Shared } from '../shared.js';
+import { Producer } from './producer.js';
+
+interface ServedStream {
+  readonly token: number;
+  readonly producer: Producer;
+  /** Of the call that opened the stream: its signal is the one that the handler has. */
+  readonly context: RequestContext;
+  isPulled: boolean;
+}
+
+/** Serves a handler's async iterable as a stream, which the caller pulls by its token. */
+export class ServedStreams implements Feature {
+  readonly calls: Feature['calls'] = {
+    [NEXT]: (params) => (this.#isOurs(NEXT, params) ? (call) => this.#pull(call) : undefined),
+    [ABORT]: (params) => (this.#isOurs(ABORT, params) ? () => void this.#takeAbort(params) : undefined),
+  };
+  readonly notifications: Feature['notifications'] = {
+    [ABORT]: (params) => this.#isOurs(ABORT, params) && this.#takeAbort(params),
+  };
+  readonly #shared: Shared;
+  readonly #calls: IncomingCalls;
+  readonly #dispatcher: Dispatcher;
+  readonly #streams = new Map<unknown, ServedStream>();
+  #lastToken = 0;
+
+  constructor(shared: Shared, calls: IncomingCalls, dispatcher: Dispatcher) {
+    this.#shared = shared;
+    this.#calls = calls;
+    this.#dispatcher = dispatcher;
+  }
+
+  outgoingResult(result: unknown, call: IncomingCall): unknown {
+    return isAsyncIterable(result) ? this.#open(result, call) : result;
+  }
+
+  isBusy(): boolean {
+    return this.#streams.size > 0;
+  }
+
+  stop(reason: Error): void {
+    for (const stream of this.#streams.values()) this.#stop(stream, reason);
+  }
+
+  /** Starts a stream, and returns the result that announces it. Throws if nobody is left to pull it. */
+  #open(iterable: AsyncIterable<unknown>, { context, isWaiting }: IncomingCall): { token: number } {
+    const stream = { token: ++this.#lastToken, producer: new Producer(iterable), context, isPulled: false };
+    const { error } = this.#shared.status;
+    if (error || context.isAborted || !isWaiting) {
+      const reason = error ?? abortError('The call was over before its stream began.');
+      this.#stop(stream, reason);
+      throw reason;
+    }
+    this.#streams.set(stream.token, stream);
+    this.#calls.otherLoad++;
+    void stream.producer.start();
+    return { token: stream.token };
+  }
+
+  /** A user's own handler of these methods gets the tokens that are not ours. */
+  #isOurs(method: string, params: unknown): boolean {
+    return this.#streams.has(tokenIn(params)) || this.#dispatcher.handlerOf(method) === undefined;
+  }
+
+  #takeAbort(params: unknown): true {
+    const stream = this.#streams.get(tokenIn(params));
+    if (stream) this.#stop(stream, abortError('The other side stopped reading the stream.'));
+    return true;
+  }
+
+  #pull(call: IncomingCall): Promise<void> {
+    const token = tokenIn(call.context.params);
+    const stream = this.#streams.get(token);
+    if (stream === undefined) throw new RpcError(UNKNOWN_TOKEN, `No open stream has the token ${showId(token)}.`);
+    if (stream.isPulled) throw new RpcError(ErrorCode.InvalidRequest, 'The last pull of this stream is still waiting.');
+    return this.#sendValues(stream, call);
+  }
+
+  async #sendValues(stream: ServedStream, call: IncomingCall): Promise<void> {
+    const { signal } = call.context;
+    const stopWatching = onAbort(signal, () => this.#stop(stream, signal.reason));
+    stream.isPulled = true;
+    try {
+      if (await stream.producer.pull((pulled) => this.#calls.offer(call, pulled))) this.#forget(stream);
+    } catch (error) {
+      this.#stop(stream, abortError('The stream has failed.'));
+      throw error;
+    } finally {
+      stopWatching();
+      stream.isPulled = false;
+    }
+  }
+
+  #stop(stream: ServedStream, reason: Error): void {
+    const who = `The stream of ${excerpt(stream.context.method)}, while ending,`;
+    this.#forget(stream);
+    stream.context.abort(reason);
+    const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
+    stream.producer.stop(stopped, (error) => this.#shared.events.threw(who, error));
+  }
+
+  #forget({ token }: ServedStream): void {
+    if (this.#streams.delete(token)) this.#calls.otherLoad--;
+    this.#shared.status.wake();
+  }
+}

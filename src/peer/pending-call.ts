@@ -1,0 +1,37 @@
+import type { CallOptions } from '../protocol/client.js';
+import type { Id } from '../protocol/messages.js';
+
+/** A call of ours that waits for its response. */
+export class PendingCall {
+  readonly id: Id;
+  readonly method: string;
+  readonly promise: Promise<unknown>;
+  resolve!: (result: unknown) => void;
+  /** What to run once it has left the table, settled or never sent. */
+  cleanUps: (() => void)[] | undefined;
+  /** Starts its timeout again, if it has one. */
+  extendTimeout: (() => void) | undefined;
+  /** Gets a result that comes after the call was given up. */
+  onLateResult: ((result: unknown) => void) | undefined;
+  /** What the calls of one batch share: the error with which the other side refused it whole, if it did. */
+  batch: { refusal?: Error } | undefined;
+
+  constructor(id: Id, method: string) {
+    this.id = id;
+    this.method = method;
+    this.promise = new Promise((resolve) => {
+      this.resolve = resolve;
+    });
+  }
+
+  addCleanUp(cleanUp: () => void): void {
+    this.cleanUps ??= [];
+    this.cleanUps.push(cleanUp);
+  }
+}
+
+/** The options of a call, with those that only the library sets. */
+export interface OutgoingOptions extends CallOptions {
+  /** Gets a result that comes after the call was given up. */
+  onLateResult?: (result: unknown) => void;
+}

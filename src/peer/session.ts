@@ -1,0 +1,122 @@
+import type { Client } from '../protocol/client.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import type { RequestSource } from '../router/context.js';
+import { Dispatcher } from '../router/dispatcher.js';
+import type { Methods } from '../router/method-table.js';
+import type { Link } from '../transport/link.js';
+import { Wire } from '../wire/wire.js';
+import { CallListeners } from './answering/call-listeners.js';
+import { IncomingCalls } from './answering/incoming-calls.js';
+import { IncomingRequests } from './answering/incoming-requests.js';
+import { Responder } from './answering/responder.js';
+import { OutgoingBatches } from './calling/outgoing-batch.js';
+import { OutgoingCalls } from './calling/outgoing-calls.js';
+import { PendingCalls } from './calling/pending-calls.js';
+import { Events } from './events.js';
+import { Features } from './feature.js';
+import { Cancellation } from './features/cancellation.js';
+import { Progress } from './features/progress.js';
+import { ReadStreams } from './features/read-streams.js';
+import { ServedStreams } from './features/served-streams.js';
+import { Inbox } from './inbox.js';
+import { Lifecycle } from './lifecycle.js';
+import type { Settings } from './options.js';
+import type { Shared } from './shared.js';
+import { Status } from './status.js';
+
+/** The few operations by which code outside `peer/` reaches a peer, beyond its public ones. */
+export interface Connection {
+  readonly wire: Wire;
+  /** Why the connection is ending, once it is. */
+  readonly error: ConnectionClosedError | undefined;
+  /** Aborted when the connection ends, just before `failed` is emitted. */
+  readonly signal: AbortSignal;
+  /** Ends the connection with this error. */
+  end(error: ConnectionClosedError): void;
+  /** Serves these methods too: after the peer's own, and before those of its router. */
+  addMethods(methods: Methods): void;
+  /** Sets what handlers get as `context.session`. */
+  setSession(session: unknown): void;
+  /** Reports the throw of a user's function as a warning. */
+  reportThrow(who: string, error: unknown): void;
+}
+
+/** Builds the parts of one connection, and gives each those that it uses. No part knows this class. */
+export class Session implements Connection, RequestSource {
+  readonly peer: Client;
+  session: unknown;
+  readonly wire: Wire;
+  readonly events: Events;
+  readonly outgoing: OutgoingCalls;
+  readonly batches: OutgoingBatches;
+  readonly streams: ReadStreams;
+  readonly listeners: CallListeners;
+  readonly lifecycle: Lifecycle;
+  readonly #status = new Status();
+  readonly #dispatcher: Dispatcher;
+
+  constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
+    this.peer = peer;
+    this.wire = new Wire(link, settings);
+    this.events = new Events(settings.name);
+    const { wire, events } = this;
+    const shared: Shared = { settings, wire, events, status: this.#status, features: new Features() };
+
+    // The calling half.
+    const pending = new PendingCalls(shared);
+    this.outgoing = new OutgoingCalls(shared, pending);
+    this.batches = new OutgoingBatches(shared, this.outgoing, pending);
+
+    // The answering half.
+    const responder = new Responder(shared, (error) => this.end(error));
+    const calls = new IncomingCalls(shared, responder);
+    this.listeners = new CallListeners(shared, calls);
+    this.#dispatcher = new Dispatcher(settings.sharedMethods ? [ownMethods, settings.sharedMethods] : [ownMethods], {
+      call: (params, call, isWrapped) => this.listeners.offer(params, call, isWrapped),
+      notification: events.notification.bind(events),
+    });
+    const requests = new IncomingRequests(shared, { source: this, calls, dispatcher: this.#dispatcher, responder });
+
+    // The features, which may use both halves.
+    this.streams = new ReadStreams(shared, this.outgoing);
+    shared.features.add(new Progress(shared, this.outgoing));
+    shared.features.add(new Cancellation(shared, this.outgoing, pending, calls));
+    shared.features.add(new ServedStreams(shared, calls, this.#dispatcher));
+    shared.features.add(this.streams);
+
+    const inbox = new Inbox(shared, { pending, requests, responder });
+    this.lifecycle = new Lifecycle(shared, { inbox, pending, calls, requests });
+    wire.open({
+      message: inbox.accept.bind(inbox),
+      unreadable: (problem) => inbox.acceptUnreadable(problem),
+      identified: (problem) => inbox.acceptIdentified(problem),
+      warning: (warning) => events.warn(warning),
+      threw: (who, error) => events.threw(who, error),
+      ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
+    });
+  }
+
+  get error(): ConnectionClosedError | undefined {
+    return this.#status.error;
+  }
+
+  get signal(): AbortSignal {
+    return this.#status.signal;
+  }
+
+  end(error: ConnectionClosedError): void {
+    this.lifecycle.end(error, false);
+  }
+
+  addMethods(methods: Methods): void {
+    this.#dispatcher.addMethods(methods);
+  }
+
+  setSession(session: unknown): void {
+    this.session = session;
+  }
+
+  reportThrow(who: string, error: unknown): void {
+    this.events.threw(who, error);
+  }
+}

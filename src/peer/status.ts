@@ -1,0 +1,46 @@
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { sharedController } from '../util/abort.js';
+import { Wakeup } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
+
+/** How far a connection is on its way to the end. Its parts read this, and call `wake` when they finish some work. */
+export class Status extends Wakeup {
+  /** Why the connection is ending. From then on, no call can be made. */
+  error: ConnectionClosedError | undefined;
+  /** Notifications can be sent for as long as the output is open, which may be longer than the input is. */
+  canSend = true;
+  /** Whether the handlers' time is up. */
+  hasAborted = false;
+  #controller: AbortController | undefined;
+
+  /** Aborted when the connection ends. */
+  get signal(): AbortSignal {
+    this.#controller ??= sharedController();
+    if (this.hasAborted) this.#controller.abort(this.error);
+    return this.#controller.signal;
+  }
+
+  stopSending(): void {
+    this.canSend = false;
+    this.wake();
+  }
+
+  abort(): void {
+    this.hasAborted = true;
+    this.#controller?.abort(this.error);
+  }
+
+  /** Whether a handler's throw is only the end of the connection coming back, bare or in Node's `AbortError`. */
+  caused(thrown: unknown): boolean {
+    const { error } = this;
+    return error !== undefined && (thrown === error || (thrown as Error | undefined)?.cause === error);
+  }
+
+  /** Resolves once a condition holds, and still does after the code that was woken has had its turn. */
+  async until(condition: () => boolean): Promise<void> {
+    do {
+      while (!condition()) await this.wait();
+      await new Promise<void>(afterMicrotasks);
+    } while (!condition());
+  }
+}

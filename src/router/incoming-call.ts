@@ -1,0 +1,98 @@
+import type { Dialect } from '../protocol/dialects.js';
+import { ErrorCode, RpcError } from '../protocol/errors.js';
+import type { Id, ResponseMessage } from '../protocol/messages.js';
+import { isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
+import { isThenable } from '../util/promises.js';
+import { excerpt } from '../util/text.js';
+import type { RequestContext } from './context.js';
+
+/** The outcome of a call whose response is given later, by `resolve` or `reject`. */
+export const RESPONSE_FOLLOWS = Symbol('a response follows');
+
+/** Changes the outcome of a handler before it becomes a response. A throw takes the place of the outcome. */
+export type OutcomeHook = (outcome: unknown, call: IncomingCall) => unknown;
+
+/** Takes the response to one call, or `undefined` if it gets none. */
+export type Respond = (response: ResponseMessage | undefined) => void;
+
+/** Where a call came from: a connection, or a single exchange such as an HTTP request. */
+export interface CallHost {
+  readonly dialect: Dialect;
+  readonly maskErrors: boolean;
+  readonly resultHooks: readonly OutcomeHook[];
+  /** Is told, once, that the call is over, and delivers its response if it has one. */
+  conclude(call: IncomingCall, response: ResponseMessage | undefined): void;
+  /** Is told of a throw that was not meant as the response. */
+  reportThrow(call: IncomingCall, thrown: unknown): void;
+}
+
+/** One call from the other side. It turns the first outcome that it is given into the response, and drops the rest. */
+export class IncomingCall {
+  readonly id: Id;
+  readonly context: RequestContext;
+  /** Takes the response instead of the wire, as the batch does that the call came in. */
+  readonly respond: Respond | undefined;
+  /** Whether it is not over yet. */
+  isWaiting = true;
+  /** Whether `reply` or `replyError` has been used on it. */
+  hasReply = false;
+  /** What to run once it is over, just before its response is sent. */
+  cleanUps: (() => void)[] | undefined;
+  readonly #host: CallHost;
+
+  constructor(host: CallHost, context: RequestContext, respond: Respond | undefined) {
+    this.id = context.id as Id;
+    this.context = context;
+    this.respond = respond;
+    this.#host = host;
+  }
+
+  /** Responds with a result, or with the outcome of a promise. A result that is at hand costs no promise. */
+  resolve(outcome: unknown): void {
+    if (outcome === RESPONSE_FOLLOWS) return;
+    try {
+      if (isThenable(outcome)) void this.#await(outcome);
+      else this.conclude(this.responseFor(outcome));
+    } catch (error) {
+      this.reject(error);
+    }
+  }
+
+  /** Responds with what was thrown. A cancelled call gets -32800 instead, unless `replyError` gave the error. */
+  reject(thrown: unknown): void {
+    const { method, isAborted } = this.context;
+    const error =
+      isAborted && !this.hasReply
+        ? new RpcError(ErrorCode.RequestCancelled, `The call of ${excerpt(method)} was cancelled.`)
+        : thrown;
+    this.conclude(thrownResponse(this.id, error, this.#host.maskErrors));
+    if (!isDeliberate(error)) this.#host.reportThrow(this, error);
+  }
+
+  /** The response that carries a result. */
+  responseFor(given: unknown): ResponseMessage {
+    let result = given;
+    for (const hook of this.#host.resultHooks) result = hook(result, this);
+    return resultResponse(this.id, result, this.#host.dialect);
+  }
+
+  /** Ends the call with this response or with none, unless it is over already. */
+  conclude(response: ResponseMessage | undefined): void {
+    if (!this.isWaiting) return;
+    this.isWaiting = false;
+    this.#host.conclude(this, response);
+  }
+
+  addCleanUp(cleanUp: () => void): void {
+    this.cleanUps ??= [];
+    this.cleanUps.push(cleanUp);
+  }
+
+  async #await(outcome: PromiseLike<unknown>): Promise<void> {
+    try {
+      this.resolve(await outcome);
+    } catch (error) {
+      this.reject(error);
+    }
+  }
+}

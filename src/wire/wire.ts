@@ -1,0 +1,115 @@
+import type { Codec } from '../codec/codec.js';
+import { jsonCodec } from '../codec/json.js';
+import type { Framing } from '../framing/framing.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
+import type { Link, LinkHost } from '../transport/link.js';
+import { byteLength } from '../util/bytes.js';
+import { CodecChoice, checkCodec } from './codec-choice.js';
+import { Decoder, type DecoderSettings, type MessageEvents } from './decoder.js';
+
+/** The options that concern the wire, checked and with their defaults. */
+export interface WireSettings extends DecoderSettings {
+  readonly codec: Codec;
+  readonly accept: readonly Codec[];
+  readonly grace: number;
+  readonly name: string | undefined;
+  readonly trace: Trace | undefined;
+}
+
+/** What a wire reports to. */
+export interface Receiver extends MessageEvents {
+  /** The connection is over; or with `canStillWrite`, only its input. It may be called again. */
+  ended: LinkHost['ended'];
+  /** A function of the user's has thrown. */
+  threw(who: string, error: unknown): void;
+}
+
+/** A connection as whole messages. Above it nothing knows of bytes, and below it nothing knows of calls. */
+export class Wire {
+  readonly #link: Link;
+  readonly #settings: WireSettings;
+  readonly #codecs: CodecChoice;
+  #decoder!: Decoder;
+  #trace: Tracer | undefined;
+  #isListening = false;
+
+  constructor(link: Link, settings: WireSettings) {
+    this.#link = link;
+    this.#settings = settings;
+    this.#codecs = new CodecChoice(settings.codec, settings.accept);
+  }
+
+  /** Starts reporting errors and the end. Messages follow once `listen` has been called. */
+  open(receiver: Receiver): void {
+    const settings = this.#settings;
+    if (!this.#link.isFramed) for (const codec of [settings.codec, ...settings.accept]) this.#link.checkCodec(codec);
+    const onThrow = (error: unknown): void => receiver.threw('The trace function', error);
+    const trace = settings.trace && tracerOf(settings.trace, settings.name, onThrow);
+    const traced = (message: unknown): void => {
+      trace?.('in', message);
+      receiver.message(message);
+    };
+    const events = trace ? { ...receiver, message: traced } : receiver;
+    this.#trace = trace;
+    this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing));
+    this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended });
+  }
+
+  /** Starts reading, in a later turn. */
+  listen(): void {
+    if (this.#isListening) return;
+    this.#isListening = true;
+    this.#link.startReading(this.#link.isFramed ? this.#decoder.load() : undefined);
+  }
+
+  /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
+  send(message: unknown, exempt = false): void {
+    const codec = this.#codecs.current;
+    const isFull = this.#link.send(codec.encode(message), codec.isJson ? undefined : codec.contentType, exempt);
+    // The trace comes before the write, during which a synchronous stream may already deliver the response.
+    this.#trace?.('out', message);
+    if (isFull) this.#link.writeFull();
+  }
+
+  /** Resolves once all that was sent has been taken. Its rejection may be ignored. */
+  taken(): Promise<void> {
+    return this.#link.taken();
+  }
+
+  /** Stops reading for good. Messages can still be sent. */
+  stopListening(): void {
+    this.#link.stopReading();
+  }
+
+  /** Flushes, ends the output and lets go of everything. Never rejects. */
+  close(error: ConnectionClosedError): Promise<void> {
+    return this.#link.close(error);
+  }
+
+  /** The codec of what is sent. */
+  get codec(): Codec {
+    return this.#codecs.current;
+  }
+
+  set codec(codec: Codec) {
+    checkCodec(codec);
+    this.#link.checkCodec(codec);
+    this.#codecs.switchTo(codec);
+  }
+
+  /** The size of a message on the wire. Throws if it cannot be encoded. */
+  measure(message: unknown): number {
+    return byteLength(this.#codecs.current.encode(message));
+  }
+
+  /** Says whether more is sure to be sent at once, so that it can share a write with what is queued. */
+  expectMore(isExpected: boolean): void {
+    this.#link.expectMore(isExpected);
+  }
+
+  #adopt(framing: Framing): void {
+    this.#link.adoptFraming(framing);
+    if (!framing.binary && this.codec.binary) this.#codecs.switchTo(jsonCodec);
+  }
+}
