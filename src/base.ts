@@ -37,6 +37,7 @@ export * from './router/router.js';
 export * from './router/schema.js';
 export * from './router/sendable.js';
 export * from './util/abort.js';
+export * from './util/byte-queue.js';
 export * from './util/bytes.js';
 export * from './util/disposable.js';
 export * from './util/emitter.js';

@@ -1,7 +1,6 @@
 // All that a connection is made of, for the folders outside the core. Like base.ts, it is built into one file.
 export * from './base.js';
 export * from './framing/auto.js';
-export * from './framing/byte-queue.js';
 export * from './framing/content-length.js';
 export * from './framing/framing.js';
 export * from './framing/framings.js';

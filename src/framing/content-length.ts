@@ -1,6 +1,6 @@
 import type { Limits } from '../protocol/limits.js';
+import { ByteQueue } from '../util/byte-queue.js';
 import { decodeUtf8 } from '../util/bytes.js';
-import { ByteQueue } from './byte-queue.js';
 import { type BuiltInFraming, endedInside, type FrameReader, type Sink } from './framing.js';
 import { HeaderBlock, startsWithLength } from './header-block.js';
 import { CARRIAGE_RETURN, checkLineSize, LINE_FEED } from './partial-line.js';

@@ -1,5 +1,5 @@
 import { type Limits, overLimit } from '../protocol/limits.js';
-import { ByteQueue } from './byte-queue.js';
+import { ByteQueue } from '../util/byte-queue.js';
 
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;

@@ -1,5 +1,5 @@
 import { type Limits, overLimit } from '../protocol/limits.js';
-import { ByteQueue } from './byte-queue.js';
+import { ByteQueue } from '../util/byte-queue.js';
 import { type BodyConsumer, endedInside, type Sink } from './framing.js';
 
 /** Reads bodies whose size was announced. */

@@ -1,9 +1,45 @@
-import type { Router, Untyped } from '../base.js';
-import { answerRequest, checkHandlerOptions, type HttpHandlerOptions } from './answer-request.js';
+import { messageOf, printProblem, type Router, toBytes, type Untyped } from '../base.js';
+import { Endpoint, type EndpointOptions, type HttpResponse, unauthorized } from './endpoint.js';
+import { readBody } from './read-body.js';
 import type { RequestHandler } from './web-types.js';
+
+/** Options of `httpHandler`. */
+export interface HttpHandlerOptions extends EndpointOptions {
+  /** Asked before the body is read. A falsy result or a throw gets 401; anything else is `context.session`. */
+  authorize?: ((request: Request) => unknown) | undefined;
+}
+
+function toResponse({ status, headers, body }: HttpResponse): Response {
+  return new Response(body === undefined ? null : (toBytes(body) as BodyInit), { status, headers });
+}
+
+async function ask(authorize: (request: Request) => unknown, request: Request): Promise<unknown> {
+  try {
+    return await authorize(request);
+  } catch (cause) {
+    printProblem(`authorize failed, so the client was refused: ${messageOf(cause)}`, cause);
+    return undefined;
+  }
+}
 
 /** Serves a router to any web server that speaks `Request` and `Response`. */
 export function httpHandler(router: Router<Untyped, Untyped>, options: HttpHandlerOptions = {}): RequestHandler {
-  checkHandlerOptions(router, options);
-  return (request) => answerRequest(router, request, options);
+  const endpoint = new Endpoint(router, options);
+  const { authorize } = options;
+  if (authorize !== undefined && typeof authorize !== 'function') {
+    throw new TypeError('The authorize option must be a function.');
+  }
+  return async (request) => {
+    const session = authorize && (await ask(authorize, request));
+    if (authorize && !session) return toResponse(unauthorized());
+    return endpoint.answer({
+      method: request.method,
+      session,
+      request,
+      signal: request.signal,
+      header: (name) => request.headers.get(name),
+      readBody: (limit) => readBody(request.body, limit, request.signal),
+      respond: toResponse,
+    });
+  };
 }

@@ -1,6 +1,5 @@
-export type { HttpHandlerOptions } from './answer-request.js';
 export { type HttpCallOptions, HttpClient, type HttpReply } from './client.js';
 export type { HttpClientOptions } from './client-options.js';
-export { httpHandler } from './handler.js';
+export { type HttpHandlerOptions, httpHandler } from './handler.js';
 export { HttpError } from './http-error.js';
 export type { AnswerData } from './outcomes.js';

@@ -1,4 +1,4 @@
-import { ignore, joinBytes, onAbort, throwIfAborted } from '../base.js';
+import { ByteQueue, ignore, onAbort, throwIfAborted } from '../base.js';
 
 /** As much of a body as was read. */
 export interface Body {
@@ -17,21 +17,21 @@ export async function readBody(
   const reader = stream.getReader();
   const cancel = (): void => void reader.cancel().catch(ignore);
   const stopWatching = onAbort(signal, cancel);
-  const chunks: Uint8Array[] = [];
-  let size = 0;
+  const queue = new ByteQueue();
+  let first: Uint8Array | undefined;
   try {
-    while (size <= limit && !signal.aborted) {
+    while (queue.length <= limit && !signal.aborted) {
       const { done, value } = await reader.read();
       if (done) break;
-      chunks.push(value);
-      size += value.length;
+      first ??= value;
+      queue.push(value);
     }
   } finally {
     stopWatching();
   }
-  const isTooLarge = size > limit;
+  const isTooLarge = queue.length > limit;
   if (isTooLarge || signal.aborted) cancel();
   throwIfAborted(signal);
-  const isFirstEnough = isTooLarge || chunks.length === 1;
-  return { bytes: isFirstEnough ? (chunks[0] as Uint8Array) : joinBytes(chunks, size), isTooLarge };
+  // Of a body that is too large, only the start is ever shown.
+  return { bytes: isTooLarge && first ? first : queue.take(), isTooLarge };
 }

@@ -20,11 +20,15 @@ import { type CallHost, IncomingCall } from './incoming-call.js';
 import type { MethodTable } from './method-table.js';
 import { sendable } from './sendable.js';
 
-/** The circumstances of one message that is answered with no connection. */
-interface ExchangeOptions {
+/** How messages that come with no connection are answered. */
+export interface ExchangeSettings {
   readonly limits: Limits;
   readonly maskErrors: boolean;
-  readonly strict?: boolean;
+  readonly strict?: boolean | undefined;
+}
+
+/** Where such a message came from. `request` and `signal` are read only when needed, so they may be made then. */
+export interface ExchangeOrigin {
   readonly session?: unknown;
   readonly request?: unknown;
   readonly signal?: AbortSignal;
@@ -46,31 +50,34 @@ export class Exchange implements RequestSource, CallHost {
   readonly maskErrors: boolean;
   readonly peer: Client;
   readonly session: unknown;
-  readonly request: unknown;
   readonly #dispatcher: Dispatcher;
-  readonly #options: ExchangeOptions;
+  readonly #settings: ExchangeSettings;
+  readonly #origin: ExchangeOrigin;
   #signal: AbortSignal | undefined;
 
-  constructor(table: MethodTable, options: ExchangeOptions) {
+  constructor(table: MethodTable, settings: ExchangeSettings, origin: ExchangeOrigin) {
     absentPeer ??= clientWith({ call: refuseToSend, notify: refuseToSend, batch: refuseToSend }, {});
     this.peer = absentPeer;
-    this.maskErrors = options.maskErrors;
-    this.session = options.session;
-    this.request = options.request;
-    this.#signal = options.signal;
+    this.maskErrors = settings.maskErrors;
+    this.session = origin.session;
     this.#dispatcher = new Dispatcher([table]);
-    this.#options = options;
+    this.#settings = settings;
+    this.#origin = origin;
+  }
+
+  get request(): unknown {
+    return this.#origin.request;
   }
 
   get signal(): AbortSignal {
-    this.#signal ??= new AbortController().signal;
+    this.#signal ??= this.#origin.signal ?? new AbortController().signal;
     return this.#signal;
   }
 
   /** Answers a decoded message or batch, once all of its handlers have finished. */
   async answer(message: unknown): Promise<Answer> {
     if (!Array.isArray(message) || message.length === 0) return this.#answerOne(message);
-    const { limits } = this.#options;
+    const { limits } = this.#settings;
     if (message.length > limits.batchSize) return refused('batchSize', limits).toResponse();
     const outcomes = await Promise.all(message.map((entry) => this.#answerOne(entry)));
     const answers = outcomes.filter((answer) => answer !== undefined);
@@ -81,7 +88,7 @@ export class Exchange implements RequestSource, CallHost {
   async answerBody(codec: Codec, body: Uint8Array): Promise<Data | undefined> {
     let message: unknown;
     try {
-      message = decodeBody(codec, body, this.#options.limits);
+      message = decodeBody(codec, body, this.#settings.limits);
     } catch (problem) {
       return codec.encode((problem as Unreadable).toResponse());
     }
@@ -91,7 +98,7 @@ export class Exchange implements RequestSource, CallHost {
 
   /** Encodes an answer, with -32603 in place of each result that cannot be encoded or is too big. */
   encode(codec: Codec, answer: NonNullable<Answer>): Data {
-    const { limits, maskErrors } = this.#options;
+    const { limits, maskErrors } = this.#settings;
     try {
       const body = codec.encode(answer);
       if (byteLength(body) <= limits.messageBytes) return body;
@@ -115,7 +122,7 @@ export class Exchange implements RequestSource, CallHost {
   async #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
     // A response is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
     if (isResponse(message) && hasOutcome(message)) return undefined;
-    const problem = requestProblem(message, this.dialect, this.#options.strict ?? false);
+    const problem = requestProblem(message, this.dialect, this.#settings.strict ?? false);
     if (problem !== undefined) return invalidRequest(message, problem);
 
     const context = new RequestContext(this, message as RequestMessage, false);
@@ -130,7 +137,7 @@ export class Exchange implements RequestSource, CallHost {
 
   /** The caller is not told the cause, and there is no peer to emit a warning, so stderr is the one place left. */
   #reportMasked(thrown: unknown): void {
-    if (this.maskErrors && !this.#signal?.aborted) printProblem('A call was answered with a masked error.', thrown);
+    if (this.maskErrors && !this.signal.aborted) printProblem('A call was answered with a masked error.', thrown);
   }
 }
 

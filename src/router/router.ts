@@ -52,6 +52,6 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
   }
 
   #exchange(session: unknown): Exchange {
-    return new Exchange(this.table, { limits: this.limits, maskErrors: this.maskErrors, session });
+    return new Exchange(this.table, { limits: this.limits, maskErrors: this.maskErrors }, { session });
   }
 }

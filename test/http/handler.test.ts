@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { deflateSync, gzipSync } from 'node:zlib';
 import { logTrace, Router } from 'jsonrpc-duplex';
 import { type HttpHandlerOptions, httpHandler } from 'jsonrpc-duplex/http';
@@ -152,7 +153,29 @@ test('messages are traced, and a trace that throws harms no call', async () => {
   expect(printed.mock.calls.join()).toContain('disk full');
 });
 
+test('authorize is asked before the body is read, and its result is the session', async () => {
+  const printed = silenceStderr();
+  const { router, post, echo } = setUp({
+    authorize: async ({ headers }) => JSON.parse(headers.get('x-user') as string),
+  });
+  router.handle('session', (_, { session }) => session);
+  expect(await (await post(JSON.stringify(call(1, 'session')), { 'x-user': '"yoko"' })).json()).toEqual(
+    answer(1, 'yoko'),
+  );
+  for (const response of [await post(new ReadableStream(), { 'x-user': '0' }), await post(ECHO, { 'x-user': '{' })]) {
+    expect([response.status, await response.text()]).toEqual([401, 'The client is not authorized.']);
+  }
+  expect([echo.mock.calls.length, printed.mock.calls.length]).toEqual([0, 1]);
+});
+
+test('a body that comes a byte at a time is read whole', async () => {
+  const params = [Array.from({ length: 2000 }, (_, index) => `é${index}`).join()];
+  const bytes = [...Buffer.from(JSON.stringify(call(1, 'echo', params)))].map((byte) => Uint8Array.of(byte));
+  expect(await (await setUp().post(Readable.toWeb(Readable.from(bytes)))).json()).toEqual(answer(1, params));
+});
+
 test('bad options throw when the handler is made', () => {
+  expect(() => httpHandler(new Router(), { authorize: true as any })).toThrow(/must be a function/);
   expect(() => httpHandler({} as any)).toThrow(/needs a Router/);
   expect(() => httpHandler(new Router(), { codec: 'json' as any })).toThrow(/A codec needs/);
   expect(() => httpHandler(new Router(), { limits: { depth: -1 } })).toThrow(/limits.depth/);

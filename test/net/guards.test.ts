@@ -32,12 +32,12 @@ async function refused({ server, dial }: Served, options?: ConnectOptions) {
   return { error, refusal: await refusal };
 }
 
-describe('origins', () => {
+describe.each(['ws', 'embedded ws'])('origins over %s', (scheme) => {
   test.each(['https://foreign.example', 'null', 'http://127.0.0.1:1', 'https://app.example.foreign.example'])(
     'a page from %s is refused before authorize is asked',
     async (origin) => {
       const authorize = vi.fn(() => true);
-      const served = await serve('ws', { origins: ['https://app.example'], authorize });
+      const served = await serve(scheme, { origins: ['https://app.example'], authorize });
       const { error, refusal } = await refused(served, { headers: { origin } });
       expect(error.message).toContain('HTTP 403');
       expect(refusal).toMatchObject({ reason: 'origin', message: expect.stringContaining(origin) });
@@ -46,32 +46,32 @@ describe('origins', () => {
   );
 
   test('a foreign name that points at this machine is refused', async () => {
-    const served = await serve('ws');
+    const served = await serve(scheme);
     const host = `foreign.example:${served.port}`;
     expect((await refused(served, { headers: { host, origin: `http://${host}` } })).refusal.reason).toBe('origin');
   });
 
   test("a listed origin, the server's own and none are let in", async () => {
-    const { dial, port } = await serve('ws', { origins: ['https://App.example:443/', 'vscode-webview://abc'] });
+    const { dial, port } = await serve(scheme, { origins: ['https://App.example:443/', 'vscode-webview://abc'] });
     for (const origin of ['https://app.example', 'vscode-webview://abc', `http://127.0.0.1:${port}`, undefined]) {
       expect(await (await dial({ headers: origin ? { origin } : {} })).call('echo', [1])).toEqual([1]);
     }
-    const open = await serve('ws', { origins: ['*'] });
+    const open = await serve(scheme, { origins: ['*'] });
     expect(await (await open.dial({ headers: { origin: 'null' } })).call('echo', [1])).toEqual([1]);
-  });
-
-  test('a POST to a tcp:// server runs nothing', async () => {
-    const { server, router, port } = await serve('tcp');
-    const handler = vi.fn();
-    router.handle('run', handler);
-    const refusal = nextEvent(server, 'peer-refused');
-    await failureOf(fetch(`http://127.0.0.1:${port}`, { method: 'POST', body: JSON.stringify(call(1, 'run')) }));
-    expect(await refusal).toMatchObject({ reason: 'origin' });
-    expect(handler).not.toHaveBeenCalled();
   });
 });
 
-describe.each(['tcp', 'unix', 'ws'])('over %s', (scheme) => {
+test('a POST to a tcp:// server runs nothing', async () => {
+  const { server, router, port } = await serve('tcp');
+  const handler = vi.fn();
+  router.handle('run', handler);
+  const refusal = nextEvent(server, 'peer-refused');
+  await failureOf(fetch(`http://127.0.0.1:${port}`, { method: 'POST', body: JSON.stringify(call(1, 'run')) }));
+  expect(await refusal).toMatchObject({ reason: 'origin' });
+  expect(handler).not.toHaveBeenCalled();
+});
+
+describe.each(['tcp', 'unix', 'ws', 'embedded ws'])('over %s', (scheme) => {
   test.each([
     ['a falsy result', () => 0],
     ['a throw', () => JSON.parse('{')],
@@ -91,10 +91,11 @@ describe.each(['tcp', 'unix', 'ws'])('over %s', (scheme) => {
     const [asked, verdict, trace] = [latch<any>(), latch<object>(), vi.fn()];
     const authorize = (client: unknown) => Promise.resolve(asked.open(client)).then(() => verdict.opened);
     const { server, dial } = await serve(scheme, { authorize, trace });
-    const headers = scheme === 'ws' ? { Authorization: 'Bearer x' } : undefined;
+    const headers = scheme.endsWith('ws') ? { Authorization: 'Bearer x' } : undefined;
     const session = dial({ headers }).then((peer) => peer.call('session'));
     const client = await asked.opened;
     expect(client.remoteAddress).toBe(scheme === 'unix' ? undefined : '127.0.0.1');
+    expect(client.url).toBe(headers && '/');
     expect(client.headers.authorization).toBe(headers?.Authorization);
     // A whole exchange elsewhere gives the first call time to arrive.
     await (await (await serve(scheme)).dial()).call('echo');
@@ -123,15 +124,18 @@ describe.each(['tcp', 'unix', 'ws'])('over %s', (scheme) => {
   });
 });
 
-test("authorize's throw is printed if nothing listens, and frees the client's place", async () => {
-  const printed = vi.spyOn(console, 'error').mockImplementation(() => {});
-  onTestFinished(() => printed.mockRestore());
-  const authorize = vi.fn().mockRejectedValueOnce(new Error('no database')).mockReturnValue('ok');
-  const { dial } = await serve('ws', { authorize, maxPeers: 1 });
-  expect((await failureOf(dial())).message).toContain('HTTP 401');
-  expect(printed.mock.calls.join()).toContain('no database');
-  expect(await (await dial()).call('session')).toBe('ok');
-});
+test.each(['ws', 'embedded ws'])(
+  "over %s, authorize's throw is printed if nothing listens, and frees the client's place",
+  async (scheme) => {
+    const printed = vi.spyOn(console, 'error').mockImplementation(() => {});
+    onTestFinished(() => printed.mockRestore());
+    const authorize = vi.fn().mockRejectedValueOnce(new Error('no database')).mockReturnValue('ok');
+    const { dial } = await serve(scheme, { authorize, maxPeers: 1 });
+    expect((await failureOf(dial())).message).toContain('HTTP 401');
+    expect(printed.mock.calls.join()).toContain('no database');
+    expect(await (await dial()).call('session')).toBe('ok');
+  },
+);
 
 describe.each(['tls', 'wss'])('certificates over %s', (scheme) => {
   testWithOpenssl('a client refuses a server that it does not trust', async () => {

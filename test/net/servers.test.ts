@@ -101,6 +101,20 @@ describe.each(['tcp', 'ws'])('over %s', (scheme) => {
     expect([server.peers.size, server.peers.has(gone)]).toEqual([1, false]);
   });
 
+  test('a broadcast goes to the peers that `to` chooses, or to none if that throws', async () => {
+    const { server, dial } = await serve(scheme);
+    const [[first, chosen], other] = [await Promise.all([nextEvent(server, 'peer-accepted'), dial()]), await dial()];
+    await other.call('echo');
+    const heard = [chosen, other].map((client) => next(client, 'notification'));
+    await expect(server.broadcast('never', [], { to: (peer) => peer === first || JSON.parse('{') })).rejects.toThrow(
+      SyntaxError,
+    );
+    await expect(server.broadcast('never', [], { to: [first] as any })).rejects.toThrow(/must be a function/);
+    await server.broadcast('some', [], { to: (peer) => peer === first });
+    await server.broadcast('all');
+    expect(await Promise.all(heard)).toMatchObject([{ method: 'some' }, { method: 'all' }]);
+  });
+
   test('a message past messageBytes ends that client alone', async () => {
     const { server, dial } = await serve(scheme, { limits: { messageBytes: 1000 } });
     const [good, bad] = await Promise.all([dial(), dial()]);

@@ -5,7 +5,7 @@ import { connect } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { answer, call, closing, failureOf, latch } from '../support/peers.js';
-import { nextEvent, serve } from '../support/servers.js';
+import { hosting, nextEvent, serve } from '../support/servers.js';
 
 function sendInPieces(socket: WebSocket, message: unknown, size: number) {
   const text = JSON.stringify(message);
@@ -91,11 +91,8 @@ describe('protocols', () => {
 
 describe('a refusal', () => {
   async function refusalBy(listener: RequestListener, userInfo = '', headers = {}) {
-    const server = createServer(listener).listen(0, '127.0.0.1');
-    onTestFinished(() => server.close().closeAllConnections());
-    await once(server, 'listening');
-    const { port } = server.address() as AddressInfo;
-    return failureOf(connect(`ws://${userInfo}127.0.0.1:${port}/rpc?key=query-secret`, { headers }));
+    const host = await hosting(createServer(listener));
+    return failureOf(connect(`ws://${userInfo}${host}/rpc?key=query-secret`, { headers }));
   }
 
   test.each([

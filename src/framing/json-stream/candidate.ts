@@ -2,9 +2,9 @@ import { OPEN_OBJECT } from '../../codec/json-bytes.js';
 import { type StreamParser, ValueParser } from '../../codec/json-incremental.js';
 import { envelopeOf, findMessageStart, isMeantAsMessage } from '../../protocol/envelope.js';
 import { type Limits, overLimit } from '../../protocol/limits.js';
+import { ByteQueue } from '../../util/byte-queue.js';
 import { decodeUtf8 } from '../../util/bytes.js';
 import type { Members } from '../../util/values.js';
-import { ByteQueue } from '../byte-queue.js';
 import { endsPiece, isOpener, nextBoundary } from './boundaries.js';
 
 const STARTS_OBJECT = /^(\[\s*)?\{\s*"/;

@@ -11,7 +11,7 @@ import {
 import type { Peer, Transport } from '../../core.js';
 import type { Clients } from './clients.js';
 import type { HttpService } from './serve-http.js';
-import type { Server } from './server.js';
+import type { BroadcastOptions, Server } from './server.js';
 
 type EventListener = (event: Untyped) => unknown;
 
@@ -30,9 +30,14 @@ export class BaseServer implements Omit<Server, 'address'> {
   }
 
   broadcast(method: Untyped, ...rest: Untyped): Promise<void> {
+    const [params, options] = rest as [unknown, BroadcastOptions?];
     const sent = new Promise<void>((resolve, reject) => {
       const onFailure = (error: unknown): unknown => error instanceof ConnectionClosedError || reject(error);
-      for (const peer of this.peers) peer.notify(method, ...rest).catch(onFailure);
+      const to = options?.to;
+      if (to !== undefined && typeof to !== 'function')
+        throw new TypeError('The to option must be a function of a peer.');
+      const chosen = to ? [...this.peers].filter((peer) => to(peer)) : this.peers;
+      for (const peer of chosen) peer.notify(method, params, options).catch(onFailure);
       // A notification that is at fault has been rejected by then, and the others are being written.
       afterMicrotasks(resolve);
     });

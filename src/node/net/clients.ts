@@ -1,7 +1,6 @@
 import { ConnectionClosedError, checkAmount, type Emitter, printProblem } from '../../base.js';
 import { Peer, type PeerOptions, resolveSettings, type Settings, type Transport } from '../../core.js';
 import { printingEmitter } from '../printing-emitter.js';
-import type { Protocol } from './address.js';
 import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
 import { Origins } from './origins.js';
 import type { ListenOptions } from './server.js';
@@ -22,17 +21,15 @@ export class Clients {
   readonly #listensAtOnce: boolean;
 
   /** Checks a server's options. Pages that come from `ownHostname` count as the server's own. */
-  constructor(options: ListenOptions, protocol: Protocol, ownHostname: string | undefined) {
+  constructor(options: ListenOptions, isFramed: boolean, ownHostname: string | undefined) {
     const { authorize, origins, maxPeers } = options;
     if (authorize !== undefined && typeof authorize !== 'function') {
       throw new TypeError('The authorize option must be a function.');
     }
     const { handshakeTimeout } = resolveSocketSettings(options);
-    // Over HTTP no peer is made, so a codec that only works there is welcome.
-    const codecs = protocol === 'http' ? { codec: undefined, accept: undefined } : {};
-    this.#peerOptions = { ...options, ...codecs, listen: false };
+    this.#peerOptions = { ...options, listen: false };
     this.#listensAtOnce = options.listen !== false;
-    this.settings = resolveSettings(this.#peerOptions, protocol === 'stream');
+    this.settings = resolveSettings(this.#peerOptions, isFramed);
     const rules = {
       origins: new Origins(origins ?? [], ownHostname),
       maxPeers: checkAmount('maxPeers', maxPeers ?? MAX_PEERS),

@@ -10,6 +10,8 @@ export interface ClientInfo {
   readonly remoteAddress: string | undefined;
   /** The headers of its HTTP or WebSocket request, in lower case. Other clients have none. */
   readonly headers: IncomingHttpHeaders;
+  /** The path and the query of that request, such as `/rpc?token=1`. */
+  readonly url?: string | undefined;
   /** Its TLS certificate, if it sent one that `tls.ca` vouches for. */
   readonly certificate: PeerCertificate | undefined;
 }
@@ -38,10 +40,10 @@ interface Rules {
 }
 
 /** @internal What a socket, or any other stream, tells of its client. */
-export function describeClient(stream: object, headers: IncomingHttpHeaders = {}): ClientInfo {
+export function describeClient(stream: object, headers: IncomingHttpHeaders = {}, url?: string): ClientInfo {
   const socket = stream as Partial<Socket> & TLSSocket;
   const certificate = socket.authorized ? socket.getPeerCertificate() : undefined;
-  return { remoteAddress: socket.remoteAddress, headers, certificate: certificate?.raw && certificate };
+  return { remoteAddress: socket.remoteAddress, headers, url, certificate: certificate?.raw && certificate };
 }
 
 /** @internal Lets clients in or turns them away, by the same rules for every protocol. */

@@ -1,14 +1,15 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
-import { checkAmount, messageOf, printProblem, type Untyped } from '../../base.js';
+import { checkAmount, ignore, messageOf, printProblem, type Untyped } from '../../base.js';
 import { type Address, checkTlsIsUsed, parseAddress, showUrl } from './address.js';
 import { BaseServer } from './base-server.js';
 import { Clients } from './clients.js';
 import { cannotListen } from './failures.js';
 import { describeClient } from './guards.js';
+import { notFound, servesPath } from './http-refusals.js';
 import { HttpService } from './serve-http.js';
 import { serveStream } from './serve-streams.js';
-import { askForUpgrade, serveWebSockets } from './serve-websockets.js';
+import { askForUpgrade, refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
 import { listenOnFile } from './socket-file.js';
 import { resolveSocketSettings } from './sockets.js';
@@ -80,23 +81,45 @@ function createNodeServer({ protocol, isSecure }: Address, options: ListenOption
     requestTimeout: Math.max(timeout, REQUEST_MS),
     connectionsCheckingInterval: Math.min(timeout, 5000),
   };
-  let server: NetServer;
-  if (protocol === 'stream')
-    server = isSecure ? process.getBuiltinModule('node:tls').createServer(tls) : createServer();
-  else if (isSecure) server = process.getBuiltinModule('node:https').createServer({ ...http, ...tls });
-  else server = process.getBuiltinModule('node:http').createServer(http);
+  if (protocol === 'stream') {
+    const server = isSecure ? process.getBuiltinModule('node:tls').createServer(tls) : createServer();
+    return server.on('connection', tune);
+  }
+  const server = isSecure
+    ? process.getBuiltinModule('node:https').createServer({ ...http, ...tls })
+    : process.getBuiltinModule('node:http').createServer(http);
+  // Node would call this on closing, and it takes a connection for idle whose response is still being written.
+  server.closeIdleConnections = ignore;
   return server.on('connection', tune);
+}
+
+async function serveWebSockets(server: NetServer, clients: Clients, path: string | undefined): Promise<void> {
+  const webSockets = new WebSocketService(clients);
+  await webSockets.load();
+  server.on('request', askForUpgrade).on('upgrade', (request, socket, head) => {
+    if (servesPath(path, request)) webSockets.serve(request, socket, head);
+    else refuseUpgrade(socket, notFound());
+  });
+}
+
+/** Over HTTP no peer is made, so a codec that only works there is welcome. */
+function withoutCodecs(options: ListenOptions): ListenOptions {
+  return { ...options, codec: undefined, accept: undefined };
 }
 
 /** Puts a server together that speaks the protocol of an address. It is not bound yet. */
 async function assemble(address: Address, options: ListenOptions): Promise<ListeningServer> {
   const { protocol, isSecure, url } = address;
-  const clients = new Clients(options, protocol, url?.hostname);
+  const clients = new Clients(
+    protocol === 'http' ? withoutCodecs(options) : options,
+    protocol === 'stream',
+    url?.hostname,
+  );
   const server = createNodeServer(address, options);
   const path = url?.pathname === '/' ? undefined : url?.pathname;
   const requests = protocol === 'http' ? new HttpService(clients, options, path) : undefined;
-  if (requests) server.on('request', requests.serve);
-  else if (protocol === 'ws') server.on('request', askForUpgrade).on('upgrade', await serveWebSockets(clients, path));
+  if (requests) server.on('request', (incoming, outgoing) => requests.serve(incoming, outgoing));
+  else if (protocol === 'ws') await serveWebSockets(server, clients, path);
   else server.on(isSecure ? 'secureConnection' : 'connection', (socket) => serveStream(clients, socket));
   return new ListeningServer(clients, requests, server);
 }

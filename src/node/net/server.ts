@@ -29,6 +29,12 @@ type ServerListener<Remote, Local, Event extends keyof ServerEvents> = (
   event: ServerEvents<Remote, Local>[Event],
 ) => unknown;
 
+/** Options of a server's `broadcast`. */
+export interface BroadcastOptions<Remote = Untyped, Local = Untyped> extends NotifyOptions {
+  /** Chooses the peers that get the notification. Default: all. */
+  to?: ((peer: Peer<Remote, Local>) => unknown) | undefined;
+}
+
 /** What `listen` resolves with. `Remote` types the clients' methods, and `Local` the server's. */
 export interface Server<Remote = Untyped, Local = Untyped> extends Disposable {
   /** Where it listens, with the real port. */
@@ -41,7 +47,7 @@ export interface Server<Remote = Untyped, Local = Untyped> extends Disposable {
    */
   broadcast<const Name extends Method<Remote, 'call'>>(
     method: Name,
-    ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, BroadcastOptions<Remote, Local>>
   ): Promise<void>;
   /** Serves a connection that came another way, under the same guards. Rejects if they refuse; may be ignored. */
   accept(transport: Transport): Promise<Peer<Remote, Local>>;

@@ -1,10 +1,10 @@
-import { joinBytes } from '../util/bytes.js';
+import { joinBytes } from './bytes.js';
 
 /** Tiny pieces are merged once there are this many, since each costs far more memory than its bytes. */
 const MOST_LOOSE_PIECES = 1024;
 const TINY_BYTES = 256;
 
-/** Collects the pieces of one frame or line, and joins them once. */
+/** Collects the pieces of one frame, line or body, and joins them once. */
 export class ByteQueue {
   length = 0;
   #pieces: Uint8Array[] = [];

@@ -1,0 +1,203 @@
+import {
+  byteLength,
+  type Codec,
+  checkDecoded,
+  checkTrace,
+  type Data,
+  decodeBody,
+  Exchange,
+  type ExchangeOrigin,
+  type ExchangeSettings,
+  excerpt,
+  jsonCodec,
+  type Limits,
+  messageOf,
+  pastLimit,
+  type ResponseMessage,
+  type Router,
+  resolveLimits,
+  type Trace,
+  type Tracer,
+  toBytes,
+  tracerOf,
+  type Unreadable,
+  type Untyped,
+} from '../base.js';
+import { asUtf8, checkHttpCodec, codecFor } from './content-types.js';
+import { type Body, readBody } from './read-body.js';
+
+/** How the requests of one HTTP endpoint are read and answered. */
+export interface EndpointOptions {
+  /** A codec that is understood besides JSON. Each request is answered in the codec that it came in. */
+  codec?: Codec | undefined;
+  /** Further such codecs. */
+  accept?: readonly Codec[] | undefined;
+  /** `messageBytes`, `depth` and `batchSize` apply. Default: the router's. */
+  limits?: Partial<Limits> | undefined;
+  /** Answers an unexpected throw with `Internal error` instead of its message. */
+  maskErrors?: boolean | undefined;
+  /** Refuses the common departures from the specification, which are otherwise understood. */
+  strict?: boolean | undefined;
+  /** Is told of every message; see `logTrace`. */
+  trace?: Trace | undefined;
+  /** Shown in traces. */
+  name?: string | undefined;
+}
+
+/** @internal What a web framework made of a body that it has read: a value, or text or bytes that it has decompressed. */
+export interface ParsedBody {
+  readonly parsed: unknown;
+}
+
+/** @internal One request, as an endpoint needs it from any web server. */
+export interface HttpRequest<Sent> extends ExchangeOrigin {
+  readonly method: string;
+  /** The client has gone, so no response is worth encoding. */
+  readonly isAbandoned?: boolean;
+  /** A framework has read the body, and so has seen to its size and its compression. */
+  readonly isParsed?: boolean;
+  /** Takes a name in lower case. */
+  header(name: string): string | null;
+  /** Stops reading past `limit` bytes, and rejects if the body breaks off. */
+  readBody(limit: number): Promise<Body | ParsedBody>;
+  respond(response: HttpResponse): Sent;
+}
+
+/** @internal One response, for any web server. */
+export interface HttpResponse {
+  readonly status: number;
+  readonly headers: Record<string, string>;
+  readonly body?: Data;
+}
+
+type Answer = ResponseMessage | ResponseMessage[] | undefined;
+
+/** Text from this length on is turned into bytes once, rather than measured here and encoded by the server. */
+const LONG_TEXT = 16 * 1024;
+const NO_CONTENT: HttpResponse = { status: 204, headers: {} };
+const DECOMPRESSORS = new Map<string, CompressionFormat>([
+  ['gzip', 'gzip'],
+  ['x-gzip', 'gzip'],
+  ['deflate', 'deflate'],
+]);
+
+function responseWith(status: number, contentType: string, data: Data): HttpResponse {
+  const body = data.length < LONG_TEXT ? data : toBytes(data);
+  const length = String(byteLength(body));
+  const headers = { 'content-type': contentType, 'content-length': length, 'x-content-type-options': 'nosniff' };
+  return { status, headers, body };
+}
+
+/** @internal A refusal is plain text, since a client would take an error response for the method's and pass over the status. */
+export function textResponse(status: number, text: string, headers?: Record<string, string>): HttpResponse {
+  const response = responseWith(status, 'text/plain; charset=utf-8', text);
+  Object.assign(response.headers, headers);
+  return response;
+}
+
+/** @internal What a client that `authorize` refuses is told. What `authorize` threw is not for it to see. */
+export function unauthorized(): HttpResponse {
+  return textResponse(401, 'The client is not authorized.');
+}
+
+function decompress(bytes: Uint8Array, format: CompressionFormat, limit: number): Promise<Body> {
+  const stream = new Blob([bytes as BlobPart]).stream().pipeThrough(new DecompressionStream(format));
+  return readBody(stream, limit, new AbortController().signal);
+}
+
+/** @internal Checks HTTP requests and answers them from a router, for `httpHandler` and for Node's servers alike. */
+export class Endpoint {
+  readonly limits: Limits;
+  readonly #router: Router<Untyped, Untyped>;
+  readonly #codecs: readonly Codec[];
+  readonly #settings: ExchangeSettings;
+  readonly #trace: Tracer;
+
+  /** Throws a `TypeError` on a bad option, so that a server fails when it is set up. */
+  constructor(router: Router<Untyped, Untyped>, options: EndpointOptions) {
+    if (router?.limits === undefined) throw new TypeError('Serving HTTP needs a Router.');
+    const { codec, accept = [], strict } = options;
+    this.limits = resolveLimits(options.limits, router.limits);
+    this.#router = router;
+    this.#codecs = [codec ?? jsonCodec, ...accept].map(checkHttpCodec);
+    this.#settings = { limits: this.limits, maskErrors: options.maskErrors === true || router.maskErrors, strict };
+    this.#trace = tracerOf(checkTrace(options.trace), options.name);
+  }
+
+  /** Answers one request, whatever it holds. */
+  async answer<Sent>(request: HttpRequest<Sent>): Promise<Sent> {
+    if (request.method !== 'POST') {
+      return request.respond(
+        textResponse(405, `Calls are made with POST, not ${request.method}.\n`, { allow: 'POST' }),
+      );
+    }
+    // Any web page can POST the types of a form to any server with no preflight, so those are never read as JSON.
+    const contentType = request.header('content-type');
+    const codec = codecFor(contentType, this.#codecs);
+    if (codec === undefined) return request.respond(this.#unknownType(contentType));
+    const body = await this.#read(request, contentType, codec);
+    if ('status' in body) return request.respond(body);
+
+    const exchange = new Exchange(this.#router.table, this.#settings, request);
+    const answer = await this.#dispatch(exchange, codec, body);
+    if (answer === undefined || request.isAbandoned) return request.respond(NO_CONTENT);
+    const response = responseWith(200, codec.contentType, exchange.encode(codec, answer));
+    this.#trace('out', answer, '200 OK');
+    return request.respond(response);
+  }
+
+  /** The request's body, ready to be decoded, or the response that refuses it. */
+  async #read(
+    request: HttpRequest<unknown>,
+    contentType: string | null,
+    codec: Codec,
+  ): Promise<Uint8Array | ParsedBody | HttpResponse> {
+    const { messageBytes } = this.limits;
+    const encoding = request.header('content-encoding')?.toLowerCase() || 'identity';
+    const format = DECOMPRESSORS.get(encoding);
+    if (!request.isParsed) {
+      const announced = Number(request.header('content-length'));
+      if (announced > messageBytes) return this.#tooLarge(`The request takes ${announced} bytes`);
+      if (format === undefined && encoding !== 'identity') {
+        const text = `The Content-Encoding ${excerpt(encoding)} is not supported. Use gzip, deflate or none.\n`;
+        return textResponse(415, text, { 'accept-encoding': 'gzip, deflate' });
+      }
+    }
+    try {
+      let body = await request.readBody(messageBytes);
+      if ('parsed' in body) {
+        const { parsed } = body;
+        if (parsed instanceof Uint8Array) return asUtf8(parsed, contentType, codec);
+        return typeof parsed === 'string' ? toBytes(parsed) : body;
+      }
+      if (format && !body.isTooLarge) body = await decompress(body.bytes, format, messageBytes);
+      if (body.isTooLarge) return this.#tooLarge('The request takes more bytes than allowed');
+      return asUtf8(body.bytes, contentType, codec);
+    } catch (cause) {
+      return textResponse(400, `The request's body could not be read: ${messageOf(cause)}\n`);
+    }
+  }
+
+  #dispatch(exchange: Exchange, codec: Codec, body: Uint8Array | ParsedBody): Answer | Promise<Answer> {
+    let message: unknown;
+    try {
+      message = 'parsed' in body ? body.parsed : decodeBody(codec, body, this.limits);
+      if ('parsed' in body) checkDecoded(message, this.limits);
+    } catch (problem) {
+      return (problem as Unreadable).toResponse();
+    }
+    this.#trace('in', message);
+    return exchange.answer(message);
+  }
+
+  #unknownType(contentType: string | null): HttpResponse {
+    const types = [...new Set([...this.#codecs, jsonCodec].map((each) => each.contentType))];
+    const given = contentType === null ? 'missing' : excerpt(contentType);
+    const text = `The Content-Type is ${given}. Use ${types.join(' or ')}.\n`;
+    return textResponse(415, text, { 'accept-post': types.join(', ') });
+  }
+
+  #tooLarge(what: string): HttpResponse {
+    return textResponse(413, `${pastLimit(what, 'messageBytes', this.limits)}\n`);
+  }
+}
