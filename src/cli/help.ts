@@ -66,7 +66,8 @@ A script exits with the highest code among its lines.`,
 
   tap: `
 Put this in an editor's settings in place of the server's command.
-Every byte, signal and exit code passes untouched.
+Every byte, signal and exit code passes untouched. The trace also holds
+the server's stderr, and how it ended.
 
 Examples:
   jsonrpc-duplex tap --out /tmp/clangd.jsonl -- clangd --log=error
@@ -75,5 +76,6 @@ Examples:
   report: `
 Examples:
   jsonrpc-duplex report trace.jsonl
-  jsonrpc-duplex report trace.jsonl --html trace.html`,
+  jsonrpc-duplex report trace.jsonl --html trace.html
+  cat mcp-*.jsonl | jsonrpc-duplex report - --check`,
 };

@@ -61,8 +61,9 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     await tap(server, flags);
   });
 
-  command('report', 'FILE [--html OUT]', 'show where the time of a trace went')
-    .argument('<file>', 'a trace file, or - for stdin')
+  command('report', 'FILE [--check] [--html OUT]', 'show where the time of a trace went, or what is wrong in it')
+    .argument('<file>', "a trace from tap or from VS Code's output panel, or - for stdin")
+    .option('--check', 'list what breaks the protocol in place of the table, and exit with 1 if anything does')
     .option('--html <out>', 'also write a timeline, as one page that needs no network')
     .action(async (file, flags) => {
       const { report } = await import('./report/report.js');

@@ -22,3 +22,21 @@ export function messageLine({ direction, time }: Passage, json: string, bytes: n
 export function noiseLine({ direction, time }: Passage, text: string, problem?: string): string {
   return JSON.stringify({ direction, time, text, problem });
 }
+
+/** The line for a line of the server's stderr. */
+export function stderrLine(time: number, text: string): string {
+  return JSON.stringify({ direction: 'in', time, stderr: true, text });
+}
+
+/** How the server ended: with a code, or by a signal. */
+export interface Exit {
+  readonly code?: number;
+  readonly signal?: string;
+  /** The signal came from the client, so it is no failure of the server's. */
+  readonly requested?: boolean;
+}
+
+/** The line for the server's end. `text` says it in words, which is all that a reader that knows no `exit` shows. */
+export function exitLine(time: number, exit: Exit, text: string): string {
+  return JSON.stringify({ direction: 'in', time, exit, text });
+}

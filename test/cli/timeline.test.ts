@@ -1,35 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import type { Page } from 'playwright-core';
-import { expect, onTestFinished, test } from 'vitest';
-import { openPage, testInBrowser } from '../support/browser.js';
-import { COMMAND, cli, fileWith, traceOf } from '../support/command.js';
+import { expect, test } from 'vitest';
+import { testInBrowser } from '../support/browser.js';
+import { COMMAND, fileWith, traceOf } from '../support/command.js';
 import { testWithNeovim } from '../support/neovim.js';
-import { answer, call, note } from '../support/peers.js';
+import { answer, call } from '../support/peers.js';
 import { projectPath, run, scratchFolder } from '../support/system.js';
+import { detail, names, openReport, rowOf } from '../support/timeline.js';
 
 const SAMPLE = projectPath('fixtures/samples/trace-v1.jsonl');
-
-/** Opens the report of a trace. The test fails if the page logs an error or requests anything. */
-async function openReport(trace: string) {
-  const html = join(scratchFolder(), 'report.html');
-  expect((await cli(['report', trace, '--html', html])).code).toBe(0);
-  const { page } = await openPage({});
-  const url = pathToFileURL(html).href;
-  const surprises: unknown[] = [];
-  page.on('pageerror', (error) => surprises.push(error));
-  page.on('console', (message) => message.location().url.endsWith('favicon.ico') || surprises.push(message.text()));
-  page.on('request', (request) => request.url() === url || surprises.push(request.url()));
-  onTestFinished(() => expect(surprises).toEqual([]));
-  await page.setViewportSize({ width: 1280, height: 900 });
-  await page.goto(url);
-  return page;
-}
-
-const names = (page: Page, rows = '.row') => page.locator(`${rows} .name`).allTextContents();
-const detail = (page: Page) => page.locator('#detail').innerText();
-const rowOf = (page: Page, method: string) => page.locator('.row', { hasText: method }).first();
 
 const testWithBoth = testInBrowser === test ? testWithNeovim : testInBrowser;
 
@@ -52,8 +31,15 @@ testWithBoth('shows a session of Neovim with a real server', async () => {
 
 testInBrowser('each call is a bar from request to answer, marked by direction and outcome', async () => {
   const page = await openReport(SAMPLE);
-  expect(await names(page, '.row.in.answered')).toEqual(['confirm']);
-  expect(await page.locator('.row .badge').allTextContents()).toEqual(['error', 'unanswered', 'cancelled']);
+  expect(await names(page, '.row.in.call')).toEqual(['confirm']);
+  expect(await page.locator('.row .badge').allTextContents()).toEqual([
+    'fault',
+    'error',
+    'unanswered',
+    'cancelled',
+    'fault',
+    'error',
+  ]);
   const bars = await page
     .locator('.bar')
     .evaluateAll((all) =>
@@ -111,13 +97,6 @@ testInBrowser('traffic stays text', async () => {
   }
 });
 
-testInBrowser('a huge message is shortened, and says where the rest is', async () => {
-  const message = note('big', ['x'.repeat(3_000_000)]);
-  const page = await openReport(fileWith(traceOf([{ direction: 'in', time: 0, message }])));
-  await rowOf(page, 'big').click();
-  expect((await detail(page)).slice(-100)).toContain('Line 2 of the trace file has all of it');
-});
-
 testInBrowser('a trace with no traffic says so', async () => {
   const page = await openReport(fileWith(traceOf([])));
   expect(await page.getByText('The trace has no traffic').isVisible()).toBe(true);
@@ -139,4 +118,10 @@ testInBrowser('with 100,000 messages, only a screenful is drawn and each can be 
   await page.getByLabel('Filter by method').fill('needle');
   await rowOf(page, 'needle').click();
   expect(await detail(page)).toContain('result 31337');
+
+  // The selected row stays on screen when the filter is lifted, and a search reaches into every answer.
+  await page.getByLabel('Filter by method').fill('');
+  expect(await names(page, '.row[aria-selected=true]')).toEqual(['needle']);
+  await page.getByLabel('Filter by method').fill('"result 44444"');
+  expect(await page.locator('.row .id').allTextContents()).toEqual(['44444']);
 });

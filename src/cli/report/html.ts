@@ -4,13 +4,12 @@ import body from './page/body.html?inline';
 import script from './page/main.ts?inline';
 import style from './page/style.css?inline';
 
-/** In characters. A browser is slow to show more of one message, and to open a page with more in all. */
-const LONGEST_MESSAGE = 200_000;
+/** In characters. A browser is slow to open a page with more, so past this the longest messages are shortened. */
 const MOST_TEXT = 100_000_000;
 
 function shortenMessages({ rows }: Report): void {
   const sightings = rows.flatMap(({ first, answer }): Sighting[] => (answer ? [first, answer] : [first]));
-  let most = LONGEST_MESSAGE;
+  let most = MOST_TEXT;
   while (sightings.reduce((sum, { text }) => sum + Math.min(text.length, most), 0) > MOST_TEXT) most >>= 1;
   for (const sighting of sightings) {
     if (sighting.text.length <= most) continue;

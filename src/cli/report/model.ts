@@ -1,10 +1,11 @@
-// What a report holds. The page's script shares these types, so nothing here may need Node.
+// What a report holds. The page's script shares this file, so nothing here may need Node.
 import type { Direction } from '../trace-file.js';
+import { showDuration } from '../units.js';
 
-/** One message, or one piece of noise. */
+/** One message, or one piece of text. */
 export interface Sighting {
-  /** In ms since the start of the trace. */
-  readonly at: number;
+  /** In ms since 1970. */
+  readonly time: number;
   readonly bytes: number;
   /** Its line in the trace file. */
   readonly line: number;
@@ -12,43 +13,65 @@ export interface Sighting {
   isShortened?: true;
 }
 
-/** What a row is. The first four are calls; `stray` is an answer to no call, and `broken` an unreadable message. */
-export type RowKind = 'answered' | 'error' | 'cancelled' | 'unanswered' | 'notification' | 'stray' | 'noise' | 'broken';
+/** Something that breaks the protocol. */
+export interface Fault {
+  readonly name: string;
+  readonly cause: string;
+  /** The line in the trace file that shows it. */
+  readonly line: number;
+}
+
+/**
+ * What a row is. `stray` is an answer that no call waits for, `noise` is text between the messages, and `log` is text
+ * that went its own way, such as stderr.
+ */
+export type RowKind = 'call' | 'notification' | 'stray' | 'unreadable' | 'noise' | 'log' | 'exit';
 
 /** A call with its answer, or anything else that passed. */
 export interface Row {
-  kind: RowKind;
+  readonly kind: RowKind;
   readonly direction: Direction;
   /** For what has no method, a label in brackets. */
   readonly method: string;
   /** As JSON. */
   readonly id?: string;
+  /** A few words of its params, or the start of its text. */
+  readonly hint: string;
+  /** Which of the joined traces it belongs to, from 1. */
+  readonly trace: number;
   readonly first: Sighting;
   answer?: Sighting;
-  /** An error's code and message, or why a message is unreadable. */
-  problem?: string | undefined;
+  /** The time at which the caller cancelled. */
+  cancelledAt?: number;
+  /** Its answer says only that it was cancelled, which is no error. */
+  endedAsCancelled?: true;
+  /** For a call with no answer, the time at which its trace ends. */
+  waitedUntil?: number;
+  /** An error's code and message, why a message is unreadable, or how the server failed. */
+  error?: string | undefined;
+  faults?: Fault[];
+  /** For an exit, the last lines of the server's log. */
+  lastWords?: string;
 }
 
-/** The figures of one method in one direction. Times are in ms, and absent where nothing was answered. */
-export interface MethodSummary {
+/** What stands out about a row. Every count of trouble is a count of these, so that they all agree. */
+export type Badge = 'error' | 'unanswered' | 'fault' | 'cancelled';
+
+/** The figures of some rows. */
+export interface Totals extends Readonly<Record<Badge, number>> {
+  readonly calls: number;
+  readonly notifications: number;
+  readonly bytes: number;
+}
+
+/** The figures of one method in one direction. Times are in ms, and absent where no call has ended. */
+export interface MethodSummary extends Totals {
   readonly method: string;
   readonly direction: Direction;
   readonly count: number;
-  readonly errors: number;
-  readonly unanswered: number;
   readonly median: number | undefined;
   readonly slowest: number | undefined;
   readonly total: number | undefined;
-  readonly bytes: number;
-}
-
-/** The figures of a whole trace. */
-export interface Totals {
-  readonly calls: number;
-  readonly notifications: number;
-  readonly errors: number;
-  readonly unanswered: number;
-  readonly bytes: number;
 }
 
 /** A trace, with its calls paired and counted. */
@@ -57,6 +80,8 @@ export interface Report {
   /** In ms since 1970. */
   readonly start: number;
   readonly duration: number;
+  /** How many traces were joined. */
+  readonly traces: number;
   readonly rows: readonly Row[];
   readonly methods: readonly MethodSummary[];
   readonly totals: Totals;
@@ -67,11 +92,36 @@ export interface Report {
 /** How each direction is drawn. */
 export const ARROWS: Record<Direction, string> = { out: '→', in: '←' };
 
-export function isCall({ kind }: Row): boolean {
-  return kind === 'answered' || kind === 'error' || kind === 'cancelled' || kind === 'unanswered';
+/** The one badge of a row, if it has any: the gravest that applies. */
+export function badgeOf(row: Row): Badge | undefined {
+  if (row.error !== undefined) return 'error';
+  if (row.kind === 'call' && !row.answer) return 'unanswered';
+  if (row.faults) return 'fault';
+  return row.endedAsCancelled && 'cancelled';
 }
 
-/** The ms from a call to its answer. */
-export function durationOf({ first, answer }: Row): number | undefined {
-  return answer && Math.max(answer.at - first.at, 0);
+/** The ms that a caller waited: for the answer, or if none came, until it cancelled. */
+export function durationOf({ first, answer, cancelledAt }: Row): number | undefined {
+  const end = answer?.time ?? cancelledAt;
+  return end === undefined ? undefined : Math.max(end - first.time, 0);
+}
+
+/** The time at which a row ends, as far as the trace shows. */
+export function endOf(row: Row): number {
+  return row.answer?.time ?? row.cancelledAt ?? row.waitedUntil ?? row.first.time;
+}
+
+/** What came of a call that was cancelled or never answered, in words. */
+export function fateOf(row: Row): string | undefined {
+  const { first, answer, cancelledAt, waitedUntil } = row;
+  const after = (time: number): string => showDuration(Math.max(time - first.time, 0));
+  if (cancelledAt === undefined) return waitedUntil === undefined ? undefined : `no answer in ${after(waitedUntil)}`;
+  const cancelled = `cancelled after ${after(cancelledAt)}`;
+  if (!answer) return `${cancelled}, never answered`;
+  return row.endedAsCancelled || row.error ? cancelled : `${cancelled}, answered anyway`;
+}
+
+/** Whether a row is the end of a server that has failed. */
+export function isCrash({ kind, error }: Row): boolean {
+  return kind === 'exit' && error !== undefined;
 }

@@ -1,95 +1,150 @@
-import { dialects, isFailure, isMembers, isResponse, type Members, remoteError } from '../../base.js';
-import { toJson } from '../json-output.js';
-import type { Direction } from '../trace-file.js';
-import type { Row, Sighting } from './model.js';
-import type { TraceLine } from './read-trace.js';
+import { excerpt } from '../../base.js';
+import type { Direction, Exit } from '../trace-file.js';
+import { Calls } from './calls.js';
+import { hintOfParams, hintOfText } from './hint.js';
+import { meaningOf, type Request, type Response } from './meaning.js';
+import { fateOf, type Row, type Sighting } from './model.js';
+import { jsonOfEntries, type TraceLine, type TraceStart } from './trace-line.js';
 
 const OPPOSITE: Record<Direction, Direction> = { in: 'out', out: 'in' };
-/** For each notification that cancels a call, the member of its params that holds the id. */
-const CANCELS = new Map(Object.values(dialects).map(({ cancel }) => [cancel?.method, cancel?.idKey]));
+const LAST_WORDS_LINES = 30;
 
-function problemOf(answer: Members): string | undefined {
-  if (!isFailure(answer)) return undefined;
-  const { code, message } = remoteError(answer.error, undefined);
-  return `${code}: ${message}`;
+/** Which trace is paired, and for what. */
+interface PairingOptions extends TraceStart {
+  /** Its number among those that were joined. */
+  readonly trace: number;
+  /** Whether the rows hold their messages, which only the page needs. */
+  readonly keepsText: boolean;
 }
 
-/** Turns the lines of a trace into rows, joining each answer to its call. */
+function blame(row: Row, { line }: Sighting, fault: Request['fault']): void {
+  if (fault) row.faults = [...(row.faults ?? []), { ...fault, line }];
+}
+
+/** Turns the lines of one trace into rows, joining each answer to its call and noting what breaks the protocol. */
 export class Pairing {
-  readonly rows: Row[] = [];
-  /** The time of the first line, from which the others are counted. */
-  start: number | undefined;
-  readonly #keepsText: boolean;
-  /** The calls that wait for an answer, oldest first. Each side has ids of its own. */
-  readonly #waiting = { in: new Map<string, Row[]>(), out: new Map<string, Row[]>() };
+  readonly #options: PairingOptions;
+  readonly #rows: Row[] = [];
+  /** Each side has ids of its own. */
+  readonly #calls = { in: new Calls(), out: new Calls() };
+  /** The calls that were cancelled under a dialect which does not answer those. */
+  readonly #excused = new Set<Row>();
+  readonly #lastWords: string[] = [];
+  #end = -Infinity;
 
-  constructor({ keepsText }: { keepsText: boolean }) {
-    this.#keepsText = keepsText;
+  constructor(options: PairingOptions) {
+    this.#options = options;
   }
 
-  add({ direction, time, line, bytes, text, message, problem }: TraceLine): void {
-    this.start ??= time;
-    const at = Math.round((time - this.start) * 1000) / 1000;
-    const sight = (shown: string, size: number): Sighting => {
-      return { at, bytes: size, line, text: this.#keepsText ? shown : '' };
-    };
-    if (message === undefined) {
-      const [kind, method] = problem ? (['broken', '(unreadable)'] as const) : (['noise', '(noise)'] as const);
-      this.rows.push({ kind, direction, method, first: sight(text, bytes), problem });
-    } else if (Array.isArray(message) && message.length > 0) {
-      for (const entry of message) {
-        const json = toJson(entry);
-        this.#addMessage(direction, entry, sight(json, Buffer.byteLength(json)));
+  add(traceLine: TraceLine): void {
+    const { time, text, message } = traceLine;
+    this.#end = Math.max(this.#end, time);
+    if (message === undefined) this.#addText(traceLine);
+    else if (!Array.isArray(message) || message.length === 0) this.#addMessage(traceLine);
+    else {
+      for (const [index, json] of jsonOfEntries(message, text).entries()) {
+        this.#addMessage({ ...traceLine, message: message[index], text: json, bytes: Buffer.byteLength(json) });
       }
-    } else {
-      this.#addMessage(direction, message, sight(text, bytes));
     }
   }
 
-  #addMessage(direction: Direction, message: unknown, first: Sighting): void {
-    if (isMembers(message) && typeof message.method === 'string') {
-      this.#addRequest(direction, message.method, message, first);
-    } else if (isResponse(message)) {
-      this.#addAnswer(direction, message, first);
+  /** Ends the trace, and returns its rows. */
+  finish(): Row[] {
+    for (const call of [...this.#calls.out.waiting, ...this.#calls.in.waiting]) {
+      call.waitedUntil = this.#end;
+      if (!this.#excused.has(call)) blame(call, call.first, { name: 'unanswered', cause: fateOf(call) as string });
+    }
+    return this.#rows;
+  }
+
+  #sight({ time, bytes, line, text }: TraceLine): Sighting {
+    return { time, bytes, line, text: this.#options.keepsText ? text : '' };
+  }
+
+  #addRow(traceLine: TraceLine, facts: Pick<Row, 'kind' | 'method' | 'id' | 'error'>, hint?: string): Row {
+    const { direction, text } = traceLine;
+    const { trace } = this.#options;
+    const row = { ...facts, direction, trace, hint: hint ?? hintOfText(text), first: this.#sight(traceLine) };
+    this.#rows.push(row);
+    return row;
+  }
+
+  #addText(traceLine: TraceLine): void {
+    const { direction, text, problem, log, exit } = traceLine;
+    if (exit) this.#addExit(traceLine, exit);
+    else if (problem) this.#addUnreadable(traceLine, problem);
+    else if (log) {
+      this.#addRow(traceLine, { kind: 'log', method: `(${log})` });
+      if (this.#lastWords.push(text) > LAST_WORDS_LINES) this.#lastWords.shift();
     } else {
-      const problem = 'This is neither a call, a notification nor an answer.';
-      this.rows.push({ kind: 'broken', direction, method: '(unreadable)', first, problem });
+      const row = this.#addRow(traceLine, { kind: 'noise', method: '(noise)' });
+      const name = `log text on ${direction === 'in' ? 'stdout' : 'stdin'}`;
+      blame(row, row.first, { name, cause: excerpt(row.hint) });
     }
   }
 
-  #addRequest(direction: Direction, method: string, { id, params }: Members, first: Sighting): void {
-    const waiting = this.#waiting[direction];
-    if (id === undefined) {
-      this.rows.push({ kind: 'notification', direction, method, first });
-      const idKey = CANCELS.get(method);
-      const cancelled = idKey && isMembers(params) ? waiting.get(toJson(params[idKey]))?.[0] : undefined;
-      if (cancelled) cancelled.kind = 'cancelled';
+  #addExit(traceLine: TraceLine, { code, requested }: Exit): void {
+    const error = code === 0 || requested ? undefined : traceLine.text;
+    const row = this.#addRow({ ...traceLine, bytes: 0 }, { kind: 'exit', method: '(exit)', error });
+    row.lastWords = this.#lastWords.splice(0).join('\n');
+    if (error !== undefined) blame(row, row.first, { name: 'exit', cause: error });
+  }
+
+  #addUnreadable(traceLine: TraceLine, error: string): void {
+    const row = this.#addRow(traceLine, { kind: 'unreadable', method: '(unreadable)', error });
+    blame(row, row.first, { name: 'unreadable', cause: error });
+  }
+
+  #addMessage(traceLine: TraceLine): void {
+    const meaning = meaningOf(traceLine.message);
+    if (!meaning) this.#addUnreadable(traceLine, 'This is neither a call, a notification nor an answer.');
+    else if ('method' in meaning) this.#addRequest(traceLine, meaning);
+    else this.#addResponse(traceLine, meaning);
+  }
+
+  #addRequest(traceLine: TraceLine, { method, id, params, cancels, fault }: Request): void {
+    const hint = this.#options.keepsText ? hintOfParams(params) : '';
+    const row = this.#addRow(traceLine, { kind: id === undefined ? 'notification' : 'call', method, id }, hint);
+    blame(row, row.first, fault);
+    if (cancels) this.#cancel(traceLine, cancels);
+    if (id !== undefined) this.#calls[traceLine.direction].add(id, row);
+  }
+
+  #cancel({ direction, time }: TraceLine, { id, isAnswered }: NonNullable<Request['cancels']>): void {
+    // Under MCP, the side that was called may also end a call in this way, in place of an answer.
+    const call =
+      this.#calls[direction].find(id) ?? (isAnswered ? undefined : this.#calls[OPPOSITE[direction]].find(id));
+    if (!call || call.answer) return;
+    call.cancelledAt ??= time;
+    if (!isAnswered) this.#excused.add(call);
+  }
+
+  #addResponse(traceLine: TraceLine, response: Response): void {
+    const { id, error, isCancellation, fault } = response;
+    const calls = this.#calls[OPPOSITE[traceLine.direction]];
+    const call = calls.find(id);
+    if (!call || call.answer) {
+      this.#addStray(traceLine, response, call);
       return;
     }
-    const key = toJson(id);
-    const row: Row = { kind: 'unanswered', direction, method, id: key, first };
-    this.rows.push(row);
-    if (!waiting.get(key)?.push(row)) waiting.set(key, [row]);
+    calls.settle(call);
+    call.answer = this.#sight(traceLine);
+    call.error = error;
+    if (isCancellation) call.endedAsCancelled = true;
+    if (id !== call.id) blame(call, call.answer, { name: 'id changed', cause: `the answer has the id ${id}` });
+    blame(call, call.answer, fault);
   }
 
-  #addAnswer(direction: Direction, message: Members, answer: Sighting): void {
-    const id = toJson(message.id);
-    const problem = problemOf(message);
-    // Some servers echo the id 7 as "7".
-    const row = this.#take(OPPOSITE[direction], id) ?? this.#take(OPPOSITE[direction], id.replace(/^"(\d+)"$/, '$1'));
-    if (row === undefined) {
-      this.rows.push({ kind: 'stray', direction, method: '(answer to no call)', id, first: answer, problem });
-      return;
+  #addStray(traceLine: TraceLine, { id, error }: Response, answered: Row | undefined): void {
+    const method = answered ? '(second answer)' : '(answer to no call)';
+    const row = this.#addRow(traceLine, { kind: 'stray', method, id, error });
+    // An error with the id null is the proper answer to what could not be read.
+    const isExpected = (id === 'null' && error !== undefined) || !this.#options.isWhole;
+    if (answered) {
+      const cause = `${answered.method} (id ${id}) was already answered in line ${answered.answer?.line}`;
+      blame(row, row.first, { name: 'answered twice', cause });
+    } else if (!isExpected) {
+      blame(row, row.first, { name: 'answer to no call', cause: `no call has the id ${id}` });
     }
-    row.answer = answer;
-    row.problem = problem;
-    if (problem === undefined) row.kind = 'answered';
-    else if (row.kind !== 'cancelled') row.kind = 'error';
-  }
-
-  #take(direction: Direction, id: string): Row | undefined {
-    const calls = this.#waiting[direction].get(id);
-    if (calls?.length === 1) this.#waiting[direction].delete(id);
-    return calls?.shift();
   }
 }

@@ -1,98 +1,104 @@
 import { createReadStream } from 'node:fs';
-import { defaultLimits, hasRoundedIds, isMembers, type Members, restoreExactIds, Skimmer, skim } from '../../base.js';
+import { isMembers, type Members } from '../../base.js';
 import { UsageError } from '../exit.js';
 import { describeBadJson } from '../json-input.js';
 import { toJson } from '../json-output.js';
 import { readLines } from '../text-input.js';
-import { FORMAT, type Passage, TRACE_HEADER, VERSION } from '../trace-file.js';
+import { FORMAT, TRACE_HEADER, VERSION } from '../trace-file.js';
+import { entryIn, OutputPanel, TEXT_TRACE } from './output-panel.js';
+import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';
 
-const MESSAGE_KEY = /"message"\s*:/;
-/** The last time that a `Date` can hold. */
-const LATEST_TIME = 8.64e15;
+const JSON_TRACE_SETTING = '"….trace.server": { "verbosity": "verbose", "format": "json" }';
 
-/** One line of a trace file, after the first. */
-export interface TraceLine extends Passage {
-  /** Its number in the file. */
-  readonly line: number;
-  readonly bytes: number;
-  /** The message's JSON, or what passed in place of a message. */
-  readonly text: string;
-  /** Absent for noise. */
-  readonly message?: unknown;
-  /** Why `text` could not be read as a message, if it was meant as one. */
-  readonly problem?: string | undefined;
-}
+/** Reads the lines of a file of traces, ours and VS Code's, that may have been joined end to end. */
+class TraceReader {
+  readonly #name: string;
+  readonly #warn: (problem: string) => void;
+  #panel = new OutputPanel();
+  #format: 'none yet' | 'ours' | 'VS Code' = 'none yet';
+  /** The first line that is not blank. */
+  #firstLine: number | undefined;
+  #hasTextTrace = false;
+  /** A line that is not JSON. Whether it was cut off shows only once it proves to be the last. */
+  #broken: string | undefined;
 
-function tryParse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
+  constructor(name: string, warn: (problem: string) => void) {
+    this.#name = name;
+    this.#warn = warn;
   }
-}
 
-function checkHeader(text: string, name: string): void {
-  const header = tryParse(text);
-  if (!isMembers(header) || header.format !== FORMAT) {
-    throw new UsageError(`${name} is not a trace file: it does not start with ${TRACE_HEADER}. Record one with tap.`);
+  read(text: string, line: number): (TraceStart | TraceLine)[] {
+    this.#firstLine ??= line;
+    if (this.#broken) this.#warn(`${this.#broken} The line is skipped.`);
+    this.#broken = undefined;
+
+    const entry = tryParse(text);
+    if (isMembers(entry) && entry.format === FORMAT) return [this.#start(entry, line)];
+    const traceLine = this.#format === 'ours' && isMembers(entry) && toTraceLine(entry, text, line);
+    if (traceLine) return [traceLine];
+    // A trace whose last line has no end runs into the header of the next.
+    if (this.#format !== 'none yet' && text.endsWith(TRACE_HEADER)) {
+      return [...this.read(text.slice(0, -TRACE_HEADER.length), line), ...this.read(TRACE_HEADER, line)];
+    }
+    const json = entryIn(text);
+    if (json !== undefined) return this.#readPanelEntry(json, text, line);
+    if (this.#format === 'ours') return this.#skip(text, line, '"direction", "time", and "message" or "text"');
+    this.#hasTextTrace ||= TEXT_TRACE.test(text);
+    return this.#panel.readLog(text, line);
   }
-  if (Number(header.version) !== VERSION) {
-    const cause = `${name} is a trace of version ${toJson(header.version)}, and this release reads version ${VERSION}.`;
-    throw new UsageError(`${cause} Update jsonrpc-duplex.`);
+
+  end(): void {
+    if (this.#format === 'none yet') throw new UsageError(`${this.#name} ${this.#whyNoTrace()}`);
+    if (this.#broken) this.#warn(`${this.#broken} This last line seems to be cut off; the rest has been read.`);
   }
-}
 
-/** The message as the line spells it, since parsing has rounded large numbers. */
-function jsonOfMessage(entry: Members, text: string): string {
-  const key = MESSAGE_KEY.exec(text);
-  // With no other object or list in the entry, the first such key is the entry's own.
-  const nested = Object.values(entry).filter((value) => typeof value === 'object' && value !== null);
-  if (!key || nested.length !== 1 || nested[0] !== entry.message) return JSON.stringify(entry.message);
-  const rest = text.slice(key.index + key[0].length);
-  if (Object.keys(entry).at(-1) === 'message') return rest.slice(0, rest.lastIndexOf('}')).trim();
-  const bytes = Buffer.from(rest);
-  return bytes.toString('utf8', 0, new Skimmer(defaultLimits).push(bytes)).trim();
-}
+  #start({ version }: Members, line: number): TraceStart {
+    if (Number(version) !== VERSION) {
+      const cause = `${this.#name} is a trace of version ${toJson(version)}, and this release reads version ${VERSION}.`;
+      throw new UsageError(`${cause} Update jsonrpc-duplex.`);
+    }
+    if (this.#format === 'none yet' && this.#firstLine !== line) {
+      this.#warn(`Skipped the start of ${this.#name}: its trace begins in line ${line}.`);
+    }
+    this.#format = 'ours';
+    this.#panel = new OutputPanel();
+    return { isWhole: true };
+  }
 
-function toTraceLine(entry: unknown, source: string, line: number): TraceLine | undefined {
-  if (!isMembers(entry)) return undefined;
-  const { direction, time, message } = entry;
-  if (direction !== 'in' && direction !== 'out') return undefined;
-  if (typeof time !== 'number' || Math.abs(time) > LATEST_TIME) return undefined;
-  const text = message === undefined ? entry.text : jsonOfMessage(entry, source);
-  if (typeof text !== 'string') return undefined;
-  if (hasRoundedIds(message)) restoreExactIds(message, skim(Buffer.from(text), defaultLimits));
-  const bytes = Number.isSafeInteger(entry.bytes) ? (entry.bytes as number) : Buffer.byteLength(text);
-  const problem = typeof entry.problem === 'string' ? entry.problem : undefined;
-  return { direction, time, line, bytes, text, message, problem };
+  #readPanelEntry(json: string, text: string, line: number): (TraceStart | TraceLine)[] {
+    const read = this.#panel.readMessage(json, text, line);
+    // Spaces in place of the prefix keep the column of a fault right.
+    if (!read) return this.#skip(json.padStart(text.length), line, '"type", "message" and "timestamp"');
+    this.#format = 'VS Code';
+    return read;
+  }
+
+  #skip(json: string, line: number, needs: string): [] {
+    if (tryParse(json) === undefined) this.#broken = describeBadJson(json, { name: this.#name, line });
+    else this.#warn(`Skipped ${this.#name}, line ${line}: it needs ${needs}.`);
+    return [];
+  }
+
+  #whyNoTrace(): string {
+    if (this.#firstLine === undefined) return 'is empty, so it is not a trace file. Record one with tap.';
+    if (this.#hasTextTrace) return `is VS Code's trace as text. For one as JSON, set ${JSON_TRACE_SETTING}.`;
+    const cause = `it does not start with ${TRACE_HEADER}, and has no line of VS Code's JSON trace`;
+    return `is not a trace file: ${cause}. Record one with tap.`;
+  }
 }
 
 /** Reads a trace file, or stdin for `-`. A line that cannot be read is reported and skipped. */
-export async function* readTrace(path: string, report: (problem: string) => void): AsyncGenerator<TraceLine> {
+export async function* readTrace(
+  path: string,
+  warn: (problem: string) => void,
+): AsyncGenerator<TraceStart | TraceLine> {
   const name = path === '-' ? 'stdin' : path;
   const bytes = path === '-' ? process.stdin : createReadStream(path);
+  const reader = new TraceReader(name, warn);
   let line = 0;
-  let hasHeader = false;
-  /** A line that is not JSON. Whether it was cut off shows only once it proves to be the last. */
-  let broken: string | undefined;
-
   for await (const text of readLines({ name, bytes, isLenient: true })) {
     line++;
-    if (text.trim() === '') continue;
-    if (broken) report(`${broken} The line is skipped.`);
-    const entry = tryParse(text);
-    // Traces that were joined end to end have a header each.
-    if (!hasHeader || (isMembers(entry) && entry.format === FORMAT)) {
-      checkHeader(text, name);
-      hasHeader = true;
-      broken = undefined;
-      continue;
-    }
-    broken = entry === undefined ? describeBadJson(text, { name, line }) : undefined;
-    const traceLine = toTraceLine(entry, text, line);
-    if (traceLine) yield traceLine;
-    else if (!broken) report(`Skipped ${name}, line ${line}: it needs "direction", "time", and "message" or "text".`);
+    if (text.trim() !== '') yield* reader.read(text, line);
   }
-  if (!hasHeader) throw new UsageError(`${name} is empty, so it is not a trace file. Record one with tap.`);
-  if (broken) report(`${broken} This last line seems to be cut off; the rest has been read.`);
+  reader.end();
 }

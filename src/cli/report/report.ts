@@ -1,32 +1,47 @@
-import { stat, writeFile } from 'node:fs/promises';
+import { closeSync, writeFileSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { ignore } from '../../base.js';
 import { ExitCode, fileError, UsageError } from '../exit.js';
+import { createPrivateFile } from '../private-file.js';
 import { printNote, printWarning } from '../terminal.js';
 import { counted } from '../units.js';
-import type { Report } from './model.js';
+import { renderFaults } from './check.js';
+import { endOf, type Report } from './model.js';
 import { Pairing } from './pairing.js';
 import { readTrace } from './read-trace.js';
 import { summariseMethods, totalsOf } from './summary.js';
 import { renderTable } from './table.js';
 
 const MOST_WARNINGS = 10;
+/** The exit code of a check that has failed. */
+const FAULTS_FOUND = 1;
+
+/** The flags of `report`. */
+interface ReportFlags {
+  readonly html?: string;
+  readonly check?: boolean;
+}
 
 async function analyse(path: string, keepsText: boolean): Promise<Report> {
   const problems: string[] = [];
-  const pairing = new Pairing({ keepsText });
-  for await (const line of readTrace(path, (problem) => problems.push(problem))) pairing.add(line);
+  const traces: Pairing[] = [];
+  for await (const item of readTrace(path, (problem) => problems.push(problem))) {
+    if ('isWhole' in item) traces.push(new Pairing({ ...item, trace: traces.length + 1, keepsText }));
+    else traces.at(-1)?.add(item);
+  }
 
-  const { rows, start = 0 } = pairing;
-  rows.sort((a, b) => a.first.at - b.first.at);
-  const duration = rows.reduce((last, { first, answer }) => Math.max(last, first.at, answer?.at ?? 0), 0);
+  const rows = traces.flatMap((trace) => trace.finish()).sort((a, b) => a.first.time - b.first.time);
+  const start = rows[0]?.first.time ?? 0;
+  const duration = rows.reduce((last, row) => Math.max(last, endOf(row)), start) - start;
   const shown = problems.slice(0, MOST_WARNINGS);
   if (problems.length > shown.length) shown.push(`Skipped ${counted(problems.length - shown.length, 'more line')}.`);
   for (const problem of shown) printWarning(problem);
   // The page may be passed on, so it does not say where the trace was kept.
   const title = path === '-' ? 'stdin' : basename(path);
   const warnings = path === '-' ? shown : shown.map((problem) => problem.replace(path, () => title));
-  return { title, start, duration, rows, warnings, methods: summariseMethods(rows), totals: totalsOf(rows) };
+  const totals = totalsOf(rows.filter(({ kind }) => kind !== 'log'));
+  return { title, start, duration, traces: traces.length, rows, warnings, methods: summariseMethods(rows), totals };
 }
 
 async function refuseToOverwrite(trace: string, html: string): Promise<void> {
@@ -36,18 +51,24 @@ async function refuseToOverwrite(trace: string, html: string): Promise<void> {
   }
 }
 
-/** Prints the table of a trace, and with `html` writes its timeline too. */
-export async function report(path: string, { html }: { html?: string }): Promise<number> {
+async function writePage(path: string, analysed: Report): Promise<void> {
+  const { renderPage } = await import('./html.js');
+  const page = renderPage(analysed);
+  try {
+    const file = createPrivateFile(path);
+    writeFileSync(file, page);
+    closeSync(file);
+  } catch (cause) {
+    throw fileError('write', path, cause);
+  }
+  printNote(`Wrote ${path}`, 'dim');
+}
+
+/** Prints the table of a trace, or with `check` its faults, and with `html` writes its timeline too. */
+export async function report(path: string, { html, check }: ReportFlags): Promise<number> {
   if (html !== undefined) await refuseToOverwrite(path, html);
   const analysed = await analyse(path, html !== undefined);
-  process.stdout.write(renderTable(analysed));
-  if (html === undefined) return ExitCode.Success;
-
-  const { renderPage } = await import('./html.js');
-  // It holds the traffic, so it is as private as the trace.
-  await writeFile(html, renderPage(analysed), { mode: 0o600 }).catch((cause) => {
-    throw fileError('write', html, cause);
-  });
-  printNote(`Wrote ${html}`, 'dim');
-  return ExitCode.Success;
+  process.stdout.write(check ? renderFaults(analysed) : renderTable(analysed));
+  if (html !== undefined) await writePage(html, analysed);
+  return check && analysed.rows.some(({ faults }) => faults) ? FAULTS_FOUND : ExitCode.Success;
 }

@@ -1,16 +1,19 @@
-import { durationOf, isCall, type MethodSummary, type Row, type Totals } from './model.js';
+import { type Badge, badgeOf, durationOf, type MethodSummary, type Row, type Totals } from './model.js';
 
 function sum<Item>(items: readonly Item[], amount: (item: Item) => number | boolean): number {
   return items.reduce((total, item) => total + Number(amount(item)), 0);
 }
 
-/** The figures of some rows. A cancelled call counts by what came of it: an error, or no answer. */
+/** The figures of some rows. */
 export function totalsOf(rows: readonly Row[]): Totals {
+  const badged = (badge: Badge): number => sum(rows, (row) => badgeOf(row) === badge);
   return {
-    calls: sum(rows, isCall),
+    calls: sum(rows, ({ kind }) => kind === 'call'),
     notifications: sum(rows, ({ kind }) => kind === 'notification'),
-    errors: sum(rows, ({ problem }) => problem !== undefined),
-    unanswered: sum(rows, (row) => isCall(row) && row.answer === undefined),
+    error: badged('error'),
+    unanswered: badged('unanswered'),
+    fault: badged('fault'),
+    cancelled: badged('cancelled'),
     bytes: sum(rows, ({ first, answer }) => first.bytes + (answer?.bytes ?? 0)),
   };
 }
@@ -29,11 +32,10 @@ export function summariseMethods(rows: readonly Row[]): MethodSummary[] {
   }
   const summaries = Array.from(groups.values(), (group) => {
     const { method, direction } = group[0] as Row;
-    const { errors, unanswered, bytes } = totalsOf(group);
     const times = group.flatMap((row) => durationOf(row) ?? []).sort((a, b) => a - b);
     const [median, slowest] = [medianOf(times), times.at(-1)];
     const total = times.length > 0 ? sum(times, (time) => time) : undefined;
-    return { method, direction, count: group.length, errors, unanswered, median, slowest, total, bytes };
+    return { ...totalsOf(group), method, direction, count: group.length, median, slowest, total };
   });
   const weight = ({ total, unanswered }: MethodSummary): number => total ?? (unanswered > 0 ? 0 : -1);
   return summaries.sort((a, b) => weight(b) - weight(a) || b.count - a.count);

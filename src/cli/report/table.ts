@@ -1,6 +1,6 @@
 import { inertLine, paint, type Style } from '../terminal.js';
 import { counted, showCount, showDuration } from '../units.js';
-import { ARROWS, type MethodSummary, type Report } from './model.js';
+import { ARROWS, isCrash, type MethodSummary, type Report } from './model.js';
 
 const LONGEST_METHOD = 80;
 
@@ -21,15 +21,22 @@ const showTime = (ms: number | undefined): string => (ms === undefined ? '-' : s
 const COLUMNS: readonly Column[] = [
   { title: '  method', cell: showMethod },
   { title: 'count', cell: ({ count }) => String(count) },
-  { title: 'errors', cell: ({ errors }) => String(errors), alarm: 'red' },
+  { title: 'errors', cell: ({ error }) => String(error), alarm: 'red' },
   { title: 'unanswered', cell: ({ unanswered }) => String(unanswered), alarm: 'yellow' },
   { title: 'median', cell: ({ median }) => showTime(median) },
   { title: 'slowest', cell: ({ slowest }) => showTime(slowest) },
   { title: 'bytes', cell: ({ bytes }) => String(bytes) },
 ];
 
+/** How many calls and notifications a report has, in words. */
+export function showTraffic({ totals, traces }: Report): string {
+  const joined = traces > 1 ? ` of ${traces} traces` : '';
+  return `${counted(totals.calls, 'call')} and ${counted(totals.notifications, 'notification')}${joined}`;
+}
+
 /** The table by method, for stdout. */
-export function renderTable({ methods, totals, duration }: Report): string {
+export function renderTable(report: Report): string {
+  const { rows, methods, totals, duration } = report;
   const columns = COLUMNS.map(({ title, cell, alarm }, index) => {
     const cells = methods.map(cell);
     const width = cells.reduce((widest, text) => Math.max(widest, text.length), title.length);
@@ -38,8 +45,9 @@ export function renderTable({ methods, totals, duration }: Report): string {
     return [pad(title, 'bold'), ...cells.map((text) => pad(text, text === '0' ? undefined : alarm))];
   });
   const lines = Array.from({ length: methods.length + 1 }, (_, line) => columns.map((cells) => cells[line]).join('  '));
-  const traffic = `${counted(totals.calls, 'call')} and ${counted(totals.notifications, 'notification')}`;
-  const trouble = `${counted(totals.errors, 'error')}, ${showCount(totals.unanswered)} unanswered`;
+  const trouble = `${counted(totals.error, 'error')}, ${showCount(totals.unanswered)} unanswered`;
   const legend = `${ARROWS.out} to the server, ${ARROWS.in} from it`;
-  return `${lines.join('\n')}\n\n${traffic} in ${showDuration(duration)}; ${trouble}. ${legend}.\n`;
+  const crashes = rows.filter(isCrash).map(({ hint }) => `${paint(process.stdout, 'red', inertLine(hint))}\n`);
+  const summary = `${showTraffic(report)} in ${showDuration(duration)}; ${trouble}. ${legend}.`;
+  return `${lines.join('\n')}\n\n${summary}\n${crashes.join('')}`;
 }

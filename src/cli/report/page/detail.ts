@@ -1,78 +1,114 @@
-import { layOutJson } from '../../json-layout.js';
 import { showBytes, showDuration } from '../../units.js';
-import { durationOf, isCall, type Row, type RowKind, type Sighting } from '../model.js';
-import { byId, element } from './dom.js';
+import { badgeOf, durationOf, fateOf, type Report, type Row, type RowKind, type Sighting } from '../model.js';
+import { showClock } from './clock.js';
+import { button, byId, element } from './dom.js';
+import { renderJson, renderText } from './folding.js';
 
-/** Past this many characters a message is shown without colours, which cost an element for each piece. */
-const LONGEST_COLOURED = 50_000;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colours start with an escape.
+const COLOURS = /\x1b\[[\d;]*m/g;
+const COPIED_MS = 1500;
+const NEARBY_LINES = 40;
 
 const MEANINGS: Record<RowKind, string> = {
-  answered: 'Call',
-  error: 'Call',
-  cancelled: 'Cancelled call',
-  unanswered: 'Unanswered call',
+  call: 'Call',
   notification: 'Notification',
-  stray: 'Answer to no call',
+  stray: 'Answer',
+  unreadable: 'Unreadable message',
   noise: 'Text between messages',
-  broken: 'Unreadable message',
+  log: 'Log text',
+  exit: 'Exit status',
 };
 
-/** Drops the escapes that JSON does not need, such as Neovim's `\/` and Python's `\u00e9`. */
-function readable(string: string): string {
-  try {
-    return JSON.stringify(JSON.parse(string));
-  } catch {
-    // The message was shortened inside this string.
-    return string;
-  }
+/** Copies from the trace and not from the page, where a text is folded and a browser would change its spaces. */
+function copyButton(text: string, label: string): HTMLElement {
+  const copy = async (): Promise<void> => {
+    try {
+      await navigator.clipboard.writeText(text);
+      made.textContent = 'Copied';
+    } catch {
+      made.textContent = 'The browser refuses to copy';
+    }
+    setTimeout(() => made.replaceChildren(label), COPIED_MS);
+  };
+  const made = button('copy', copy, label);
+  made.ariaLive = 'polite';
+  return made;
 }
 
-function renderJson(json: string): HTMLElement {
-  const pieces = [...layOutJson(json)];
-  if (json.length > LONGEST_COLOURED) return element('pre', '', pieces.map(([, text]) => text).join(''));
-  let line = element('div', 'json-line');
-  const block = element('pre', '', line);
-  for (const [kind, text] of pieces) {
-    const [start = '', next] = text.split('\n');
-    line.append(
-      kind === 'punctuation' ? start : element('span', `json-${kind}`, kind === 'string' ? readable(text) : text),
-    );
-    if (next === undefined) continue;
-    // An element for each line lets a long one wrap under its own indent.
-    line = block.appendChild(element('div', 'json-line', next));
-    line.style.setProperty('--indent', `${next.length - next.trimStart().length + 2}ch`);
-  }
-  return block;
-}
-
-function renderSighting(title: string, { at, bytes, line, text, isShortened }: Sighting, isJson = true): HTMLElement {
-  const facts = `at ${(at / 1000).toFixed(3)} s · ${showBytes(bytes)} · line ${line}`;
+function renderSection(title: string, facts: string, copy: HTMLElement, ...content: (Node | string)[]): HTMLElement {
   return element(
     'section',
-    'message',
-    element('h3', '', title, element('span', 'facts', facts)),
-    isJson ? renderJson(text) : element('pre', '', text),
-    isShortened ? element('p', 'hint', `Shortened. Line ${line} of the trace file has all of it.`) : '',
+    '',
+    element('div', 'section-head', element('h3', '', title), element('span', 'facts', facts), copy),
+    ...content,
   );
 }
 
+const renderLog = (text: string): HTMLElement => element('pre', '', renderText(text.replace(COLOURS, '')));
+
+function renderSighting(title: string, { time, bytes, line, text, isShortened }: Sighting, isJson = true): HTMLElement {
+  return renderSection(
+    title,
+    `${showClock(time)} · ${showBytes(bytes)} · line ${line}`,
+    copyButton(text, isShortened ? 'Copy the start' : 'Copy'),
+    isJson ? element('pre', 'json', renderJson(text)) : renderLog(text),
+    isShortened ? element('p', 'aside', `Shortened. Line ${line} of the trace file has all of it.`) : '',
+  );
+}
+
+function renderExcerpt(title: string, log: string): HTMLElement {
+  return renderSection(title, '', copyButton(log, 'Copy'), renderLog(log));
+}
+
+/** A line of the log with those that came right before and after it, since a stack trace is of use only whole. */
+function passageOf(row: Row, rows: readonly Row[]): string {
+  const index = rows.indexOf(row);
+  const belongs = (at: number): boolean =>
+    Math.abs(at - index) <= NEARBY_LINES && rows[at]?.kind === 'log' && rows[at].trace === row.trace;
+  let [from, to] = [index, index];
+  while (belongs(from - 1)) from--;
+  while (belongs(to + 1)) to++;
+  return rows
+    .slice(from, to + 1)
+    .map(({ first }) => first.text)
+    .join('\n');
+}
+
+function renderContent(row: Row, rows: readonly Row[]): HTMLElement[] {
+  const { kind, first, answer, lastWords } = row;
+  if (kind === 'exit') return lastWords ? [renderExcerpt('Its log ends with', lastWords)] : [];
+  if (kind === 'call') {
+    const absent = element('p', 'aside', 'The trace ends with no answer to this call.');
+    return [renderSighting('Request', first), answer ? renderSighting('Answer', answer) : absent];
+  }
+  const content = renderSighting('Content', first, kind === 'notification' || kind === 'stray');
+  const passage = kind === 'log' ? passageOf(row, rows) : first.text;
+  return passage === first.text ? [content] : [content, renderExcerpt('With the lines around it', passage)];
+}
+
+/** All that is to be said of how a row ended, each thing once. */
+function outcomesOf(row: Row): string[] {
+  const said = [row.kind === 'exit' ? row.first.text : row.error, fateOf(row)];
+  const faults = row.faults?.filter(({ cause }) => !said.includes(cause)) ?? [];
+  const others = faults.map(({ name, cause }) => (row.kind === 'noise' ? name : `${name}: ${cause}`));
+  return [...said, ...others].filter((text) => text !== undefined);
+}
+
 /** Shows a row's messages in the side panel. */
-export function showDetail(row: Row): void {
-  const { kind, direction, method, id, first, answer, problem } = row;
-  const duration = durationOf(row);
+export function showDetail(row: Row, { rows, traces }: Report): void {
+  const { kind, direction, method, id, trace, answer } = row;
   const facts = [
     `${MEANINGS[kind]} from the ${direction === 'out' ? 'client' : 'server'}`,
     id !== undefined && `id ${id}`,
-    duration !== undefined && `answered in ${showDuration(duration)}`,
+    answer && `answered in ${showDuration(durationOf(row) as number)}`,
+    traces > 1 && `trace ${trace}`,
   ];
   const panel = byId('detail');
   panel.replaceChildren(
     element('h2', '', method),
     element('p', 'facts', facts.filter(Boolean).join(' · ')),
-    problem === undefined ? '' : element('p', 'problem', problem),
-    renderSighting(isCall(row) ? 'Request' : 'Content', first, kind !== 'noise' && kind !== 'broken'),
-    answer ? renderSighting('Answer', answer) : '',
-    isCall(row) && !answer ? element('p', 'hint', 'The trace ends with no answer to this call.') : '',
+    ...outcomesOf(row).map((text) => element('p', `problem ${badgeOf(row) ?? 'cancelled'}`, renderText(text))),
+    ...renderContent(row, rows),
   );
   panel.scrollTop = 0;
 }

@@ -11,7 +11,14 @@ export function element(tag: string, className: string, ...children: readonly (N
   return made;
 }
 
-/** A stretch of the trace, in ms since its start. */
+/** Makes a button. */
+export function button(className: string, onClick: () => void, ...children: readonly (Node | string)[]): HTMLElement {
+  const made = element('button', className, ...children);
+  made.addEventListener('click', onClick);
+  return made;
+}
+
+/** A stretch of the trace, in ms since 1970. */
 export interface Span {
   readonly from: number;
   readonly to: number;

@@ -1,15 +1,18 @@
-// The report's script: it joins the toolbar to the views.
+// The report's script: it joins the toolbar to the views. All that chooses the rows is kept in the toolbar's controls.
 import { counted, showCount } from '../../units.js';
 import type { Report } from '../model.js';
 import { showDetail } from './detail.js';
 import { byId } from './dom.js';
-import { showHeader, showMethods } from './figures.js';
-import { chooseRows, exactly } from './filter.js';
+import { chooseRows } from './filter.js';
+import { markCount, showHeader } from './header.js';
+import { listenToKeys } from './keys.js';
+import { showMethods } from './methods.js';
 import { Overview } from './overview.js';
+import { exactly } from './search.js';
 import { Timeline } from './timeline.js';
 
 const report: Report = JSON.parse(byId('report').textContent ?? '');
-const whole = { from: Math.min(report.rows[0]?.first.at ?? 0, 0), to: Math.max(report.duration, 1) };
+const whole = { from: report.start, to: report.start + Math.max(report.duration, 1) };
 
 const filter = byId<HTMLInputElement>('filter');
 const show = byId<HTMLSelectElement>('show');
@@ -17,7 +20,10 @@ const order = byId<HTMLSelectElement>('order');
 const scale = byId<HTMLSelectElement>('scale');
 
 const overview: Overview = new Overview(whole, (time) => timeline.goTo(time));
-const timeline = new Timeline({ selected: showDetail, moved: (span) => overview.frame(span) });
+const timeline = new Timeline(whole, {
+  selected: (row) => showDetail(row, report),
+  moved: (span) => overview.frame(span),
+});
 
 function update(): void {
   const rows = chooseRows(report.rows, { text: filter.value, show: show.value, order: order.value });
@@ -25,21 +31,33 @@ function update(): void {
   byId('count').textContent = rows.length === report.rows.length ? total : `${showCount(rows.length)} of ${total}`;
   byId('empty').textContent = report.rows.length === 0 ? 'The trace has no traffic.' : 'Nothing matches.';
   byId('empty').hidden = rows.length > 0;
+  markCount(show.value);
   overview.show(rows);
-  timeline.show(rows);
+  timeline.show(rows, filter.value);
 }
 
-for (const control of [filter, show, order]) control.addEventListener('input', update);
-scale.addEventListener('input', () => timeline.scaleTo(scale.value === 'trace' ? whole : undefined));
-document.addEventListener('keydown', (event) => {
-  if (event.key !== '/' || event.target === filter) return;
-  event.preventDefault();
-  filter.focus();
-});
-
-showHeader(report);
-showMethods(report, (method) => {
-  filter.value = filter.value === exactly(method) ? '' : exactly(method);
+function choose(text: string, shown: string): void {
+  filter.value = text;
+  show.value = shown;
   update();
+}
+
+const rescale = (): void => timeline.fitWhole(scale.value === 'trace');
+
+for (const control of [filter, show, order]) control.addEventListener('input', update);
+scale.addEventListener('input', rescale);
+// After Back, a browser refills the controls only once this script has run, and sends them no event.
+for (const listener of [rescale, update]) addEventListener('pageshow', listener);
+listenToKeys(timeline, filter);
+
+showHeader(report, {
+  counted: (shown) => choose('', show.value === shown && filter.value === '' ? 'all' : shown),
+  crashed(row) {
+    choose('', 'all');
+    timeline.select(row);
+  },
 });
-update();
+showMethods(report.methods, ({ direction, method }) => {
+  const term = exactly(direction, method);
+  choose(filter.value === term ? '' : term, 'all');
+});

@@ -1,4 +1,4 @@
-import type { Row } from '../model.js';
+import { type Badge, badgeOf, endOf, type Row } from '../model.js';
 import { byId, placeOver, type Span } from './dom.js';
 
 const BIN_PIXELS = 4;
@@ -8,18 +8,18 @@ const MARK_PIXELS = 4;
 interface Bin {
   out: number;
   in: number;
-  trouble?: 'error' | 'unanswered';
+  trouble?: Badge;
 }
 
 function toBins(rows: readonly Row[], whole: Span, count: number): Bin[] {
   const bins = Array.from({ length: count }, (): Bin => ({ out: 0, in: 0 }));
-  const indexOf = (at: number): number =>
-    Math.min(Math.max(Math.floor((count * (at - whole.from)) / (whole.to - whole.from)), 0), count - 1);
-  for (const { kind, direction, first, answer } of rows) {
-    const start = indexOf(first.at);
-    for (const bin of bins.slice(start, indexOf((answer ?? first).at) + 1)) bin[direction]++;
-    if (kind === 'error' || kind === 'broken') (bins[start] as Bin).trouble = 'error';
-    else if (kind === 'unanswered') (bins[start] as Bin).trouble ??= kind;
+  const indexOf = (time: number): number =>
+    Math.min(Math.max(Math.floor((count * (time - whole.from)) / (whole.to - whole.from)), 0), count - 1);
+  for (const row of rows) {
+    const start = indexOf(row.first.time);
+    for (const bin of bins.slice(start, indexOf(endOf(row)) + 1)) bin[row.direction]++;
+    const [bin, badge] = [bins[start] as Bin, badgeOf(row)];
+    if (badge && badge !== 'cancelled' && bin.trouble !== 'error') bin.trouble = badge;
   }
   return bins;
 }

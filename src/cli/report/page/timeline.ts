@@ -1,13 +1,11 @@
-import { showDuration } from '../../units.js';
-import { ARROWS, durationOf, isCall, type Row } from '../model.js';
+import { durationOf, endOf, type Row } from '../model.js';
 import { axisOf } from './axis.js';
 import { byId, element, placeOver, type Span } from './dom.js';
+import { renderRow } from './row.js';
 
-const ROW_PIXELS = 24;
 /** Browsers cap an element's height, so past this a pixel of scrolling moves by more than a pixel of rows. */
 const MOST_PIXELS = 10_000_000;
 const SHORTEST_SPAN_MS = 1;
-const LONGEST_LABEL = 200;
 
 /** What a timeline reports. */
 interface TimelineEvents {
@@ -16,37 +14,12 @@ interface TimelineEvents {
   moved(span: Span): void;
 }
 
-function spanOf(rows: readonly Row[]): Span {
-  if (rows.length === 0) return { from: 0, to: SHORTEST_SPAN_MS };
-  const from = Math.min(...rows.map(({ first }) => first.at));
-  const to = Math.max(...rows.map(({ first, answer }) => (answer ?? first).at));
-  // The margin leaves room to see that an unanswered call runs on.
+function spanOf(rows: readonly Row[], whole: Span): Span {
+  if (rows.length === 0) return whole;
+  const from = Math.min(...rows.map(({ first }) => first.time));
+  // A call that never ends would squeeze all the others, so it runs off the edge, and the margin leaves room for that.
+  const to = Math.max(...rows.map((row) => (durationOf(row) === undefined ? row.first.time : endOf(row))));
   return { from, to: from + Math.max(to - from, SHORTEST_SPAN_MS) * 1.04 };
-}
-
-function renderMark(row: Row, span: Span): HTMLElement {
-  const from = row.first.at;
-  const to = row.kind === 'unanswered' ? Infinity : (row.answer?.at ?? from);
-  return placeOver(element('span', isCall(row) ? 'bar' : 'dot'), { from, to }, span);
-}
-
-function renderRow(row: Row, span: Span): HTMLElement {
-  const { kind, direction, method, id = '' } = row;
-  const duration = durationOf(row);
-  const name = element('span', 'name', method.slice(0, LONGEST_LABEL));
-  const isFlagged = kind === 'error' || kind === 'unanswered' || kind === 'cancelled';
-  const rendered = element(
-    'div',
-    `row columns ${direction} ${kind}`,
-    element('span', 'arrow', ARROWS[direction]),
-    element('span', 'method', name, isFlagged ? element('span', 'badge', kind) : ''),
-    element('span', 'number id', id.slice(0, LONGEST_LABEL)),
-    element('span', 'number', duration === undefined ? '' : showDuration(duration)),
-    element('span', 'track', renderMark(row, span)),
-  );
-  rendered.role = 'option';
-  name.title = name.textContent ?? '';
-  return rendered;
 }
 
 /** The list of rows with their bars. Only the rows on screen exist as elements, so its length does not matter. */
@@ -54,41 +27,73 @@ export class Timeline {
   readonly #scroller = byId('scroller');
   readonly #list = byId('rows');
   readonly #ticks = byId('ticks');
+  readonly #whole: Span;
   readonly #events: TimelineEvents;
   #rows: readonly Row[] = [];
-  #fixedSpan: Span | undefined;
+  /** The text of the search that chose the rows. */
+  #searched = '';
+  #fitsWhole = false;
   #selected: Row | undefined;
 
-  constructor(events: TimelineEvents) {
+  constructor(whole: Span, events: TimelineEvents) {
+    this.#whole = whole;
     this.#events = events;
     this.#scroller.addEventListener('scroll', () => this.#render());
-    this.#scroller.addEventListener('keydown', (event) => this.#onKey(event));
-    new ResizeObserver(() => this.#render()).observe(this.#scroller);
+    new ResizeObserver(() => this.#scrollTo(this.#top)).observe(this.#scroller);
   }
 
-  /** Lists these rows, from the top. */
-  show(rows: readonly Row[]): void {
+  /** How many rows fit on the screen. */
+  get screenful(): number {
+    return Math.floor(this.#scroller.clientHeight / this.#rowPixels);
+  }
+
+  /** Lists these rows: around the selected one if it is among them, and else from the top. */
+  show(rows: readonly Row[], searched: string): void {
+    this.#searched = searched;
     this.#rows = rows;
-    this.#list.style.height = `${Math.min(rows.length * ROW_PIXELS, MOST_PIXELS)}px`;
-    this.#scrollTo(0);
+    this.#centre(this.#selectedIndex);
   }
 
-  /** Fixes the axis to a span, or with none lets it follow the rows on screen. */
-  scaleTo(span: Span | undefined): void {
-    this.#fixedSpan = span;
+  /** Fixes the axis to the whole trace, or lets it follow the rows on screen. */
+  fitWhole(fitsWhole: boolean): void {
+    this.#fitsWhole = fitsWhole;
     this.#render();
   }
 
   /** Brings the row that starts nearest to a time to the middle of the screen. */
   goTo(time: number): void {
-    const distances = this.#rows.map(({ first }) => Math.abs(first.at - time));
-    const nearest = distances.indexOf(distances.reduce((a, b) => Math.min(a, b), Infinity));
-    this.#scrollTo(nearest * ROW_PIXELS - this.#scroller.clientHeight / 2);
+    const distances = this.#rows.map(({ first }) => Math.abs(first.time - time));
+    this.#centre(distances.indexOf(distances.reduce((a, b) => Math.min(a, b), Infinity)));
+  }
+
+  /** Selects a row, and scrolls no further than it takes to show it. */
+  select(row: Row): void {
+    this.#selected = row;
+    this.#events.selected(row);
+    const top = this.#selectedIndex * this.#rowPixels;
+    this.#scrollTo(Math.min(Math.max(this.#top, top + this.#rowPixels - this.#scroller.clientHeight), top));
+  }
+
+  /** Moves the selection by some rows, or with none starts at the top of the screen. */
+  step(rows: number): void {
+    const selected = this.#selectedIndex;
+    const current = selected === -1 ? Math.ceil(this.#top / this.#rowPixels) - 1 : selected;
+    const row = this.#rows[Math.min(Math.max(current + rows, 0), this.#rows.length - 1)];
+    if (row) this.select(row);
+  }
+
+  get #selectedIndex(): number {
+    return this.#selected ? this.#rows.indexOf(this.#selected) : -1;
+  }
+
+  /** The style sheet gives a row two lines where the list is narrow. */
+  get #rowPixels(): number {
+    return Number.parseInt(getComputedStyle(this.#list).getPropertyValue('--row'), 10);
   }
 
   /** Pixels of rows for each pixel of scrolling. */
   get #gearing(): number {
-    const [height, screen] = [this.#rows.length * ROW_PIXELS, this.#scroller.clientHeight];
+    const [height, screen] = [this.#rows.length * this.#rowPixels, this.#scroller.clientHeight];
     return height > MOST_PIXELS ? (height - screen) / (MOST_PIXELS - screen) : 1;
   }
 
@@ -96,56 +101,58 @@ export class Timeline {
     return Math.max(this.#scroller.scrollTop, 0) * this.#gearing;
   }
 
+  #centre(index: number): void {
+    this.#scrollTo((index - Math.floor(this.screenful / 2)) * this.#rowPixels);
+  }
+
   #scrollTo(top: number): void {
+    this.#list.style.height = `${Math.min(this.#rows.length * this.#rowPixels, MOST_PIXELS)}px`;
     this.#scroller.scrollTop = top / this.#gearing;
     this.#render();
   }
 
   #render(): void {
-    const top = this.#top;
-    const first = Math.floor(top / ROW_PIXELS);
-    const onScreen = this.#rows.slice(first, Math.ceil((top + this.#scroller.clientHeight) / ROW_PIXELS));
-    const covered = spanOf(onScreen);
-    const span = this.#fixedSpan ?? covered;
+    const [top, rowPixels] = [this.#top, this.#rowPixels];
+    const { scrollTop, clientHeight } = this.#scroller;
+    const first = Math.floor(top / rowPixels);
+    const onScreen = this.#rows.slice(first, Math.ceil((top + clientHeight) / rowPixels));
+    const covered = spanOf(onScreen, this.#whole);
+    const span = this.#fitsWhole ? this.#whole : covered;
     const rendered = onScreen.map((row, offset) => {
-      const item = renderRow(row, span);
-      item.style.top = `${this.#scroller.scrollTop - top + (first + offset) * ROW_PIXELS}px`;
-      item.ariaSelected = String(row === this.#selected);
-      item.addEventListener('click', () => this.#select(row));
+      const item = this.#renderOption(row, first + offset, span);
+      item.style.top = `${scrollTop - top + (first + offset) * rowPixels}px`;
       return item;
     });
     this.#list.replaceChildren(...rendered);
+    const active = rendered.find(({ ariaSelected }) => ariaSelected === 'true');
+    this.#scroller.setAttribute('aria-activedescendant', active?.id ?? '');
     this.#renderAxis(span);
     this.#events.moved(covered);
   }
 
+  #renderOption(row: Row, index: number, span: Span): HTMLElement {
+    return Object.assign(renderRow(row, span, this.#searched), {
+      id: `row-${index}`,
+      role: 'option',
+      ariaSelected: String(row === this.#selected),
+      ariaPosInSet: String(index + 1),
+      ariaSetSize: String(this.#rows.length),
+      onclick: () => this.select(row),
+    });
+  }
+
   #renderAxis(span: Span): void {
     const width = this.#ticks.clientWidth;
-    const { step, ticks } = axisOf(span, width);
-    const marks = ticks.map(({ at, label }) => placeOver(element('span', 'tick', label), { from: at, to: at }, span));
-    this.#ticks.replaceChildren(...(this.#rows.length > 0 ? marks : []));
+    const { step, ticks } = axisOf(span, width, this.#whole);
     const pixels = (ms: number): string => `${(width * ms) / (span.to - span.from)}px`;
-    this.#list.style.setProperty('--grid-start', pixels((ticks[0]?.at ?? 0) - span.from));
+    const marks = ticks.map(({ time, label }) => {
+      const mark = placeOver(element('span', 'tick', label), { from: time, to: time }, span);
+      mark.style.setProperty('--before', pixels(time - span.from));
+      mark.style.setProperty('--after', pixels(span.to - time));
+      return mark;
+    });
+    this.#ticks.replaceChildren(...(this.#rows.length > 0 ? marks : []));
+    this.#list.style.setProperty('--grid-start', pixels((ticks[0]?.time ?? span.from) - span.from));
     this.#list.style.setProperty('--grid-step', pixels(step));
-  }
-
-  #select(row: Row): void {
-    this.#selected = row;
-    this.#render();
-    this.#events.selected(row);
-  }
-
-  #onKey(event: KeyboardEvent): void {
-    const screen = this.#scroller.clientHeight;
-    const page = Math.floor(screen / ROW_PIXELS);
-    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: Infinity, Home: -Infinity };
-    const step = steps[event.key as keyof typeof steps];
-    if (step === undefined || this.#rows.length === 0) return;
-    event.preventDefault();
-    const selected = this.#selected ? this.#rows.indexOf(this.#selected) : -1;
-    const current = selected === -1 ? Math.ceil(this.#top / ROW_PIXELS) - 1 : selected;
-    const index = Math.min(Math.max(current + step, 0), this.#rows.length - 1);
-    this.#scrollTo(Math.min(Math.max(this.#top, (index + 1) * ROW_PIXELS - screen), index * ROW_PIXELS));
-    this.#select(this.#rows[index] as Row);
   }
 }

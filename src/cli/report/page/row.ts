@@ -1,0 +1,56 @@
+import { showDuration } from '../../units.js';
+import { ARROWS, badgeOf, durationOf, endOf, fateOf, type Row } from '../model.js';
+import { showClock } from './clock.js';
+import { element, placeOver, type Span } from './dom.js';
+import { findMatch } from './search.js';
+
+const LONGEST_LABEL = 200;
+
+/** Text that its column may cut short, and that shows whole under the pointer. */
+function label(className: string, text: string): HTMLElement {
+  const made = element('span', className, text.slice(0, LONGEST_LABEL));
+  made.title = text.slice(0, LONGEST_LABEL);
+  return made;
+}
+
+/** What went wrong, to stand above the bar. */
+function captionOf(row: Row): string | undefined {
+  if (row.kind === 'exit') return undefined;
+  return row.error ?? fateOf(row) ?? row.faults?.[0]?.name;
+}
+
+function renderTrack(row: Row, span: Span): HTMLElement {
+  const mark = element('span', row.kind === 'call' ? 'bar' : 'dot');
+  placeOver(mark, { from: row.first.time, to: endOf(row) }, span);
+  const caption = captionOf(row);
+  const isLate = row.first.time > (span.from + span.to) / 2;
+  return element(
+    'span',
+    'track',
+    caption === undefined ? '' : label(isLate ? 'caption late' : 'caption', caption),
+    mark,
+  );
+}
+
+/** The row's hint, or if a search found the row, the place where it did. */
+function renderHint(row: Row, searched: string): HTMLElement {
+  const match = findMatch(row, searched);
+  return match ? element('span', 'hint', match[0], element('mark', '', match[1]), match[2]) : label('hint', row.hint);
+}
+
+/** One line of the timeline, whose track shows `span`. */
+export function renderRow(row: Row, span: Span, searched: string): HTMLElement {
+  const { kind, direction, method, id = '', first } = row;
+  const [badge, duration] = [badgeOf(row), durationOf(row)];
+  const summary = [label('name', method), badge ? element('span', 'badge', badge) : '', renderHint(row, searched)];
+  return element(
+    'div',
+    `row columns ${direction} ${kind} ${badge ?? ''}`,
+    element('span', 'clock', showClock(first.time)),
+    element('span', 'arrow', ARROWS[direction]),
+    element('span', 'summary', ...summary),
+    label('number id', id),
+    element('span', 'number duration', duration === undefined ? '' : showDuration(duration)),
+    renderTrack(row, span),
+  );
+}

@@ -1,0 +1,79 @@
+import type { Direction } from '../../trace-file.js';
+import type { Row } from '../model.js';
+
+const TERM = /-?(?:in:|out:)?"(?:[^"\\]|\\.)*"|\S+/g;
+const EXACT = /^(?:(in|out):)?(".*")$/;
+/** A negative number is not among these, since it is more likely an error's code. */
+const EXCLUDING = /^-\D/;
+/** JSON's escapes of printable characters, such as Neovim's `\/` and Python's `\u00e9`. */
+const ESCAPE = /\\(?:u([\da-f]{4})|([/\\"]))/gi;
+/** How many characters are shown before a match, and after it. */
+const [BEFORE, AFTER] = [12, 100];
+
+type Test = (row: Row) => boolean;
+
+/** The term that matches one method in one direction, and no other. */
+export function exactly(direction: Direction, method: string): string {
+  return `${direction}:${JSON.stringify(method)}`;
+}
+
+const texts = new WeakMap<Row, string>();
+
+/** A row's messages, as a person would type them. */
+function textOf(row: Row): string {
+  if (row.kind === 'log' || row.kind === 'noise') return row.first.text;
+  const unescaped = (_: string, code: string, plain: string): string =>
+    plain ?? String.fromCharCode(Number.parseInt(code, 16));
+  const text = texts.get(row) ?? `${row.first.text} ${row.answer?.text ?? ''}`.replace(ESCAPE, unescaped);
+  texts.set(row, text);
+  return text;
+}
+
+/** Finds a word or a quoted phrase in any case. A file's name is also found as a part of a URL. */
+function patternOf(term: string): RegExp {
+  const words = term.replace(/^"(.+)"$/, '$1');
+  const spellings = [words, encodeURI(words.replace(/\p{Surrogate}/gu, ''))];
+  return new RegExp(spellings.map((text) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')).join('|'), 'i');
+}
+
+/** Matches the methods that a term names: a quoted one whole, and any other by a part. */
+function naming(term: string): Test {
+  const [, direction, quoted] = EXACT.exec(term) ?? [];
+  const pattern = patternOf(term);
+  if (quoted === undefined) return ({ method }) => pattern.test(method);
+  return (row) => (direction ?? row.direction) === row.direction && JSON.stringify(row.method) === quoted;
+}
+
+/** Matches the rows that have a term anywhere, or the id that it gives. */
+function holding(term: string): Test {
+  if (term.startsWith('id:')) return ({ id }) => id === term.slice(3) || id === JSON.stringify(term.slice(3));
+  const pattern = patternOf(term);
+  return (row) => pattern.test(row.method) || pattern.test(textOf(row));
+}
+
+/** The rows that hold every word, though of the words that name methods any one will do. `-word` leaves methods out. */
+export function search(rows: readonly Row[], searched: string): Row[] {
+  const methods: Test[] = [];
+  const required: Test[] = [];
+  for (const term of searched.match(TERM) ?? []) {
+    const names = naming(EXCLUDING.test(term) ? term.slice(1) : term);
+    if (EXCLUDING.test(term)) required.push((row) => !names(row));
+    else if (rows.some(names)) methods.push(EXACT.test(term) ? names : holding(term));
+    else required.push(holding(term));
+  }
+  const isNamed: Test = (row) => methods.length === 0 || methods.some((test) => test(row));
+  return rows.filter((row) => isNamed(row) && required.every((test) => test(row)));
+}
+
+/** Why a search found a row, unless its method shows that: the text before a match, the match, and the text after it. */
+export function findMatch(row: Row, searched: string): [string, string, string] | undefined {
+  for (const term of searched.match(TERM) ?? []) {
+    const pattern = patternOf(term);
+    const match = pattern.test(row.method) ? null : (pattern.exec(row.hint) ?? pattern.exec(textOf(row)));
+    if (!match) continue;
+    const { 0: found, index, input } = match;
+    const before = index > BEFORE ? `…${input.slice(index - BEFORE, index)}` : input.slice(0, index);
+    return [before, found, input.slice(index + found.length, index + found.length + AFTER)];
+  }
+  return undefined;
+}

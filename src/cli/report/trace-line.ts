@@ -1,0 +1,81 @@
+import { defaultLimits, hasRoundedIds, isMembers, type Members, restoreExactIds, Skimmer, skim } from '../../base.js';
+import { toJson } from '../json-output.js';
+import type { Exit, Passage } from '../trace-file.js';
+
+const MESSAGE_KEY = /"message"\s*:/;
+/** The last time that a `Date` can hold. */
+const LATEST_TIME = 8.64e15;
+
+/** One thing that a trace shows, whatever its format. */
+export interface TraceLine extends Passage {
+  /** Its number in the file. */
+  readonly line: number;
+  readonly bytes: number;
+  /** The message's JSON, or what passed in place of a message. */
+  readonly text: string;
+  /** Absent for text. */
+  readonly message?: unknown;
+  /** Why `text` could not be read as a message, if it was meant as one. */
+  readonly problem?: string | undefined;
+  /** Where `text` was logged, if not between the messages. */
+  readonly log?: 'stderr' | 'output' | undefined;
+  readonly exit?: Exit | undefined;
+}
+
+/** The start of one of the traces in a file. */
+export interface TraceStart {
+  /** Whether it begins where the connection does. If not, it may hold answers to earlier calls. */
+  readonly isWhole: boolean;
+}
+
+/** The value of a JSON text, or `undefined` if it is none. */
+export function tryParse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The length in bytes of the object or list with which some JSON starts. */
+const lengthOfFirst = (json: Uint8Array): number => new Skimmer(defaultLimits).push(json);
+
+/** The message as the line spells it, since parsing has rounded large numbers. */
+function jsonOfMessage(entry: Members, text: string): string {
+  const key = MESSAGE_KEY.exec(text);
+  // With no other object or list in the entry, the first such key is the entry's own.
+  const nested = Object.values(entry).filter((value) => typeof value === 'object' && value !== null);
+  if (!key || nested.length !== 1 || nested[0] !== entry.message) return JSON.stringify(entry.message);
+  const rest = text.slice(key.index + key[0].length);
+  if (Object.keys(entry).at(-1) === 'message') return rest.slice(0, rest.lastIndexOf('}')).trim();
+  const bytes = Buffer.from(rest);
+  return bytes.toString('utf8', 0, lengthOfFirst(bytes)).trim();
+}
+
+/** Each entry of a batch as the batch's JSON spells it. */
+export function jsonOfEntries(batch: readonly unknown[], json: string): string[] {
+  if (!batch.every(isMembers)) return batch.map(toJson);
+  let rest = Buffer.from(json);
+  return batch.map(() => {
+    const entry = rest.subarray(rest.indexOf('{'));
+    const length = lengthOfFirst(entry);
+    rest = entry.subarray(length);
+    return entry.toString('utf8', 0, length);
+  });
+}
+
+/** Reads an entry that was parsed from `source`. Returns nothing if it lacks a direction, a time or a content. */
+export function toTraceLine(entry: Members, source: string, line: number, passage = entry): TraceLine | undefined {
+  const { direction, time } = passage;
+  if (direction !== 'in' && direction !== 'out') return undefined;
+  if (typeof time !== 'number' || Math.abs(time) > LATEST_TIME) return undefined;
+  const { message } = entry;
+  const text = message === undefined ? entry.text : jsonOfMessage(entry, source);
+  if (typeof text !== 'string') return undefined;
+  if (hasRoundedIds(message)) restoreExactIds(message, skim(Buffer.from(text), defaultLimits));
+  const bytes = Number.isSafeInteger(entry.bytes) ? (entry.bytes as number) : Buffer.byteLength(text);
+  const problem = typeof entry.problem === 'string' ? entry.problem : undefined;
+  const log = entry.stderr === true ? 'stderr' : undefined;
+  const exit = isMembers(entry.exit) ? entry.exit : undefined;
+  return { direction, time, line, bytes, text, message, problem, log, exit };
+}
