@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { chmodSync, constants, existsSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
+import type { Readable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { COMMAND, cli, fileWith, jsonLines, program, server, start } from '../support/command.js';
 import { call, framed, note } from '../support/peers.js';
@@ -44,6 +45,7 @@ test.each([
     { format: 'jsonrpc-duplex-trace', version: 1 },
     { direction: 'out', time, bytes: expect.any(Number), message: call(1, 'echo', ['é']) },
     { direction: 'in', time, bytes: expect.any(Number), message: { jsonrpc: '2.0', id: 1, result: ['é'] } },
+    { direction: 'in', time, exit: { code: 0 }, text: 'The server exited with code 0.' },
   ]);
 });
 
@@ -81,6 +83,7 @@ test('recording goes on after a fault that would end a connection', async () => 
   expect(entries).toMatchObject([
     { problem: expect.stringContaining('Content-Length') },
     { message: { method: 'ok' } },
+    { exit: { code: 0 } },
   ]);
 });
 
@@ -137,6 +140,51 @@ test('arguments, stderr and the exit code pass untouched, while stdin is still o
   expect(await ended).toMatchObject({ code: 42, stdout: '', stderr: '\x1b[1m--help,--out' });
 });
 
+test('stderr is recorded line by line, however it is cut, and the exit comes last', async () => {
+  const out = tracePath();
+  const script = String.raw`printf 'one\r\n\ntw\303' >&2; read go; printf '\266\nno end' >&2; exit 3`;
+  const { child, shows, ended } = start(['tap', '--out', out, '--', 'sh', '-c', script]);
+  await shows('stderr', /tw/);
+  child.stdin.end();
+  expect(await ended).toMatchObject({ code: 3, stderr: 'one\r\n\ntwö\nno end' });
+  const time = expect.any(Number);
+  expect(entriesOf(out)).toEqual([
+    ...['one', 'twö', 'no end'].map((text) => ({ direction: 'in', time, stderr: true, text })),
+    { direction: 'in', time, exit: { code: 3 }, text: 'The server exited with code 3.' },
+  ]);
+});
+
+test.each([
+  ['reads', (stderr: Readable) => stderr],
+  ['has closed', (stderr: Readable) => stderr.destroy()],
+])('megabytes of stderr that the client %s are all recorded', async (_, treat) => {
+  const out = tracePath();
+  const { child, ended } = start(['tap', '--out', out, '--', 'sh', '-c', 'seq -f %0999g 5000 >&2']);
+  const isRead = !treat(child.stderr).destroyed;
+  const { code, stderr } = await ended;
+  expect([code, stderr.length]).toEqual([0, isRead ? 5_000_000 : 0]);
+  expect(entriesOf(out).map(({ text }) => Number(text))).toEqual([...Array.from(Array(5000), (_, n) => n + 1), NaN]);
+});
+
+test('a stderr that the client never reads holds up neither the traffic nor the exit', async () => {
+  const source = `console.error('x'.repeat(5e6)); process.stdin.on('end', () => process.exit(7)).pipe(process.stdout)`;
+  const { child, shows } = start(['tap', '--out', tracePath(), '--', ...program(source)]);
+  child.stderr.pause();
+  child.stdin.write(framed(note('through')));
+  await shows('stdout', /through/);
+  child.stdin.end();
+  expect(await once(child, 'exit')).toEqual([7, null]);
+});
+
+test('a signal that the client has sent is recorded as requested', async () => {
+  const out = tracePath();
+  const { child, shows, ended } = start(['tap', '--out', out, '--', 'sh', '-c', 'echo ready >&2; read never']);
+  await shows('stderr', /ready/);
+  child.kill('SIGTERM');
+  await ended;
+  expect(entriesOf(out).at(-1).exit).toEqual({ signal: 'SIGTERM', requested: true });
+});
+
 test('a client that reads late still gets all that the server wrote before it exited', async () => {
   const source = 'process.stdout.write("x".repeat(300000)); console.error("written")';
   const { child, shows, ended } = start(['tap', '--out', tracePath(), '--', ...program(source)]);
@@ -164,7 +212,10 @@ test.each(['TERM', 'KILL', 'PIPE', 'USR1'])(
     const out = tracePath();
     const { signal } = await start(['tap', '--out', out, '--', 'sh', '-c', `echo bye; kill -${name} $$`]).ended;
     expect(signal).toBe(`SIG${name}`);
-    expect(entriesOf(out)).toMatchObject([{ text: expect.stringContaining('bye') }]);
+    expect(entriesOf(out)).toMatchObject([
+      { text: expect.stringContaining('bye') },
+      { exit: { signal, requested: false } },
+    ]);
   },
 );
 
@@ -189,7 +240,10 @@ test.each([
   await once(child.stdout, 'end');
   child.stdin.end('5\n');
   expect(await ended).toMatchObject({ code: 5, stderr: '' });
-  expect(entriesOf(out)).toMatchObject([{ direction: 'out', text: expect.stringContaining('5') }]);
+  expect(entriesOf(out)).toMatchObject([
+    { direction: 'out', text: expect.stringContaining('5') },
+    { exit: { code: 5 } },
+  ]);
 });
 
 test('a process that the server leaves behind does not keep tap alive', async () => {
@@ -199,12 +253,19 @@ test('a process that the server leaves behind does not keep tap alive', async ()
   expect(code).toBe(4);
 });
 
+test('nor does one that keeps writing to stderr', async () => {
+  const script = '(while echo chatter >&2; do sleep 0.02; done) >/dev/null & exit 4';
+  expect((await cli(['tap', '--out', tracePath(), '--', 'sh', '-c', script])).code).toBe(4);
+});
+
 test.each([
   [127, 'no-such-server'],
   [126, join(process.execPath, 'server')],
 ])('a command that cannot be started exits %i, as in a shell', async (code, command) => {
-  const outcome = await cli(['tap', '--out', tracePath(), '--', command]);
+  const out = tracePath();
+  const outcome = await cli(['tap', '--out', out, '--', command]);
   expect(outcome).toMatchObject({ code, stdout: '', stderr: expect.stringContaining('could not be started') });
+  expect(entriesOf(out)).toMatchObject([{ exit: { code }, text: expect.stringContaining('could not be started') }]);
 });
 
 test.each([

@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { testInBrowser } from '../support/browser.js';
-import { COMMAND, fileWith, traceOf } from '../support/command.js';
+import { COMMAND, cli, fileWith, traceOf } from '../support/command.js';
 import { testWithNeovim } from '../support/neovim.js';
 import { answer, call } from '../support/peers.js';
 import { projectPath, run, scratchFolder } from '../support/system.js';
@@ -27,6 +29,39 @@ testWithBoth('shows a session of Neovim with a real server', async () => {
   if (process.env.REPORT_SCREENSHOT) await page.screenshot({ path: process.env.REPORT_SCREENSHOT });
   await page.getByLabel('Show').selectOption('problems');
   expect(await names(page, '.row.error')).toEqual(['textDocument/documentColor']);
+});
+
+const CRASHING_SERVER = `
+  import { createMessageConnection } from ${JSON.stringify(pathToFileURL(createRequire(import.meta.url).resolve('vscode-jsonrpc/node')))};
+  const connection = createMessageConnection(process.stdin, process.stdout);
+  connection.onRequest('initialize', () => ({}));
+  connection.onRequest('rename', ({ range }) => new Promise(() => setImmediate(() => range.start)));
+  connection.listen();`;
+
+testInBrowser("a recording of a crash shows the server's stderr and exit in their place", async () => {
+  const trace = join(scratchFolder(), 'crash.jsonl');
+  const tapped = [...COMMAND, 'tap', '--out', trace, '--', process.execPath, fileWith(CRASHING_SERVER, 'server.mjs')];
+  await cli(['repl', '--', ...tapped], { input: 'initialize {}\nrename {"uri": "file:///a.ts"}' });
+  const cause = "TypeError: Cannot read properties of undefined (reading 'start')";
+  const { code, stdout } = await cli(['report', trace, '--check']);
+  expect(code).toBe(1);
+  expect(stdout).toMatch(/^line 4: unanswered: → rename \(id 2\).*\nline \d+: exit: ← The server exited with code 1\./);
+  expect(stdout).toContain(cause);
+
+  const page = await openReport(trace);
+  expect((await names(page)).join(' ')).toMatch(/^initialize rename (\(stderr\) )+\(exit\)$/);
+  expect(await page.locator('.badge').allTextContents()).toEqual(['unanswered', 'error']);
+  const [bar, exit] = [
+    await page.locator('.unanswered .bar').boundingBox(),
+    await page.locator('.exit .dot').boundingBox(),
+  ];
+  expect(Math.abs(bar.x + bar.width - exit.x - exit.width / 2)).toBeLessThan(4);
+  await rowOf(page, cause).click();
+  expect(await detail(page)).toMatch(/With the lines around it.*TypeError.*\n +at .*server\.mjs/s);
+  await page.getByRole('searchbox').fill('absent');
+  await page.getByRole('button', { name: 'The server exited with code 1' }).click();
+  expect(await names(page, '[aria-selected=true]')).toEqual(['(exit)']);
+  expect(await detail(page)).toContain(cause);
 });
 
 testInBrowser('each call is a bar from request to answer, marked by direction and outcome', async () => {

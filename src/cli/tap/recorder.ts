@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { type FramingName, within } from '../../base.js';
 import { fileError } from '../exit.js';
 import { printWarning } from '../terminal.js';
-import type { Direction, Passage } from '../trace-file.js';
+import { type Direction, type Exit, exitLine } from '../trace-file.js';
 
 const MOST_BACKLOG_BYTES = 256 * 2 ** 20;
 /** At the end, how long the trace may go without progress before it is given up, in ms. */
@@ -16,10 +16,20 @@ export interface RecorderSetup {
   readonly backlog: Int32Array;
 }
 
-/** Bytes that have passed, or with no `chunk`, the end of their direction. */
-export interface Traffic extends Passage {
+/** The server's stdin, stdout and stderr. */
+type StreamName = Direction | 'stderr';
+
+/** Bytes that have passed, or with no `chunk`, the end of their stream. */
+export interface Traffic {
+  readonly stream: StreamName;
+  readonly time: number;
   readonly chunk: Uint8Array | undefined;
 }
+
+/** The line that ends the trace, and with it the thread. */
+export type LastLine = string;
+
+const now = (): number => Math.round((performance.timeOrigin + performance.now()) * 1000) / 1000;
 
 /** Hands copies of the traffic to another thread, so that neither a huge message nor a slow disk holds it up. */
 export class Recorder {
@@ -39,23 +49,21 @@ export class Recorder {
     this.started = new Promise((resolve) => this.#thread.once('message', resolve).once('exit', resolve));
   }
 
-  /** Records bytes, or with none, the end of their direction. */
-  record(direction: Direction, bytes?: Uint8Array): void {
+  /** Records bytes, or with none, the end of their stream. */
+  record(stream: StreamName, bytes?: Uint8Array): void {
     if (!this.#isRecording) return;
-    const time = Math.round((performance.timeOrigin + performance.now()) * 1000) / 1000;
     if (Atomics.add(this.#setup.backlog, 0, bytes?.length ?? 0) > MOST_BACKLOG_BYTES) {
       this.#giveUp('it has fallen 256 MiB behind the traffic');
       return;
     }
     const chunk = bytes && new Uint8Array(bytes);
-    this.#thread.postMessage({ direction, time, chunk } satisfies Traffic, chunk ? [chunk.buffer] : []);
+    this.#thread.postMessage({ stream, time: now(), chunk } satisfies Traffic, chunk ? [chunk.buffer] : []);
   }
 
-  /** Resolves once all is written, or writing has stalled. */
-  async finish(): Promise<void> {
-    this.record('out');
-    this.record('in');
-    this.#thread.postMessage(null);
+  /** Records how the server ended, which `text` says in words. Resolves once all is written, or writing has stalled. */
+  async finish(exit: Exit, text: string): Promise<void> {
+    for (const stream of ['out', 'in', 'stderr'] as const) this.record(stream);
+    this.#thread.postMessage(exitLine(now(), exit, text) satisfies LastLine);
     let before: number;
     do {
       before = Atomics.load(this.#setup.backlog, 0);

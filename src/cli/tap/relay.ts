@@ -1,19 +1,19 @@
-import type { ChildProcessByStdio } from 'node:child_process';
+import type { ChildProcessWithoutNullStreams as Server } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
-import type { Readable, Writable } from 'node:stream';
 import { ignore, within } from '../../base.js';
 import type { Recorder } from './recorder.js';
 
-/** The tapped program. Its stderr is ours. */
-export type Server = ChildProcessByStdio<Writable, Readable, null>;
-
 /** After the server's exit, how long its stdout may be silent before we stop waiting for its end, in ms. */
 const QUIET_MS = 200;
+/** After the server's exit, how long the client has to read the rest of its stderr, in ms. Some never read it. */
+const STDERR_MS = 3000;
+
+const flushed = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((resolve) => stream.write('', resolve));
 
 /** Ends our stdout as the server has ended its own. Node never closes it, and the client may be waiting for that. */
 async function endStdout(recorder: Recorder): Promise<void> {
-  await new Promise((resolve) => process.stdout.write('', resolve));
+  await flushed(process.stdout);
   if (process.platform === 'win32') return;
   // No other file must get the number 1, since closing it would abort Node. So the other thread opens its own first.
   await recorder.started;
@@ -49,5 +49,24 @@ export function relay(server: Server, recorder: Recorder): () => Promise<void> {
       // After a long stall the timer fires before waiting input is read, so let that come first.
       await new Promise(setImmediate);
     }
+  };
+}
+
+/** Passes the server's stderr on as ours. Returns the function that passes on what is left of it after the exit. */
+export function relayStderr({ stderr }: Server, recorder: Recorder): () => Promise<void> {
+  const closed = new Promise((resolve) => stderr.once('close', resolve));
+  stderr.on('error', ignore).on('data', (chunk: Buffer) => recorder.record('stderr', chunk));
+  stderr.pipe(process.stderr);
+  // If the client has closed its end, the trace is the only place where the log is still seen.
+  process.stderr.on('error', () => stderr.resume());
+
+  return async () => {
+    // What is left fits in a pipe, so it is read without waiting for the client.
+    stderr.unpipe().on('data', (chunk: Buffer) => process.stderr.write(chunk));
+    stderr.resume();
+    await within(QUIET_MS, closed);
+    await new Promise(setImmediate);
+    stderr.destroy();
+    await within(STDERR_MS, flushed(process.stderr));
   };
 }

@@ -32,6 +32,8 @@ export class Timeline {
   #rows: readonly Row[] = [];
   /** The text of the search that chose the rows. */
   #searched = '';
+  /** The row at the top of the screen, which stays there when the rows change their height. */
+  #topRow = 0;
   #fitsWhole = false;
   #selected: Row | undefined;
 
@@ -39,7 +41,7 @@ export class Timeline {
     this.#whole = whole;
     this.#events = events;
     this.#scroller.addEventListener('scroll', () => this.#render());
-    new ResizeObserver(() => this.#scrollTo(this.#top)).observe(this.#scroller);
+    new ResizeObserver(() => this.#scrollTo(this.#topRow * this.#rowPixels)).observe(this.#scroller);
   }
 
   /** How many rows fit on the screen. */
@@ -114,7 +116,8 @@ export class Timeline {
   #render(): void {
     const [top, rowPixels] = [this.#top, this.#rowPixels];
     const { scrollTop, clientHeight } = this.#scroller;
-    const first = Math.floor(top / rowPixels);
+    this.#topRow = top / rowPixels;
+    const first = Math.floor(this.#topRow);
     const onScreen = this.#rows.slice(first, Math.ceil((top + clientHeight) / rowPixels));
     const covered = spanOf(onScreen, this.#whole);
     const span = this.#fitsWhole ? this.#whole : covered;
