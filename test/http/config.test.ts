@@ -1,9 +1,11 @@
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { loadConfig, nodeHttpClient } from 'jsonrpc-duplex/node';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { PYTHON, testNeeding } from '../support/system.js';
 import { stubServer } from './stub-server.js';
 
 const SAMPLE = `[general]
@@ -12,6 +14,7 @@ id_generator = random
 trim_log_values = yes
 validate_against_schema = yes
 `;
+const testWithPython = testNeeding('python3', [PYTHON, '-c', 'import configparser']);
 const NAME = '.jsonrpcclientrc';
 
 let [home, current, warnings, printed] = ['', '', [] as string[], [] as string[]];
@@ -109,6 +112,46 @@ describe('one file', () => {
     expect(() => loadConfig(join(home, 'absent'))).toThrow(/absent cannot be read: ENOENT/);
     expect(loadConfig()).toStrictEqual({});
     expect(loadConfig(pathToFileURL(write(home, '')))).toStrictEqual({});
+  });
+});
+
+describe("as Python's configparser reads it", () => {
+  const files = [
+    ['[DEFAULT]\nid_generator = uuid\n[general]', 'uuid'],
+    ['[general]\nid_generator = random\n[DEFAULT]\nid_generator = mine', 'random'],
+    ['[default]\nid_generator = uuid\n[general]', undefined],
+    ['[other]\nhosts = a\n  b\n\n  # c\n  [general]\n  id_generator = uuid\n[general]', undefined],
+    ['[other]\n  a = 1\n   b\n  [general]\n    id_generator = uuid', 'uuid'],
+    ['[general]\nid_generator = uuid\nnote = first\n\tid_generator = random', 'uuid'],
+    ['[general]\nid_generator =\n\n  uuid', 'uuid'],
+    ['[DEFAULT]\nKind = hexa%(rest)s\n[general]\nrest = decimal\nid_generator = %(KIND)s', 'hexadecimal'],
+    ['[a #1]\nlist[0] = 100%\nb #2 = 3\n[general] ours\nid_generator: uuid', 'uuid'],
+  ] as const;
+
+  test.each(files)('%j gives %s', (contents, ids) => expect(load(contents).ids).toBe(ids));
+
+  testWithPython('Python reads the same values', () => {
+    const program = `
+import configparser, json, sys
+for contents in sys.argv[1:]:
+    config = configparser.ConfigParser()
+    config.read_string(contents)
+    print(config.get('general', 'id_generator', fallback='undefined').strip())`;
+    const printedByPython = execFileSync(PYTHON, ['-c', program, ...files.map(([contents]) => contents)]);
+    expect(String(printedByPython).trim().split(/\s+/)).toEqual(files.map(([, ids]) => String(ids)));
+  });
+
+  test('[DEFAULT] needs no [general], and neither it nor a key that is referred to is warned of', () => {
+    expect(load('[DEFAULT]\nkind = uuid\nid_generator = %(kind)s')).toStrictEqual({ ids: 'uuid' });
+    expect(warnings).toEqual([]);
+  });
+
+  test('a key that is indented by accident is still a key', () => {
+    expect(load('id_generator = uuid\n  validate_against_schema = on')).toStrictEqual({ ids: 'uuid', strict: true });
+  });
+
+  test.each(['%(absent)s', '%(id_generator)s'])('the reference %s, which has no value, is named', (reference) => {
+    expect(() => load(`id_generator = ${reference}`)).toThrow(`line 1: id_generator is "${reference}"`);
   });
 });
 

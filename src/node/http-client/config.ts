@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { excerpt, logTrace, messageOf, type Trace } from '../../base.js';
 import { decodeText } from '../text-file.js';
-import { type IniEntry, parseIni } from './ini.js';
+import { type IniEntry, interpolate, parseIni } from './ini.js';
 
 const ID_GENERATORS = ['decimal', 'hexadecimal', 'random', 'uuid'] as const;
 
@@ -29,6 +29,10 @@ interface ValueKind {
 }
 
 const FILE_NAME = '.jsonrpcclientrc';
+
+/** The section whose values every other has, unless it sets its own. */
+const DEFAULTS = 'DEFAULT';
+const QUOTED = /^["'“‘](.*)["'”’]$/s;
 
 const SWITCH: ValueKind = {
   allowed: 'yes, true, on or 1, or else no, false, off or 0',
@@ -58,17 +62,47 @@ function warn(message: string): void {
   process.emitWarning(message, { code: 'JSONRPC_DUPLEX_CONFIG' });
 }
 
+function nameOf({ key }: IniEntry): string {
+  return key.replace(/[-\s]+/g, '_');
+}
+
+function isGeneral({ section = 'general' }: IniEntry): boolean {
+  return section.toLowerCase() === 'general';
+}
+
+function isRead(entry: IniEntry): boolean {
+  return isGeneral(entry) || entry.section === DEFAULTS;
+}
+
+/** Our values are single words, so what is indented below one is a line of its own. */
+function isComplete(entry: IniEntry): boolean {
+  return entry.value !== '' && isRead(entry) && KEYS.has(nameOf(entry));
+}
+
+/** The entries of [general], after those of [DEFAULT] that it does not replace. */
+function entriesInForce(entries: readonly IniEntry[]): IniEntry[] {
+  const general = entries.filter(isGeneral);
+  const replaced = new Set(general.map(nameOf));
+  return [...entries.filter((entry) => entry.section === DEFAULTS && !replaced.has(nameOf(entry))), ...general];
+}
+
 function valuesOf(entries: readonly IniEntry[], file: string): FileValues {
+  const inForce = new Set(entriesInForce(entries));
+  const texts = new Map([...inForce].map(({ key, value }) => [key, value]));
+  const allTexts = [...texts.values()].join().toLowerCase();
   const values: Record<string, unknown> = {};
-  for (const { section = 'general', key: written, value, line } of entries) {
-    const where = `${file}, line ${line}`;
-    const key = written.replace(/[-\s]+/g, '_');
+  for (const entry of entries) {
+    const [where, written, key] = [`${file}, line ${entry.line}`, excerpt(entry.key), nameOf(entry)];
     const kind = KEYS.get(key);
-    if (section !== 'general') {
-      warn(`${where}: ${excerpt(written)} is ignored, since it is in the section ${excerpt(section)}, not [general].`);
+    if (!isRead(entry)) {
+      warn(
+        `${where}: ${written} is ignored, since it is in the section ${excerpt(entry.section ?? '')}, not [general].`,
+      );
     } else if (kind === undefined) {
-      warn(`${where}: the unknown key ${excerpt(written)} is ignored. The keys are ${[...KEYS.keys()].join(', ')}.`);
-    } else {
+      if (allTexts.includes(`%(${entry.key})s`)) continue;
+      warn(`${where}: the unknown key ${written} is ignored. The keys are ${[...KEYS.keys()].join(', ')}.`);
+    } else if (inForce.has(entry)) {
+      const value = interpolate(entry.value, (other) => texts.get(other)).replace(QUOTED, '$1');
       const parsed = kind.parse(value.toLowerCase());
       if (parsed === undefined) throw new TypeError(`${where}: ${key} is ${excerpt(value)}. Use ${kind.allowed}.`);
       if (key in values && values[key] !== parsed) warn(`${where}: ${key} is set again, and this value wins.`);
@@ -87,7 +121,7 @@ function readValues(file: string, isOptional: boolean): FileValues {
     if (isOptional && (code === 'ENOENT' || code === 'ENOTDIR')) return {};
     throw new Error(`The config file ${file} cannot be read: ${messageOf(cause)}`, { cause });
   }
-  return valuesOf(parseIni(decodeText(bytes), file), file);
+  return valuesOf(parseIni(decodeText(bytes), file, isComplete), file);
 }
 
 function usualFiles(): string[] {
