@@ -48,9 +48,19 @@ test.each([
   ['empty maps', listOf(300_000, tagged(6)), 'limits.messageBytes'],
   ['empty errors', listOf(50_000, tagged(9, '', '', 0)), 'limits.messageBytes'],
   ['a huge bigint', tagged(3, 'f'.repeat(16_385)), 'more than 65536 bits'],
-  ['a huge regular expression', tagged(5, '(a)'.repeat(200_000), ''), 'too long to parse'],
-  ['many Unicode properties', listOf(3000, tagged(5, '\\P{L}', 'iu')), 'too long to parse'],
-  ['many properties of emoji', tagged(5, '\\p{RGI_Emoji}'.repeat(30), 'iv'), 'too long to parse'],
+  ['a huge regular expression', tagged(5, '(a)'.repeat(200_000), ''), 'too long to build'],
+  ['many Unicode properties', listOf(3000, tagged(5, '\\P{L}', 'iu')), 'too long to build'],
+  ['many properties of emoji', tagged(5, '\\p{RGI_Emoji}'.repeat(30), 'iv'), 'too long to build'],
+  [
+    'bigints with one hash',
+    tagged(7, ...Array.from({ length: 11_000 }, (_, n) => [undefined, 3, `${n}${'0'.repeat(16)}`])),
+    'too long',
+  ],
+  [
+    'records',
+    Buffer.concat([hex('92 d4 72 40 93 a161 a162 a163 010101'), listOf(400_000, hex('40 010101'))]),
+    'limits.messageBytes',
+  ],
   ['a broken regular expression', tagged(5, '(', ''), '"(" is not valid here: "Unterminated group"'],
   ['an unknown kind', tagged(99), 'does not write'],
   ['a bigint in other digits', tagged(3, ' 1'), 'does not write'],
@@ -84,7 +94,7 @@ test('back-references, which would make 2⁴⁰ values of these few bytes, are r
 });
 
 test.each([
-  ['d4 72 40 91 a1 61 01', 'records'],
+  ['92 d4 72 40 90 d4 72 40 90', 'records that this library does not write'],
   ['d6 ff 00000001', 'extension type 255'],
   ['d5 00 0000', 'extension type 0'],
   ['c7 01 42 01', 'extension type 66'],

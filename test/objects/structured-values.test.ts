@@ -51,8 +51,11 @@ const { value: values } = fc.letrec((tie) => {
 test('any supported value comes back equal, data that looks like a tagged list included', () => {
   const echo = echoer();
   return holds(
-    fc.asyncProperty(values, async (value) => assert.deepEqual(await echo(value), value)),
-    400,
+    fc.asyncProperty(values, async (value) => {
+      // In a long list, objects are written in another way.
+      for (const sent of [value, new Array(8).fill(value)]) assert.deepEqual(await echo(sent), sent);
+    }),
+    250,
   );
 });
 
@@ -67,6 +70,7 @@ const carried = {
   'other binary data': [BigInt64Array.of(-1n), BigUint64Array.of(1n), Buffer.from('é'), Uint8Array.of(1).buffer],
   'lone surrogates': ['\ud800', `${'é'.repeat(70_000)}\udfff`, { '\ud800': 1, ['__proto__']: 2 }],
   'large values': [new Float64Array(1e6).fill(0.5), new Map(Array.from({ length: 70_000 }, (_, n) => [n, `${n}`]))],
+  'objects of many shapes': Array.from({ length: 400 }, (_, n) => ({ [`a${n % 20}`]: n, [`b${n % 9}`]: [{ n }] })),
   errors: [new SyntaxError('a'), new AggregateError([new URIError('b')], 'c'), new Error('d', { cause: undefined })],
 };
 

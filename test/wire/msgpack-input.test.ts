@@ -66,6 +66,40 @@ describe.each([{ records: false }, { records: true }])('with %o', (options) => {
     });
   });
 
+  test('bad bytes in one string become U+FFFD, and spoil no other value', () => {
+    const bytes = fc.constantFrom(0x41, 0x80, 0xbf, 0xc0, 0xc3, 0xe0, 0xe2, 0xed, 0xf0, 0xf4, 0xff);
+    const texts = fc.array(bytes, { maxLength: 90, size: 'max' }).map((list) => Buffer.from(list));
+    return holds(
+      fc.property(texts, fc.nat(300), (text, padding) => {
+        const around = ['é'.repeat(padding), { é: 'a' }];
+        const body = withRaw([...around, '?', ...around], Buffer.concat([Buffer.of(0xd9, text.length), text]));
+        const limits = { depth: 9, batchSize: 9, messageBytes: 1e6 } as any;
+        assert.deepEqual(codec.decode(body, limits), [...around, String(text), ...around]);
+      }),
+      500,
+    );
+  });
+
+  test.each([
+    ['d6 ff 6553f100', '2023-11-14T22:13:20.000Z'],
+    ['d7 ff ee6b27fc 6553f100', '2023-11-14T22:13:20.999Z'],
+    ['c7 08 ff 003d08fc 6553f100', '2023-11-14T22:13:20.000Z'],
+    ['d7 ff ee6b27ff ffffffff', '2514-05-30T01:53:03.999Z'],
+    ['c7 0c ff 3b9ac9ff 000000006553f100', '2023-11-14T22:13:20.999Z'],
+    ['c7 0c ff 3b9ac9ff ffffffffffffffff', '1969-12-31T23:59:59.999Z'],
+    ['c7 0c ff 00000001 ffffffffffffffff', '1969-12-31T23:59:59.000Z'],
+    ['c7 0c ff 00000000 0100000000000000', null],
+  ])('the timestamp %s is rounded down to %s, and spoils nothing if no Date can hold it', async (raw, time) => {
+    const { result } = await answerTo(withRaw(call(1, 'echo', ['?', 1]), hex(raw)));
+    expect([result[0].toJSON(), result[1]]).toEqual([time, 1]);
+  });
+
+  test('a key that is sent as bytes is read as text', async () => {
+    const map = hex(`83 c4 02 c3a9 c4 01 07  c4 09 ${Buffer.from('__proto__').toString('hex')} 80  c5 0001 ff 02`);
+    const { result } = await answerTo(withRaw(call(1, 'echo', '?'), map));
+    assert.deepEqual(result, { é: Uint8Array.of(7), ['__proto__']: {}, '\ufffd': 2 });
+  });
+
   test('an empty body is a parse error', async () => {
     expect(await answerTo(hex(''))).toMatchObject({ error: { code: -32700 } });
   });
@@ -113,6 +147,13 @@ describe.each([{ records: false }, { records: true }])('with %o', (options) => {
 test('more empty maps than JSON could hold are refused before they fill the memory', async () => {
   const head = Buffer.from(msgpack().encode(call(1, 'echo', []))).subarray(0, -1);
   const body = Buffer.concat([head, hex('dd 01600000'), Buffer.alloc(0x1600000, 0x80)]);
+  const { sent } = await feed([prefixed(body)], { framing: 'length-prefix', codec: msgpack() });
+  expect(sent).toMatchObject([{ id: 1, error: { message: naming('limits.messageBytes') } }]);
+});
+
+test('binaries count too, since an empty one takes two bytes here and hundreds in memory', async () => {
+  const head = Buffer.from(msgpack().encode(call(1, 'echo', []))).subarray(0, -1);
+  const body = Buffer.concat([head, hex('dd 00800000'), Buffer.alloc(0x1000000, hex('c4 00'))]);
   const { sent } = await feed([prefixed(body)], { framing: 'length-prefix', codec: msgpack() });
   expect(sent).toMatchObject([{ id: 1, error: { message: naming('limits.messageBytes') } }]);
 });

@@ -8,7 +8,7 @@ export const SCALAR = -1;
 export const UNDEFINED_EXTENSION = 0;
 
 /** What a body may hold besides the types that are also JSON's, and bytes. */
-export type Extensions = 'timestamps' | 'timestamps and records' | 'undefined';
+export type Extensions = 'timestamps' | 'timestamps and records' | 'undefined and records';
 
 /** From this size on, a string is worth decoding apart from the rest. */
 const LARGE_STRING_BYTES = 64 * 1024;
@@ -22,10 +22,13 @@ export const isArray = (type: number): boolean => (type >= 0x90 && type < 0xa0) 
 /** Whether a value that starts with this byte is a map. */
 export const isMap = (type: number): boolean => (type >= 0x80 && type < 0x90) || type === 0xde || type === 0xdf;
 
-/** Where the text of the string at `start` begins. */
+/** Whether a value that starts with this byte is bytes. */
+export const isBinary = (type: number): boolean => type >= 0xc4 && type <= 0xc6;
+
+/** Where the text of the string or the bytes at `start` begins. */
 export function textStart(bytes: Uint8Array, start: number): number {
   const type = bytes[start] as number;
-  return start + 1 + (type < 0xc0 ? 0 : 1 << (type - 0xd9));
+  return start + 1 + (type < 0xc0 ? 0 : 1 << (type - (isBinary(type) ? 0xc4 : 0xd9)));
 }
 
 /** Whether the bytes from `start` to `end` spell an ASCII word. */
@@ -77,6 +80,11 @@ export class Cursor {
       const inside = this.step();
       if (inside > 0) left += inside;
     }
+  }
+
+  /** Notes that the bytes just passed, from `start` on, are a key. Python and Ruby write such; msgpackr refuses them. */
+  noteBinaryKey(start: number): void {
+    this.#awkward?.push(start, this.at);
   }
 
   /** If the head just passed, at `start`, was a record's: the bounds of its keys. */
@@ -149,7 +157,7 @@ export class Cursor {
   #passExtension(start: number, size: number): number {
     const type = this.#readSize(1);
     this.#pass(size);
-    if (this.#extensions === 'undefined') {
+    if (this.#extensions === 'undefined and records') {
       // msgpackr's other extensions include references to earlier values, which let a few bytes stand for gigabytes.
       if (type === UNDEFINED_EXTENSION && this.bytes[start] === 0xd4) this.hasUndefined = true;
       else this.objection ??= `it has the extension type ${type}`;
@@ -165,7 +173,7 @@ export class Cursor {
 
   /** A definition is the extension, an id and an array of keys. The values of its first record follow. */
   #defineRecord(): number {
-    if (this.#extensions !== 'timestamps and records') {
+    if (this.#extensions === 'timestamps') {
       this.objection ??= 'it has records, which need msgpack({ records: true }) at both ends';
     }
     this.#pass(1);

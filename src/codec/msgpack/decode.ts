@@ -2,7 +2,7 @@ import { ErrorCode } from '../../protocol/errors.js';
 import { type Limits, pastLimit } from '../../protocol/limits.js';
 import { messageOf } from '../../util/text.js';
 import { broken, type Outline, refused, Unreadable } from '../unreadable.js';
-import { Cursor, type Extensions, isArray, SCALAR } from './cursor.js';
+import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR } from './cursor.js';
 import { outlineOfBody } from './outline.js';
 import { StandIns } from './stand-ins.js';
 
@@ -58,16 +58,26 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
   if (isArray(bytes[0] as number) && left > limits.batchSize) return 'batchSize';
   if (left !== SCALAR && limits.depth < 1) return 'depth';
   let containersLeft = Math.max(limits.messageBytes, leastJsonBytes) / JSON_BYTES_PER_CONTAINER;
+  let isInMap = isMap(bytes[0] as number);
   const leftAbove: number[] = [];
+  const isInMapAbove: boolean[] = [];
   while (left > 0 || leftAbove.length > 0) {
     if (left-- === 0) {
       left = leftAbove.pop() as number;
+      isInMap = isInMapAbove.pop() as boolean;
       continue;
     }
+    const start = cursor.at;
+    const type = bytes[start] as number;
     const inside = cursor.step();
+    if (isInMap && left % 2 === 1 && isBinary(type)) cursor.noteBinaryKey(start);
     if (inside === SCALAR) continue;
     if (leftAbove.push(left) >= limits.depth) return 'depth';
-    if (--containersLeft < 0) return 'messageBytes';
+    // A record's members take one byte each, and as much memory as those that JSON would spell out.
+    containersLeft -= isArray(type) || isMap(type) ? 1 : 1 + inside;
+    if (containersLeft < 0) return 'messageBytes';
+    isInMapAbove.push(isInMap);
+    isInMap = isMap(type);
     left = inside;
   }
   if (cursor.binaries * CONTAINERS_PER_BINARY > containersLeft) return 'messageBytes';

@@ -1,6 +1,6 @@
 import type { Members } from '../../util/values.js';
-import { FIRST_RECORD, MOST_RECORDS, RECORD_EXTENSION, Shape } from './records.js';
-import { FALSE, FIXEXT_1, NIL, TRUE, type Writer, written } from './writer.js';
+import { FIRST_RECORD, Records } from './records.js';
+import { FALSE, NIL, TRUE, type Writer, written } from './writer.js';
 
 /** Any cycle gets this deep and most data does not, so the search for one starts here. */
 export const WATCHED_FROM_DEPTH = 8;
@@ -12,7 +12,7 @@ export const WATCHED_FROM_DEPTH = 8;
 export function encode(message: unknown, records: boolean): Uint8Array {
   return written((writer) => {
     if (records) writer.fixintEnd = FIRST_RECORD;
-    new Encoder(writer, records ? new Shape() : undefined).write(shown(message, ''));
+    new Encoder(writer, records ? new Records() : undefined).write(shown(message, ''));
   });
 }
 
@@ -38,16 +38,15 @@ function isBoxed(value: object): boolean {
 /** Writes the values of one message. */
 class Encoder {
   readonly #writer: Writer;
-  readonly #emptyShape: Shape | undefined;
-  #nextRecord = FIRST_RECORD;
+  readonly #records: Records | undefined;
   /** The keys and values, in turn, of the objects being written. A map's head needs them all to be known. */
   readonly #members: unknown[] = [];
   #top = 0;
   readonly #ancestors: object[] = [];
 
-  constructor(writer: Writer, emptyShape: Shape | undefined) {
+  constructor(writer: Writer, records: Records | undefined) {
     this.#writer = writer;
-    this.#emptyShape = emptyShape;
+    this.#records = records;
   }
 
   write(value: unknown): void {
@@ -83,7 +82,7 @@ class Encoder {
     const members = this.#members;
     const start = this.#top;
     let end = start;
-    let shape = this.#emptyShape;
+    let shape = this.#records?.emptyShape;
     for (const key in object) {
       // biome-ignore lint/suspicious/noPrototypeBuiltins: V8 makes this form free inside for-in, unlike Object.hasOwn
       const value = Object.prototype.hasOwnProperty.call(object, key) ? shown(object[key], key) : undefined;
@@ -94,27 +93,12 @@ class Encoder {
     }
 
     this.#top = end;
-    if (shape !== undefined && this.#writeRecordHead(shape, start, end)) {
+    if (shape !== undefined && this.#records?.writeHead(this.#writer, shape)) {
       for (let at = start + 1; at < end; at += 2) this.write(members[at]);
     } else {
       this.#writer.mapHead((end - start) / 2);
       for (let at = start; at < end; at++) this.write(members[at]);
     }
     this.#top = start;
-  }
-
-  /** Refers to a record, or defines it. Returns `false` if there is no id left for it. */
-  #writeRecordHead(shape: Shape, start: number, end: number): boolean {
-    const writer = this.#writer;
-    if (shape.id !== undefined) {
-      writer.byte(shape.id);
-      return true;
-    }
-    if (this.#nextRecord === FIRST_RECORD + MOST_RECORDS) return false;
-    shape.id = this.#nextRecord++;
-    for (const byte of [FIXEXT_1, RECORD_EXTENSION, shape.id]) writer.byte(byte);
-    writer.arrayHead((end - start) / 2);
-    for (let at = start; at < end; at += 2) writer.text(this.#members[at] as string);
-    return true;
   }
 }

@@ -1,7 +1,7 @@
 import { randomId } from '../../protocol/ids.js';
 import { decodeUtf8 } from '../../util/bytes.js';
 import type { Members } from '../../util/values.js';
-import { isString, textStart } from './cursor.js';
+import { isBinary, isString, textStart } from './cursor.js';
 import { readTimestamp } from './timestamps.js';
 
 const FIXSTR = 0xa0;
@@ -60,6 +60,7 @@ export class StandIns {
     const bytes = this.#body.subarray(this.#bounds[index], this.#bounds[index + 1]);
     if (bytes[0] === 0xcf) return new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(1);
     if (bytes[0] === 0xd3) return new DataView(bytes.buffer, bytes.byteOffset).getBigInt64(1);
-    return isString(bytes[0] as number) ? decodeUtf8(bytes, textStart(bytes, 0)) : readTimestamp(bytes);
+    const isText = isString(bytes[0] as number) || isBinary(bytes[0] as number);
+    return isText ? decodeUtf8(bytes, textStart(bytes, 0)) : readTimestamp(bytes);
   }
 }

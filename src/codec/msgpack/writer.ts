@@ -13,8 +13,11 @@ const HEAD_BYTES = 9;
 /** Up to this length, copying ASCII by hand is faster than a call to the encoder. */
 const SHORT_TEXT = 96;
 
+const LEAST_INTEGER = -(2n ** 63n);
+const MOST_INTEGER = 2n ** 64n - 1n;
+
 /** Whether MessagePack has an integer type for a value. */
-export const fits64Bits = (value: bigint): boolean => value >= -(2n ** 63n) && value < 2n ** 64n;
+export const fits64Bits = (value: bigint): boolean => value >= LEAST_INTEGER && value <= MOST_INTEGER;
 
 /** Is taken while in use, since a `toJSON` may encode another message, and is not returned after a throw. */
 let idleWriter: Writer | undefined;

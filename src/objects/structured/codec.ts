@@ -13,7 +13,7 @@ import { revive } from './revive.js';
 export function structured(): Codec {
   const format: Format = {
     name: 'structured data',
-    extensions: 'undefined',
+    extensions: 'undefined and records',
     unpacker: new Unpackr({ useRecords: false, int64AsType: 'bigint', copyBuffers: true }),
     leastJsonBytes: 0,
     revive,

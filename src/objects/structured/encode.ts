@@ -1,15 +1,19 @@
 import type { Members } from '../../base.js';
 import { UNDEFINED_EXTENSION } from '../../codec/msgpack/cursor.js';
+import { FIRST_RECORD, Records } from '../../codec/msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../codec/msgpack/writer.js';
 import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';
 import { Path } from './path.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
+/** From this many values in a list, a map or a set on, objects are likely to repeat their keys. */
+const RECORDS_FROM = 8;
 const USE_PLAIN_DATA = 'Convert it to plain data, or give it a toJSON method.';
 
 /** The body of a message. Throws a `TypeError` that names the path of a value that cannot be carried. */
 export function encode(message: unknown): Uint8Array {
   return written((writer) => {
+    writer.fixintEnd = FIRST_RECORD;
     writer.byte(FIRST_BYTE);
     new Encoder(writer).write(message, '');
   });
@@ -21,7 +25,8 @@ function isIllFormed(text: string & { isWellFormed?(): boolean }): boolean {
 
 /** Unlike `instanceof`, this knows the built-in classes of another realm, such as a test runner's sandbox. */
 function tagOf(value: object): string {
-  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+  const tag = (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+  return typeof tag === 'string' ? tag : Object.prototype.toString.call(value).slice('[object '.length, -1);
 }
 
 function isPlain(value: object): boolean {
@@ -34,6 +39,8 @@ function isPlain(value: object): boolean {
 class Encoder {
   readonly #writer: Writer;
   readonly #path = new Path();
+  /** Records cost more than they save in a small message, so they start at the first long collection. */
+  #records: Records | undefined;
 
   constructor(writer: Writer) {
     this.#writer = writer;
@@ -92,21 +99,29 @@ class Encoder {
   /** As in JSON, the result of a `toJSON` is not asked for its own. */
   #writeObject(value: object, key: string | number, asksToJson: boolean): void {
     const { toJSON } = value as Members;
-    if (asksToJson && typeof toJSON === 'function' && !isDate(value) && !ArrayBuffer.isView(value)) {
+    if (typeof toJSON === 'function' && isDate(value)) {
+      this.#writeTag(Kind.Date, 1);
+      this.#writer.float(value.getTime());
+    } else if (typeof toJSON === 'function' && asksToJson && !ArrayBuffer.isView(value)) {
       const shown = toJSON.call(value, String(key));
       if (typeof shown === 'object' && shown !== null) this.#writeObject(shown, key, false);
       else this.write(shown, key);
-      return;
+    } else {
+      this.#path.enter(value, key);
+      if (Array.isArray(value)) this.#writeList(value);
+      else if (isPlain(value)) this.#writeMembers(value as Members);
+      else this.#writeInstance(value);
+      this.#path.leave();
     }
-    this.#path.enter(value, key);
-    if (Array.isArray(value)) this.#writeList(value);
-    else if (isPlain(value)) this.#writeMembers(value as Members);
-    else this.#writeInstance(value);
-    this.#path.leave();
+  }
+
+  #expectValues(count: number): void {
+    if (count >= RECORDS_FROM) this.#records ??= new Records();
   }
 
   #writeList(list: readonly unknown[]): void {
     const { length } = list;
+    this.#expectValues(length);
     if (length > 0 && mayBeSentAsUndefined(list[0])) this.#writeTag(Kind.List, length);
     else this.#writer.arrayHead(length);
     for (let index = 0; index < length; index++) this.write(list[index], index);
@@ -117,9 +132,18 @@ class Encoder {
     if (keys.length === 0 && Object.getOwnPropertySymbols(object).length > 0) {
       throw this.#path.refusal('an object whose only keys are symbols', USE_PLAIN_DATA);
     }
-    if (keys.some(isIllFormed)) this.#writeTag(Kind.Object, 2 * keys.length);
-    else this.#writer.mapHead(keys.length);
-    this.#writePairs(object, keys);
+    let shape = this.#records?.emptyShape;
+    for (let index = 0; shape !== undefined && index < keys.length; index++) shape = shape.with(keys[index] as string);
+    if (shape?.id === undefined && keys.some(isIllFormed)) {
+      this.#writeTag(Kind.Object, 2 * keys.length);
+      this.#writePairs(object, keys);
+    } else if (shape !== undefined && this.#records?.writeHead(this.#writer, shape)) {
+      const values = Object.values(object);
+      for (let index = 0; index < keys.length; index++) this.write(values[index], keys[index] as string);
+    } else {
+      this.#writer.mapHead(keys.length);
+      this.#writePairs(object, keys);
+    }
   }
 
   #writePairs(object: Members, keys: readonly string[]): void {
@@ -130,11 +154,6 @@ class Encoder {
   }
 
   #writeInstance(value: object): void {
-    if (isDate(value)) {
-      this.#writeTag(Kind.Date, 1);
-      this.#writer.float(value.getTime());
-      return;
-    }
     const tag = tagOf(value);
     const className = value.constructor?.name || tag;
     // A subclass of one of these would arrive without its behaviour.
@@ -160,6 +179,7 @@ class Encoder {
 
   // Maps and sets are copied first, since a getter or a toJSON could change their size after it has been written.
   #writeMap(map: Map<unknown, unknown>): void {
+    this.#expectValues(map.size);
     this.#writeTag(Kind.Map, 2 * map.size);
     const values = [...map.values()];
     [...map.keys()].forEach((key, index) => {
@@ -169,6 +189,7 @@ class Encoder {
   }
 
   #writeSet(set: Set<unknown>): void {
+    this.#expectValues(set.size);
     this.#writeTag(Kind.Set, set.size);
     [...set].forEach((value, index) => {
       this.write(value, index);

@@ -7,8 +7,9 @@ const ITEMS = 2;
 /** About how many bytes of the densest JSON would take as much memory as one of these, when it is empty. */
 const JSON_BYTES = { collection: 9, binary: 6, regExp: 12, error: 48 };
 
-/** How long the regular expressions of one message may take to parse, in the units of `parsingTime`. */
-const MOST_PARSING_TIME = 500_000;
+/** About how many µs one message may spend on values that take far longer to build than their size suggests. */
+const MOST_TIME = 500_000;
+const COMPARING_TIME = 0.01;
 
 const ERROR_CLASSES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
@@ -20,7 +21,7 @@ export function revive(message: unknown, limits: Limits): unknown {
 class Reviver {
   readonly #limits: Limits;
   #bytesLeft: number;
-  #parsingTimeLeft = MOST_PARSING_TIME;
+  #timeLeft = MOST_TIME;
 
   constructor(limits: Limits) {
     this.#limits = limits;
@@ -67,9 +68,30 @@ class Reviver {
     throw new Error(pastLimit('The message would take more memory than JSON could', 'messageBytes', this.#limits));
   }
 
+  #spendTime(time: number, what: string): void {
+    this.#timeLeft -= time;
+    if (this.#timeLeft < 0)
+      throw new Error(`The ${what} in the message would take too long to build. Send them as strings.`);
+  }
+
+  /** V8 hashes a bigint by its lowest 64 bits, and compares a new key with each that shares them. */
+  #checkKeys(list: readonly unknown[], stride: number): void {
+    let counts: Map<bigint, number> | undefined;
+    for (let at = ITEMS; at < list.length; at += stride) {
+      const key = list[at];
+      if (typeof key !== 'bigint') continue;
+      counts ??= new Map();
+      const low = BigInt.asUintN(64, key < 0 ? -key : key);
+      const count = counts.get(low) ?? 0;
+      counts.set(low, count + 1);
+      this.#spendTime(count * COMPARING_TIME, 'bigints that are keys of a Map or a Set');
+    }
+  }
+
   #buildMap(list: unknown[]): Map<unknown, unknown> {
     this.#spend(JSON_BYTES.collection);
     if (list.length % 2 !== 0) throw malformed();
+    this.#checkKeys(list, 2);
     const map = new Map();
     for (let at = ITEMS; at < list.length; at += 2) map.set(list[at], list[at + 1]);
     return map;
@@ -77,15 +99,13 @@ class Reviver {
 
   #buildSet(list: unknown[]): Set<unknown> {
     this.#spend(JSON_BYTES.collection);
+    this.#checkKeys(list, 1);
     return new Set(list.slice(ITEMS));
   }
 
   #buildRegExp(source: string, flags: string): RegExp {
     this.#spend(JSON_BYTES.regExp);
-    this.#parsingTimeLeft -= parsingTime(source, flags);
-    if (this.#parsingTimeLeft < 0) {
-      throw new Error('The regular expressions in the message would take too long to parse. Send them as strings.');
-    }
+    this.#spendTime(parsingTime(source, flags), 'regular expressions');
     try {
       return new RegExp(source, flags);
     } catch (cause) {
@@ -156,7 +176,7 @@ function parseBigint(text: string): bigint {
 function parsingTime(source: string, flags: string): number {
   const perCharacter = !flags.includes('v') ? 1 : source.includes('Emoji') ? 1500 : 40;
   const time = perCharacter * source.length;
-  return time > MOST_PARSING_TIME ? time : time + 200 * (source.match(/\\p/gi)?.length ?? 0);
+  return time > MOST_TIME ? time : time + 200 * (source.match(/\\p/gi)?.length ?? 0);
 }
 
 /** Unlike an assignment, this makes `__proto__` an ordinary member. */
