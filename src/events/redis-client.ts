@@ -1,9 +1,9 @@
-import type { Untyped } from '../base.js';
+import type { Data, Untyped } from '../base.js';
 
 /** What the store uses of a client made by `createClient` of the `redis` package. */
 export interface RedisClient {
   readonly isOpen: boolean;
-  readonly options?: { readonly socket?: object | undefined } | undefined;
+  readonly options?: { readonly socket?: object | undefined; readonly keyPrefix?: Data | undefined } | undefined;
   sendCommand(args: string[]): Promise<unknown>;
   duplicate(overrides?: Untyped): RedisClient;
   connect(): Promise<unknown>;

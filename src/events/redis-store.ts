@@ -1,6 +1,7 @@
-import { excerpt, ignore, messageOf, randomId } from '../base.js';
+import { type Data, excerpt, ignore, messageOf } from '../base.js';
 import type { EventPosition } from './event.js';
 import type { RedisClient } from './redis-client.js';
+import { newEpoch, StreamKey, textOf } from './redis-key.js';
 import { watchChannel } from './redis-watch.js';
 import type { EventStore, StoredEvent } from './store.js';
 
@@ -35,7 +36,7 @@ else
 end
 redis.call('XADD', key, 'MAXLEN', size, id .. '-0', 'version', '${VERSION}', 'epoch', epoch, 'json', json)
 -- A user with no right to the channel can still add.
-redis.pcall('PUBLISH', key, id)
+redis.pcall('PUBLISH', ARGV[4], id)
 return { id, epoch }`;
 
 // A client can be set to give a Buffer for each string, hence the conversions.
@@ -70,19 +71,28 @@ export function redisStore(client: RedisClient, key: string): EventStore {
   }
   if (typeof key !== 'string' || key === '') throw new TypeError("redisStore needs the key of the bus's stream.");
 
-  async function send<Reply, Value>(command: string[], read: (reply: Reply) => Value): Promise<Value> {
+  const streamKey = new StreamKey(client, key);
+
+  async function send<Reply, Value>(command: (at: Data) => Data[], read: (reply: Reply) => Value): Promise<Value> {
     try {
-      return read((await client.sendCommand(command)) as Reply);
+      return read((await streamKey.use((at) => client.sendCommand(command(at) as string[]))) as Reply);
     } catch (cause) {
       throw new Error(`Cannot use the Redis key ${excerpt(key)} for events: ${messageOf(cause)}.`, { cause });
     }
   }
 
   return {
-    add: (json, size) => send(['EVAL', ADD_SCRIPT, '1', key, amount(size), json, randomId()], toPosition),
-    since: (lastId, count) => send(['XRANGE', key, `${lastId + 1}-0`, '+', 'COUNT', amount(count)], toStoredEvents),
-    newest: async () => (await send(['XREVRANGE', key, '+', '-', 'COUNT', '1'], toStoredEvents))[0],
-    trim: (size) => send(['EVAL', TRIM_SCRIPT, '1', key, amount(size)], ignore),
-    watch: (onChange) => watchChannel(client, key, onChange),
+    add: (json, size) =>
+      send((at) => ['EVAL', ADD_SCRIPT, '1', at, amount(size), json, newEpoch(), textOf(at)], toPosition),
+    since: (lastId, count) =>
+      send((at) => ['XRANGE', at, `${lastId + 1}-0`, '+', 'COUNT', amount(count)], toStoredEvents),
+    newest: async () => (await send((at) => ['XREVRANGE', at, '+', '-', 'COUNT', '1'], toStoredEvents))[0],
+    trim: (size) => send((at) => ['EVAL', TRIM_SCRIPT, '1', at, amount(size)], ignore),
+    watch(onChange) {
+      const stops = streamKey.channels.map((channel) => watchChannel(client, channel, onChange));
+      return () => {
+        for (const stop of stops) stop();
+      };
+    },
   };
 }

@@ -138,3 +138,58 @@ test('pollEvents outlasts a Redis that comes back empty, and reports the restart
   expect(gaps).toEqual([{ reason: 'restarted', lastId: 1, nextId: 1, missed: 0 }]);
   await events.return?.();
 });
+
+function printed() {
+  const spy = vi.spyOn(console, 'error').mockImplementation(() => {});
+  onTestFinished(() => spy.mockRestore());
+  return spy.mock.calls;
+}
+
+test('clients with different keyPrefixes, or none, have separate buses under one key', async () => {
+  const lines = printed();
+  const redis = await startRedis();
+  const admin = await redis.connect();
+  const prefixes = [undefined, 'a:', Buffer.from('b:'), Buffer.of(0xfe), Buffer.of(0xff)];
+  for (const [index, keyPrefix] of prefixes.entries()) {
+    const [reader, writer] = [busOn(await redis.connect({ keyPrefix })), busOn(await redis.connect({ keyPrefix }))];
+    const poll = clientOf(reader).call('system.events', [0, 300_000]);
+    await eventually(() => subscribersOf(admin, `${keyPrefix ?? ''}events`)).toBeGreaterThan(0);
+    const added = await fill(writer, index + 1);
+    expect([(await poll)[0], await reader.since(0)]).toEqual([added[0], added]);
+    expect(added.map(({ id, data }) => id - data)).toEqual(added.map(() => 1));
+  }
+  expect([await admin.xLen('events'), await admin.xLen('a:events'), await admin.xLen('b:events')]).toEqual([1, 2, 3]);
+  expect(lines).toEqual([]);
+});
+
+test('a stream that 0.1.0 put under the bare key stays in use, until it is moved as the warning says', async () => {
+  const lines = printed();
+  const redis = await startRedis();
+  const admin = await redis.connect();
+  const entries = JSON.parse(readFileSync(projectPath('fixtures/samples/redis-events-v1.json'), 'utf8'));
+  for (const entry of entries) await admin.sendCommand(['XADD', 'events', ...entry]);
+  const bus = busOn(await redis.connect({ keyPrefix: 'a:' }));
+  const poll = clientOf(bus).call('system.events', [42, 300_000]);
+  await eventually(() => subscribersOf(admin)).toBe(1);
+  await busOn(admin).add('other');
+  expect(idsOf(await poll)).toEqual([43]);
+  expect(idsOf(await fill(bus, 2))).toEqual([44, 45]);
+  expect(await admin.keys('*')).toEqual(['events']);
+
+  expect(lines).toHaveLength(1);
+  const commands: string[] = lines[0][1].match(/(COPY|DEL)( "[^"]+")+/g);
+  for (const command of commands) await admin.sendCommand(command.replaceAll('"', '').split(' '));
+  await bus.add('moved');
+  expect(idsOf(await bus.since(0))).toEqual([41, 42, 43, 44, 45, 46]);
+  expect(await admin.keys('*')).toEqual(['a:events']);
+});
+
+test('a prefix works when the bare key is forbidden, or holds something else', async () => {
+  const redis = await startRedis();
+  const admin = await redis.connect();
+  await admin.set('events', 'mine');
+  await admin.sendCommand(['ACL', 'SETUSER', 'a', 'on', '>secret', '~a:*', '&a:*', '+@all']);
+  for (const options of [{ keyPrefix: 'a:', username: 'a', password: 'secret' }, { keyPrefix: 'b:' }]) {
+    expect(await busOn(await redis.connect(options)).add('a')).toMatchObject({ id: 1 });
+  }
+});
