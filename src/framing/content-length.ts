@@ -10,10 +10,6 @@ const USUAL_START = /* @__PURE__ */ new TextEncoder().encode('Content-Length: ')
 const ZERO = 0x30;
 const NINE = 0x39;
 
-function isBlankLineAt(chunk: Uint8Array, at: number): boolean {
-  return chunk[at] === CARRIAGE_RETURN && chunk[at + 1] === LINE_FEED;
-}
-
 /** Headers, a blank line and the body, as in the Language Server Protocol. */
 export const contentLength: BuiltInFraming = {
   name: 'content-length',
@@ -78,7 +74,9 @@ export class ContentLengthReader implements FrameReader {
     }
     const body = at + 4;
     if (at === digits || body > chunk.length || body - start > this.#limits.headerBytes) return undefined;
-    return isBlankLineAt(chunk, at) && isBlankLineAt(chunk, at + 2) ? this.#body.open(chunk, body, size) : undefined;
+    for (let end = at; end < body; end += 2)
+      if (chunk[end] !== CARRIAGE_RETURN || chunk[end + 1] !== LINE_FEED) return undefined;
+    return this.#body.open(chunk, body, size);
   }
 
   #readLine(chunk: Uint8Array, start: number): number {

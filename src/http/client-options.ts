@@ -2,15 +2,19 @@ import {
   type CancelSignal,
   type Codec,
   checkAmount,
+  checkInterceptors,
   checkTrace,
   createIds,
   defaultLimits,
+  type Id,
   type IdScheme,
+  type Interceptor,
   jsonCodec,
   type Limits,
   resolveLimits,
   type Trace,
   type Untyped,
+  warnOfMisspelt,
 } from '../base.js';
 import { checkHttpCodec } from './content-types.js';
 import { type BasicAuth, basicAuthorization, takeAuthorization } from './credentials.js';
@@ -25,6 +29,10 @@ export interface HttpClientOptions {
   auth?: BasicAuth | false | undefined;
   /** The ms that a request may take, until the last byte of its answer. Default 60000. */
   timeout?: number | undefined;
+  /** The same as `timeout`, since HTTP carries no progress. The shorter of the two holds. */
+  deadline?: number | undefined;
+  /** Wraps each call, notification and entry of a batch. The first is the outermost. */
+  intercept?: readonly Interceptor[] | undefined;
   /** Ends the request, and rejects with the signal's reason. */
   signal?: CancelSignal | undefined;
   /** How the ids of calls are made. Default `'decimal'`. */
@@ -53,8 +61,26 @@ export interface ClientSettings extends HttpClientOptions {
   readonly codec: Codec;
   readonly limits: Limits;
   /** One source for each scheme, shared by all of a client's calls, so that a scheme given per call still counts on. */
-  readonly idSources: Map<string, () => string | number>;
+  readonly idSources: Map<string, () => NonNullable<Id>>;
 }
+
+/** The name of every option of an `HttpClient`. */
+export const HTTP_CLIENT_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
+  headers: 0,
+  auth: 0,
+  timeout: 0,
+  deadline: 0,
+  intercept: 0,
+  signal: 0,
+  ids: 0,
+  strict: 0,
+  trace: 0,
+  name: 0,
+  codec: 0,
+  limits: 0,
+  fetch: 0,
+  id: 0,
+} satisfies Record<Exclude<keyof HttpClientOptions, 'chooseFetch'> | 'id', 0>);
 
 const DEFAULT_TIMEOUT = 60_000;
 
@@ -88,6 +114,7 @@ function mergeHeaders(base: Headers, { headers, auth }: HttpClientOptions): Head
 /** Lays options over settings, and throws a `TypeError` that says what is valid. */
 export function withOptions(base: ClientSettings, options: HttpClientOptions | undefined): ClientSettings {
   if (options === undefined || options === null) return base;
+  warnOfMisspelt('HttpClient', options, HTTP_CLIENT_OPTIONS);
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   const settings: ClientSettings = {
     ...base,
@@ -95,6 +122,8 @@ export function withOptions(base: ClientSettings, options: HttpClientOptions | u
     url: base.url,
     headers: mergeHeaders(base.headers, options),
     timeout: checkAmount('timeout', options.timeout ?? base.timeout),
+    deadline: checkAmount('deadline', options.deadline ?? base.deadline ?? Infinity),
+    intercept: checkInterceptors(options.intercept ?? base.intercept),
     codec: checkHttpCodec(options.codec ?? base.codec),
     limits: resolveLimits(options.limits, base.limits),
   };
@@ -106,8 +135,8 @@ export function withOptions(base: ClientSettings, options: HttpClientOptions | u
 }
 
 /** The function that makes the next id. */
-export function idSource({ ids = 'decimal', idSources }: ClientSettings): () => string | number {
-  if (typeof ids === 'function') return ids;
+export function idSource({ ids = 'decimal', idSources }: ClientSettings): () => NonNullable<Id> {
+  if (typeof ids === 'function') return createIds(ids);
   const source = idSources.get(ids) ?? createIds(ids);
   idSources.set(ids, source);
   return source;

@@ -15,14 +15,18 @@ import {
   dialects,
   Face,
   ignorable,
+  intercepted,
   isMembers,
   type Method,
   type MethodType,
   type NamedEntry,
   type NotifierOf,
+  type NotifyOptions,
+  type OutgoingEntry,
   type ParamsOf,
   type RemoteOf,
   type ResultOf,
+  type Sender,
   throwIfAborted,
   toBytes,
   tracerOf,
@@ -77,6 +81,40 @@ async function roundTrip(settings: ClientSettings, sent: unknown, body = setting
   return new Reply(settings, label, sent, await post(settings, label, body));
 }
 
+/** Sends each call, notification or batch as one POST with these settings. */
+class HttpSender implements Sender {
+  readonly #settings: ClientSettings;
+
+  constructor(settings: ClientSettings) {
+    this.#settings = settings;
+  }
+
+  async call(method: string | MethodType, params: unknown, options?: CallOptions): Promise<unknown> {
+    const id = options?.id === undefined ? idSource(this.#settings)() : checkCallId(options.id);
+    const request = buildRequest(id, method, params, dialects.plain, options?.meta);
+    return callResult(await roundTrip(this.#settings, request), request);
+  }
+
+  async notify(method: string | MethodType, params: unknown, options?: NotifyOptions): Promise<void> {
+    const request = buildRequest(undefined, method, params, dialects.plain, options?.meta);
+    checkNotified(await roundTrip(this.#settings, request), request.method);
+  }
+
+  async batch(entries: readonly OutgoingEntry[]): Promise<unknown> {
+    const nextId = idSource(this.#settings);
+    const requests = entries.map(({ method, params, notification, meta }) =>
+      buildRequest(notification ? undefined : nextId(), method, params, dialects.plain, meta),
+    );
+    const ids = requests.flatMap(({ id }) => (id === undefined ? [] : [id]));
+    if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
+    return requests.length === 0 ? [] : batchResults(await roundTrip(this.#settings, requests), requests);
+  }
+}
+
+function senderFor(settings: ClientSettings): Sender {
+  return intercepted(new HttpSender(settings), settings.intercept);
+}
+
 /** Calls a server over HTTP, one POST for each call or batch. `Api` types its methods, and `More` further options. */
 export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   #settings: ClientSettings;
@@ -109,9 +147,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
       throw new TypeError('HTTP carries no progress. Leave out onProgress and onPartialResult, or use a Peer.');
     }
     const settings = withOptions(this.#settings, options);
-    const id = checkCallId(options?.id === undefined ? idSource(settings)() : options.id);
-    const message = buildRequest(id, method, params, dialects.plain);
-    return callResult(await roundTrip(settings, message), message);
+    return senderFor(settings).call(method, params, { id: options?.id, signal: settings.signal });
   }
 
   /** Sends a notification, and resolves once the server has taken it. The promise may be ignored. */
@@ -130,13 +166,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   ): Promise<BatchResults<Api, Entries>>;
   async batch(entries: readonly BatchEntry[], options?: HttpClientOptions): Promise<unknown> {
     const settings = withOptions(this.#settings, options);
-    const nextId = idSource(settings);
-    const messages = entries.map(({ method, params, notification }) =>
-      buildRequest(notification ? undefined : checkCallId(nextId()), method, params, dialects.plain),
-    );
-    const ids = messages.flatMap(({ id }) => (id === undefined ? [] : [id]));
-    if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
-    return messages.length === 0 ? [] : batchResults(await roundTrip(settings, messages), messages);
+    return senderFor(settings).batch(entries, { signal: settings.signal });
   }
 
   /** Sends a batch as it is. A server that refuses it as a whole answers with one error instead of a list. */
@@ -157,7 +187,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   }
 
   async #notify(method: string | MethodType, params: unknown, options: HttpClientOptions | undefined): Promise<void> {
-    const message = buildRequest(undefined, method, params, dialects.plain);
-    checkNotified(await roundTrip(withOptions(this.#settings, options), message), message.method);
+    const settings = withOptions(this.#settings, options);
+    return senderFor(settings).notify(method, params, { signal: settings.signal });
   }
 }

@@ -1,4 +1,13 @@
-import { abortReason, type Data, ignore, onAbort, startTimer, TimeoutError, untilAborted } from '../base.js';
+import {
+  abortReason,
+  type Data,
+  ignore,
+  onAbort,
+  raiseOption,
+  startPatientTimer,
+  TimeoutError,
+  untilAborted,
+} from '../base.js';
 import type { ClientSettings } from './client-options.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';
 import { HttpError } from './http-error.js';
@@ -65,10 +74,11 @@ async function fetchFollowing(settings: ClientSettings, body: Data, signal: Abor
 /** Posts a body and reads the response's, within the timeout. `label` names what was sent, for errors. */
 export async function post(given: ClientSettings, label: string, body: Data): Promise<Received> {
   const settings = given.chooseFetch ? { ...given, fetch: given.chooseFetch(given) } : given;
-  const { signal, timeout, limits } = settings;
+  const { signal, limits, deadline = Infinity } = settings;
+  const timeout = Math.min(settings.timeout, deadline);
   const controller = new AbortController();
   let hasTimedOut = false;
-  const stopTimer = startTimer(timeout, () => {
+  const stopTimer = startPatientTimer(timeout, () => {
     hasTimedOut = true;
     controller.abort();
   });
@@ -79,7 +89,8 @@ export async function post(given: ClientSettings, label: string, body: Data): Pr
     response = await untilAborted(fetchFollowing(settings, body, controller.signal), controller.signal);
     return { response, ...(await readBody(response.body, limits.messageBytes, controller.signal)) };
   } catch (cause) {
-    if (hasTimedOut) throw new TimeoutError(label, timeout, serverName(settings));
+    const advice = raiseOption(timeout === deadline ? 'deadline' : 'timeout');
+    if (hasTimedOut) throw new TimeoutError(label, timeout, serverName(settings), advice);
     if (signal && controller.signal.aborted) throw abortReason(signal);
     const what = response ? `The answer to "${label}" from` : `The request for "${label}" to`;
     const why = redact(explainFailure(cause, settings.url), settings.url, settings.headers);

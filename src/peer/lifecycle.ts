@@ -1,17 +1,28 @@
 import { ConnectionClosedError } from '../protocol/errors.js';
 import { checkAmount } from '../util/options.js';
-import { deferred } from '../util/promises.js';
+import { deferred, ignore } from '../util/promises.js';
 import { within } from '../util/timers.js';
 import type { IncomingCalls } from './answering/incoming-calls.js';
 import type { IncomingRequests } from './answering/incoming-requests.js';
+import type { OutgoingCalls } from './calling/outgoing-calls.js';
 import type { PendingCalls } from './calling/pending-calls.js';
+import { DRAINED } from './features/draining.js';
 import type { Inbox } from './inbox.js';
 import type { Shared } from './shared.js';
+
+/** Options of `close`. */
+export interface CloseOptions {
+  /** The ms that calls in flight, in either direction, first get to finish. Default 0. */
+  drain?: number | undefined;
+  /** Calls that arrive during the drain are never started, and get `ErrorCode.Closing`, which is safe to retry. */
+  refuseNew?: boolean | undefined;
+}
 
 /** The parts that have work in flight when a connection ends. */
 interface Workers {
   readonly inbox: Inbox;
   readonly pending: PendingCalls;
+  readonly outgoing: OutgoingCalls;
   readonly calls: IncomingCalls;
   readonly requests: IncomingRequests;
 }
@@ -31,12 +42,12 @@ export class Lifecycle {
     return this.#closed.promise;
   }
 
-  async close(drain = 0): Promise<void> {
-    const { status } = this.#shared;
-    if (checkAmount('drain', drain) > 0) {
-      const drained = status.until(() => this.#isIdle() || !status.canSend);
-      await within(drain, drained);
-    }
+  async close({ drain = 0, refuseNew = false }: CloseOptions): Promise<void> {
+    const { requests, calls, outgoing } = this.#workers;
+    checkAmount('drain', drain);
+    requests.refusesNew ||= refuseNew;
+    if (drain > 0) await within(drain, this.#drained());
+    if (refuseNew && calls.byId.size + calls.otherLoad === 0) void outgoing.notify(DRAINED, undefined);
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
   }
@@ -49,6 +60,17 @@ export class Lifecycle {
     status.error = this.#named(cause);
     wire.stopListening();
     void this.#finish(status.error);
+  }
+
+  /** Resolves once no call is in flight and the last response has been taken, or nothing can be sent any more. */
+  async #drained(): Promise<void> {
+    const { status, wire } = this.#shared;
+    const isCutOff = (): boolean => !status.canSend;
+    const cutOff = status.until(isCutOff);
+    do {
+      await status.until(() => this.#isIdle() || isCutOff());
+      if (!isCutOff()) await Promise.race([wire.taken().catch(ignore), cutOff]);
+    } while (!this.#isIdle() && !isCutOff());
   }
 
   #isIdle(): boolean {

@@ -5,7 +5,9 @@ import { checkCarries, resolveFraming } from '../framing/framings.js';
 import type { WaitOptions } from '../protocol/client.js';
 import { type Dialect, type DialectName, type FramingName, resolveDialect } from '../protocol/dialects.js';
 import { createIds, type IdScheme } from '../protocol/ids.js';
+import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
 import { type Limits, resolveLimits } from '../protocol/limits.js';
+import type { Id } from '../protocol/messages.js';
 import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { MethodTable } from '../router/method-table.js';
 import type { Router } from '../router/router.js';
@@ -34,6 +36,12 @@ export interface PeerOptions {
   router?: Router<Untyped, Untyped> | undefined;
   /** The ms that each call may go without an answer or progress. Default none. */
   timeout?: number | undefined;
+  /** The ms that each call may take in all, whatever its progress. Default none. */
+  deadline?: number | undefined;
+  /** Wraps each outgoing call and notification. The first is the outermost. */
+  intercept?: readonly Interceptor[] | undefined;
+  /** What handlers get as `context.session`. */
+  session?: unknown;
   /** How the ids of calls are made. Default `'decimal'`. */
   ids?: IdScheme | undefined;
   /** Refuses the common departures from the specification, which are otherwise understood. */
@@ -54,11 +62,35 @@ export interface Settings extends WireSettings {
   readonly maskErrors: boolean;
   readonly sharedMethods: MethodTable | undefined;
   readonly timeout: number;
+  readonly deadline: number;
+  readonly intercept: readonly Interceptor[];
   /** The options of a call that is given none, unless there is nothing to watch. */
   readonly callDefaults: WaitOptions | undefined;
-  readonly nextId: () => string | number;
+  readonly nextId: () => NonNullable<Id>;
   readonly strict: boolean;
 }
+
+/** The name of every option of a peer. The type fails to compile if one is missing. */
+export const PEER_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
+  framing: 0,
+  codec: 0,
+  accept: 0,
+  incrementalAbove: 0,
+  dialect: 0,
+  name: 0,
+  maskErrors: 0,
+  router: 0,
+  timeout: 0,
+  deadline: 0,
+  intercept: 0,
+  session: 0,
+  ids: 0,
+  strict: 0,
+  grace: 0,
+  trace: 0,
+  limits: 0,
+  listen: 0,
+} satisfies Record<keyof PeerOptions, 0>);
 
 const DEFAULT_GRACE = 2000;
 
@@ -83,7 +115,9 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
     limits: resolveLimits(options.limits),
     grace: checkAmount('grace', options.grace ?? DEFAULT_GRACE),
     timeout: checkAmount('timeout', options.timeout ?? Infinity),
-    callDefaults: options.timeout === undefined ? undefined : {},
+    deadline: checkAmount('deadline', options.deadline ?? Infinity),
+    callDefaults: (options.timeout ?? options.deadline) === undefined ? undefined : {},
+    intercept: checkInterceptors(options.intercept),
     name: options.name,
     maskErrors: options.maskErrors === true || router?.maskErrors === true,
     sharedMethods: router?.table,

@@ -18,33 +18,41 @@ import type {
   ResultOf,
   ValueOf,
 } from '../protocol/contract.js';
-import { type ConnectionClosedError, describeCode, RpcError } from '../protocol/errors.js';
+import { type ConnectionClosedError, describeCode, ignorableAtEnd, RpcError } from '../protocol/errors.js';
 import type { Id } from '../protocol/messages.js';
 import type { MethodType } from '../protocol/params.js';
 import { Face } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
 import { type Transport, toLink } from '../transport/transport.js';
 import type { Disposable } from '../util/disposable.js';
+import { warnOfMisspelt } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
 import type { PeerEvents } from './events.js';
-import { type PeerOptions, resolveSettings } from './options.js';
+import type { CloseOptions } from './lifecycle.js';
+import { PEER_OPTIONS, type PeerOptions, resolveSettings } from './options.js';
+import type { RawConnection } from './raw.js';
 import { type Connection, Session } from './session.js';
+import { type WaitForOptions, waitForNotification } from './wait-for.js';
 
 /** Listens to one of a peer's events. */
 export type PeerListener<Remote, Event extends keyof PeerEvents> = (event: PeerEvents<Remote>[Event]) => unknown;
 
 /** One end of a JSON-RPC 2.0 connection. `Remote` types the other side's methods, and `Local` this side's. */
 export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Remote> implements Client<Remote> {
-  readonly #session: Session;
+  /** What handlers get as `context.session`: the option, or what a server's `authorize` returned. It may be set. */
+  session: Untyped;
+  readonly #parts: Session;
   readonly #name: string | undefined;
   readonly #face: Face<Remote> = new Face(this as Untyped);
 
   constructor(transport: Transport, options: PeerOptions = {}) {
     super();
+    warnOfMisspelt('A peer', options, PEER_OPTIONS);
+    this.session = options.session;
     const link = toLink(transport);
     const settings = resolveSettings(options, link.isFramed);
     this.#name = settings.name;
-    this.#session = new Session(this as Untyped, this.table, link, settings);
+    this.#parts = new Session(this as Untyped, this.table, link, settings);
     if (options.listen !== false) this.listen();
   }
 
@@ -55,21 +63,21 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
 
   /** The codec of what this peer sends. Setting it switches a live connection. */
   get codec(): Codec {
-    return this.#session.wire.codec;
+    return this.#parts.wire.codec;
   }
 
   set codec(codec: Codec) {
-    this.#session.wire.codec = codec;
+    this.#parts.wire.codec = codec;
   }
 
   /** Resolves once ending is complete, with the error that `failed` carried. It never rejects. */
   get closed(): Promise<ConnectionClosedError> {
-    return this.#session.lifecycle.closed;
+    return this.#parts.lifecycle.closed;
   }
 
   /** @internal For the parts of this library that are built on a peer. */
   get connection(): Connection {
-    return this.#session;
+    return this.#parts;
   }
 
   /** The remote methods as functions: `remote.phonebook.find('Smith')` calls `phonebook.find`. */
@@ -93,7 +101,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, CallOptions>
   ): Promise<ResultOf<Remote, Name>>;
   call(method: string | MethodType, params?: unknown, options?: CallOptions): Promise<unknown> {
-    return this.#session.outgoing.call(method, params, options);
+    return this.#parts.sender.call(method, params, options);
   }
 
   /** Sends a notification, and resolves once the stream has taken it. The promise may be ignored. */
@@ -102,7 +110,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, NotifyOptions>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: NotifyOptions): Promise<void> {
-    return this.#session.outgoing.notify(method, params, options);
+    return this.#parts.sender.notify(method, params, options);
   }
 
   /** Sends several calls and notifications as one, and resolves with the outcome of each, in the order given. */
@@ -111,7 +119,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     options?: WaitOptions,
   ): Promise<BatchResults<Remote, Entries>>;
   batch(entries: readonly BatchEntry[], options?: WaitOptions): Promise<unknown> {
-    return this.#session.batches.send(entries, options);
+    return this.#parts.sender.batch(entries, options);
   }
 
   /** Calls a method that returns an async iterable, once the loop starts. Leaving the loop ends it on both sides. */
@@ -120,42 +128,57 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, WaitOptions>
   ): AsyncGenerator<ValueOf<Remote, Name>, void, undefined>;
   stream(method: string | MethodType, params?: unknown, options?: WaitOptions): AsyncGenerator<unknown> {
-    return this.#session.streams.read(method, params, options);
+    return this.#parts.streams.read(method, params, options);
+  }
+
+  /** Resolves with the params of the next notification of this method that matches. Rejects if the connection ends. */
+  waitFor<const Name extends Method<Local>>(
+    method: Name,
+    predicate?: (params: ParamsOf<Local, Name>) => unknown,
+    options?: WaitForOptions,
+  ): Promise<ParamsOf<Local, Name>> {
+    const source = { name: this.name, on: this.on.bind(this), onEnd: this.#parts.onEnd.bind(this.#parts) };
+    return ignorableAtEnd(waitForNotification(source, method, predicate, options)) as Untyped;
+  }
+
+  /** Hands the connection's messages to the caller, whole. From then on this peer answers and interprets nothing. */
+  raw(): RawConnection {
+    return this.#parts.raw();
   }
 
   /** Answers a call that a `handle-call` listener took. Rejects if no call with this id is waiting. */
   reply(id: Id, result?: unknown): Promise<void> {
-    return this.#session.listeners.reply(id, { result });
+    return this.#parts.listeners.reply(id, { result });
   }
 
   /** Answers a call that a `handle-call` listener took, with an error. */
   replyError(id: Id, code: number, message: string = describeCode(code), data?: unknown): Promise<void> {
-    return this.#session.listeners.reply(id, { error: new RpcError(code, message, data) });
+    return this.#parts.listeners.reply(id, { error: new RpcError(code, message, data) });
   }
 
   /** Listens to an event. `'handle-call::sum'` and `'notification::log'` listen to one method. */
   on<Event extends keyof PeerEvents>(event: Event, listener: PeerListener<Remote, Event>): Disposable {
-    return this.#session.events.emitterOf(event).on(event, listener);
+    return this.#parts.events.emitterOf(event).on(event, listener);
   }
 
   /** Listens to the next occurrence of an event. */
   once<Event extends keyof PeerEvents>(event: Event, listener: PeerListener<Remote, Event>): Disposable {
-    return this.#session.events.emitterOf(event).once(event, listener);
+    return this.#parts.events.emitterOf(event).once(event, listener);
   }
 
   /** Removes a listener. */
   off<Event extends keyof PeerEvents>(event: Event, listener: PeerListener<Remote, Event>): void {
-    this.#session.events.emitterOf(event).off(event, listener);
+    this.#parts.events.emitterOf(event).off(event, listener);
   }
 
   /** Starts reading, for a peer made with `listen: false`. */
   listen(): void {
-    this.#session.wire.listen();
+    this.#parts.listen();
   }
 
   /** Ends the connection, and resolves once that is complete. With `drain`, calls in flight first get that many ms. */
-  close({ drain }: { drain?: number | undefined } = {}): Promise<void> {
-    return this.#session.lifecycle.close(drain);
+  close(options: CloseOptions = {}): Promise<void> {
+    return this.#parts.lifecycle.close(options);
   }
 
   /** Starts `close()`. */

@@ -11,6 +11,8 @@ export class PendingCall {
   cleanUps: (() => void)[] | undefined;
   /** Starts its timeout again, if it has one. */
   extendTimeout: (() => void) | undefined;
+  /** Whether the other side has been asked to cancel it. */
+  isCancelled = false;
   /** Gets a result that comes after the call was given up. */
   onLateResult: ((result: unknown) => void) | undefined;
   /** What the calls of one batch share: the error with which the other side refused it whole, if it did. */

@@ -1,9 +1,14 @@
 import type { Client } from '../protocol/client.js';
+import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
+import { intercepted } from '../protocol/intercept.js';
+import type { Sender } from '../protocol/remote.js';
 import type { RequestSource } from '../router/context.js';
 import { Dispatcher } from '../router/dispatcher.js';
 import type { Methods } from '../router/method-table.js';
 import type { Link } from '../transport/link.js';
+import { type Disposable, disposable } from '../util/disposable.js';
+import { ignore } from '../util/promises.js';
 import { Wire } from '../wire/wire.js';
 import { CallListeners } from './answering/call-listeners.js';
 import { IncomingCalls } from './answering/incoming-calls.js';
@@ -15,12 +20,14 @@ import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
 import { Features } from './feature.js';
 import { Cancellation } from './features/cancellation.js';
+import { hearDrained } from './features/draining.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
 import { ServedStreams } from './features/served-streams.js';
 import { Inbox } from './inbox.js';
 import { Lifecycle } from './lifecycle.js';
 import type { Settings } from './options.js';
+import { type RawConnection, RawMessages } from './raw.js';
 import type { Shared } from './shared.js';
 import { Status } from './status.js';
 
@@ -29,14 +36,12 @@ export interface Connection {
   readonly wire: Wire;
   /** Why the connection is ending, once it is. */
   readonly error: ConnectionClosedError | undefined;
-  /** Aborted when the connection ends, just before `failed` is emitted. */
-  readonly signal: AbortSignal;
+  /** Calls the listener when `failed` is emitted, or at once if it has been. */
+  onEnd(listener: (error: ConnectionClosedError) => void): Disposable;
   /** Ends the connection with this error. */
   end(error: ConnectionClosedError): void;
   /** Serves these methods too: after the peer's own, and before those of its router. */
   addMethods(methods: Methods): void;
-  /** Sets what handlers get as `context.session`. */
-  setSession(session: unknown): void;
   /** Reports the throw of a user's function as a warning. */
   reportThrow(who: string, error: unknown): void;
 }
@@ -44,19 +49,22 @@ export interface Connection {
 /** Builds the parts of one connection, and gives each those that it uses. No part knows this class. */
 export class Session implements Connection, RequestSource {
   readonly peer: Client;
-  session: unknown;
+  readonly dialect: Dialect;
   readonly wire: Wire;
   readonly events: Events;
-  readonly outgoing: OutgoingCalls;
-  readonly batches: OutgoingBatches;
+  /** Sends the user's requests, through the interceptors. The library's own go around them. */
+  readonly sender: Sender;
   readonly streams: ReadStreams;
   readonly listeners: CallListeners;
   readonly lifecycle: Lifecycle;
   readonly #status = new Status();
+  /** Starts raw mode. */
+  readonly raw: () => RawConnection;
   readonly #dispatcher: Dispatcher;
 
   constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
     this.peer = peer;
+    this.dialect = settings.dialect;
     this.wire = new Wire(link, settings);
     this.events = new Events(settings.name);
     const { wire, events } = this;
@@ -64,8 +72,14 @@ export class Session implements Connection, RequestSource {
 
     // The calling half.
     const pending = new PendingCalls(shared);
-    this.outgoing = new OutgoingCalls(shared, pending);
-    this.batches = new OutgoingBatches(shared, this.outgoing, pending);
+    const outgoing = new OutgoingCalls(shared, pending);
+    const batches = new OutgoingBatches(shared, outgoing, pending);
+    const direct = {
+      call: outgoing.call.bind(outgoing),
+      notify: outgoing.notify.bind(outgoing),
+      batch: batches.send.bind(batches),
+    };
+    this.sender = intercepted(direct, settings.intercept, (who, error) => events.threw(who, error));
 
     // The answering half.
     const responder = new Responder(shared, (error) => this.end(error));
@@ -78,14 +92,16 @@ export class Session implements Connection, RequestSource {
     const requests = new IncomingRequests(shared, { source: this, calls, dispatcher: this.#dispatcher, responder });
 
     // The features, which may use both halves.
-    this.streams = new ReadStreams(shared, this.outgoing);
-    shared.features.add(new Progress(shared, this.outgoing));
-    shared.features.add(new Cancellation(shared, this.outgoing, pending, calls));
+    this.streams = new ReadStreams(shared, outgoing, this.sender);
+    shared.features.add(new Progress(shared, outgoing));
+    shared.features.add(new Cancellation(shared, outgoing, pending, calls));
     shared.features.add(new ServedStreams(shared, calls, this.#dispatcher));
     shared.features.add(this.streams);
+    shared.features.add(hearDrained(pending, (error) => this.end(error)));
 
+    this.raw = () => new RawMessages(shared, responder);
     const inbox = new Inbox(shared, { pending, requests, responder });
-    this.lifecycle = new Lifecycle(shared, { inbox, pending, calls, requests });
+    this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, calls, requests });
     wire.open({
       message: inbox.accept.bind(inbox),
       unreadable: (problem) => inbox.acceptUnreadable(problem),
@@ -104,16 +120,24 @@ export class Session implements Connection, RequestSource {
     return this.#status.signal;
   }
 
+  /** Starts reading, unless that is up to `raw()`. */
+  listen(): void {
+    if (!this.#status.isRaw) this.wire.listen();
+  }
+
+  onEnd(listener: (error: ConnectionClosedError) => void): Disposable {
+    const { error, hasAborted } = this.#status;
+    if (!error || !hasAborted) return this.events.emitterOf('failed').once('failed', listener);
+    listener(error);
+    return disposable(ignore);
+  }
+
   end(error: ConnectionClosedError): void {
     this.lifecycle.end(error, false);
   }
 
   addMethods(methods: Methods): void {
     this.#dispatcher.addMethods(methods);
-  }
-
-  setSession(session: unknown): void {
-    this.session = session;
   }
 
   reportThrow(who: string, error: unknown): void {

@@ -11,6 +11,8 @@ export class Status extends Wakeup {
   canSend = true;
   /** Whether the handlers' time is up. */
   hasAborted = false;
+  /** Whether `raw()` has taken the messages, so that the peer makes no calls of its own. */
+  isRaw = false;
   #controller: AbortController | undefined;
 
   /** Aborted when the connection ends. */

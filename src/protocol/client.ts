@@ -1,12 +1,15 @@
 import type { CancelSignal } from '../util/abort.js';
 import type { Untyped } from '../util/values.js';
 import type { ArgumentsAfter, Given, Method, NotifierOf, ParamsOf, RemoteOf, ResultOf } from './contract.js';
+import type { Meta } from './meta.js';
 import type { MethodType } from './params.js';
 
 /** Options of a notification. */
 export interface NotifyOptions {
   /** Stops the wait. A notification that was queued is still sent. */
   signal?: CancelSignal | undefined;
+  /** @internal What interceptors have put into `meta`. */
+  meta?: Meta | undefined;
 }
 
 /** Options of a batch, and the defaults that `with` sets. */
@@ -15,17 +18,34 @@ export interface WaitOptions {
   signal?: CancelSignal | undefined;
   /** Rejects with a `TimeoutError` after this many ms without an answer or progress, and tells the other side. */
   timeout?: number | undefined;
+  /** Like `timeout`, but for the whole call or stream: progress does not extend it. */
+  deadline?: number | undefined;
 }
 
 /** Options of a call. */
 export interface CallOptions extends WaitOptions {
   /** The id to use instead of the next one. */
   id?: string | number | bigint | undefined;
+  /** With `'wait'`, an abort only tells the other side, and the call settles with its response. Default `'reject'`. */
+  onCancel?: 'reject' | 'wait' | undefined;
   /** Gets each report of progress. */
   onProgress?: ((value: Untyped) => void) | undefined;
   /** Gets each partial result. */
   onPartialResult?: ((value: Untyped) => void) | undefined;
+  /** @internal What interceptors have put into `meta`. */
+  meta?: Meta | undefined;
 }
+
+/** The names of a call's options, which a batch and a stream share in part. */
+export const CALL_OPTIONS: readonly string[] = [
+  'signal',
+  'timeout',
+  'deadline',
+  'id',
+  'onCancel',
+  'onProgress',
+  'onPartialResult',
+];
 
 /** One call or notification of a batch. */
 export type BatchEntry<Api = Untyped, Name = string | MethodType> = {

@@ -30,6 +30,8 @@ export interface Dialect {
     /** Where a call's params carry the token for `onPartialResult`. */
     readonly partialResultTokenPath?: readonly string[];
   };
+  /** The member of the params in which `meta` travels. Default: none, so it goes beside `method`. */
+  readonly metaKey?: string;
   /** Which params may be sent: objects and lists (the default), objects alone, or any value. */
   readonly params?: 'structured' | 'named' | 'any';
   /** How absent params are sent. Default `'omitted'`. */
@@ -62,6 +64,7 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     framing: 'newline',
     cancel: { method: 'notifications/cancelled', idKey: 'requestId', answered: false },
     progress: { method: 'notifications/progress', tokenKey: 'progressToken', tokenPath: ['_meta', 'progressToken'] },
+    metaKey: '_meta',
     params: 'named',
     emptyResult: 'object',
     batches: false,

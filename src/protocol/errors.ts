@@ -1,6 +1,7 @@
+import { ignorable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 
-/** The five error codes of the specification, and the one for a cancelled call. */
+/** The five error codes of the specification, one for a cancelled call, and one for a peer that is closing. */
 export const ErrorCode = {
   ParseError: -32700,
   InvalidRequest: -32600,
@@ -8,6 +9,8 @@ export const ErrorCode = {
   InvalidParams: -32602,
   InternalError: -32603,
   RequestCancelled: -32800,
+  /** The other side is closing, and never started this call. It is safe to send again. */
+  Closing: -32010,
 } as const;
 
 /** Names an error class, and makes `instanceof` hold for its twin in the other build or in another installed copy. */
@@ -41,14 +44,19 @@ export class RpcError extends Error {
 }
 brandError(RpcError, 'RpcError');
 
+/** The advice for a call that has run out of time. */
+export function raiseOption(option: 'timeout' | 'deadline'): string {
+  return `If it needs longer, raise the ${option} option.`;
+}
+
 /** No answer came in time. */
 export class TimeoutError extends Error {
   readonly method: string;
   /** The time that was allowed, in ms. */
   readonly timeout: number;
 
-  constructor(method: string, timeout: number, from = 'the other side') {
-    super(`No answer to "${method}" from ${from} within ${timeout} ms. If it needs longer, raise the timeout option.`);
+  constructor(method: string, timeout: number, from = 'the other side', advice: string = raiseOption('timeout')) {
+    super(`No answer to "${method}" from ${from} within ${timeout} ms. ${advice}`);
     this.method = method;
     this.timeout = timeout;
   }
@@ -90,6 +98,16 @@ export function describeCode(code: number): string {
     [ErrorCode.InvalidParams]: 'Invalid params',
     [ErrorCode.InternalError]: 'Internal error',
     [ErrorCode.RequestCancelled]: 'Request cancelled',
+    [ErrorCode.Closing]: 'The other side is closing, and has not started this call.',
   };
   return messages[code] ?? `The call failed with error ${code}.`;
+}
+
+/** The same promise, but a rejection that the end of the connection caused is never unhandled: `failed` reports that. */
+export function ignorableAtEnd<Value>(promise: Promise<Value>): Promise<Value> {
+  const outcome: Promise<Value> = promise.catch((error) => {
+    if (error instanceof ConnectionClosedError) ignorable(outcome);
+    throw error;
+  });
+  return outcome;
 }

@@ -1,4 +1,5 @@
 import { choose } from '../util/options.js';
+import { checkCallId, type Id } from './messages.js';
 
 /** How the ids of outgoing calls are made: by a named scheme, or by a function that returns the next one. */
 export type IdScheme = 'decimal' | 'hexadecimal' | 'random' | 'uuid' | (() => string | number);
@@ -20,9 +21,9 @@ function uuid(): string {
   return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-4${hex.slice(13, 16)}-${variant}${hex.slice(17, 20)}-${hex.slice(20)}`;
 }
 
-/** Returns the function that makes one client's ids. */
-export function createIds(scheme: IdScheme = 'decimal'): () => string | number {
-  if (typeof scheme === 'function') return scheme;
+/** Returns the function that makes one client's ids. It throws a `TypeError` if the user's gives what is no id. */
+export function createIds(scheme: IdScheme = 'decimal'): () => NonNullable<Id> {
+  if (typeof scheme === 'function') return () => checkCallId(scheme());
   let count = 0;
   const schemes = { decimal: () => ++count, hexadecimal: () => (++count).toString(16), random: randomId, uuid };
   return choose<() => string | number>('ids', scheme, schemes, 'a function');

@@ -1,6 +1,7 @@
 import { type Dialect, dialects } from './dialects.js';
 import { randomId } from './ids.js';
 import { type Id, isId, type RequestMessage, requestMessage, showId } from './messages.js';
+import { type Meta, withMeta } from './meta.js';
 import { type MethodType, nameOf, outgoingParams, wrapParams } from './params.js';
 
 /**
@@ -12,10 +13,12 @@ export function buildRequest(
   method: string | MethodType,
   given: unknown,
   dialect: Dialect,
+  meta?: Meta,
 ): RequestMessage {
   const isName = typeof method === 'string';
   const name = isName ? method : nameOf(method);
-  return requestMessage(id, name, outgoingParams(name, isName ? given : wrapParams(method, given), dialect));
+  const request = requestMessage(id, name, outgoingParams(name, isName ? given : wrapParams(method, given), dialect));
+  return meta === undefined ? request : withMeta(request, meta, dialect);
 }
 
 /** Builds a call. Its `id` is random by default or with `true`; a value is kept; `null` makes a notification. */

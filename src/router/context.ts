@@ -1,6 +1,8 @@
 import type { Client } from '../protocol/client.js';
+import type { Dialect } from '../protocol/dialects.js';
 import type { Id, RequestMessage } from '../protocol/messages.js';
-import { ignore } from '../util/promises.js';
+import { type Meta, metaOf } from '../protocol/meta.js';
+import { type Deferred, deferred, ignore } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 
 /** What a handler knows of its call or notification, besides the params. */
@@ -12,10 +14,14 @@ export interface Context<Remote = Untyped> {
   readonly signal: AbortSignal;
   /** Calls the other side back. With no connection, its calls reject. */
   readonly peer: Client<Remote>;
-  /** What `authorize` returned, or what `dispatch` was given. */
+  /** The peer's `session`, what `authorize` returned, or what `dispatch` was given. */
   readonly session: Untyped;
   /** Over HTTP, the `Request`. */
   readonly request?: Untyped;
+  /** The text members that came beside `method`, as an interceptor's `meta` does. */
+  readonly meta?: Readonly<Meta> | undefined;
+  /** Resolves once the response is sent or the stream has ended. It never rejects, and middleware must not await it. */
+  readonly done?: Promise<{ readonly error?: unknown }>;
   /** Reports progress, if the caller asked for it. */
   readonly progress: (value: unknown) => void;
   /** Sends a partial result, if the caller asked for them. */
@@ -24,9 +30,10 @@ export interface Context<Remote = Untyped> {
 
 /** What all the requests of one connection, or of one HTTP request, have in common. */
 export interface RequestSource {
-  readonly peer: Client;
-  /** A server sets it once `authorize` has answered, before anything is read. */
-  session?: unknown;
+  readonly peer: Client & { readonly session?: unknown };
+  readonly dialect: Dialect;
+  /** The session, where there is no peer to hold it. */
+  readonly session?: unknown;
   readonly request?: unknown;
   /** Aborted when the caller has gone. */
   readonly signal: AbortSignal;
@@ -34,6 +41,12 @@ export interface RequestSource {
 
 /** The functions by which a handler reports to a caller that has asked for that. */
 export type Reporters = Pick<Context, 'progress' | 'partialResult'>;
+
+/** How the work on a request ended. */
+export type Ending = { readonly error?: unknown };
+
+/** The ending with no error. */
+export const SUCCESS: Ending = /* @__PURE__ */ Object.freeze({});
 
 /** The context of a call or a notification. It makes nothing until a handler asks, since few handlers do. */
 export class RequestContext implements Context {
@@ -44,10 +57,13 @@ export class RequestContext implements Context {
   readonly session: unknown;
 
   readonly #source: RequestSource;
+  readonly #message: RequestMessage;
   readonly #isCancellable: boolean;
   #reporters: Reporters | undefined;
   #controller: AbortController | undefined;
   #abortReason: Error | undefined;
+  #ending: Ending | undefined;
+  #done: Deferred<Ending> | undefined;
 
   /** One that `isCancellable` has a signal of its own, for `abort`; any other shares that of its source. */
   constructor(source: RequestSource, request: RequestMessage, isCancellable: boolean) {
@@ -55,8 +71,9 @@ export class RequestContext implements Context {
     this.method = request.method;
     this.params = request.params ?? undefined;
     this.peer = source.peer;
-    this.session = source.session;
+    this.session = source.session === undefined ? source.peer.session : source.session;
     this.#source = source;
+    this.#message = request;
     this.#isCancellable = isCancellable;
   }
 
@@ -81,6 +98,22 @@ export class RequestContext implements Context {
 
   get partialResult(): (value: unknown) => void {
     return this.#reporters?.partialResult ?? ignore;
+  }
+
+  get meta(): Meta | undefined {
+    return metaOf(this.#message, this.#source.dialect);
+  }
+
+  get done(): Promise<Ending> {
+    this.#done ??= deferred();
+    if (this.#ending) this.#done.resolve(this.#ending);
+    return this.#done.promise;
+  }
+
+  /** Resolves `done`. The first ending counts. */
+  finish(ending: Ending): void {
+    this.#ending ??= ending;
+    this.#done?.resolve(ending);
   }
 
   reportThrough(reporters: Reporters): void {

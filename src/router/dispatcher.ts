@@ -1,7 +1,8 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import { ignorable, ignore, isThenable } from '../util/promises.js';
+import { keepAsyncContext } from '../util/iterables.js';
+import { ignorable, isThenable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/text.js';
-import type { RequestContext } from './context.js';
+import { type RequestContext, SUCCESS } from './context.js';
 import type { IncomingCall } from './incoming-call.js';
 import type { Methods, Middleware, MiddlewareRequest, Run } from './method-table.js';
 
@@ -11,6 +12,8 @@ interface Listeners {
   call(params: unknown, call: IncomingCall, isWrapped: boolean): unknown;
   notification(method: string, params: unknown): void;
 }
+
+type OnThrow = (thrown: unknown, context: RequestContext) => void;
 
 /** The error for a call that nobody takes. */
 export function methodNotFound(method: string): RpcError {
@@ -67,27 +70,36 @@ export class Dispatcher {
     const chain = this.#middleware();
     try {
       if (chain === undefined) call.resolve(this.#runCall(context.params, call, false));
-      else call.resolve(wrap(chain, context, (params) => this.#runCall(params, call, true)));
+      else call.resolve(wrap(chain, context, (params) => keepAsyncContext(this.#runCall(params, call, true))));
     } catch (error) {
       call.reject(error);
     }
   }
 
   /** Runs a notification's handlers. Returns a promise, which never rejects, only if one is still running. */
-  notify(
-    context: RequestContext,
-    onThrow: (thrown: unknown, context: RequestContext) => void,
-  ): Promise<void> | undefined {
+  notify(context: RequestContext, onThrow: OnThrow): Promise<void> | undefined {
     const chain = this.#middleware();
     try {
       const outcome = chain
         ? wrap(chain, context, (params) => this.#runNotification(params, context))
         : this.#runNotification(context.params, context);
-      if (isThenable(outcome)) return Promise.resolve(outcome).then(ignore, (thrown) => onThrow(thrown, context));
-    } catch (thrown) {
-      onThrow(thrown, context);
+      if (isThenable(outcome)) return this.#awaitNotification(outcome, context, onThrow);
+      context.finish(SUCCESS);
+    } catch (error) {
+      context.finish({ error });
+      onThrow(error, context);
     }
     return undefined;
+  }
+
+  async #awaitNotification(running: PromiseLike<unknown>, context: RequestContext, onThrow: OnThrow): Promise<void> {
+    try {
+      await running;
+      context.finish(SUCCESS);
+    } catch (error) {
+      context.finish({ error });
+      onThrow(error, context);
+    }
   }
 
   #middleware(): readonly Middleware[] | undefined {

@@ -111,7 +111,7 @@ export class Exchange implements RequestSource, CallHost {
     return codec.encode(Array.isArray(answer) ? answers : answers[0]);
   }
 
-  conclude(call: IncomingCall, response: ResponseMessage | undefined): void {
+  conclude(call: IncomingCall, response: ResponseMessage | undefined): undefined {
     call.respond?.(response);
   }
 

@@ -4,7 +4,7 @@ import type { Id, ResponseMessage } from '../protocol/messages.js';
 import { isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
 import { isThenable } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
-import type { RequestContext } from './context.js';
+import { type Ending, type RequestContext, SUCCESS } from './context.js';
 
 /** The outcome of a call whose response is given later, by `resolve` or `reject`. */
 export const RESPONSE_FOLLOWS = Symbol('a response follows');
@@ -20,8 +20,8 @@ export interface CallHost {
   readonly dialect: Dialect;
   readonly maskErrors: boolean;
   readonly resultHooks: readonly OutcomeHook[];
-  /** Is told, once, that the call is over, and delivers its response if it has one. */
-  conclude(call: IncomingCall, response: ResponseMessage | undefined): void;
+  /** Is told, once, that the call is over, and delivers its response. Returns why that could not be sent, if so. */
+  conclude(call: IncomingCall, response: ResponseMessage | undefined): Error | undefined;
   /** Is told of a throw that was not meant as the response. */
   reportThrow(call: IncomingCall, thrown: unknown): void;
 }
@@ -36,6 +36,8 @@ export class IncomingCall {
   isWaiting = true;
   /** Whether `reply` or `replyError` has been used on it. */
   hasReply = false;
+  /** Whether its work goes on after the response, as a stream does. Whoever sets this finishes the context. */
+  outlivesResponse = false;
   /** What to run once it is over, just before its response is sent. */
   cleanUps: (() => void)[] | undefined;
   readonly #host: CallHost;
@@ -65,7 +67,7 @@ export class IncomingCall {
       isAborted && !this.hasReply
         ? new RpcError(ErrorCode.RequestCancelled, `The call of ${excerpt(method)} was cancelled.`)
         : thrown;
-    this.conclude(thrownResponse(this.id, error, this.#host.maskErrors));
+    this.conclude(thrownResponse(this.id, error, this.#host.maskErrors), { error });
     if (!isDeliberate(error)) this.#host.reportThrow(this, error);
   }
 
@@ -77,10 +79,11 @@ export class IncomingCall {
   }
 
   /** Ends the call with this response or with none, unless it is over already. */
-  conclude(response: ResponseMessage | undefined): void {
+  conclude(response: ResponseMessage | undefined, ending: Ending = SUCCESS): void {
     if (!this.isWaiting) return;
     this.isWaiting = false;
-    this.#host.conclude(this, response);
+    const error = this.#host.conclude(this, response);
+    if (!this.outlivesResponse) this.context.finish(error ? { error } : ending);
   }
 
   addCleanUp(cleanUp: () => void): void {

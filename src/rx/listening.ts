@@ -46,10 +46,8 @@ export function failed$(peer: Peer): Observable<ConnectionClosedError> {
       subscriber.next(error);
       subscriber.complete();
     };
-    const listening = peer.once('failed', emit);
-    // The signal fires just before `failed` does. Waiting on `closed` would keep every past subscriber in memory.
-    const { signal } = peer.connection;
-    if (signal.aborted) emit(signal.reason);
+    // Waiting on `closed` would keep every past subscriber in memory.
+    const listening = peer.connection.onEnd(emit);
     return () => listening.dispose();
   });
 }

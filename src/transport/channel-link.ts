@@ -22,6 +22,7 @@ export class ChannelLink extends Link {
   /** What came before reading started, the end included. */
   #backlog: (() => void)[] | undefined = [];
   #backlogBytes = 0;
+  #isWanted = false;
   #isStopped = false;
   #isBroken = false;
   #bufferedBytes = 0;
@@ -48,10 +49,17 @@ export class ChannelLink extends Link {
   }
 
   startReading(): void {
+    this.#isWanted = true;
     inLaterTurn(() => {
+      if (!this.#isWanted) return;
       for (const deliver of this.#backlog ?? []) if (!this.#isStopped) deliver();
       this.#backlog = undefined;
     });
+  }
+
+  pauseReading(): void {
+    this.#isWanted = false;
+    this.#backlog ??= [];
   }
 
   stopReading(): void {

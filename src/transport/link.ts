@@ -34,6 +34,9 @@ export abstract class Link {
   abstract checkCodec(codec: Codec): void;
   /** Starts delivering in a later turn, so that the user can first add handlers, and not before `ready` resolves. */
   abstract startReading(ready?: Promise<void>): void;
+  /** Delivers nothing until the next `startReading`. */
+  abstract pauseReading(): void;
+  /** Delivers nothing ever again. */
   abstract stopReading(): void;
   /**
    * Queues a body, and says whether `writeFull` is due. Throws if the body is past `messageBytes`, unless it is

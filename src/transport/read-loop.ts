@@ -58,6 +58,13 @@ export class ReadLoop {
     });
   }
 
+  pause(): void {
+    this.#isWanted = false;
+    if (this.#state !== 'idle') return;
+    this.#state = 'waiting';
+    this.#input.pause();
+  }
+
   stop(): void {
     if (this.#state === 'waiting') this.#discardSlowly();
     this.#state = 'stopped';
@@ -88,7 +95,7 @@ export class ReadLoop {
   }
 
   #resume(): void {
-    if (this.#state !== 'waiting') return;
+    if (this.#state !== 'waiting' || !this.#isWanted) return;
     this.#state = 'idle';
     this.#readBacklog();
     if (this.#state === 'idle') this.#input.resume();

@@ -55,6 +55,10 @@ export class StreamLink extends Link {
     this.#loop.start(ready);
   }
 
+  pauseReading(): void {
+    this.#loop.pause();
+  }
+
   stopReading(): void {
     this.#loop.stop();
   }

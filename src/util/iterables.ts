@@ -1,12 +1,34 @@
 import { type CancelSignal, forwardAbort } from './abort.js';
-import { ignore } from './promises.js';
+import { captureAsyncContext, type RunInContext } from './async-context.js';
+import { ignore, isThenable } from './promises.js';
 import type { Untyped } from './values.js';
 
+/** For each iterable that a handler has returned, the asynchronous context in which that handler ran. */
+const contexts = new WeakMap<object, RunInContext>();
+
+function noteAsyncContext(result: unknown): unknown {
+  if (isAsyncIterable(result)) contexts.set(result, captureAsyncContext());
+  return result;
+}
+
+/** Passes on a handler's outcome. A generator's body runs in the context of its reader, so this keeps the handler's. */
+export function keepAsyncContext(outcome: unknown): unknown {
+  return isThenable(outcome) ? Promise.resolve(outcome).then(noteAsyncContext) : noteAsyncContext(outcome);
+}
+
+/** Reads what a handler streams, in that handler's asynchronous context. */
+export function iteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unknown> {
+  const run = contexts.get(iterable);
+  if (run === undefined) return promptIteratorOf(iterable);
+  const iterator = run(() => promptIteratorOf(iterable));
+  return { next: () => run(() => iterator.next()), return: () => run(() => iterator.return?.() as Untyped) };
+}
+
 /**
- * Reads what a handler streams. The `return` of a web or Node stream's own iterator waits for a read that is under
+ * The `return` of a web or Node stream's own iterator waits for a read that is under
  * way, so a quiet file or socket would stay open. This one releases it at once.
  */
-export function iteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unknown> {
+function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unknown> {
   const stream: Untyped = iterable;
   if (typeof stream.getReader === 'function') {
     const reader = stream.getReader();
@@ -28,17 +50,17 @@ const LEFT = Symbol('left');
 /**
  * Yields the values in the lists that `start` gives, and can be left at any moment. A generator's own `return` waits
  * for a `next` that is under way, which a quiet stream may never end.
- * So `start` gets a signal that fires with the caller's, and also at `return`.
+ * So `start` gets a controller that is aborted with the caller's signal, and also at `return`.
  */
 export function leavable<Value>(
   signal: CancelSignal | undefined,
-  start: (signal: AbortSignal) => AsyncIterable<readonly Value[]>,
+  start: (controller: AbortController) => AsyncIterable<readonly Value[]>,
 ): AsyncGenerator<Value, void, undefined> {
   const controller = new AbortController();
   async function* run(): AsyncGenerator<Value, void, undefined> {
     const stopForwarding = forwardAbort(signal, controller);
     try {
-      for await (const values of start(controller.signal)) {
+      for await (const values of start(controller)) {
         for (const value of values) {
           controller.signal.throwIfAborted();
           yield value;

@@ -14,6 +14,28 @@ export function startTimer(ms: number, fire: () => void): () => void {
   return () => clearTimeout(timer);
 }
 
+/** A timer that is this many ms late shows that our own thread was blocked. */
+const STALL_MS = 4;
+/** The most ms that the other side is given to make up for such a stall. */
+const MOST_MAKE_UP_MS = 100;
+// Taken now, since a test that fakes the timers later would not expect a second one.
+const { setTimeout: setRealTimeout, clearTimeout: clearRealTimeout } = globalThis;
+
+/**
+ * Like `startTimer`, for giving up on the other side. After a stall of our own, timers run before the input that came
+ * meanwhile is read, and we may not even have written. So a timer that is late waits a little more.
+ */
+export function startPatientTimer(ms: number, fire: () => void): () => void {
+  const due = Date.now() + ms;
+  let stop = startTimer(ms, () => {
+    const lateness = Date.now() - due;
+    if (lateness < STALL_MS) return fire();
+    const timer = setRealTimeout(fire, Math.min(lateness, MOST_MAKE_UP_MS));
+    stop = () => clearRealTimeout(timer);
+  });
+  return () => stop();
+}
+
 /** Waits for a promise to settle, at most `ms`. Resolves with whether it did, and leaves no timer behind. */
 export function within(ms: number, promise: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {

@@ -35,6 +35,8 @@ export interface MessageEvents {
 
 /** The reading half of a wire. It turns bytes into messages, unreadable messages and warnings of log text. */
 export class Decoder implements LinkReader, Sink {
+  /** Whether a message has been read. */
+  hasDelivered = false;
   readonly detected: Sink['detected'];
   createParser!: Sink['createParser'];
   readonly #settings: DecoderSettings;
@@ -51,6 +53,11 @@ export class Decoder implements LinkReader, Sink {
     this.#codecs = codecs;
     this.#events = events;
     this.detected = detected;
+  }
+
+  /** Whether any byte of a stream has come. */
+  get hasInput(): boolean {
+    return this.#reader !== undefined;
   }
 
   /** Loads the incremental parser, if these settings need it. Wait for that before the first `push`. */
@@ -131,6 +138,7 @@ export class Decoder implements LinkReader, Sink {
 
   #deliver(message: unknown): void {
     this.#opening = this.#cutOff = undefined;
+    this.hasDelivered = true;
     this.#events.message(message);
   }
 

@@ -30,9 +30,11 @@ export class Wire {
   readonly #link: Link;
   readonly #settings: WireSettings;
   readonly #codecs: CodecChoice;
+  #receiver!: Receiver;
   #decoder!: Decoder;
   #trace: Tracer | undefined;
   #isListening = false;
+  #hasSent = false;
 
   constructor(link: Link, settings: WireSettings) {
     this.#link = link;
@@ -45,15 +47,32 @@ export class Wire {
     const settings = this.#settings;
     if (!this.#link.isFramed) for (const codec of [settings.codec, ...settings.accept]) this.#link.checkCodec(codec);
     const onThrow = (error: unknown): void => receiver.threw('The trace function', error);
-    const trace = settings.trace && tracerOf(settings.trace, settings.name, onThrow);
-    const traced = (message: unknown): void => {
-      trace?.('in', message);
-      receiver.message(message);
+    this.#receiver = receiver;
+    this.#trace = settings.trace && tracerOf(settings.trace, settings.name, onThrow);
+    const traced: MessageEvents = {
+      message: (message) => {
+        this.#trace?.('in', message);
+        receiver.message(message);
+      },
+      unreadable: (problem) => receiver.unreadable(problem),
+      identified: (problem) => receiver.identified(problem),
+      warning: receiver.warning,
     };
-    const events = trace ? { ...receiver, message: traced } : receiver;
-    this.#trace = trace;
+    const events = this.#trace ? traced : receiver;
     this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing));
     this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended });
+  }
+
+  /** Gives the messages to other listeners from now on, and reads none until `listen` is called again. */
+  redirect(events: Omit<MessageEvents, 'warning'>): void {
+    Object.assign(this.#receiver, events);
+    this.#isListening = false;
+    this.#link.pauseReading();
+  }
+
+  /** Whether any message has been sent or read. */
+  get hasCarriedMessages(): boolean {
+    return this.#hasSent || this.#decoder.hasDelivered;
   }
 
   /** Starts reading, in a later turn. */
@@ -67,6 +86,7 @@ export class Wire {
   send(message: unknown, exempt = false): void {
     const codec = this.#codecs.current;
     const isFull = this.#link.send(codec.encode(message), codec.isJson ? undefined : codec.contentType, exempt);
+    this.#hasSent = true;
     // The trace comes before the write, during which a synchronous stream may already deliver the response.
     this.#trace?.('out', message);
     if (isFull) this.#link.writeFull();
@@ -106,6 +126,15 @@ export class Wire {
   /** Says whether more is sure to be sent at once, so that it can share a write with what is queued. */
   expectMore(isExpected: boolean): void {
     this.#link.expectMore(isExpected);
+  }
+
+  /** If not one byte has come over a stream: the likeliest cause besides a slow start, and the remedy. */
+  explainSilence(): string | undefined {
+    if (!this.#link.isFramed || this.#decoder.hasInput) return undefined;
+    const { name } = this.#settings.framing;
+    const other = name === 'content-length' || name === 'auto' ? 'newline' : 'content-length';
+    const cause = `Not one byte has come, so unless it needs longer, it may not read ${name} framing.`;
+    return `${cause} Try { framing: '${other}' }, or raise the timeout option.`;
   }
 
   #adopt(framing: Framing): void {

@@ -11,6 +11,7 @@ test('ErrorCode names the standard codes and RequestCancelled', () => {
     InvalidParams: -32602,
     InternalError: -32603,
     RequestCancelled: -32800,
+    Closing: -32010,
   });
 });
 

@@ -65,7 +65,7 @@ export class Clients {
       peer.dispose();
       return;
     }
-    peer.connection.setSession(session);
+    peer.session = session ?? peer.session;
     this.peers.add(peer);
     peer.on('failed', () => {
       release();

@@ -106,7 +106,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
 
   /** Reads a stream, once the service has started. A stop ends it with an error. */
   readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
-    leavable(options?.signal, (signal) => this.#stream(method, params, { ...options, signal }));
+    leavable(options?.signal, ({ signal }) => this.#stream(method, params, { ...options, signal }));
 
   /** A client whose calls go through this supervisor, with these defaults. */
   with(defaults: WaitOptions): Client<Remote> {

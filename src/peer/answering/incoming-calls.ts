@@ -25,14 +25,15 @@ export class IncomingCalls implements CallHost {
     this.#responder = responder;
   }
 
-  conclude(call: IncomingCall, given: ResponseMessage | undefined): void {
+  conclude(call: IncomingCall, given: ResponseMessage | undefined): Error | undefined {
     const isSilent = this.dialect.cancel?.answered === false && call.context.isAborted;
     const response = isSilent ? undefined : given;
     this.byId.delete(call.id);
     this.#shared.status.wake();
     if (call.cleanUps) for (const cleanUp of call.cleanUps) cleanUp();
     if (call.respond) call.respond(response);
-    else if (response) this.#responder.send(response);
+    else if (response) return this.#responder.send(response);
+    return undefined;
   }
 
   reportThrow({ context }: IncomingCall, cause: unknown): void {
@@ -58,7 +59,7 @@ export class IncomingCalls implements CallHost {
   /** Leaves every call without a response, since the connection has ended. The rest of a batch is still sent. */
   abandonAll(error: ConnectionClosedError): void {
     for (const call of this.byId.values()) {
-      call.conclude(undefined);
+      call.conclude(undefined, { error });
       call.context.abort(error);
     }
   }

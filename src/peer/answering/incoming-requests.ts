@@ -1,4 +1,5 @@
 import { requestProblem } from '../../protocol/envelope.js';
+import { describeCode, ErrorCode } from '../../protocol/errors.js';
 import { pastLimit } from '../../protocol/limits.js';
 import { errorResponse, type Id, type RequestMessage, showId } from '../../protocol/messages.js';
 import { RequestContext, type RequestSource } from '../../router/context.js';
@@ -25,6 +26,8 @@ interface Answerers {
 export class IncomingRequests {
   /** Notification handlers that have not finished. */
   runningNotifications = 0;
+  /** Set for a drain that lets no new call start. */
+  refusesNew = false;
   readonly #shared: Shared;
   readonly #answerers: Answerers;
 
@@ -55,6 +58,10 @@ export class IncomingRequests {
     const reserved = features.calls.get(request.method)?.(request.params);
     if (calls.byId.has(id)) {
       responder.refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
+      return;
+    }
+    if (!reserved && this.refusesNew) {
+      responder.refuse(errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing)), batch);
       return;
     }
     if (!reserved && calls.byId.size + calls.otherLoad >= settings.limits.concurrentCalls) {

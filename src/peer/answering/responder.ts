@@ -25,12 +25,14 @@ export class Responder {
     this.#end = end;
   }
 
-  /** A response that is `exempt` is sent whatever its size. */
-  send(response: Responses, exempt = false): void {
+  /** A response that is `exempt` is sent whatever its size. If an error goes in its place, returns the cause. */
+  send(response: Responses, exempt = false): Error | undefined {
     try {
       this.#wire.send(response, exempt);
-    } catch {
+      return undefined;
+    } catch (cause) {
       this.#sendInstead(response);
+      return cause as Error;
     }
   }
 

@@ -1,9 +1,10 @@
-import type { BatchEntry, WaitOptions } from '../../protocol/client.js';
+import { type BatchEntry, CALL_OPTIONS, type WaitOptions } from '../../protocol/client.js';
 import { TimeoutError } from '../../protocol/errors.js';
+import type { OutgoingEntry } from '../../protocol/intercept.js';
 import { nameOf } from '../../protocol/params.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { untilAborted } from '../../util/abort.js';
-import { checkAmount } from '../../util/options.js';
+import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import { deferred, rejected } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { PendingCall } from '../pending-call.js';
@@ -11,7 +12,7 @@ import type { Shared } from '../shared.js';
 import type { OutgoingCalls } from './outgoing-calls.js';
 import type { PendingCalls } from './pending-calls.js';
 
-type Entries = readonly BatchEntry[];
+type Entries = readonly OutgoingEntry[];
 type SentBatch = NonNullable<PendingCall['batch']>;
 
 /** Sends our batches. An abort or a refusal rejects one as a whole; a timeout or the end rejects its entries one by one. */
@@ -35,10 +36,12 @@ export class OutgoingBatches {
     if (!Array.isArray(entries)) throw new TypeError('batch takes a list of { method, params, notification }.');
     const { settings } = this.#shared;
     const timeout = checkAmount('timeout', times.timeout ?? settings.timeout);
+    const deadline = checkAmount('deadline', times.deadline ?? settings.deadline);
+    warnOfMisspelt('A batch', times, CALL_OPTIONS);
     this.#outgoing.checkOpen(signal);
 
     const batch: SentBatch = {};
-    const options = { signal, timeout };
+    const options = { signal, timeout, deadline };
     const sent =
       settings.dialect.batches === false
         ? this.#sendApart(entries, options)
@@ -46,8 +49,8 @@ export class OutgoingBatches {
     const over = deferred();
     // A reader that never reads would otherwise hold a notification, and with it the batch, past the timeout.
     const inTime = async (taken: Promise<unknown>, { method }: BatchEntry): Promise<unknown> => {
-      if (await within(timeout, Promise.race([taken, over.promise]))) return taken;
-      throw new TimeoutError(nameOf(method), timeout, settings.name);
+      if (await within(Math.min(timeout, deadline), Promise.race([taken, over.promise]))) return taken;
+      throw new TimeoutError(nameOf(method), Math.min(timeout, deadline), settings.name);
     };
     const outcomes = sent.map((outcome, index) =>
       entries[index].notification ? inTime(outcome, entries[index]) : outcome,
@@ -59,9 +62,12 @@ export class OutgoingBatches {
 
   #sendApart(entries: Entries, options: WaitOptions): Promise<unknown>[] {
     // Checked first, so that bad params stop the whole batch here too.
-    for (const { method, params } of entries) buildRequest(undefined, method, params, this.#shared.settings.dialect);
-    return entries.map(({ method, params, notification }) =>
-      notification ? this.#outgoing.notify(method, params) : this.#outgoing.call(method, params, options),
+    for (const { method, params, meta } of entries)
+      buildRequest(undefined, method, params, this.#shared.settings.dialect, meta);
+    return entries.map(({ method, params, notification, meta }) =>
+      notification
+        ? this.#outgoing.notify(method, params, { meta })
+        : this.#outgoing.call(method, params, { ...options, meta }),
     );
   }
 
@@ -69,9 +75,9 @@ export class OutgoingBatches {
     const { wire, settings } = this.#shared;
     const calls: (PendingCall | undefined)[] = [];
     try {
-      const requests = entries.map(({ method, params, notification }) => {
+      const requests = entries.map(({ method, params, notification, meta }) => {
         const id = notification ? undefined : this.#pending.freeId(undefined);
-        const request = buildRequest(id, method, params, settings.dialect);
+        const request = buildRequest(id, method, params, settings.dialect, meta);
         calls.push(notification ? undefined : Object.assign(this.#outgoing.register(request, options), { batch }));
         return request;
       });

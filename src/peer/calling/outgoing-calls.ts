@@ -1,8 +1,9 @@
-import type { NotifyOptions } from '../../protocol/client.js';
+import { CALL_OPTIONS, type NotifyOptions } from '../../protocol/client.js';
 import type { Id, RequestMessage } from '../../protocol/messages.js';
 import { type MethodType, nameOf } from '../../protocol/params.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { ignorable, rejected } from '../../util/promises.js';
 import { messageOf } from '../../util/text.js';
 import type { Wire } from '../../wire/wire.js';
@@ -13,6 +14,10 @@ import { type OutgoingOptions, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 import type { Status } from '../status.js';
 import type { PendingCalls } from './pending-calls.js';
+
+function rawError(): TypeError {
+  return new TypeError('After raw(), this peer makes no calls of its own. Send whole messages with the send of raw().');
+}
 
 /** Checks, builds and sends our calls and notifications. */
 export class OutgoingCalls {
@@ -36,7 +41,8 @@ export class OutgoingCalls {
     let call: PendingCall | undefined;
     try {
       this.checkOpen(options?.signal);
-      const request = buildRequest(this.#pending.freeId(options?.id), method, params, this.#settings.dialect);
+      const id = this.#pending.freeId(options?.id);
+      const request = buildRequest(id, method, params, this.#settings.dialect, options?.meta);
       call = this.register(request, options);
       this.#wire.send(request);
       return call.promise;
@@ -49,13 +55,14 @@ export class OutgoingCalls {
   notify(method: string | MethodType, params: unknown, options?: NotifyOptions): Promise<void> {
     const signal = options?.signal ?? undefined;
     try {
+      if (this.#status.isRaw) throw rawError();
       if (!this.#status.canSend) throw this.#status.error;
       throwIfAborted(signal);
     } catch (error) {
       return rejected(error);
     }
     try {
-      this.#wire.send(buildRequest(undefined, method, params, this.#settings.dialect));
+      this.#wire.send(buildRequest(undefined, method, params, this.#settings.dialect, options?.meta));
       return signal === undefined ? this.#wire.taken() : ignorable(untilAborted(this.#wire.taken(), signal));
     } catch (cause) {
       // Most callers ignore this promise, and would never learn that nothing was sent.
@@ -67,6 +74,7 @@ export class OutgoingCalls {
 
   /** Throws unless a call can be made. Its response has to be read, so reading starts. */
   checkOpen(signal: CancelSignal | undefined): void {
+    if (this.#status.isRaw) throw rawError();
     if (this.#status.error) throw this.#status.error;
     if (signal) throwIfAborted(signal);
     this.#wire.listen();
@@ -76,6 +84,7 @@ export class OutgoingCalls {
   register(request: RequestMessage, given: OutgoingOptions | undefined): PendingCall {
     const call = new PendingCall(request.id as Id, request.method);
     const options = given ?? this.#settings.callDefaults;
+    if (given) warnOfMisspelt('A call', given, CALL_OPTIONS);
     this.#pending.add(call);
     try {
       if (options) for (const hook of this.#hooks.callOptions) hook(request, call, options);

@@ -1,7 +1,7 @@
 import type { Unreadable } from '../../codec/unreadable.js';
 import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/envelope.js';
 import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
-import { checkCallId, type Id, showId } from '../../protocol/messages.js';
+import { checkCallId, type ErrorObject, type Id, showId } from '../../protocol/messages.js';
 import { idQuirk, refusedResponse, remoteError } from '../../protocol/responses.js';
 import { ignorable, ignore } from '../../util/promises.js';
 import { excerpt } from '../../util/text.js';
@@ -53,12 +53,12 @@ export class PendingCalls {
 
   /** The id for a new call: the one given, or else the next. Throws a `TypeError` if it cannot be used. */
   freeId(given: unknown): Id {
-    let id: unknown = given === undefined ? this.#settings.nextId() : given;
-    if (given === undefined && (this.#calls.has(id) || this.#givenUp.size > 0 || this.#givenUpEarlier))
-      id = this.#skipTaken(id);
-    const checked = checkCallId(id);
-    if (!this.#calls.has(checked)) return checked;
-    throw new TypeError(`A call with the id ${showId(checked)} is still in flight. Use another id.`);
+    let id = given === undefined ? this.#settings.nextId() : checkCallId(given);
+    const mayBeTaken = this.#calls.has(id) || this.#givenUp.size > 0 || this.#givenUpEarlier !== undefined;
+    if (!mayBeTaken) return id;
+    if (given === undefined) id = this.#skipTaken(id);
+    if (!this.#calls.has(id)) return id;
+    throw new TypeError(`A call with the id ${showId(id)} is still in flight. Use another id.`);
   }
 
   add(call: PendingCall): void {
@@ -82,6 +82,11 @@ export class PendingCalls {
     this.reject(call, makeError);
     if (this.#givenUp.size >= REMEMBERED_IDS) [this.#givenUpEarlier, this.#givenUp] = [this.#givenUp, new Map()];
     this.#givenUp.set(call.id, call.onLateResult ?? ignore);
+  }
+
+  /** Rejects every call as if the other side had answered it with this error. */
+  refuseAll(error: ErrorObject): void {
+    for (const call of this.#calls.values()) this.reject(call, () => remoteError(error, call.method));
   }
 
   /** `failed` reports the end, so these rejections never crash a program that has not awaited them yet. */
@@ -131,7 +136,7 @@ export class PendingCalls {
   }
 
   /** Skips the ids that the user has taken and that may still be answered, but gives up on a function that repeats. */
-  #skipTaken(first: unknown): unknown {
+  #skipTaken(first: NonNullable<Id>): NonNullable<Id> {
     const { nextId } = this.#settings;
     let id = first;
     let taken = this.#calls.size + this.#givenUp.size + (this.#givenUpEarlier?.size ?? 0);

@@ -1,11 +1,12 @@
-import { TimeoutError } from '../../protocol/errors.js';
+import { raiseOption, TimeoutError } from '../../protocol/errors.js';
 import type { RequestMessage } from '../../protocol/messages.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
-import { abortError, abortReason, onAbort } from '../../util/abort.js';
-import { checkAmount } from '../../util/options.js';
+import { abortError, abortReason, type CancelSignal, onAbort } from '../../util/abort.js';
+import { checkAmount, choose } from '../../util/options.js';
 import { excerpt } from '../../util/text.js';
-import { startTimer } from '../../util/timers.js';
+import { startPatientTimer } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
+import type { Wire } from '../../wire/wire.js';
 import type { IncomingCalls } from '../answering/incoming-calls.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { PendingCalls } from '../calling/pending-calls.js';
@@ -18,12 +19,14 @@ import type { Shared } from '../shared.js';
 export class Cancellation implements Feature {
   readonly notifications: Feature['notifications'];
   readonly #settings: Settings;
+  readonly #wire: Wire;
   readonly #outgoing: OutgoingCalls;
   readonly #pending: PendingCalls;
   readonly #calls: IncomingCalls;
 
-  constructor({ settings }: Shared, outgoing: OutgoingCalls, pending: PendingCalls, calls: IncomingCalls) {
+  constructor({ settings, wire }: Shared, outgoing: OutgoingCalls, pending: PendingCalls, calls: IncomingCalls) {
     this.#settings = settings;
+    this.#wire = wire;
     this.#outgoing = outgoing;
     this.#pending = pending;
     this.#calls = calls;
@@ -32,27 +35,41 @@ export class Cancellation implements Feature {
   }
 
   callOptions(_request: RequestMessage, call: PendingCall, options: OutgoingOptions): void {
-    const { signal } = options;
+    const { signal, onCancel = 'reject' } = options;
     const timeout = checkAmount('timeout', options.timeout ?? this.#settings.timeout);
+    const deadline = checkAmount('deadline', options.deadline ?? this.#settings.deadline);
+    const waits = choose('onCancel', onCancel, { reject: false, wait: true }, 'leave it out');
     call.onLateResult = options.onLateResult;
-    if (signal) call.addCleanUp(onAbort(signal, () => this.#giveUp(call, () => abortReason(signal))));
-    if (timeout !== Infinity) this.#startTimeout(call, timeout);
-  }
-
-  #startTimeout(call: PendingCall, timeout: number): void {
-    const expire = (): void => this.#giveUp(call, () => new TimeoutError(call.method, timeout, this.#settings.name));
-    let stopTimer = startTimer(timeout, expire);
+    if (signal) call.addCleanUp(onAbort(signal, () => this.#abort(call, signal, waits)));
+    if (deadline !== Infinity) call.addCleanUp(this.#startTimer(call, 'deadline', deadline));
+    if (timeout === Infinity) return;
+    let stopTimer = this.#startTimer(call, 'timeout', timeout);
     call.extendTimeout = () => {
       stopTimer();
-      stopTimer = startTimer(timeout, expire);
+      stopTimer = this.#startTimer(call, 'timeout', timeout);
     };
     call.addCleanUp(() => stopTimer());
   }
 
-  #giveUp(call: PendingCall, makeError: () => unknown): void {
+  #startTimer(call: PendingCall, option: 'timeout' | 'deadline', ms: number): () => void {
+    return startPatientTimer(ms, () => {
+      const advice = this.#wire.explainSilence() ?? raiseOption(option);
+      this.#pending.giveUp(call, () => new TimeoutError(call.method, ms, this.#settings.name, advice));
+      this.#tellOtherSide(call);
+    });
+  }
+
+  #abort(call: PendingCall, signal: CancelSignal, waits: boolean): void {
     const { cancel } = this.#settings.dialect;
-    this.#pending.giveUp(call, makeError);
-    if (cancel) void this.#outgoing.notify(cancel.method, { [cancel.idKey]: call.id });
+    const willBeAnswered = cancel !== undefined && cancel.answered !== false;
+    if (!waits || !willBeAnswered) this.#pending.giveUp(call, () => abortReason(signal));
+    this.#tellOtherSide(call);
+  }
+
+  #tellOtherSide(call: PendingCall): void {
+    const { cancel } = this.#settings.dialect;
+    if (cancel && !call.isCancelled) void this.#outgoing.notify(cancel.method, { [cancel.idKey]: call.id });
+    call.isCancelled = true;
   }
 
   #abortCall(id: unknown): true {

@@ -4,6 +4,7 @@ import type { RequestMessage } from '../../protocol/messages.js';
 import { asEncoded, shapeOf } from '../../protocol/params.js';
 import type { RequestContext } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
+import { captureAsyncContext } from '../../util/async-context.js';
 import { guard } from '../../util/promises.js';
 import { isMembers, type Members } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
@@ -92,9 +93,11 @@ export class Progress implements Feature {
   }
 
   #listen(call: PendingCall, token: ProgressToken, onValue: Listener): void {
+    const runAsCaller = captureAsyncContext();
+    const onThrow = (error: unknown): void => this.#events.threw(`The progress listener of "${call.method}"`, error);
     const listener: Listener = (value) => {
       call.extendTimeout?.();
-      guard(onValue, value, (error) => this.#events.threw(`The progress listener of "${call.method}"`, error));
+      runAsCaller(() => guard(onValue, value, onThrow));
     };
     const listeners = this.#listeners.get(token) ?? new Set();
     this.#listeners.set(token, listeners.add(listener));

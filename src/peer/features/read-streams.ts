@@ -1,13 +1,23 @@
 import type { WaitOptions } from '../../protocol/client.js';
 import { ABORT, NEXT, type Pulled } from '../../protocol/enumerator.js';
-import { ProtocolError, RpcError, TimeoutError } from '../../protocol/errors.js';
+import { ProtocolError, RpcError, raiseOption, TimeoutError } from '../../protocol/errors.js';
 import { type MethodType, nameOf } from '../../protocol/params.js';
+import type { Sender } from '../../protocol/remote.js';
 import { disposable } from '../../util/disposable.js';
 import { leavable } from '../../util/iterables.js';
+import { checkAmount } from '../../util/options.js';
+import { startPatientTimer } from '../../util/timers.js';
 import { isMembers, type Members } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { Feature } from '../feature.js';
+import type { OutgoingOptions } from '../pending-call.js';
 import type { Shared } from '../shared.js';
+
+/** The options of a stream, with the one that only the library sets. */
+export interface StreamOptions extends WaitOptions {
+  /** Lets a supervisor put its own interceptors around the call that opens the stream. */
+  wrapOpening?: (sender: Sender) => Sender;
+}
 
 function tokenOf(result: unknown): unknown {
   return (result as Members | null | undefined)?.token ?? undefined;
@@ -39,9 +49,12 @@ function renamed(error: unknown, method: string, from: string | undefined): unkn
 export class ReadStreams implements Feature {
   readonly #shared: Shared;
   readonly #outgoing: OutgoingCalls;
+  readonly #sender: Sender;
   #openCount = 0;
 
-  constructor(shared: Shared, outgoing: OutgoingCalls) {
+  /** A stream is opened through `sender`, so that interceptors see that call, and pulled through `outgoing`. */
+  constructor(shared: Shared, outgoing: OutgoingCalls, sender: Sender) {
+    this.#sender = sender;
     this.#shared = shared;
     this.#outgoing = outgoing;
   }
@@ -53,21 +66,25 @@ export class ReadStreams implements Feature {
   read(
     method: string | MethodType,
     params: unknown,
-    options: WaitOptions = {},
+    options: StreamOptions = {},
   ): AsyncGenerator<unknown, void, undefined> {
-    return leavable(options.signal, (signal) => this.#pullValues(method, params, { ...options, signal }));
+    return leavable(options.signal, (controller) => this.#pullValues(method, params, options, controller));
   }
 
   async *#pullValues(
     method: string | MethodType,
     params: unknown,
-    options: WaitOptions & { signal: AbortSignal },
+    { wrapOpening = (sender) => sender, ...options }: StreamOptions,
+    controller: AbortController,
   ): AsyncGenerator<readonly unknown[]> {
     const name = nameOf(method);
-    const { signal, timeout } = options;
+    // The deadline is for the whole stream, so no single call of it has one.
+    const each = { signal: controller.signal, timeout: options.timeout, deadline: Infinity };
+    const stopTimer = this.#startDeadline(name, options.deadline, controller);
     let openToken: unknown;
     this.#openCount++;
     const { dispose: close } = disposable(() => {
+      stopTimer();
       this.#abort(openToken);
       this.#openCount--;
       this.#shared.status.wake();
@@ -75,22 +92,29 @@ export class ReadStreams implements Feature {
     try {
       // A stream that was opened just as we gave up would otherwise stay open for ever.
       const onLateResult = (late: unknown): void => this.#abort(tokenOf(late));
-      const opening = await this.#outgoing.call(method, params, { ...options, onLateResult });
+      const openingOptions: OutgoingOptions = { ...options, ...each, onLateResult };
+      const opening = await wrapOpening(this.#sender).call(method, params, openingOptions);
       openToken = tokenOf(opening);
       // The consumer may be busy with a value for long, and the other side should hear of an abort at once.
-      signal.addEventListener('abort', close);
+      controller.signal.addEventListener('abort', close);
       let pulled = readOpening(name, opening);
       for (;;) {
         if (pulled.finished) openToken = undefined;
         yield pulled.values;
         if (pulled.finished) return;
-        pulled = readPulled(name, await this.#outgoing.call(NEXT, this.#paramsFor(openToken), { signal, timeout }));
+        pulled = readPulled(name, await this.#outgoing.call(NEXT, this.#paramsFor(openToken), each));
       }
     } catch (error) {
       throw renamed(error, name, this.#shared.settings.name);
     } finally {
       close();
     }
+  }
+
+  #startDeadline(method: string, given: number | undefined, controller: AbortController): () => void {
+    const { deadline, name } = this.#shared.settings;
+    const ms = checkAmount('deadline', given ?? deadline);
+    return startPatientTimer(ms, () => controller.abort(new TimeoutError(method, ms, name, raiseOption('deadline'))));
   }
 
   #abort(token: unknown): void {

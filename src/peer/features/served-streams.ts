@@ -1,7 +1,7 @@
 import { ABORT, NEXT, tokenIn, UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
 import { ErrorCode, RpcError } from '../../protocol/errors.js';
 import { showId } from '../../protocol/messages.js';
-import type { RequestContext } from '../../router/context.js';
+import { type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
 import type { Dispatcher } from '../../router/dispatcher.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { abortError, onAbort } from '../../util/abort.js';
@@ -54,7 +54,8 @@ export class ServedStreams implements Feature {
   }
 
   /** Starts a stream, and returns the result that announces it. Throws if nobody is left to pull it. */
-  #open(iterable: AsyncIterable<unknown>, { context, isWaiting }: IncomingCall): { token: number } {
+  #open(iterable: AsyncIterable<unknown>, call: IncomingCall): { token: number } {
+    const { context, isWaiting } = call;
     const stream = { token: ++this.#lastToken, producer: new Producer(iterable), context, isPulled: false };
     const { error } = this.#shared.status;
     if (error || context.isAborted || !isWaiting) {
@@ -64,6 +65,7 @@ export class ServedStreams implements Feature {
     }
     this.#streams.set(stream.token, stream);
     this.#calls.otherLoad++;
+    call.outlivesResponse = true;
     void stream.producer.start();
     return { token: stream.token };
   }
@@ -75,7 +77,7 @@ export class ServedStreams implements Feature {
 
   #takeAbort(params: unknown): true {
     const stream = this.#streams.get(tokenIn(params));
-    if (stream) this.#stop(stream, abortError('The other side stopped reading the stream.'));
+    if (stream) this.#stop(stream, abortError('The other side stopped reading the stream.'), SUCCESS);
     return true;
   }
 
@@ -92,9 +94,9 @@ export class ServedStreams implements Feature {
     const stopWatching = onAbort(signal, () => this.#stop(stream, signal.reason));
     stream.isPulled = true;
     try {
-      if (await stream.producer.pull((pulled) => this.#calls.offer(call, pulled))) this.#forget(stream);
+      if (await stream.producer.pull((pulled) => this.#calls.offer(call, pulled))) this.#forget(stream, SUCCESS);
     } catch (error) {
-      this.#stop(stream, abortError('The stream has failed.'));
+      this.#stop(stream, abortError('The stream has failed.'), { error });
       throw error;
     } finally {
       stopWatching();
@@ -102,15 +104,16 @@ export class ServedStreams implements Feature {
     }
   }
 
-  #stop(stream: ServedStream, reason: Error): void {
+  #stop(stream: ServedStream, reason: Error, ending: Ending = { error: reason }): void {
     const who = `The stream of ${excerpt(stream.context.method)}, while ending,`;
-    this.#forget(stream);
+    this.#forget(stream, ending);
     stream.context.abort(reason);
     const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
     stream.producer.stop(stopped, (error) => this.#shared.events.threw(who, error));
   }
 
-  #forget({ token }: ServedStream): void {
+  #forget({ token, context }: ServedStream, ending: Ending): void {
+    context.finish(ending);
     if (this.#streams.delete(token)) this.#calls.otherLoad--;
     this.#shared.status.wake();
   }

@@ -1,0 +1,81 @@
+import type { Unreadable } from '../codec/unreadable.js';
+import { isPlainlyResponse } from '../protocol/envelope.js';
+import { errorResponse } from '../protocol/messages.js';
+import type { Disposable } from '../util/disposable.js';
+import { Emitter } from '../util/emitter.js';
+import { rejected } from '../util/promises.js';
+import { messageOf } from '../util/text.js';
+import type { Untyped } from '../util/values.js';
+import type { Responder } from './answering/responder.js';
+import type { Shared } from './shared.js';
+
+/** A connection's messages, with no calls on top. */
+export interface RawConnection {
+  /** Gets each message in order, with all its members; a batch comes as a list. Reading starts at the first listener. */
+  onMessage(listener: (message: Untyped) => unknown): Disposable;
+  /** Sends a message or a batch as it is, and resolves once it has been taken. The promise may be ignored. */
+  send(message: object): Promise<void>;
+}
+
+/** Takes a wire's messages away from a peer's inbox, and hands them to listeners. */
+export class RawMessages implements RawConnection {
+  readonly #shared: Shared;
+  readonly #responder: Responder;
+  readonly #listeners: Emitter;
+
+  constructor(shared: Shared, responder: Responder) {
+    const { settings, wire, events, status } = shared;
+    const option = settings.intercept.length > 0 && 'intercept';
+    if (option)
+      throw new TypeError(`raw() cannot be used with the ${option} option, which needs the peer's own calls.`);
+    if (status.isRaw) throw new TypeError('raw() has already been called on this peer.');
+    if (wire.hasCarriedMessages) {
+      const remedy = 'Call it before any await, or pass { listen: false }.';
+      throw new TypeError(`raw() comes too late: this peer has already sent or dispatched a message. ${remedy}`);
+    }
+    this.#shared = shared;
+    this.#responder = responder;
+    this.#listeners = new Emitter((error) => events.threw('A listener of raw messages', error));
+    status.isRaw = true;
+    wire.redirect({
+      message: (message) => this.#listeners.emit('message', message),
+      unreadable: (problem) => this.#onUnreadable(problem),
+      identified: (problem) => this.#standInFor(problem),
+    });
+  }
+
+  onMessage(listener: (message: Untyped) => unknown): Disposable {
+    const listening = this.#listeners.on('message', listener);
+    this.#shared.wire.listen();
+    return listening;
+  }
+
+  send(message: object): Promise<void> {
+    const { wire, events, status } = this.#shared;
+    if (!status.canSend) return rejected(status.error);
+    try {
+      if (typeof message !== 'object' || message === null) throw new TypeError('A message is an object or a list.');
+      wire.send(message);
+      return wire.taken();
+    } catch (cause) {
+      events.warn({ kind: 'invalid', message: `A message was not sent: ${messageOf(cause)}`, cause });
+      return rejected(cause);
+    }
+  }
+
+  /** The listeners never see a request that is past a limit, so it is refused here, or its sender would wait for ever. */
+  #onUnreadable(problem: Unreadable): void {
+    this.#shared.events.warn(problem.toWarning());
+    if (!this.#standInFor(problem) && !problem.isParseError) this.#responder.refuse(problem.toResponse());
+  }
+
+  /** Delivers an error response for each response in an unreadable body whose id can be seen. Says if there was one. */
+  #standInFor({ outline, code, message }: Unreadable): boolean {
+    const ids = outline.envelopes.flatMap((each) =>
+      isPlainlyResponse(each) && each.id !== undefined ? [each.id] : [],
+    );
+    for (const id of ids)
+      this.#listeners.emit('message', errorResponse(id, code, `The answer is unreadable. ${message}`));
+    return ids.length > 0;
+  }
+}

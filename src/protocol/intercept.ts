@@ -1,0 +1,149 @@
+import { type CancelSignal, isAborted, throwIfAborted, untilAborted } from '../util/abort.js';
+import { type Deferred, deferred, ignorable, ignore } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
+import type { Untyped } from '../util/values.js';
+import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from './client.js';
+import { ignorableAtEnd } from './errors.js';
+import type { Meta } from './meta.js';
+import { nameOf, wrapParams } from './params.js';
+import type { Sender } from './remote.js';
+import { printProblem } from './warning.js';
+
+/** A call or a notification on its way out. Change it before `next()` to send something else. */
+export interface OutgoingRequest {
+  method: string;
+  params: Untyped;
+  /** Text members that travel beside `method`, and arrive as `context.meta`. */
+  meta: Meta;
+  readonly isNotification: boolean;
+}
+
+/** Wraps an outgoing request. `next()` sends it and gives the result, and a second `next()` sends it again. */
+export type Interceptor = (request: OutgoingRequest, next: () => Promise<Untyped>) => unknown;
+
+/** An entry of a batch, with the `meta` that interceptors have given it. */
+export type OutgoingEntry = BatchEntry & { readonly meta?: Meta | undefined };
+
+/** Returns the `intercept` option, or throws if it is no list of functions. */
+export function checkInterceptors(chain: readonly Interceptor[] = []): readonly Interceptor[] {
+  if (Array.isArray(chain) && chain.every((each) => typeof each === 'function')) return chain;
+  throw new TypeError('The intercept option must be a list of functions.');
+}
+
+/** Each `next` starts the rest of the chain before it returns, so synchronous interceptors keep the order. */
+function runChain(
+  chain: readonly Interceptor[],
+  { method, params, meta, notification }: OutgoingEntry,
+  send: (request: OutgoingRequest) => Promise<unknown>,
+): Promise<unknown> {
+  const request: OutgoingRequest = {
+    method: nameOf(method),
+    params: typeof method === 'string' ? params : wrapParams(method, params),
+    meta: { ...meta },
+    isNotification: notification === true,
+  };
+  const step = async (index: number): Promise<unknown> => {
+    const interceptor = chain[index];
+    return interceptor ? interceptor(request, () => ignorable(step(index + 1))) : send(request);
+  };
+  return step(0);
+}
+
+/** Sends through a chain of interceptors. Peers, supervisors and HTTP clients all intercept through this. */
+class InterceptedSender implements Sender {
+  readonly #sender: Sender;
+  readonly #chain: readonly Interceptor[];
+  readonly #onLost: (who: string, error: unknown) => void;
+
+  constructor(sender: Sender, chain: readonly Interceptor[], onLost: (who: string, error: unknown) => void) {
+    this.#sender = sender;
+    this.#chain = chain;
+    this.#onLost = onLost;
+  }
+
+  call(method: Untyped, params?: unknown, options: CallOptions = {}): Promise<unknown> {
+    let sends = 0;
+    const send = (request: OutgoingRequest): Promise<unknown> => {
+      if (options.id !== undefined && sends++ > 0) {
+        throw new TypeError(`"${request.method}" cannot be sent again, since it has an id of its own.`);
+      }
+      return this.#sender.call(request.method, request.params, { ...options, meta: request.meta });
+    };
+    const signal = options.onCancel === 'wait' ? undefined : options.signal;
+    return ignorableAtEnd(this.#run({ method, params, meta: options.meta }, signal, send));
+  }
+
+  notify(method: Untyped, params?: unknown, options: NotifyOptions = {}): Promise<void> {
+    let isSent = false;
+    const send = (request: OutgoingRequest): Promise<void> => {
+      isSent = true;
+      return this.#sender.notify(request.method, request.params, { ...options, meta: request.meta });
+    };
+    const entry = { method, params, meta: options.meta, notification: true };
+    const outcome = this.#run(entry, options.signal, send).then(ignore);
+    // Most callers ignore this promise, and would never learn that nothing was sent.
+    outcome.catch((error) => {
+      const wasAborted = options.signal && isAborted(options.signal);
+      if (!isSent && !wasAborted) this.#onLost(`An interceptor of the notification "${nameOf(method)}"`, error);
+    });
+    return outcome;
+  }
+
+  /** Entries whose interceptors call `next` together go in one batch. One that comes later goes in another. */
+  async batch(entries: readonly OutgoingEntry[], options: WaitOptions = {}): Promise<unknown[]> {
+    if (!Array.isArray(entries)) return this.#sender.batch(entries, options);
+    throwIfAborted(options.signal);
+    const queue: (Deferred<unknown> & { entry: OutgoingEntry })[] = [];
+    const refusals = new Set<unknown>();
+    const flush = async (): Promise<void> => {
+      const sent = queue.splice(0);
+      if (sent.length === 0) return;
+      try {
+        const outcomes: PromiseSettledResult<unknown>[] = await this.#sender.batch(
+          sent.map(({ entry }) => entry),
+          options,
+        );
+        for (const [index, outcome] of outcomes.entries()) {
+          if (outcome.status === 'fulfilled') sent[index]?.resolve(outcome.value);
+          else sent[index]?.reject(outcome.reason);
+        }
+      } catch (error) {
+        refusals.add(error);
+        for (const { reject } of sent) reject(error);
+      }
+    };
+    const enqueue = ({ method, params, meta, isNotification }: OutgoingRequest): Promise<unknown> => {
+      const outcome = deferred<unknown>();
+      const entry = { method, params, meta: { ...meta }, notification: isNotification };
+      if (queue.push({ ...outcome, entry }) === 1) afterMicrotasks(flush);
+      return outcome.promise;
+    };
+    const running = Promise.allSettled(entries.map((entry) => runChain(this.#chain, entry, enqueue)));
+    void flush();
+    const outcomes = await untilAborted(running, options.signal ?? undefined);
+    const [first] = outcomes;
+    // A batch that was refused whole still rejects whole, unless an interceptor has made something else of that.
+    const isRefused = outcomes.every((outcome) => outcome.status === 'rejected' && refusals.has(outcome.reason));
+    if (first?.status === 'rejected' && isRefused) throw first.reason;
+    return outcomes;
+  }
+
+  /** An abort rejects at once, even while an interceptor is waiting to try again. */
+  async #run(
+    entry: OutgoingEntry,
+    signal: CancelSignal | undefined,
+    send: (request: OutgoingRequest) => Promise<unknown>,
+  ): Promise<unknown> {
+    throwIfAborted(signal);
+    return untilAborted(runChain(this.#chain, entry, send), signal ?? undefined);
+  }
+}
+
+function printLost(who: string, error: unknown): void {
+  printProblem(`${who} threw.`, error);
+}
+
+/** A sender that goes through these interceptors, if there are any. `onLost` is told of a throw that stops a notification. */
+export function intercepted(sender: Sender, chain: readonly Interceptor[] | undefined, onLost = printLost): Sender {
+  return chain?.length ? new InterceptedSender(sender, chain, onLost) : sender;
+}
