@@ -16,7 +16,7 @@ export interface Codec {
   decode(body: Uint8Array, limits: Limits): unknown;
   /** @internal Its bodies are JSON text. This marks the JSON codec of every build and copy of the library. */
   readonly isJson?: boolean;
-  /** @internal `decode` checks `depth` and `batchSize` itself, and throws an `Unreadable`. */
+  /** @internal `decode` checks `depth`, `batchSize` and `values` itself, and throws an `Unreadable`. */
   readonly checksLimits?: boolean;
   /** @internal It carries a `Date`, a `Map` and the like as they are, so only a plain object has named members. */
   readonly keepsValues?: boolean;

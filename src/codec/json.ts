@@ -23,8 +23,8 @@ function hasMoreBracketsThan(body: Uint8Array, most: number): boolean {
 }
 
 /** Refuses a large body before parsing, which would take seconds on millions of brackets or entries. */
-function checkBeforeParsing(body: Uint8Array, limits: Limits): void {
-  if (body[0] === OPEN_OBJECT && !hasMoreBracketsThan(body, limits.depth)) return;
+function checkBeforeParsing(body: Uint8Array, limits: Limits, couldHoldTooMany: boolean): void {
+  if (!couldHoldTooMany && body[0] === OPEN_OBJECT && !hasMoreBracketsThan(body, limits.depth)) return;
   const skimmed = skim(body, limits);
   if (skimmed.isPastLimit) throw skimmed.refusal();
 }
@@ -42,7 +42,10 @@ function parse(bytes: Uint8Array, start: number, end: number, limits: Limits): u
 /** Decodes a range of a chunk, which spares the hot path a view for each message. Throws an `Unreadable`. */
 export function decodeJson(bytes: Uint8Array, start: number, end: number, limits: Limits): unknown {
   const size = end - start;
-  if (size > CHECK_AFTER_PARSING) checkBeforeParsing(bytes.subarray(start, end), limits);
+  // Each value takes a byte, and one more to set it apart.
+  const couldHoldTooMany = size > 2 * (limits.values ?? Infinity);
+  if (size > CHECK_AFTER_PARSING || couldHoldTooMany)
+    checkBeforeParsing(bytes.subarray(start, end), limits, couldHoldTooMany);
   const message = parse(bytes, start, end, limits);
   // Each level takes two brackets, so a short body cannot be too deep.
   checkDecoded(message, limits, size > 2 * limits.depth && size <= CHECK_AFTER_PARSING);

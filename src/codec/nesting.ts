@@ -36,3 +36,17 @@ export function checkDecoded(message: unknown, limits: Limits, couldBeTooDeep = 
     throw refused('batchSize', limits, outlineOf(message));
   if (couldBeTooDeep && nestsDeeperThan(message, limits.depth)) throw refused('depth', limits, outlineOf(message));
 }
+
+/** Throws an `Unreadable` if a message is past `values`. This is for a codec that cannot tell before it builds them. */
+export function checkValueCount(message: unknown, limits: Limits): void {
+  let room = (limits.values ?? Infinity) - 1;
+  const unseen = room < Infinity ? [message] : [];
+  while (unseen.length > 0) {
+    const value = unseen.pop();
+    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) continue;
+    for (const child of Object.values(value)) {
+      if (--room < 0) throw refused('values', limits, outlineOf(message));
+      unseen.push(child);
+    }
+  }
+}

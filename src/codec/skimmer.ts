@@ -42,6 +42,9 @@ export class Skimmer implements Outline {
   #depth = 0;
   #deepest = 0;
   #entries = 1;
+  readonly #mostValues: number;
+  #values = 0;
+  #isValueDue = true;
   /** Below this depth there is nothing to outline: it is that of a batch's messages, or 0 once enough are known. */
   #outlinedDepth = 2;
   #inString = false;
@@ -54,31 +57,51 @@ export class Skimmer implements Outline {
 
   constructor(limits: Limits) {
     this.#limits = limits;
+    this.#mostValues = limits.values ?? Infinity;
   }
 
-  /** Whether what has been seen so far is past `batchSize` or `depth`. */
+  /** Whether what has been seen so far is past `batchSize`, `depth` or `values`. */
   get isPastLimit(): boolean {
-    return this.#isTooLong || this.#deepest > this.#limits.depth;
+    return this.#isTooLong || this.#isTooDeep || this.#values > this.#mostValues;
   }
 
   /** The error for a body that is past a limit. */
   refusal(): Unreadable {
-    return refused(this.#isTooLong ? 'batchSize' : 'depth', this.#limits, this);
+    return refused(this.#isTooLong ? 'batchSize' : this.#isTooDeep ? 'depth' : 'values', this.#limits, this);
   }
 
   /** Reads on until the body is complete or the range ends, and returns the position reached. */
   push(bytes: Uint8Array, start = 0, end: number = bytes.length): number {
     let at = start;
     while (at < end && !this.isComplete) {
-      if (this.#inString) at = this.#readString(bytes, at, end);
-      else if (this.#depth > this.#outlinedDepth) at = this.#skipNested(bytes, at, end);
-      else this.#readOuter(bytes[at++] as number);
+      if (this.#inString) {
+        at = this.#readString(bytes, at, end);
+      } else {
+        const from = at;
+        if (this.#depth > this.#outlinedDepth) at = this.#skipNested(bytes, at, end);
+        else this.#readOuter(bytes[at++] as number);
+        if (this.#mostValues < Infinity) this.#countValues(bytes, from, at);
+      }
     }
     return at;
   }
 
   get #isTooLong(): boolean {
     return this.isBatch && this.#entries > this.#limits.batchSize;
+  }
+
+  get #isTooDeep(): boolean {
+    return this.#deepest > this.#limits.depth;
+  }
+
+  /** Outside strings, a value or a member starts after each comma, and after each bracket that is not closed at once. */
+  #countValues(bytes: Uint8Array, start: number, end: number): void {
+    for (let at = start; at < end; at++) {
+      const byte = bytes[at] as number;
+      if (byte <= SPACE) continue;
+      if (this.#isValueDue && byte !== CLOSE_LIST && byte !== CLOSE_OBJECT) this.#values++;
+      this.#isValueDue = byte === COMMA || byte === OPEN_LIST || byte === OPEN_OBJECT;
+    }
   }
 
   #readString(bytes: Uint8Array, start: number, end: number): number {

@@ -15,6 +15,15 @@ export interface Outline {
 /** A batch that is refused is still outlined this far past its limit, so that the calls which it answers reject. */
 export const OUTLINED_EXCESS = 100_000;
 
+const EXCESSES = {
+  depth: 'The message nests more deeply',
+  batchSize: 'The batch has more entries',
+  values: 'The message holds more values',
+};
+
+/** The limits on what a body holds, as opposed to its size. */
+export type ContentLimit = keyof typeof EXCESSES;
+
 const NOTHING_SEEN: Outline = { isBatch: false, envelopes: [] };
 
 /** A body that is broken or past a limit. Its outline tells which call to reject or to answer. */
@@ -22,7 +31,7 @@ export class Unreadable extends ProtocolError {
   readonly code: number;
   readonly outline: Outline;
   /** The limit that it is past. */
-  limit: 'depth' | 'batchSize' | undefined;
+  limit: ContentLimit | undefined;
 
   constructor(code: number, message: string, outline: Outline, options?: { cause: unknown }) {
     super(message, options);
@@ -61,10 +70,9 @@ export function broken(format: string, cause: unknown, outline: Outline = NOTHIN
   return new Unreadable(ErrorCode.ParseError, message, outline, { cause });
 }
 
-/** A body past `limits.depth` or `limits.batchSize`. */
-export function refused(limit: 'depth' | 'batchSize', limits: Limits, outline: Outline = NOTHING_SEEN): Unreadable {
-  const what = limit === 'depth' ? 'The message nests more deeply' : 'The batch has more entries';
-  const message = pastLimit(`${what} than allowed`, limit, limits);
+/** A body past a limit on what it holds. */
+export function refused(limit: ContentLimit, limits: Limits, outline: Outline = NOTHING_SEEN): Unreadable {
+  const message = pastLimit(`${EXCESSES[limit]} than allowed`, limit, limits);
   return Object.assign(new Unreadable(ErrorCode.InvalidRequest, message, outline), { limit });
 }
 

@@ -11,6 +11,8 @@ export interface Limits {
   readonly depth: number;
   /** The entries of an incoming batch. Default 1000. */
   readonly batchSize: number;
+  /** The values in an incoming message, itself and every list, object and scalar within. Default `Infinity`. */
+  readonly values?: number;
   /** Incoming calls and open streams in flight. Default 10000. */
   readonly concurrentCalls: number;
   /** Output that the other side has not read yet. Default 256 MiB. */
@@ -24,6 +26,7 @@ export const defaultLimits: Limits = {
   batchSize: 1000,
   concurrentCalls: 10_000,
   bufferedBytes: 256 * 2 ** 20,
+  values: Infinity,
 };
 
 /** Fills in the rest from `base`, and refuses what is no limit. */
