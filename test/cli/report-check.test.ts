@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { COMMAND, cli, fileWith, traceOf } from '../support/command.js';
-import { answer, call, note } from '../support/peers.js';
-import { projectPath, scratchFolder, testNeeding } from '../support/system.js';
+import { COMMAND, cli, fileWith, start, traceOf } from '../support/command.js';
+import { answer, call, framed, note } from '../support/peers.js';
+import { PYTHON, projectPath, scratchFolder, testNeeding } from '../support/system.js';
 
 const out = (message: unknown) => ({ direction: 'out', message });
 const back = (message: unknown) => ({ direction: 'in', message });
@@ -140,4 +140,17 @@ test("passes a recording of MCP's reference server", async () => {
     'ping',
   ];
   expect(await checkRecording('mcp', [installed('mcp-server-everything'), 'stdio'], script)).toMatchObject(CLEAN);
+});
+
+testNeeding('python3-debugpy', [PYTHON, '-c', 'import debugpy'])('passes a recording of debugpy', async () => {
+  const trace = join(scratchFolder(), 'trace.jsonl');
+  const { child, shows, ended } = start(['tap', '--out', trace, '--', PYTHON, '-m', 'debugpy.adapter']);
+  for (const [index, command] of ['initialize', 'threads', 'disconnect'].entries()) {
+    child.stdin.write(framed({ seq: index + 1, type: 'request', command, arguments: { adapterID: 'test' } }));
+    await shows('stdout', new RegExp(`"request_seq": ?${index + 1}`));
+  }
+  child.stdin.end();
+  await ended;
+  const stdout = expect.stringMatching(/^No faults in 3 calls/);
+  expect(await cli(['report', trace, '--check'])).toMatchObject({ code: 0, stdout, stderr: '' });
 });

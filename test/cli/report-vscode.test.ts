@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import * as rpc from 'vscode-jsonrpc/node';
 import { cli, fileWith, savings, traceOf } from '../support/command.js';
@@ -8,9 +9,9 @@ import { projectPath } from '../support/system.js';
 
 /** What vscode-languageclient puts before an entry in the output panel. */
 const PREFIXES: Record<string, (date: Date) => string> = {
-  'up to version 9': (date) => `[LSP   - ${date.toLocaleTimeString('en-US')}] `,
+  'in version 9': (date) => `[LSP   - ${date.toLocaleTimeString('en-US')}] `,
   'in Korean': (date) => `[LSP   - ${date.toLocaleTimeString('ko')}] `,
-  'from version 10': (date) => `${date.toISOString().replace('T', ' ').slice(0, -1)} [trace] `,
+  'in version 12': (date) => `${date.toISOString().replace('T', ' ').slice(0, -1)} [trace] `,
   'with no prefix': () => '',
 };
 
@@ -32,7 +33,7 @@ async function traced(traceFormat = rpc.TraceFormat.JSON) {
   return logged;
 }
 
-const panelOf = (entries: any[], prefix = PREFIXES['up to version 9']) =>
+const panelOf = (entries: any[], prefix = PREFIXES['in version 9']) =>
   entries.map((entry) => `${prefix(new Date(entry.timestamp))}${JSON.stringify(entry)}\n`).join('');
 const report = (text: string | Uint8Array, ...flags: string[]) => cli(['report', fileWith(text), ...flags]);
 
@@ -80,6 +81,18 @@ line 3: exit: ← Server process exited with code 2.
 
 2 faults in 1 call and 0 notifications.
 `);
+});
+
+// Each is the panel of VS Code 1.114 with that version of vscode-languageclient, less the params of initialize.
+test.each([9, 12])('the panel of version %i shows why a server that was restarted had crashed', async (version) => {
+  const panel = readFileSync(projectPath(`fixtures/samples/vscode-panel-${version}.txt`), 'utf8');
+  // A web page through which a paste has gone may have changed its spaces and dashes.
+  const retyped = panel.replace(/^[^{\n]+/gm, (text) => text.replace(' - ', ' – ').replaceAll(' ', '\u00a0'));
+  for (const text of [panel, retyped]) {
+    expect((await report(text, '--check')).stdout.replaceAll('\u00a0', ' ')).toMatch(
+      /^line 9: unanswered: → crash \(id 2\): no answer in [23]\.\d s\nline \d+: exit: .*code 3.*panic: oh no.*2 faults/s,
+    );
+  }
 });
 
 test('an entry that is cut off is reported with its place', async () => {

@@ -4,10 +4,11 @@ import { hasMethod, isMembers } from '../../base.js';
 import type { Direction, Exit } from '../trace-file.js';
 import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';
 
-/** An entry follows `[LSP   - 10:00:00 AM]` up to vscode-languageclient 9, and `2026-01-31 10:00:00.000 [trace]` after. */
+/** An entry follows `[LSP   - 10:00:00 AM]` in vscode-languageclient 9, and `2026-01-31 10:00:00.000 [trace]` in 12. */
 const ENTRY_START = /\{\s*"isLSPMessage"\s*:/;
-const CLOCK = /^(?:\[\w+ *- \D{0,8}|\d{4}-\d\d-\d\d )(\d\d?)[:.](\d\d)[:.](\d\d(?:\.\d+)?)/;
-const EXIT = /\] (Server process exited with (?:code (\d+)|signal (\w+))\.)\s*$/;
+const CLOCK = /^(?:\[\w+\s*[-–]\D{1,9}|\d{4}-\d\d-\d\d\s)(\d\d?)[:.](\d\d)[:.](\d\d(?:\.\d+)?)/;
+const EXIT = /\]\s(Server\sprocess\sexited\swith\s(?:code\s(\d+)|signal\s(\w+))\.)\s*$/;
+const RESTART = /Server\swill\srestart/;
 const DIRECTIONS = new Map<unknown, Direction>([
   ['send', 'out'],
   ['receive', 'in'],
@@ -35,6 +36,8 @@ export class OutputPanel {
   readonly #early: [text: string, line: number][] = [];
   /** The last time that is known, and what the panel's clock showed then. */
   #last: { time: number; clock: number } | undefined;
+  /** The client often starts the next server before it logs the exit of the last, which is then `late`. */
+  #exit: 'none' | 'logged' | 'due' | 'late' = 'none';
 
   /** Takes a line that has an entry. Returns nothing if the entry cannot be read. */
   readMessage(json: string, text: string, line: number): (TraceStart | TraceLine)[] | undefined {
@@ -47,6 +50,8 @@ export class OutputPanel {
     // A server that is restarted logs to the same panel, and its ids begin again.
     const isWhole = direction === 'out' && hasMethod(entry.message) && entry.message.method === 'initialize';
     const start = isWhole || !this.#last ? [{ isWhole }] : [];
+    if (isWhole) this.#exit = this.#exit === 'due' ? 'late' : 'none';
+    else if (this.#exit === 'late') this.#exit = 'none';
     this.#last = { time: traceLine.time, clock: clockOf(text) };
     const early = this.#early.splice(0).map(([text, line]) => logLine(text, line, traceLine.time));
     return [...start, ...early, traceLine];
@@ -62,7 +67,11 @@ export class OutputPanel {
     // The clock may be one of 12 hours. One that seems to have gone nearly all the way round has only stepped back.
     const passed = (clock - this.#last.clock + 24 * HOUR) % (12 * HOUR);
     if (passed < 11 * HOUR) this.#last = { time: this.#last.time + passed, clock };
-    return [logLine(text, line, this.#last.time)];
+    const logged = logLine(text, line, this.#last.time);
+    const isLate = this.#exit === 'late';
+    if (logged.exit) this.#exit = isLate ? 'none' : 'logged';
+    else if (RESTART.test(text) && this.#exit !== 'logged') this.#exit = 'due';
+    return [logged.exit && isLate ? { ...logged, isLate } : logged];
   }
 }
 

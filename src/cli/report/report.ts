@@ -28,7 +28,7 @@ async function analyse(path: string, keepsText: boolean): Promise<Report> {
   const traces: Pairing[] = [];
   for await (const item of readTrace(path, (problem) => problems.push(problem))) {
     if ('isWhole' in item) traces.push(new Pairing({ ...item, trace: traces.length + 1, keepsText }));
-    else traces.at(-1)?.add(item);
+    else traces.at(item.isLate ? -2 : -1)?.add(item);
   }
 
   const rows = traces.flatMap((trace) => trace.finish()).sort((a, b) => a.first.time - b.first.time);

@@ -20,6 +20,8 @@ export interface TraceLine extends Passage {
   /** Where `text` was logged, if not between the messages. */
   readonly log?: 'stderr' | 'output' | undefined;
   readonly exit?: Exit | undefined;
+  /** It belongs to the trace before the one in which it stands. */
+  readonly isLate?: boolean;
 }
 
 /** The start of one of the traces in a file. */
