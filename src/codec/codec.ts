@@ -22,6 +22,8 @@ export interface Codec {
   readonly keepsValues?: boolean;
   /** @internal Its messages have no ids, so only HTTP can pair an answer with its call. */
   readonly httpOnly?: boolean;
+  /** @internal Reads in its place under `strict`, if it forgives what its format forbids. */
+  readonly whenStrict?: Codec;
 }
 
 /** A codec whose messages have no ids on the wire, so that an answer can only be read beside its request. */

@@ -1,6 +1,8 @@
-import { type Codec, isHttpCodec, jsonCodec, mediaType, toBytes } from '../base.js';
+import { type Codec, decodeUtf8, isHttpCodec, jsonCodec, mediaType, textCodecs, toBytes } from '../base.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
+const UTF_16 = /^utf-?16/i;
+const DECLARATION_BYTES = 256;
 
 function typesOf(codec: Codec): (string | undefined)[] {
   return [codec.contentType, ...(isHttpCodec(codec) ? codec.otherContentTypes : [])].map(mediaType);
@@ -19,18 +21,42 @@ export function codecFor(contentType: string | null, codecs: readonly Codec[]): 
   return codecs.find((codec) => typesOf(codec).includes(type)) ?? (JSON_TYPE.test(type) ? jsonCodec : undefined);
 }
 
-/** JSON is UTF-8, but some senders (Java's, often) write it in the charset that their content type names. */
-export function asUtf8(body: Uint8Array, contentType: string | null, codec: Codec): Uint8Array {
-  const charset = /;\s*charset="?([\w-]+)/i.exec(contentType ?? '')?.[1];
-  if (charset === undefined || /^utf-?8$/i.test(charset) || !codec.isJson) return body;
-  // Others name a charset by default and write UTF-8 all the same.
-  if (!/^utf-?16/i.test(charset) && decodeAs('utf-8', body) !== undefined) return body;
-  return toBytes(decodeAs(charset, body) ?? body);
+/** The codec that reads for this one. */
+export function readerFor(codec: Codec, strict: boolean | undefined): Codec {
+  return (strict && codec.whenStrict) || codec;
 }
 
-function decodeAs(charset: string, body: Uint8Array): string | undefined {
+/** The charset that a content type names. */
+export function charsetOf(contentType: string | null): string | undefined {
+  return /;\s*charset="?([\w-]+)/i.exec(contentType ?? '')?.[1];
+}
+
+/** Whether a response is a stream of server-sent events, which need never end. */
+export function isEventStream({ headers }: Response): boolean {
+  return mediaType(headers.get('content-type')) === 'text/event-stream';
+}
+
+/** XML in UTF-16 shows that by its first bytes, and any other may name its encoding in its declaration. */
+function namesOwnEncoding(xml: Uint8Array, charset: string): boolean {
+  return UTF_16.test(charset) || /^\s*<\?xml\s[^>]*encoding/.test(decodeUtf8(xml.subarray(0, DECLARATION_BYTES)));
+}
+
+/** JSON and XML are UTF-8, but some senders (Java's, often) write them in the charset that their content type names. */
+export function asUtf8(body: Uint8Array, contentType: string | null, codec: Codec): Uint8Array {
+  const charset = charsetOf(contentType);
+  if (charset === undefined || /^utf-?8$/i.test(charset)) return body;
+  if (isHttpCodec(codec) ? namesOwnEncoding(body, charset) : !codec.isJson) return body;
+  // Others name a charset by default and write UTF-8 all the same.
+  if (!UTF_16.test(charset) && decodeAs('utf-8', body) !== undefined) return body;
+  return toBytes(decodeAs(charset, body, { fatal: UTF_16.test(charset) }) ?? body);
+}
+
+/** `undefined` if the charset is unknown, or with `fatal` if the bytes do not fit it. `stream` lets them be cut short. */
+export function decodeAs(charset: string, body: Uint8Array, { fatal = true, stream = false } = {}): string | undefined {
   try {
-    return new TextDecoder(charset, { fatal: true }).decode(body);
+    const decoder = new textCodecs.TextDecoder(charset, { fatal });
+    // Without `stream`, some releases of Node read Windows-1252 as Latin-1, and lose its € and its quotes.
+    return decoder.decode(body, { stream: stream || decoder.encoding === 'windows-1252' });
   } catch {
     return undefined;
   }

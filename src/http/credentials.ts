@@ -37,6 +37,11 @@ export function showUrl(url: URL): string {
   return `${url.protocol}//${url.host}${url.pathname}`;
 }
 
+/** Whether a request has a header or a query parameter that is named like a credential. */
+export function hasCredentials(url: URL, headers: Headers): boolean {
+  return [...url.searchParams.keys(), ...headers.keys()].some((name) => SECRET_NAME.test(name.toLowerCase()));
+}
+
 function passwordsIn(header: string): string[] {
   const token = /^Basic +((?:[a-z\d+/]{4})*(?:[a-z\d+/]{2}==|[a-z\d+/]{3}=)?)$/i.exec(header)?.[1];
   if (token === undefined) return [];

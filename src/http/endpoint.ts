@@ -23,7 +23,7 @@ import {
   type Unreadable,
   type Untyped,
 } from '../base.js';
-import { asUtf8, checkHttpCodec, codecFor } from './content-types.js';
+import { asUtf8, checkHttpCodec, codecFor, readerFor } from './content-types.js';
 import { type Body, readBody } from './read-body.js';
 
 /** How the requests of one HTTP endpoint are read and answered. */
@@ -181,7 +181,7 @@ export class Endpoint {
   #dispatch(exchange: Exchange, codec: Codec, body: Uint8Array | ParsedBody): Answer | Promise<Answer> {
     let message: unknown;
     try {
-      message = 'parsed' in body ? body.parsed : decodeBody(codec, body, this.limits);
+      message = 'parsed' in body ? body.parsed : decodeBody(readerFor(codec, this.#settings.strict), body, this.limits);
       if ('parsed' in body) checkDecoded(message, this.limits);
     } catch (problem) {
       return (problem as Unreadable).toResponse();

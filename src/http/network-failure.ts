@@ -1,4 +1,5 @@
-import { messageOf, type Untyped } from '../base.js';
+import { decodeUtf8, excerpt, messageOf, toBytes, type Untyped } from '../base.js';
+import { PROXY_CREDENTIALS } from './refusals.js';
 
 const CONNECTION_LOST = /ECONNRESET|EPIPE|UND_ERR_SOCKET/;
 /** Under TLS 1.3, many servers refuse a client by hanging up after the handshake. */
@@ -9,8 +10,14 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/ENOTFOUND|EAI_AGAIN/, "Check the host's name."],
   [/CERTIFICATE_REQUIRED/, 'The server wants a client certificate: pass tls: { cert, key } to nodeHttpClient.'],
   [/SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/, 'To trust its issuer, pass tls: { ca } to nodeHttpClient.'],
+  [/ALTNAME_INVALID/, 'Use a name that the certificate has, or pass tls: { servername } to nodeHttpClient.'],
+  [/Proxy response \(407\)/, PROXY_CREDENTIALS],
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'The server does not speak TLS there: try http://.'],
   [/HEADERS_TIMEOUT|BODY_TIMEOUT/, "Node's own fetch waits 5 minutes at most; nodeHttpClient waits longer."],
+  [
+    /HPE_INVALID_CONSTANT|Expected HTTP\//,
+    'The server does not speak HTTP there. For JSON-RPC on a socket, use connect.',
+  ],
   [CONNECTION_LOST, 'The call may or may not have run, and was not sent again.'],
   [/^bad port/, 'fetch refuses this port, which is known for another protocol. Move the server to another.'],
   [/^Failed to fetch|^NetworkError|^Load failed/, "Check that the server is running and allows this page's origin."],
@@ -18,8 +25,14 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
 
 const DEEPEST_CAUSE = 5;
 
+/** The bytes that an HTTP parser refused, as undici and node:http keep them. */
+function refusedText(error: Untyped): string {
+  const data = error?.name === 'HTTPParserError' ? error.data : error?.rawPacket;
+  return data ? decodeUtf8(toBytes(data)) : '';
+}
+
 /** What went wrong under `fetch`, whose own message is only "fetch failed", and what to do about it. */
-export function explainFailure(failure: unknown, url: URL): string {
+export function explainFailure(failure: unknown, url: URL, redact: (text: string) => string): string {
   let root: Untyped = failure;
   // A host with several addresses fails with an AggregateError that has no message.
   for (let depth = 0; depth < DEEPEST_CAUSE; depth++) root = root?.cause ?? root?.errors?.[0] ?? root;
@@ -29,5 +42,8 @@ export function explainFailure(failure: unknown, url: URL): string {
   const cause = typeof root?.code === 'string' && !text.includes(root.code) ? `${text} (${root.code})` : text;
   const remedy = REMEDIES.find(([symptom]) => symptom.test(cause))?.[1];
   const mayBeRefusal = url.protocol === 'https:' && CONNECTION_LOST.test(cause);
-  return [`${cause}.`, remedy, mayBeRefusal && MAYBE_CERTIFICATE].filter(Boolean).join(' ');
+  const refused = redact(refusedText(root)).trim();
+  return [`${redact(cause)}.`, refused && `It sent ${excerpt(refused)}.`, remedy, mayBeRefusal && MAYBE_CERTIFICATE]
+    .filter(Boolean)
+    .join(' ');
 }

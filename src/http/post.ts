@@ -9,15 +9,23 @@ import {
   untilAborted,
 } from '../base.js';
 import type { ClientSettings } from './client-options.js';
+import { isEventStream } from './content-types.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';
 import { HttpError } from './http-error.js';
 import { explainFailure } from './network-failure.js';
 import { type Body, readBody } from './read-body.js';
+import { NO_EVENT_STREAMS } from './refusals.js';
+
+/** A response, and where it came from after any redirects. */
+interface Fetched {
+  readonly response: Response;
+  readonly url: URL;
+  /** On the way to it, the client's own headers were left out. */
+  readonly hasLeftOrigin: boolean;
+}
 
 /** A response with its body. */
-export interface Received extends Body {
-  readonly response: Response;
-}
+export interface Received extends Fetched, Body {}
 
 const MOST_REDIRECTS = 10;
 /** After any other redirect, a POST becomes a GET and the call is lost. */
@@ -48,7 +56,7 @@ function headersFor({ headers, codec }: ClientSettings, hasLeftOrigin: boolean):
 }
 
 /** Redirects are followed here, since `fetch` would hand every header but a few to another origin. */
-async function fetchFollowing(settings: ClientSettings, body: Data, signal: AbortSignal): Promise<Response> {
+async function fetchFollowing(settings: ClientSettings, body: Data, signal: AbortSignal): Promise<Fetched> {
   const fetch = settings.fetch ?? globalThis.fetch;
   let { url } = settings;
   let hasLeftOrigin = false;
@@ -64,11 +72,24 @@ async function fetchFollowing(settings: ClientSettings, body: Data, signal: Abor
     });
     const next = KEEPS_THE_BODY.includes(response.status) ? locationOf(response, url) : undefined;
     const isSafe = next?.protocol === 'https:' || next?.protocol === url.protocol;
-    if (next === undefined || !isSafe || redirects === MOST_REDIRECTS) return response;
+    if (next === undefined || !isSafe || redirects === MOST_REDIRECTS) return { response, url, hasLeftOrigin };
     response.body?.cancel().catch(ignore);
     hasLeftOrigin ||= next.origin !== url.origin;
     url = next;
   }
+}
+
+/** A stream of events need never end, so only its first chunk is read, to be quoted. */
+async function readResponse(response: Response, limit: number, signal: AbortSignal): Promise<Body> {
+  if (!isEventStream(response)) return readBody(response.body, limit, signal);
+  const { bytes } = await readBody(response.body, 0, signal);
+  return { bytes, isTooLarge: bytes.length > limit };
+}
+
+/** What a response whose body never came has already shown of the cause. */
+function shownBy(response: Response | undefined): string | undefined {
+  if (response !== undefined && isEventStream(response)) return NO_EVENT_STREAMS;
+  return response?.ok === false ? `Its status was HTTP ${response.status}.` : undefined;
 }
 
 /** Posts a body and reads the response's, within the timeout. `label` names what was sent, for errors. */
@@ -86,16 +107,18 @@ export async function post(given: ClientSettings, label: string, body: Data): Pr
   let response: Response | undefined;
   try {
     // The user's `fetch` may pay the signal no heed.
-    response = await untilAborted(fetchFollowing(settings, body, controller.signal), controller.signal);
-    return { response, ...(await readBody(response.body, limits.messageBytes, controller.signal)) };
+    const fetched = await untilAborted(fetchFollowing(settings, body, controller.signal), controller.signal);
+    response = fetched.response;
+    return { ...fetched, ...(await readResponse(response, limits.messageBytes, controller.signal)) };
   } catch (cause) {
-    const advice = raiseOption(timeout === deadline ? 'deadline' : 'timeout');
+    const advice = shownBy(response) ?? raiseOption(timeout === deadline ? 'deadline' : 'timeout');
     if (hasTimedOut) throw new TimeoutError(label, timeout, serverName(settings), advice);
     if (signal && controller.signal.aborted) throw abortReason(signal);
     const what = response ? `The answer to "${label}" from` : `The request for "${label}" to`;
-    const why = redact(explainFailure(cause, settings.url), settings.url, settings.headers);
+    const why = explainFailure(cause, settings.url, (text) => redact(text, settings.url, settings.headers));
     const message = `${what} ${serverName(settings)} ${response ? 'broke off' : 'failed'}: ${why}`;
-    throw new HttpError(message, { status: response?.status, headers: response?.headers, cause });
+    const details = { status: response?.status, headers: response?.headers, cause };
+    throw new HttpError([message, shownBy(response)].join(' ').trim(), details);
   } finally {
     stopTimer();
     stopWatching();

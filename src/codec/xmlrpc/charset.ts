@@ -1,3 +1,4 @@
+import { textCodecs } from '../../util/bytes.js';
 import { excerpt } from '../../util/text.js';
 import { decodeLatin1 } from './bytes.js';
 
@@ -15,23 +16,26 @@ function encodingOf(body: Uint8Array): string {
   return declared === undefined || /^utf-?16/i.test(declared) ? 'UTF-8' : declared;
 }
 
-function decoderFor(encoding: string): TextDecoder {
+function decode(body: Uint8Array, encoding: string, fatal: boolean): string | undefined {
+  let decoder: TextDecoder;
   try {
-    return new TextDecoder(encoding, { fatal: true });
+    decoder = new textCodecs.TextDecoder(encoding, { fatal });
   } catch {
     throw new Error(`its encoding, ${excerpt(encoding)}, is unknown; send UTF-8`);
   }
-}
-
-/** The text of an XML document. Bytes that its encoding does not allow are refused, never replaced. */
-export function decodeXml(body: Uint8Array): string {
-  const encoding = encodingOf(body);
-  if (LATIN_1.test(encoding)) return decodeLatin1(body);
-  const decoder = decoderFor(encoding);
   try {
     // Without `stream`, some releases of Node read Windows-1252 as Latin-1, and lose its € and its quotes.
     return decoder.decode(body, { stream: decoder.encoding === 'windows-1252' });
   } catch {
-    throw new Error(`its bytes are not ${encoding}; name their encoding in the XML declaration`);
+    return undefined;
   }
+}
+
+/** The text of an XML document. If it has bytes that its encoding does not allow, they are U+FFFD, and `flaw` says so. */
+export function decodeXml(body: Uint8Array): { text: string; flaw?: string } {
+  const encoding = encodingOf(body);
+  const text = LATIN_1.test(encoding) ? decodeLatin1(body) : decode(body, encoding, true);
+  if (text !== undefined) return { text };
+  const flaw = `its bytes are not ${encoding}; name their encoding in the XML declaration`;
+  return { text: decode(body, encoding, false) ?? '', flaw };
 }

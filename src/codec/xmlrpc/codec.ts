@@ -1,10 +1,9 @@
 import { hasMethod, hasOutcome } from '../../protocol/envelope.js';
-import type { Limits } from '../../protocol/limits.js';
 import type { Untyped } from '../../util/values.js';
 import { decodeBody } from '../bodies.js';
 import type { Codec, HttpCodec } from '../codec.js';
 import { toAnswer, toAnswersOf, writeAnswer, writeAnswers } from './answers.js';
-import { readDocument } from './read-document.js';
+import { readDocument, type XmlRpcDocument } from './read-document.js';
 import { toRequests, writeCall, writeMulticall } from './requests.js';
 
 /** Options of the XML-RPC codec. */
@@ -23,20 +22,17 @@ function write(message: unknown): string {
   throw new TypeError('XML-RPC carries a call, an answer, or a list of either. A call needs a "method".');
 }
 
-function readMessage(body: Uint8Array, limits: Limits, namedParams: boolean): unknown {
-  const { content, named } = readDocument(body, limits);
+function readMessage({ content, named }: XmlRpcDocument, namedParams: boolean): unknown {
   if (!('method' in content)) return toAnswer(null, content);
   return toRequests(content, (position) => namedParams || named.has(position));
 }
 
-function readAnswers(body: Uint8Array, limits: Limits, sent: unknown): unknown {
-  const { content } = readDocument(body, limits);
+function readAnswers({ content }: XmlRpcDocument, sent: unknown): unknown {
   if ('method' in content) throw new Error('it is a <methodCall>, where a <methodResponse> should be');
   return toAnswersOf(sent, content);
 }
 
-/** The XML-RPC codec, for `HttpClient` and `httpHandler`. A `Peer` throws on it. */
-export function xmlrpc({ namedParams = false }: XmlRpcOptions = {}): Codec {
+function createCodec(namedParams: boolean, isStrict: boolean): HttpCodec {
   const codec: HttpCodec = {
     name: 'XML-RPC',
     contentType: 'text/xml',
@@ -44,11 +40,16 @@ export function xmlrpc({ namedParams = false }: XmlRpcOptions = {}): Codec {
     binary: false,
     httpOnly: true,
     encode: (message) => `${DECLARATION}${write(message)}\n`,
-    decode: (body, limits) => readMessage(body, limits, namedParams),
+    decode: (body, limits) => readMessage(readDocument(body, limits, isStrict), namedParams),
     decodeAnswer(body, limits, sent) {
-      const reader: Codec = { ...codec, decode: () => readAnswers(body, limits, sent) };
+      const reader: Codec = { ...codec, decode: () => readAnswers(readDocument(body, limits, isStrict), sent) };
       return decodeBody(reader, body, limits) as ReturnType<HttpCodec['decodeAnswer']>;
     },
   };
   return codec;
+}
+
+/** The XML-RPC codec, for `HttpClient` and `httpHandler`. A `Peer` throws on it. */
+export function xmlrpc({ namedParams = false }: XmlRpcOptions = {}): Codec {
+  return { ...createCodec(namedParams, false), whenStrict: createCodec(namedParams, true) };
 }

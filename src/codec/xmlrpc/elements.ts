@@ -4,6 +4,8 @@ import { readScalar, SCALAR_TYPES } from './scalars.js';
 /** An element that is being read. Its children are complete, so only their names and values are kept. */
 export interface Element {
   readonly name: string;
+  /** If it is a value that does not fit its type, or of an unknown type, it is read as its text. */
+  readonly isLenient: boolean;
   text: string;
   readonly names: string[];
   readonly values: unknown[];
@@ -55,6 +57,16 @@ function buildValue({ text, values }: Element): unknown {
   return values.length === 0 ? text : values[0];
 }
 
+function buildScalar({ name, text, isLenient }: Element): unknown {
+  const value = readScalar(name, text);
+  if (value !== undefined) return value;
+  if (isLenient) return text;
+  throw new Error(`<${name}> cannot hold ${excerpt(text, 50)}`);
+}
+
+/** For an element of one of the `SCALAR_TYPES`, or of an unknown type. */
+const SCALAR_RULE: Rule = { children: [], build: buildScalar };
+
 const RULES = new Map<string, Rule>([
   ['methodCall', { children: ['methodName', 'params'], build: buildCall }],
   ['methodName', { children: [], build: ({ text }) => text.trim() }],
@@ -69,15 +81,15 @@ const RULES = new Map<string, Rule>([
   ['struct', { children: ['member'], build: ({ values }) => Object.fromEntries(values as [string, unknown][]) }],
   ['member', { children: ['name', 'value'], build: (member) => [required(member, 'name'), required(member, 'value')] }],
   ['name', { children: [], build: ({ text }) => text }],
-  ...SCALAR_TYPES.map((type): [string, Rule] => [type, { children: [], build: ({ text }) => readScalar(type, text) }]),
 ]);
 
 /** Starts an element, or throws if it has no place in its parent. */
-export function openElement(tag: string, parent: Element | undefined): Element {
+export function openElement(tag: string, parent: Element | undefined, isLenient: boolean): Element {
   // Apache's extensions come with a prefix, as in <ex:nil/>.
   const name = tag.slice(tag.indexOf(':') + 1);
-  const allowed = parent ? (RULES.get(parent.name) as Rule).children : ['methodCall', 'methodResponse'];
-  if (allowed.includes(name)) return { name, text: '', names: [], values: [] };
+  const allowed = parent ? (RULES.get(parent.name) ?? SCALAR_RULE).children : ['methodCall', 'methodResponse'];
+  const isAllowed = allowed.includes(name) || (isLenient && parent?.name === 'value' && !RULES.has(name));
+  if (isAllowed) return { name, isLenient, text: '', names: [], values: [] };
   const place = parent ? `in <${parent.name}>` : 'where <methodCall> or <methodResponse> should be';
   throw new Error(`found <${tag.slice(0, 50)}> ${place}`);
 }
@@ -85,7 +97,7 @@ export function openElement(tag: string, parent: Element | undefined): Element {
 /** The value of a complete element. */
 export function closeElement(element: Element): unknown {
   const { name, text, values } = element;
-  const rule = RULES.get(name) as Rule;
+  const rule = RULES.get(name) ?? SCALAR_RULE;
   const holdsText = rule.children.length === 0 || (name === 'value' && values.length === 0);
   if (!holdsText && text.trim() !== '') throw new Error(`found the text ${excerpt(text.trim(), 50)} in <${name}>`);
   return rule.build(element);

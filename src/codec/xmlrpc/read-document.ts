@@ -1,13 +1,16 @@
-import { SaxesParser } from 'saxes';
 import type { Limits } from '../../protocol/limits.js';
 import { messageOf } from '../../util/text.js';
 import { refused, Unreadable } from '../unreadable.js';
 import { decodeXml } from './charset.js';
 import { type Call, closeElement, type Element, type Outcome, openElement } from './elements.js';
 import { MULTICALL, NAMED_PARAMS } from './names.js';
+import { createParser } from './parser.js';
+
+/** XML-RPC has none but for namespaces, and each takes far more memory than its few bytes. */
+const MOST_ATTRIBUTES = 100;
 
 /** What a body holds. */
-interface XmlRpcDocument {
+export interface XmlRpcDocument {
   readonly content: Call | Outcome;
   /** The positions of the calls whose lone struct stands for named params. */
   readonly named: ReadonlySet<number>;
@@ -22,18 +25,28 @@ class DocumentReader implements XmlRpcDocument {
   content!: Call | Outcome;
   readonly named = new Set<number>();
   readonly #limits: Limits;
+  readonly #isStrict: boolean;
   readonly #open: Element[] = [];
   #depth = 0;
+  #attributes = 0;
   #isMulticall = false;
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, isStrict: boolean) {
+    this.#isStrict = isStrict;
     this.#limits = limits;
   }
 
   open(tag: string): void {
-    const element = openElement(tag, this.#open.at(-1));
+    // An odd value must not spoil those beside it. One that is the whole result has none, and an error says more.
+    const isAmongOthers = this.#depth > 0 || this.#open[0]?.name === 'methodCall';
+    const element = openElement(tag, this.#open.at(-1), isAmongOthers && !this.#isStrict);
+    this.#attributes = 0;
     this.#open.push(element);
     if (isContainer(element) && ++this.#depth > this.#limits.depth) throw refused('depth', this.#limits);
+  }
+
+  countAttribute(): void {
+    if (++this.#attributes > MOST_ATTRIBUTES) refuse(`an element has more than ${MOST_ATTRIBUTES} attributes`);
   }
 
   addText(text: string): void {
@@ -70,10 +83,12 @@ function refuse(problem: string): never {
 }
 
 /** Reads a call or a response. Throws an `Unreadable` for a limit, and else an error that says what is wrong where. */
-export function readDocument(body: Uint8Array, limits: Limits): XmlRpcDocument {
-  const text = decodeXml(body);
-  const reader = new DocumentReader(limits);
-  const parser = new SaxesParser({ position: false });
+export function readDocument(body: Uint8Array, limits: Limits, isStrict: boolean): XmlRpcDocument {
+  const { text, flaw } = decodeXml(body);
+  if (flaw !== undefined && isStrict) refuse(flaw);
+  const reader = new DocumentReader(limits, isStrict);
+  const parser = createParser(isStrict);
+  parser.on('attribute', () => reader.countAttribute());
   parser.on('opentag', ({ name }) => reader.open(name));
   parser.on('closetag', () => reader.close());
   parser.on('text', (piece) => reader.addText(piece));
@@ -90,5 +105,7 @@ export function readDocument(body: Uint8Array, limits: Limits): XmlRpcDocument {
     const problem = messageOf(cause).slice(0, 200).replace(/\.$/, '');
     throw new Error(`${problem}, at line ${parser.line}, column ${parser.column}`, { cause });
   }
+  const { result } = reader.content as { result?: unknown };
+  if (flaw !== undefined && typeof result === 'string' && result.includes('\ufffd')) refuse(flaw);
   return reader;
 }

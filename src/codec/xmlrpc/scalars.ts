@@ -1,4 +1,3 @@
-import { excerpt } from '../../util/text.js';
 import { decodeBase64, encodeBase64 } from './bytes.js';
 
 const INTEGER = /^[+-]?\d{1,64}$/;
@@ -52,11 +51,9 @@ const READERS: Record<string, (text: string) => unknown> = {
 /** The names of the elements that hold a value other than an array or a struct. */
 export const SCALAR_TYPES: readonly string[] = /* @__PURE__ */ Object.keys(READERS);
 
-/** The value of an element of one of the `SCALAR_TYPES`. */
+/** The value of an element that holds text, or `undefined` if the type is unknown or cannot hold that text. */
 export function readScalar(type: string, text: string): unknown {
-  const value = READERS[type]?.(type === 'string' ? text : text.trim());
-  if (value === undefined) throw new Error(`<${type}> cannot hold ${excerpt(text, 50)}`);
-  return value;
+  return Object.hasOwn(READERS, type) ? READERS[type]?.(type === 'string' ? text : text.trim()) : undefined;
 }
 
 /** A `<double>`, written out in full, since the specification allows no exponent. */

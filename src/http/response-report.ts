@@ -1,0 +1,127 @@
+import { excerpt, isHttpCodec, isPlainlyResponse, looksLikeMessage, mediaType, type Unreadable } from '../base.js';
+import { gistOf, isPage, textOfBody } from './body-text.js';
+import type { ClientSettings } from './client-options.js';
+import { isEventStream } from './content-types.js';
+import { hasCredentials, redact, showUrl } from './credentials.js';
+import { HttpError, type HttpErrorDetails, RefusedAnswer } from './http-error.js';
+import { locationOf, type Received, serverName } from './post.js';
+import { demandsOf, NO_EVENT_STREAMS, redirectRemedy, remedyFor } from './refusals.js';
+
+/** How much of a body an error keeps, and how much of it a message quotes. */
+const KEPT_CHARACTERS = 1000;
+const QUOTED_CHARACTERS = 200;
+/** HTTP/2 has no status texts. */
+const STATUS_TEXTS: Readonly<Record<number, string>> = { 200: 'OK', 202: 'Accepted', 204: 'No Content' };
+const CHECK_ADDRESS = 'Check the address, and any proxy on the way.';
+
+/** Says what is wrong with a response, in its own words where it has any, and with no credential of the request. */
+export class ResponseReport {
+  readonly #settings: ClientSettings;
+  readonly #label: string;
+  readonly #received: Received;
+  #cachedText: string | undefined;
+
+  /** `label` names what was sent. */
+  constructor(settings: ClientSettings, label: string, received: Received) {
+    this.#settings = settings;
+    this.#label = label;
+    this.#received = received;
+  }
+
+  get status(): string {
+    const { status, statusText } = this.#received.response;
+    return `${status} ${statusText.replace(/[\p{C}\ufffd]/gu, '') || (STATUS_TEXTS[status] ?? '')}`.trim();
+  }
+
+  get details(): HttpErrorDetails & { body: string } {
+    const { status, headers } = this.#received.response;
+    return { status, headers, body: this.#text.slice(0, KEPT_CHARACTERS) };
+  }
+
+  /** The error for a status that is not 2xx. */
+  badStatus(): HttpError {
+    const { response, url, hasLeftOrigin } = this.#received;
+    const { headers, codec } = this.#settings;
+    if (response.type === 'opaqueredirect') {
+      const message = `${serverName(this.#settings)} redirects "${this.#label}", and a browser does not say where to.`;
+      return new HttpError(`${message} Use the final address.`, this.details);
+    }
+    const location = locationOf(response, url);
+    if (location) return this.#error(`, a redirect to ${showUrl(location)}.`, redirectRemedy(response.status));
+    const remedy = remedyFor(response, {
+      contentType: headers.get('content-type') ?? codec.contentType,
+      hasCredentials: hasCredentials(this.#settings.url, headers),
+      hasLeftOrigin,
+    });
+    const demands = demandsOf(response, (value) => excerpt(this.#redact(value).replaceAll('"', "'")));
+    return this.#error(this.#text.trim() === '' ? '.' : `: ${this.#quote}.`, ...demands, remedy);
+  }
+
+  /** The error for a good status with a body that is no answer, or one that the codec could not read. */
+  noAnswer(unreadable: Unreadable | undefined): HttpError {
+    const { codec } = this.#settings;
+    const text = this.#text;
+    if (isEventStream(this.#received.response)) return this.#error(` and events: ${this.#quote}.`, NO_EVENT_STREAMS);
+    if (text.trim() === '') return this.#error(' and an empty body, where an answer was due.', CHECK_ADDRESS);
+    const protocol = isHttpCodec(codec) ? codec.name : 'JSON-RPC';
+    const otherCodec = this.#otherCodec();
+    if (otherCodec) return this.#error(`, but not in ${protocol}: ${this.#quote}.`, `It needs codec: ${otherCodec}.`);
+    // A parser's message quotes a piece of the body, which could be a piece of a credential.
+    const reason = text.includes('***') ? undefined : unreadable?.message;
+    if (unreadable && this.#isMeantAsAnswer(unreadable)) {
+      return this.#error(`, but its answer cannot be read: ${excerpt(text)}.`, reason);
+    }
+    // A page has said what it has to say, and a parser's complaint about its first character adds nothing.
+    const isAside = isPage(text) && !isHttpCodec(codec);
+    return this.#error(`, but not in ${protocol}: ${this.#quote}.`, isAside ? undefined : reason, CHECK_ADDRESS);
+  }
+
+  /** The error for a list of answers in which that of a lone call is missing. */
+  othersOnly(): HttpError {
+    return this.#error(`, but with the answers to other calls: ${excerpt(this.#text)}.`);
+  }
+
+  /** The error for an answer that is past a limit. */
+  refusal(reason: string): HttpError {
+    const message = `The answer to "${this.#label}" from ${serverName(this.#settings)} was refused. ${reason}`;
+    return new RefusedAnswer(message, this.details);
+  }
+
+  /** It is searched for credentials before it is cut, so that none is cut in half. */
+  get #text(): string {
+    const { bytes, response, isTooLarge } = this.#received;
+    this.#cachedText ??= this.#redact(textOfBody(bytes, response.headers.get('content-type'), !isTooLarge));
+    return this.#cachedText;
+  }
+
+  /** Resolving the escapes of a page or of JSON can bring a credential to light, so it is searched again. */
+  get #quote(): string {
+    return excerpt(this.#redact(gistOf(this.#text, QUOTED_CHARACTERS)), QUOTED_CHARACTERS);
+  }
+
+  #redact(text: string): string {
+    return redact(text, this.#settings.url, this.#settings.headers);
+  }
+
+  /** The codec that would read the body, if that is plainly another than the client's. */
+  #otherCodec(): string | undefined {
+    const { codec } = this.#settings;
+    const type = mediaType(this.#received.response.headers.get('content-type'));
+    if (!codec.binary && type?.endsWith('msgpack')) return 'msgpack()';
+    if (isHttpCodec(codec)) return /^\s*[[{]/.test(this.#text) && looksLikeMessage(this.#text) ? 'json()' : undefined;
+    return /^\s*(<\?[^>]*>\s*)?<methodResponse/.test(this.#text) ? 'xmlrpc()' : undefined;
+  }
+
+  /** If so, the address is right, and the fault lies in what the server wrote. */
+  #isMeantAsAnswer({ outline }: Unreadable): boolean {
+    if (isHttpCodec(this.#settings.codec)) return /<(\w+:)?methodResponse/.test(this.#text);
+    return outline.envelopes.some(isPlainlyResponse) || (!isPage(this.#text) && looksLikeMessage(this.#text));
+  }
+
+  #error(ending: string, ...sentences: (string | undefined)[]): HttpError {
+    const { url } = this.#received;
+    const detour = url.href === this.#settings.url.href ? '' : `, redirected to ${showUrl(url)},`;
+    const what = `${serverName(this.#settings)}${detour} answered "${this.#label}" with HTTP ${this.status}${ending}`;
+    return new HttpError([what, ...sentences].filter(Boolean).join(' '), this.details);
+  }
+}
