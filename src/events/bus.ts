@@ -88,8 +88,8 @@ export class EventBus {
   /** Serves `system.events` on a router or a peer. Disposing stops that, and answers the polls that wait. */
   attach<Local, Remote>(router: Handlers<Local, Remote>): Disposable {
     const polls = new LongPolls(this.#store, this.#changes);
-    const registration = (router as Handlers).handle(EVENTS_METHOD, async (params, { signal }) =>
-      (await polls.answer(params, signal)).map(toEvent),
+    const registration = (router as Handlers).handle(EVENTS_METHOD, async (params, { signal, limits }) =>
+      (await polls.answer(params, signal, limits?.messageBytes ?? Infinity)).map(toEvent),
     );
     return disposable(() => {
       registration.dispose();

@@ -6,6 +6,9 @@ export const EVENTS_METHOD = 'system.events';
 /** The most ms that a poll is held, and so the longest that a caller who vanished without a word keeps its place. */
 export const LONGEST_WAIT = 5 * 60_000;
 
+/** The most events in one answer. */
+export const PAGE_EVENTS = 10_000;
+
 /** Where an event lies in the life of a bus. */
 export interface EventPosition {
   /** Counts from 1. */

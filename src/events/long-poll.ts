@@ -1,11 +1,13 @@
 import { deferred, ErrorCode, RpcError, startTimer, untilAborted } from '../base.js';
 import type { Changes } from './changes.js';
-import { EVENTS_METHOD, isLastId, LONGEST_WAIT } from './event.js';
+import { EVENTS_METHOD, isLastId, LONGEST_WAIT, PAGE_EVENTS } from './event.js';
+import { type PageSize, readPage } from './page.js';
 import type { EventStore, StoredEvent } from './store.js';
 
-/** One answer's most events and characters, so that a long backlog stays well within `limits.messageBytes`. */
-const PAGE_EVENTS = 10_000;
-const PAGE_CHARACTERS = 2 ** 21;
+/** The most that one answer takes, however high `limits.messageBytes` is. */
+const PAGE_BYTES = 2 ** 21;
+/** What is left of `limits.messageBytes` for the response around the events. */
+const ENVELOPE_BYTES = 128;
 
 /** The params of a poll. */
 interface Poll {
@@ -13,35 +15,29 @@ interface Poll {
   readonly waitMs: number;
   /** The epoch of `lastId`, or `''` if the caller does not know it. Giving one asks to be told of a restart. */
   readonly epoch: string | undefined;
+  readonly count: number;
 }
 
 function readPoll(params: unknown = []): Poll {
   if (Array.isArray(params)) {
     const [lastId, waitMs, epoch] = [params[0] ?? 0, params[1] ?? 0, params[2] ?? undefined];
+    const count = params[3] ?? PAGE_EVENTS;
     const isWait = typeof waitMs === 'number' && waitMs >= 0;
     const isEpoch = epoch === undefined || typeof epoch === 'string';
-    if (isLastId(lastId) && isWait && isEpoch) return { lastId, waitMs: Math.min(waitMs, LONGEST_WAIT), epoch };
+    if (isLastId(lastId) && isWait && isEpoch && Number.isInteger(count) && count >= 1) {
+      return { lastId, waitMs: Math.min(waitMs, LONGEST_WAIT), epoch, count: Math.min(count, PAGE_EVENTS) };
+    }
   }
-  const usage = "[lastId, waitMs?, epoch?]: an event's id or 0 for all, a number from 0, and a string";
+  const usage = "[lastId, waitMs?, epoch?, count?]: an event's id or 0 for all, a number from 0, a string, and a count";
   throw new RpcError(ErrorCode.InvalidParams, `Invalid params: "${EVENTS_METHOD}" takes ${usage}.`);
 }
 
-async function readEvents(store: EventStore, { lastId, epoch }: Poll): Promise<readonly StoredEvent[]> {
-  const events = await store.since(lastId, PAGE_EVENTS);
+async function readEvents(store: EventStore, { lastId, epoch }: Poll, size: PageSize): Promise<StoredEvent[]> {
+  const events = await readPage(store, lastId, size);
   if (epoch === undefined || lastId === 0) return events;
   const witness = events[0] ?? (await store.newest());
   const hasRestarted = witness !== undefined && (witness.id < lastId || (epoch !== '' && witness.epoch !== epoch));
-  return hasRestarted ? store.since(0, PAGE_EVENTS) : events;
-}
-
-/** The events that fit in one answer, which are at least one. */
-function firstPage(events: readonly StoredEvent[]): readonly StoredEvent[] {
-  let characters = 0;
-  for (const [index, { json }] of events.entries()) {
-    characters += json.length;
-    if (characters > PAGE_CHARACTERS && index > 0) return events.slice(0, index);
-  }
-  return events;
+  return hasRestarted ? readPage(store, 0, size) : events;
 }
 
 /** Answers the polls of one router. */
@@ -56,10 +52,11 @@ export class LongPolls {
   }
 
   /** Resolves as soon as there are events, or with none when the wait is over. Rejects when the caller goes. */
-  async answer(params: unknown, signal: AbortSignal): Promise<readonly StoredEvent[]> {
+  async answer(params: unknown, signal: AbortSignal, messageBytes: number): Promise<readonly StoredEvent[]> {
     const poll = readPoll(params);
-    const read = (): Promise<readonly StoredEvent[]> => untilAborted(readEvents(this.#store, poll), signal);
-    return firstPage(await (poll.waitMs === 0 ? read() : this.#waitFor(read, poll.waitMs, signal)));
+    const size = { events: poll.count, bytes: Math.min(PAGE_BYTES, messageBytes - ENVELOPE_BYTES) };
+    const read = (): Promise<readonly StoredEvent[]> => untilAborted(readEvents(this.#store, poll, size), signal);
+    return poll.waitMs === 0 ? read() : this.#waitFor(read, poll.waitMs, signal);
   }
 
   /** Ends the waits. */

@@ -16,6 +16,7 @@ import {
 import { type BusEvent, checkLastId, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
 import { describeGap, type Gap, gapBetween } from './gaps.js';
 import { delayAfter, isOutage } from './outages.js';
+import { PageLimit } from './page-limit.js';
 
 /** Options of `pollEvents`. */
 export interface PollOptions {
@@ -52,6 +53,7 @@ class Poller {
   readonly #options: PollOptions;
   readonly #wait: number;
   readonly #stop = new AbortController();
+  readonly #pageLimit = new PageLimit();
   #last: EventPosition;
   #isLeft = false;
 
@@ -93,14 +95,15 @@ class Poller {
   async #pollUntilAnswered(): Promise<BusEvent[]> {
     const { signal } = this.#stop;
     let previous: unknown;
-    for (let failures = 1; ; failures++) {
+    for (let failures = 0; ; ) {
       try {
         return await this.#poll(signal);
       } catch (error) {
         throwIfAborted(signal);
+        if (this.#pageLimit.shrinkAfter(error)) continue;
         if (!isOutage(error, previous)) throw error;
         previous = error;
-        await this.#report(error, failures);
+        await this.#report(error, ++failures);
       }
       // The random part keeps the clients of a server that comes back from all returning at once.
       await pause(delayAfter(failures) * (1 - Math.random() / 2), signal);
@@ -110,11 +113,13 @@ class Poller {
   async #poll(signal: AbortSignal): Promise<BusEvent[]> {
     throwIfAborted(signal);
     const start = performance.now();
-    const params = [this.#last.id, this.#wait, this.#last.epoch];
+    const { count } = this.#pageLimit;
+    const params = [this.#last.id, this.#wait, this.#last.epoch, ...(count === undefined ? [] : [count])];
     const events: unknown = await this.#client.call(EVENTS_METHOD, params, { signal, timeout: this.#wait + ANSWER_MS });
     if (!Array.isArray(events) || !events.every(isEvent)) {
       throw new ProtocolError(`The result of "${EVENTS_METHOD}" is not a list of events. Serve it with bus.attach().`);
     }
+    this.#pageLimit.growAfter(events.length);
     const early = start + EMPTY_POLL_MS - performance.now();
     if (events.length === 0 && early > 0) await pause(early, signal);
     return events;

@@ -2,6 +2,7 @@ import type { Client } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { intercepted } from '../protocol/intercept.js';
+import type { Limits } from '../protocol/limits.js';
 import type { Sender } from '../protocol/remote.js';
 import type { RequestSource } from '../router/context.js';
 import { Dispatcher } from '../router/dispatcher.js';
@@ -50,6 +51,7 @@ export interface Connection {
 export class Session implements Connection, RequestSource {
   readonly peer: Client;
   readonly dialect: Dialect;
+  readonly limits: Limits;
   readonly wire: Wire;
   readonly events: Events;
   /** Sends the user's requests, through the interceptors. The library's own go around them. */
@@ -65,6 +67,7 @@ export class Session implements Connection, RequestSource {
   constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
     this.peer = peer;
     this.dialect = settings.dialect;
+    this.limits = settings.limits;
     this.wire = new Wire(link, settings);
     this.events = new Events(settings.name);
     const { wire, events } = this;

@@ -1,5 +1,6 @@
 import type { Client } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
+import type { Limits } from '../protocol/limits.js';
 import type { Id, RequestMessage } from '../protocol/messages.js';
 import { type Meta, metaOf } from '../protocol/meta.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
@@ -22,6 +23,8 @@ export interface Context<Remote = Untyped> {
   readonly meta?: Readonly<Meta> | undefined;
   /** Resolves once the response is sent or the stream has ended. It never rejects, and middleware must not await it. */
   readonly done?: Promise<{ readonly error?: unknown }>;
+  /** @internal The limits that the response must keep to. */
+  readonly limits?: Limits | undefined;
   /** Reports progress, if the caller asked for it. */
   readonly progress: (value: unknown) => void;
   /** Sends a partial result, if the caller asked for them. */
@@ -35,6 +38,7 @@ export interface RequestSource {
   /** The session, where there is no peer to hold it. */
   readonly session?: unknown;
   readonly request?: unknown;
+  readonly limits: Limits;
   /** Aborted when the caller has gone. */
   readonly signal: AbortSignal;
 }
@@ -79,6 +83,10 @@ export class RequestContext implements Context {
 
   get request(): unknown {
     return this.#source.request;
+  }
+
+  get limits(): Limits {
+    return this.#source.limits;
   }
 
   get signal(): AbortSignal {

@@ -69,6 +69,10 @@ export class Exchange implements RequestSource, CallHost {
     return this.#origin.request;
   }
 
+  get limits(): Limits {
+    return this.#settings.limits;
+  }
+
   get signal(): AbortSignal {
     this.#signal ??= this.#origin.signal ?? new AbortController().signal;
     return this.#signal;

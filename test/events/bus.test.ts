@@ -24,7 +24,7 @@ test('bad input is refused, and takes no id', async () => {
   expect(await bus.add('a')).toMatchObject({ id: 1, data: null });
 });
 
-test.each([[['1']], [[-1]], [[0.5]], [[0, -1]], [[0, '1']], [[0, 0, 1]], [{ lastId: 0 }]])(
+test.each([[['1']], [[-1]], [[0.5]], [[0, -1]], [[0, '1']], [[0, 0, 1]], [[0, 0, '', 0]], [{ lastId: 0 }]])(
   'system.events refuses the params %j',
   async (params) => {
     const router = new Router();
@@ -40,6 +40,23 @@ test('a long backlog comes in pages, and an event larger than a page alone', asy
   for (const length of [1e6, 1e6, 3e6, 1]) await bus.add('large', 'x'.repeat(length));
   const idsAfter = async (id: number) => (await client.call('system.events', [id])).map((event: any) => event.id);
   expect([await idsAfter(0), await idsAfter(2), await idsAfter(3)]).toEqual([[1, 2], [3], [4]]);
+});
+
+test.each([
+  ['large', () => 50_000],
+  ['each larger than a page', () => 3e6],
+  ['small, then large', (index: number) => (index < 500 ? 1 : 50_000)],
+])('catching up on events that are %s reads each from the store about once', async (_, lengthOf) => {
+  const texts = new Map([1, 50_000, 3e6].map((length) => [length, JSON.stringify({ data: 'x'.repeat(length) })]));
+  const length = lengthOf(0) > 1e6 ? 10 : 1000;
+  const events = Array.from({ length }, (_, n) => ({ id: n + 1, epoch: 'e', json: texts.get(lengthOf(n)) as string }));
+  const since = vi.fn((lastId: number, count: number) => events.slice(lastId, lastId + count));
+  const router = new Router();
+  new EventBus({ store: { since, add: () => events[0], newest: () => events.at(-1), trim() {} } }).attach(router);
+  for (let lastId = 0; lastId < length; ) {
+    lastId += ((await router.dispatch(call(1, 'system.events', [lastId]))) as any).result.length;
+  }
+  expect(since.mock.results.flatMap(({ value }) => value).length).toBeLessThan(2 * length);
 });
 
 function withFakeTimers() {

@@ -195,3 +195,39 @@ test('bad options throw at once', () => {
   expect(() => pollEvents(client, { after: '3' as any })).toThrow(/after must be/);
   expect(() => pollEvents(client, { wait: -1 })).toThrow(/wait must be/);
 });
+
+const low = { limits: { messageBytes: 20_000 } };
+
+test.each([
+  ["the server's limit", low, {}],
+  ["the client's limit", {}, low],
+  ["the server's limit, in XML-RPC", { ...low, codec: xmlrpc() }, { codec: xmlrpc() }],
+  [
+    "the server's limit, in XML-RPC, with masked errors",
+    { ...low, codec: xmlrpc(), maskErrors: true },
+    { codec: xmlrpc() },
+  ],
+])('a backlog past %s arrives whole', async (_, ofServer, ofClient) => {
+  const [bus, router] = [new EventBus(), new Router()];
+  bus.attach(router);
+  const added = await fill(bus, 300);
+  const handler = httpHandler(router, ofServer);
+  const fetch = (url: any, init: any) => handler(new Request(url, init));
+  const [polled, errors] = [[] as unknown[], [] as unknown[]];
+  const client = new HttpClient('http://127.0.0.1/', { fetch, ...ofClient });
+  for await (const event of pollEvents(client, { onError: (error) => errors.push(error) })) {
+    if (polled.push(event) === added.length) break;
+  }
+  expect(polled).toEqual(added);
+  expect(errors.length > 0).toBe('maskErrors' in ofServer);
+});
+
+test("one event past the client's limit throws, after those before it", async () => {
+  const [bus, router] = [new EventBus(), new Router()];
+  bus.attach(router);
+  for (const length of [1, 30_000]) await bus.add('a', 'x'.repeat(length));
+  const fetch = (url: any, init: any) => httpHandler(router)(new Request(url, init));
+  const events = pollEvents(new HttpClient('http://127.0.0.1/', { fetch, ...low }));
+  expect((await events.next()).value.id).toBe(1);
+  expect((await failureOf(events.next())).message).toContain('limits.messageBytes is 20000');
+});

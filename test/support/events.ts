@@ -58,6 +58,19 @@ export function busBehaviour(test: TestAPI | TestAPI['skip'], makeBus: (size?: n
     expect(await client.call('system.events', [1])).toEqual([]);
   });
 
+  test('a backlog comes in pages that fit messageBytes, counted in bytes, or the count that is asked for', async () => {
+    const [client, server] = joined({ limits: { messageBytes: 20_000 } });
+    const bus = await makeBus();
+    bus.attach(server);
+    const added = await Promise.all(
+      Array.from({ length: 900 }, (_, n) => bus.add('a', '€'.repeat(n % 300 ? 9 : 6000))),
+    );
+    const polled: BusEvent[] = [];
+    while (polled.length < added.length) polled.push(...(await client.call('system.events', [polled.length])));
+    expect(polled).toEqual(added);
+    expect(idsOf(await client.call('system.events', [1, 0, null, 3]))).toEqual([2, 3, 4]);
+  });
+
   test('a poll that gives an epoch starts over if its position is from another life of the bus', async () => {
     const [client, server] = joined();
     const bus = await makeBus();
