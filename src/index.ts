@@ -60,6 +60,7 @@ export type {
   FrameReader,
   FrameSink,
   Framing,
+  HeartbeatOptions,
   NotificationEvent,
   PeerEvents,
   PeerOptions,

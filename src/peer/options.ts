@@ -16,6 +16,19 @@ import type { Untyped } from '../util/values.js';
 import { checkCodec } from '../wire/codec-choice.js';
 import type { WireSettings } from '../wire/wire.js';
 
+/** When a silent connection is pinged, and when it is given up. */
+export interface HeartbeatOptions {
+  /** The ms without input after which the other side is pinged. */
+  every: number;
+  /** The further ms without input after which the connection ends. */
+  timeout: number;
+}
+
+/** The `heartbeat` option, checked and with the dialect's method. */
+export interface HeartbeatSettings extends HeartbeatOptions {
+  readonly method: string;
+}
+
 /** Options of a `Peer`. */
 export interface PeerOptions {
   /** How messages are kept apart on a byte stream. Default: the dialect's. */
@@ -38,6 +51,8 @@ export interface PeerOptions {
   timeout?: number | undefined;
   /** The ms that each call may take in all, whatever its progress. Default none. */
   deadline?: number | undefined;
+  /** Ends the connection when the other side is there but silent. Default none. */
+  heartbeat?: HeartbeatOptions | undefined;
   /** Wraps each outgoing call and notification. The first is the outermost. */
   intercept?: readonly Interceptor[] | undefined;
   /** What handlers get as `context.session`. */
@@ -63,6 +78,7 @@ export interface Settings extends WireSettings {
   readonly sharedMethods: MethodTable | undefined;
   readonly timeout: number;
   readonly deadline: number;
+  readonly heartbeat: HeartbeatSettings | undefined;
   readonly intercept: readonly Interceptor[];
   /** The options of a call that is given none, unless there is nothing to watch. */
   readonly callDefaults: WaitOptions | undefined;
@@ -82,6 +98,7 @@ export const PEER_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
   router: 0,
   timeout: 0,
   deadline: 0,
+  heartbeat: 0,
   intercept: 0,
   session: 0,
   ids: 0,
@@ -93,6 +110,14 @@ export const PEER_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
 } satisfies Record<keyof PeerOptions, 0>);
 
 const DEFAULT_GRACE = 2000;
+
+function resolveHeartbeat(option: HeartbeatOptions | undefined, { ping = '$/ping' }: Dialect): Settings['heartbeat'] {
+  if (option === undefined) return undefined;
+  if (ping === false) throw new TypeError('This dialect has no ping, so it cannot have a heartbeat.');
+  const { every, timeout } = option ?? {};
+  if ([every, timeout].every((ms) => typeof ms === 'number' && ms > 0)) return { every, timeout, method: ping };
+  throw new TypeError('The heartbeat option must be { every, timeout }, each a number of ms above 0.');
+}
 
 /** Checks the options, and throws a `TypeError` that says what is valid. A channel is not `framed`. */
 export function resolveSettings(options: PeerOptions, isFramed = true): Settings {
@@ -117,6 +142,7 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
     timeout: checkAmount('timeout', options.timeout ?? Infinity),
     deadline: checkAmount('deadline', options.deadline ?? Infinity),
     callDefaults: (options.timeout ?? options.deadline) === undefined ? undefined : {},
+    heartbeat: resolveHeartbeat(options.heartbeat, dialect),
     intercept: checkInterceptors(options.intercept),
     name: options.name,
     maskErrors: options.maskErrors === true || router?.maskErrors === true,

@@ -22,6 +22,7 @@ import { Events } from './events.js';
 import { Features } from './feature.js';
 import { Cancellation } from './features/cancellation.js';
 import { hearDrained } from './features/draining.js';
+import { Heartbeat } from './features/heartbeat.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
 import { ServedStreams } from './features/served-streams.js';
@@ -113,6 +114,8 @@ export class Session implements Connection, RequestSource {
       threw: (who, error) => events.threw(who, error),
       ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
     });
+    const { heartbeat } = settings;
+    if (heartbeat) shared.features.add(new Heartbeat(shared, heartbeat, pending, (error) => this.end(error)));
   }
 
   get error(): ConnectionClosedError | undefined {

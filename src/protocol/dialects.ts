@@ -30,6 +30,8 @@ export interface Dialect {
     /** Where a call's params carry the token for `onPartialResult`. */
     readonly partialResultTokenPath?: readonly string[];
   };
+  /** The method that a heartbeat calls, or `false` if none may be called. Default `'$/ping'`. */
+  readonly ping?: string | false;
   /** The member of the params in which `meta` travels. Default: none, so it goes beside `method`. */
   readonly metaKey?: string;
   /** Which params may be sent: objects and lists (the default), objects alone, or any value. */
@@ -64,6 +66,7 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     framing: 'newline',
     cancel: { method: 'notifications/cancelled', idKey: 'requestId', answered: false },
     progress: { method: 'notifications/progress', tokenKey: 'progressToken', tokenPath: ['_meta', 'progressToken'] },
+    ping: 'ping',
     metaKey: '_meta',
     params: 'named',
     emptyResult: 'object',

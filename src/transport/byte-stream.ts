@@ -23,6 +23,8 @@ export interface Input {
 export interface Output {
   /** Written, and not taken yet. */
   readonly bufferedBytes: number;
+  /** What is left of the write that is under way, if the stream shows that. */
+  readonly unsentBytes?: number | undefined;
   /** `onLost` is called when nothing more can be written, with the cause if that is a failure. */
   open(onLost: (cause?: unknown) => void): void;
   /** Writes the parts as one. `onTaken` is never called if they are not taken. */

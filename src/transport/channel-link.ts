@@ -19,6 +19,7 @@ export class ChannelLink extends Link {
   readonly isFramed = false;
   readonly #channel: Channel;
   #host!: LinkHost;
+  #onInput: (() => void) | undefined;
   /** What came before reading started, the end included. */
   #backlog: (() => void)[] | undefined = [];
   #backlogBytes = 0;
@@ -55,6 +56,15 @@ export class ChannelLink extends Link {
       for (const deliver of this.#backlog ?? []) if (!this.#isStopped) deliver();
       this.#backlog = undefined;
     });
+  }
+
+  watchInput(listener: () => void): void {
+    this.#onInput = listener;
+    this.#channel.watchInput?.(listener);
+  }
+
+  get unsentBytes(): number {
+    return this.#channel.unsentBytes?.() ?? this.#bufferedBytes;
   }
 
   pauseReading(): void {
@@ -120,6 +130,7 @@ export class ChannelLink extends Link {
 
   #receive(body: Uint8Array): void {
     if (this.#isStopped) return;
+    this.#onInput?.();
     const { settings, reader } = this.#host;
     if (body.length > settings.limits.messageBytes) {
       this.#endInOrder(

@@ -5,6 +5,7 @@ import { deferred, ignore } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
 import type { Channel } from './channel.js';
+import { unsentBytesOf } from './node-streams.js';
 
 /** As much of a WebSocket as a peer uses. The browser's fits, and so do Node's and that of the `ws` package. */
 export interface WebSocketLike {
@@ -152,8 +153,17 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
     closed.resolve();
   };
 
+  /** The `ws` package reports only whole messages. The socket below it, which it has once open, shows their parts. */
+  const tcp = (): Untyped => (socket as Untyped)._socket;
+
   return {
     send,
+    unsentBytes: () => unsentBytesOf(tcp()) ?? socket.bufferedAmount,
+    watchInput(listener): void {
+      const watch = (): void => tcp()?.on?.('data', listener);
+      if (socket.readyState === CONNECTING) socket.addEventListener('open', watch);
+      else watch();
+    },
     open(events): void {
       if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
       stopListening = listenTo(socket, EVENT_TARGET, {

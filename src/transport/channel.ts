@@ -12,6 +12,10 @@ export interface Channel {
   destroy?(): void;
   /** If the channel cannot carry bytes: why, and what to use instead. A binary codec then throws with this text. */
   readonly textOnly?: string;
+  /** @internal Tells a listener of each part of a message that arrives. */
+  watchInput?(listener: () => void): void;
+  /** @internal What is left of the message that is being written, if the carrier shows that. */
+  unsentBytes?(): number | undefined;
 }
 
 /** What a channel reports to its peer. */

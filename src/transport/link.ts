@@ -27,6 +27,8 @@ export interface LinkHost {
 export abstract class Link {
   /** Whether it is a byte stream, on which only a framing keeps the bodies apart. */
   abstract readonly isFramed: boolean;
+  /** The bytes that were sent and have not left yet, as exactly as the carrier shows it. */
+  abstract readonly unsentBytes: number;
 
   /** Starts watching for errors and for the end. Nothing is delivered before `startReading`. */
   abstract open(host: LinkHost): void;
@@ -34,6 +36,8 @@ export abstract class Link {
   abstract checkCodec(codec: Codec): void;
   /** Starts delivering in a later turn, so that the user can first add handlers, and not before `ready` resolves. */
   abstract startReading(ready?: Promise<void>): void;
+  /** Tells one listener of all input, even of a part of a message where the carrier shows that. */
+  abstract watchInput(listener: () => void): void;
   /** Delivers nothing until the next `startReading`. */
   abstract pauseReading(): void;
   /** Delivers nothing ever again. */

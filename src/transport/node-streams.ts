@@ -46,6 +46,15 @@ function listen(stream: NodeStream, listeners: Listeners): () => void {
   };
 }
 
+/**
+ * What is left of the write that a socket or a pipe has under way. Nothing public shrinks before a write is whole, so
+ * this reads the count by which Node itself tells a slow write from a timeout. TLS keeps it in the socket below.
+ */
+export function unsentBytesOf(socket: Untyped): number | undefined {
+  const handle = socket?._handle;
+  return (handle?._parent ?? handle)?.writeQueueSize;
+}
+
 export class NodeInput implements Input {
   readonly #stream: NodeReadable;
   #stopListening: () => void = ignore;
@@ -112,6 +121,10 @@ export class NodeOutput implements Output {
 
   get bufferedBytes(): number {
     return this.#stream.writableLength ?? 0;
+  }
+
+  get unsentBytes(): number | undefined {
+    return unsentBytesOf(this.#stream);
   }
 
   open(onLost: (cause?: unknown) => void): void {

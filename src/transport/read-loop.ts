@@ -25,6 +25,8 @@ function asProtocolFault(thrown: unknown): ConnectionClosedError {
 
 /** Feeds a stream's chunks to a frame reader, one at a time and in order. */
 export class ReadLoop {
+  /** Is told of each chunk. */
+  onInput: (() => void) | undefined;
   readonly #input: Input;
   readonly #host: LinkHost;
   readonly #events: ReadLoopEvents;
@@ -103,6 +105,7 @@ export class ReadLoop {
 
   #onChunk(bytes: Uint8Array): void {
     this.#chunks++;
+    this.onInput?.();
     if (this.#state === 'idle') {
       this.#read(bytes);
       if (this.#backlog.length > 0 || this.#reportEnd) this.#readBacklog();

@@ -55,6 +55,14 @@ export class StreamLink extends Link {
     this.#loop.start(ready);
   }
 
+  watchInput(listener: () => void): void {
+    this.#loop.onInput = listener;
+  }
+
+  get unsentBytes(): number {
+    return this.#output.unsentBytes ?? this.#output.bufferedBytes;
+  }
+
   pauseReading(): void {
     this.#loop.pause();
   }

@@ -3,12 +3,16 @@ import { deferred } from './promises.js';
 
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
-/** Like `setTimeout`, but `Infinity` and delays past 2³¹ mean what they say. Returns the function that stops it. */
-export function startTimer(ms: number, fire: () => void): () => void {
+/**
+ * Like `setTimeout`, but `Infinity` and delays past 2³¹ mean what they say. Returns the function that stops it.
+ * With `unref`, it keeps no process alive.
+ */
+export function startTimer(ms: number, fire: () => void, options?: { unref: boolean }): () => void {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const wait = (left: number): void => {
     const next = left > LONGEST_TIMEOUT ? () => wait(left - LONGEST_TIMEOUT) : fire;
     timer = setTimeout(next, Math.min(left, LONGEST_TIMEOUT));
+    if (options?.unref) timer.unref?.();
   };
   if (ms !== Infinity) wait(ms);
   return () => clearTimeout(timer);

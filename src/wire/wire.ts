@@ -75,6 +75,20 @@ export class Wire {
     return this.#hasSent || this.#decoder.hasDelivered;
   }
 
+  get isListening(): boolean {
+    return this.#isListening;
+  }
+
+  /** Tells one listener of all input, even of a part of a message. Call it after `open`. */
+  watchInput(listener: () => void): void {
+    this.#link.watchInput(listener);
+  }
+
+  /** The bytes that were sent and have not left yet, as exactly as the carrier shows it. */
+  get unsentBytes(): number {
+    return this.#link.unsentBytes;
+  }
+
   /** Starts reading, in a later turn. */
   listen(): void {
     if (this.#isListening) return;

@@ -80,8 +80,13 @@ export class PendingCalls {
   /** Rejects a call whose response may still come. */
   giveUp(call: PendingCall, makeError: () => unknown): void {
     this.reject(call, makeError);
+    this.dropResponse(call.id, call.onLateResult);
+  }
+
+  /** Has the response with this id dropped in silence, if it ever comes. */
+  dropResponse(id: Id, onResult: (result: unknown) => void = ignore): void {
     if (this.#givenUp.size >= REMEMBERED_IDS) [this.#givenUpEarlier, this.#givenUp] = [this.#givenUp, new Map()];
-    this.#givenUp.set(call.id, call.onLateResult ?? ignore);
+    this.#givenUp.set(id, onResult);
   }
 
   /** Rejects every call as if the other side had answered it with this error. */

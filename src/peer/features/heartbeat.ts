@@ -1,0 +1,99 @@
+import { ConnectionClosedError, TimeoutError } from '../../protocol/errors.js';
+import { buildRequest } from '../../protocol/requests.js';
+import { ignore } from '../../util/promises.js';
+import { startTimer } from '../../util/timers.js';
+import { inLaterTurn } from '../../util/turns.js';
+import type { PendingCalls } from '../calling/pending-calls.js';
+import type { Feature } from '../feature.js';
+import type { HeartbeatSettings } from '../options.js';
+import type { Shared } from '../shared.js';
+
+/** The timeout is counted in this many steps and not by the clock, so a stall of our own uses up one step at most. */
+const STEPS = 8;
+/** A socket takes this many bytes whether or not anyone reads them. Only a longer queue shrinks by being read. */
+const QUEUED_BYTES = 64 * 1024;
+
+/** Pings a connection that has gone quiet, and ends it if it stays so. */
+export class Heartbeat implements Feature {
+  readonly #shared: Shared;
+  readonly #settings: HeartbeatSettings;
+  readonly #pending: PendingCalls;
+  readonly #end: (error: ConnectionClosedError) => void;
+  /** When input last came, if any has since the last look. */
+  #heardAt: number | undefined;
+  #stopTimer: () => void = ignore;
+
+  constructor(
+    shared: Shared,
+    settings: HeartbeatSettings,
+    pending: PendingCalls,
+    end: (error: ConnectionClosedError) => void,
+  ) {
+    this.#shared = shared;
+    this.#settings = settings;
+    this.#pending = pending;
+    this.#end = end;
+    shared.wire.watchInput(() => {
+      this.#heardAt = performance.now();
+    });
+    this.#ifQuietFor(settings.every, this.#ping);
+  }
+
+  stop(): void {
+    this.#stopTimer();
+  }
+
+  /** Runs `next` after `ms`, unless input comes first: then the next ping is due `every` ms after that input. */
+  #ifQuietFor(ms: number, next: () => void): void {
+    this.#stopTimer = startTimer(ms, () => this.#ifQuiet(next), { unref: true });
+  }
+
+  #ifQuiet(next: () => void): void {
+    const heardAt = this.#heardAt;
+    this.#heardAt = undefined;
+    if (this.#shared.status.error) return;
+    if (heardAt === undefined) next();
+    else this.#ifQuietFor(Math.max(heardAt + this.#settings.every - performance.now(), 0), this.#ping);
+  }
+
+  readonly #ping = (): void => {
+    const { wire, settings, events } = this.#shared;
+    if (!wire.isListening) {
+      // A peer that does not read yet would not hear the response.
+      this.#ifQuietFor(this.#settings.every, this.#ping);
+      return;
+    }
+    try {
+      const id = this.#pending.freeId(undefined);
+      // Any input will do, so nothing waits for this response: no drain, no timeout and no interceptor.
+      this.#pending.dropResponse(id);
+      wire.send(buildRequest(id, this.#settings.method, undefined, settings.dialect, undefined), true);
+      this.#countDown(this.#settings.timeout);
+    } catch (error) {
+      events.threw('Sending the heartbeat', error);
+      this.#ifQuietFor(this.#settings.every, this.#ping);
+    }
+  };
+
+  #countDown(left: number): void {
+    const { wire } = this.#shared;
+    const { every, timeout } = this.#settings;
+    const step = Math.min(Math.ceil(timeout / STEPS), every, left);
+    const unsent = wire.unsentBytes;
+    this.#ifQuietFor(step, () => {
+      // The ping may be queued behind a large message of ours, which the other side is still reading.
+      if (unsent > QUEUED_BYTES && wire.unsentBytes < unsent) this.#countDown(timeout);
+      else if (left > step) this.#countDown(left - step);
+      // After a stall, timers run before the input that came meanwhile is read.
+      else inLaterTurn(() => this.#ifQuiet(() => this.#giveUp()));
+    });
+  }
+
+  #giveUp(): void {
+    const { every, timeout, method } = this.#settings;
+    const advice = this.#shared.wire.explainSilence() ?? 'If it may be busy for that long, raise heartbeat.timeout.';
+    const cause = new TimeoutError(method, timeout, undefined, advice);
+    const message = `The other side has missed its heartbeat, after ${every} ms of silence. ${cause.message}`;
+    this.#end(new ConnectionClosedError('io', message, { cause }));
+  }
+}
