@@ -112,6 +112,7 @@ export class Endpoint {
   readonly #codecs: readonly Codec[];
   readonly #settings: ExchangeSettings;
   readonly #trace: Tracer;
+  #last: { readonly contentType: string | null; readonly codec: Codec | undefined } | undefined;
 
   /** Throws a `TypeError` on a bad option, so that a server fails when it is set up. */
   constructor(router: Router<Untyped, Untyped>, options: EndpointOptions) {
@@ -133,7 +134,7 @@ export class Endpoint {
     }
     // Any web page can POST the types of a form to any server with no preflight, so those are never read as JSON.
     const contentType = request.header('content-type');
-    const codec = codecFor(contentType, this.#codecs);
+    const codec = this.#codecFor(contentType);
     if (codec === undefined) return request.respond(this.#unknownType(contentType));
     const body = await this.#read(request, contentType, codec);
     if ('status' in body) return request.respond(body);
@@ -144,6 +145,13 @@ export class Endpoint {
     const response = responseWith(200, codec.contentType, exchange.encode(codec, answer));
     this.#trace('out', answer, '200 OK');
     return request.respond(response);
+  }
+
+  /** Nearly every request has the content type of the one before it, so that is parsed only once. */
+  #codecFor(contentType: string | null): Codec | undefined {
+    if (this.#last?.contentType !== contentType)
+      this.#last = { contentType, codec: codecFor(contentType, this.#codecs) };
+    return this.#last.codec;
   }
 
   /** The request's body, ready to be decoded, or the response that refuses it. */

@@ -1,4 +1,4 @@
-import { messageOf, printProblem, type Router, toBytes, type Untyped } from '../base.js';
+import { messageOf, printProblem, type Router, toBytes, type Untyped, warnOfMisspelt } from '../base.js';
 import { Endpoint, type EndpointOptions, type HttpResponse, unauthorized } from './endpoint.js';
 import { readBody } from './read-body.js';
 import type { RequestHandler } from './web-types.js';
@@ -8,6 +8,17 @@ export interface HttpHandlerOptions extends EndpointOptions {
   /** Asked before the body is read. A falsy result or a throw gets 401; anything else is `context.session`. */
   authorize?: ((request: Request) => unknown) | undefined;
 }
+
+const OPTIONS: readonly (keyof HttpHandlerOptions)[] = [
+  'authorize',
+  'codec',
+  'accept',
+  'limits',
+  'maskErrors',
+  'strict',
+  'trace',
+  'name',
+];
 
 function toResponse({ status, headers, body }: HttpResponse): Response {
   return new Response(body === undefined ? null : (toBytes(body) as BodyInit), { status, headers });
@@ -24,6 +35,7 @@ async function ask(authorize: (request: Request) => unknown, request: Request): 
 
 /** Serves a router to any web server that speaks `Request` and `Response`. */
 export function httpHandler(router: Router<Untyped, Untyped>, options: HttpHandlerOptions = {}): RequestHandler {
+  warnOfMisspelt('httpHandler', options, OPTIONS);
   const endpoint = new Endpoint(router, options);
   const { authorize } = options;
   if (authorize !== undefined && typeof authorize !== 'function') {

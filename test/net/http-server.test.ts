@@ -146,6 +146,11 @@ describe.each(['http', 'embedded http'])('over %s', (scheme) => {
     expect(await outcome).toEqual(drain > 0 ? answer(1, 'done') : 'cut off');
   });
 
+  test('with no authorize, the session is the option', async () => {
+    const { server } = await serve(scheme, { session: 'guest' });
+    expect(await (await post(server.address, call(1, 'session'))).json()).toEqual(answer(1, 'guest'));
+  });
+
   test('authorize sees the path and the query', async () => {
     const { server } = await serve(scheme, { authorize: ({ url }) => url });
     expect(await (await post(`${server.address}/a?token=1`, call(1, 'session'))).json()).toEqual(

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { type AddressInfo, createConnection, createServer, Socket } from 'node:net';
 import { PassThrough } from 'node:stream';
-import { ConnectionClosedError, Peer } from 'jsonrpc-duplex';
-import { connect, listen } from 'jsonrpc-duplex/node';
+import { ConnectionClosedError, Peer, Router } from 'jsonrpc-duplex';
+import { httpHandler } from 'jsonrpc-duplex/http';
+import { connect, createServer as createRpcServer, listen } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { closing, failureOf, latch, never, next } from '../support/peers.js';
@@ -180,6 +181,20 @@ test.each(['ws', 'tls'])('connecting to a silent server over %s times out, or is
   silent.once('connection', () => controller.abort('enough'));
   expect(await failureOf(connect(address, { signal: controller.signal }))).toBe('enough');
   await expect(connect(address, { handshakeTimeout: 20 })).rejects.toThrow(/within 20 ms.*handshakeTimeout/);
+});
+
+test.each([
+  ['listen', 'authorise', 'authorize', (options: object) => listen('tcp://:0', options).then(closing)],
+  ['createServer', 'orgins', 'origins', (options: object) => createRpcServer(options)],
+  ['connect', 'protocol', 'protocols', async (options: object) => (await serve('ws')).dial(options)],
+  ['httpHandler', 'maskError', 'maskErrors', (options: object) => httpHandler(new Router(), options)],
+])('%s warns of the option %s, and of none that is valid', async (who, misspelt, meant, start) => {
+  const warned = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => warned.mockRestore());
+  await start({ [misspelt]: true, name: 'valid', somethingOfMyOwn: true });
+  expect(warned.mock.calls.map(([message]) => message)).toEqual([
+    `${who} has no option "${misspelt}", and ignores it. Did you mean "${meant}"?`,
+  ]);
 });
 
 test('accept serves a stream under the same guards', async () => {

@@ -8,7 +8,7 @@ import {
   ignorable,
   type Untyped,
 } from '../../base.js';
-import type { Peer, Transport } from '../../core.js';
+import type { CloseOptions, Peer, Transport } from '../../core.js';
 import type { Clients } from './clients.js';
 import type { HttpService } from './serve-http.js';
 import type { BroadcastOptions, Server } from './server.js';
@@ -60,9 +60,9 @@ export class BaseServer implements Omit<Server, 'address'> {
     this.#emitterOf(event).off(event, listener);
   }
 
-  async close({ drain = 0 }: { drain?: number | undefined } = {}): Promise<void> {
+  async close({ drain = 0, refuseNew = false }: CloseOptions = {}): Promise<void> {
     checkAmount('drain', drain);
-    await Promise.all([this.#clients.close(drain), this.#requests?.close(drain)]);
+    await Promise.all([this.#clients.close({ drain, refuseNew }), this.#requests?.close(drain)]);
   }
 
   dispose(): void {

@@ -1,12 +1,25 @@
 import { ConnectionClosedError, checkAmount, type Emitter, printProblem } from '../../base.js';
-import { Peer, type PeerOptions, resolveSettings, type Settings, type Transport } from '../../core.js';
+import {
+  type CloseOptions,
+  PEER_OPTIONS,
+  Peer,
+  type PeerOptions,
+  resolveSettings,
+  type Settings,
+  type Transport,
+} from '../../core.js';
 import { printingEmitter } from '../printing-emitter.js';
 import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
 import { Origins } from './origins.js';
 import type { ListenOptions } from './server.js';
-import { resolveSocketSettings } from './sockets.js';
+import { resolveSocketSettings, SOCKET_OPTIONS } from './sockets.js';
 
 const MAX_PEERS = 10_000;
+
+/** The names of the options that every server takes. */
+export function serverOptionNames(): string[] {
+  return [...PEER_OPTIONS, ...SOCKET_OPTIONS, 'authorize', 'origins', 'maxPeers'];
+}
 
 /** The clients of one server, from their arrival to their end, whatever protocol they come by. */
 export class Clients {
@@ -15,6 +28,8 @@ export class Clients {
   readonly events: Emitter = printingEmitter();
   readonly guards: Guards;
   readonly settings: Settings;
+  /** The server is closing, and tells callers that what it has not started is safe to send again. */
+  refusesNew = false;
   /** Also those that wait for `authorize`, and those that are ending. */
   readonly #all = new Set<Peer>();
   readonly #peerOptions: PeerOptions;
@@ -51,7 +66,7 @@ export class Clients {
   async admit(peer: Peer, transport: Transport): Promise<Peer> {
     const outcome = await this.guards.admit(describeClient(transport));
     if ('reason' in outcome) {
-      peer.dispose();
+      this.#turnAway(peer);
       throw new ConnectionClosedError('closed', outcome.message, { cause: outcome.cause });
     }
     this.serve(peer, outcome);
@@ -62,7 +77,7 @@ export class Clients {
   serve(peer: Peer, { session, release }: Admission): void {
     if (peer.connection.error || this.guards.isClosed) {
       release();
-      peer.dispose();
+      this.#turnAway(peer);
       return;
     }
     peer.session = session ?? peer.session;
@@ -77,9 +92,14 @@ export class Clients {
   }
 
   /** Refuses new clients, and closes every peer. */
-  async close(drain: number): Promise<void> {
+  async close(options: CloseOptions): Promise<void> {
+    this.refusesNew ||= options.refuseNew === true;
     this.guards.close();
-    await Promise.all([...this.#all].map((peer) => peer.close({ drain })));
+    await Promise.all([...this.#all].map((peer) => peer.close(options)));
+  }
+
+  #turnAway(peer: Peer): void {
+    void peer.close({ refuseNew: this.refusesNew });
   }
 
   /** A refusal is routine, but a throw in `authorize` may be a fault in the program, and must not pass unseen. */

@@ -8,11 +8,18 @@ import {
   throwIfAborted,
   type Untyped,
   untilAborted,
+  warnOfMisspelt,
 } from '../../base.js';
-import { Peer, type PeerOptions, resolveSettings } from '../../core.js';
+import { PEER_OPTIONS, Peer, type PeerOptions, resolveSettings } from '../../core.js';
 import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
 import { cannotConnect } from './failures.js';
-import { type PendingConnection, resolveSocketSettings, type SocketOptions, type SocketSettings } from './sockets.js';
+import {
+  type PendingConnection,
+  resolveSocketSettings,
+  SOCKET_OPTIONS,
+  type SocketOptions,
+  type SocketSettings,
+} from './sockets.js';
 import { loadWebSocketDial } from './ws.js';
 
 /** Options of `connect`. */
@@ -67,6 +74,7 @@ export async function connect<Remote = Untyped, Local = Untyped>(
   target: string | URL,
   options: ConnectOptions = {},
 ): Promise<Peer<Remote, Local>> {
+  warnOfMisspelt('connect', options, [...PEER_OPTIONS, ...SOCKET_OPTIONS, 'tls', 'headers', 'protocols', 'signal']);
   const address = parseAddress(target);
   checkOptions(address, options);
   const { limits } = resolveSettings(options, address.protocol === 'stream');

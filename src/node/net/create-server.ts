@@ -1,9 +1,9 @@
 import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { type Codec, ignore, isHttpCodec, type Untyped } from '../../base.js';
+import { type Codec, ignore, isHttpCodec, type Untyped, warnOfMisspelt } from '../../base.js';
 import { BaseServer } from './base-server.js';
-import { Clients } from './clients.js';
+import { Clients, serverOptionNames } from './clients.js';
 import { notFound, servesPath } from './http-refusals.js';
 import { HttpService } from './serve-http.js';
 import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
@@ -71,6 +71,7 @@ function leaveAlone(socket: Duplex & { server?: HttpServer }, ourListener: unkno
 export function createServer<Remote = Untyped, Local = Untyped>(
   options: CreateServerOptions = {},
 ): EmbeddedServer<Remote, Local> {
+  warnOfMisspelt('createServer', options, [...serverOptionNames(), 'path']);
   checkOptions(options);
   const { path } = options;
   const { tune } = resolveSocketSettings(options);

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
-import { checkAmount, ignore, messageOf, printProblem, type Untyped } from '../../base.js';
+import { checkAmount, ignore, messageOf, printProblem, type Untyped, warnOfMisspelt, within } from '../../base.js';
+import type { CloseOptions } from '../../core.js';
 import { type Address, checkTlsIsUsed, parseAddress, showUrl } from './address.js';
 import { BaseServer } from './base-server.js';
-import { Clients } from './clients.js';
+import { Clients, serverOptionNames } from './clients.js';
 import { cannotListen } from './failures.js';
 import { describeClient } from './guards.js';
 import { notFound, servesPath } from './http-refusals.js';
@@ -18,11 +19,14 @@ import { resolveSocketSettings } from './sockets.js';
 const BACKLOG = 4096;
 /** Node's own limit on the time that a request may take to arrive, in ms. */
 const REQUEST_MS = 300_000;
+/** By this time, in ms, Node has ended an idle HTTP connection. It tells clients to count on one for 5 s. */
+const KEEP_ALIVE_MS = 7000;
 
 /** A server that has a port or a socket file of its own. */
 class ListeningServer extends BaseServer implements Server {
   address = '';
   readonly #server: NetServer;
+  readonly #servesHttp: boolean;
   /** Every connection, also one that is still in a handshake. */
   readonly #sockets = new Set<Socket>();
   #unbound: Promise<unknown> | undefined;
@@ -30,6 +34,7 @@ class ListeningServer extends BaseServer implements Server {
   constructor(clients: Clients, requests: HttpService | undefined, server: NetServer) {
     super(clients, requests);
     this.#server = server;
+    this.#servesHttp = requests !== undefined;
     server.on('connection', (socket) => {
       this.#sockets.add(socket);
       socket.on('close', () => this.#sockets.delete(socket));
@@ -54,10 +59,13 @@ class ListeningServer extends BaseServer implements Server {
     server.on('error', (error) => printProblem(`${this.address} could not accept a client: ${error.message}`));
   }
 
-  override async close(options: { drain?: number | undefined } = {}): Promise<void> {
-    checkAmount('drain', options.drain ?? 0);
+  override async close(options: CloseOptions = {}): Promise<void> {
+    const end = performance.now() + checkAmount('drain', options.drain ?? 0);
     this.#unbound ??= new Promise((resolve) => this.#server.close(resolve));
     await super.close(options);
+    // A client may be about to use a connection that is idle. Cut off, it could not be told that its call never ran.
+    const patience = Math.min(end - performance.now(), KEEP_ALIVE_MS);
+    if (options.refuseNew && this.#servesHttp && patience > 0) await within(patience, this.#unbound);
     for (const socket of this.#sockets) socket.destroy();
     await this.#unbound;
   }
@@ -129,6 +137,7 @@ export async function listen<Remote = Untyped, Local = Untyped>(
   target: string | URL,
   options: ListenOptions = {},
 ): Promise<Server<Remote, Local>> {
+  warnOfMisspelt('listen', options, [...serverOptionNames(), 'tls']);
   const address = parseAddress(target);
   checkTls(address, options);
   try {

@@ -112,6 +112,11 @@ export class NodeRequest implements HttpRequest<void> {
     if (!this.isAbandoned) this.outgoing.writeHead(status, headers).end(body);
   }
 
+  /** Tells the client to send no more over this connection. */
+  closeAfterResponse(): void {
+    if (!this.outgoing.headersSent) this.outgoing.setHeader('connection', 'close');
+  }
+
   abortIfAbandoned(): void {
     if (this.#controller && this.isAbandoned) this.#controller.abort(abortError(GONE));
   }

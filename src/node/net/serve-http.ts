@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { printProblem, Router, Wakeup, within } from '../../base.js';
+import { describeCode, ErrorCode, type Limits, printProblem, Router, RpcError, Wakeup, within } from '../../base.js';
 import { Endpoint, type HttpResponse, textResponse } from '../../http/endpoint.js';
 import type { Clients } from './clients.js';
-import { type ClientInfo, describeClient } from './guards.js';
+import { type ClientInfo, describeClient, type Refusal } from './guards.js';
 import { type ConnectionSettings, HttpConnection } from './http-connection.js';
 import { notFound, responseTo, servesPath, urlOf } from './http-refusals.js';
 import type { NodeRequest } from './node-request.js';
@@ -17,11 +17,25 @@ function allowOrigin({ method, headers }: IncomingMessage, outgoing: ServerRespo
   outgoing.setHeader('access-control-allow-headers', headers['access-control-request-headers'] ?? 'content-type');
 }
 
+/** A request to a closing server passes no guard, so no more of it than this is read. */
+const CLOSING_BYTES = 2 ** 20;
+
+/** An endpoint that reads what `options` allow, runs nothing, and answers each call with `ErrorCode.Closing`. */
+function closingEndpoint({ codec, accept, strict, trace, name }: ListenOptions, limits: Limits): Endpoint {
+  const router = new Router({ limits: { ...limits, messageBytes: Math.min(limits.messageBytes, CLOSING_BYTES) } });
+  router.use(({ context }) => {
+    if (context.id !== undefined) throw new RpcError(ErrorCode.Closing, describeCode(ErrorCode.Closing));
+  });
+  return new Endpoint(router, { codec, accept, strict, trace, name });
+}
+
 /** Serves calls over HTTP. Each request passes the guards, and counts as a client until it is answered. */
 export class HttpService {
   readonly #clients: Clients;
   readonly #path: string | undefined;
+  readonly #defaultSession: unknown;
   readonly #endpoint: Endpoint;
+  readonly #closingEndpoint: Endpoint;
   readonly #connectionSettings: ConnectionSettings;
   readonly #connections = new WeakMap<Socket, HttpConnection>();
   readonly #inFlight = new Set<NodeRequest>();
@@ -30,7 +44,9 @@ export class HttpService {
   constructor(clients: Clients, options: ListenOptions, path: string | undefined) {
     this.#clients = clients;
     this.#path = path;
+    this.#defaultSession = options.session;
     this.#endpoint = new Endpoint(options.router ?? new Router(), options);
+    this.#closingEndpoint = closingEndpoint(options, this.#endpoint.limits);
     this.#connectionSettings = {
       bufferedBytes: this.#endpoint.limits.bufferedBytes,
       grace: clients.settings.grace,
@@ -55,6 +71,10 @@ export class HttpService {
 
   /** Gives the requests in flight `drain` ms, and cuts off those that are left. */
   async close(drain: number): Promise<void> {
+    if (this.#clients.refusesNew) {
+      const lastOnEachSocket = new Map([...this.#inFlight].map((request) => [request.incoming.socket, request]));
+      for (const request of lastOnEachSocket.values()) request.closeAfterResponse();
+    }
     await within(drain, this.#untilIdle());
     for (const { incoming } of this.#inFlight) incoming.socket.destroy();
   }
@@ -78,11 +98,26 @@ export class HttpService {
     const early = this.#answerBeforeGuards(request, client);
     if (early) return request.respond(early);
     const outcome = await this.#clients.guards.admit(client);
-    if ('reason' in outcome) return request.respond(responseTo(outcome));
+    if ('reason' in outcome) return this.#refuse(request, outcome);
     if (request.isAbandoned || !this.#inFlight.has(request)) return outcome.release();
-    request.session = outcome.session;
+    request.session = outcome.session ?? this.#defaultSession;
     request.release = outcome.release;
     await this.#endpoint.answer(request);
+  }
+
+  async #refuse(request: NodeRequest, refusal: Refusal): Promise<void> {
+    if (refusal.reason !== 'closing' || !this.#clients.refusesNew) return request.respond(responseTo(refusal));
+    const response = await this.#closingEndpoint.answer({
+      method: request.method,
+      isParsed: request.isParsed,
+      header: (name) => request.header(name),
+      readBody: (limit) => request.readBody(limit),
+      respond: (answer) => answer,
+    });
+    // Closing on a client that is still sending would lose the response.
+    if (request.incoming.readableEnded) request.closeAfterResponse();
+    // Only a call can be answered with an error, and a notification must not look as if it had been delivered.
+    request.respond(response.status === 200 ? response : responseTo(refusal));
   }
 
   /** The response to a request that `authorize` need not be asked about, if it is one. */

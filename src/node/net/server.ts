@@ -1,6 +1,6 @@
 import type { TlsOptions } from 'node:tls';
 import type { ArgumentsAfter, Disposable, Method, NotifyOptions, ParamsOf, Untyped } from '../../base.js';
-import type { Peer, PeerOptions, Transport } from '../../core.js';
+import type { CloseOptions, Peer, PeerOptions, Transport } from '../../core.js';
 import type { ClientInfo, Refusal } from './guards.js';
 import type { SocketOptions } from './sockets.js';
 
@@ -58,6 +58,6 @@ export interface Server<Remote = Untyped, Local = Untyped> extends Disposable {
   /** Removes a listener. */
   off<Event extends keyof ServerEvents>(event: Event, listener: ServerListener<Remote, Local, Event>): void;
   /** Stops listening and closes every connection. With `drain`, calls in flight first get that many ms. */
-  close(options?: { drain?: number | undefined }): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
   [Symbol.asyncDispose](): Promise<void>;
 }

@@ -14,6 +14,8 @@ export interface SocketOptions {
   keepAlive?: number | undefined;
 }
 
+export const SOCKET_OPTIONS: readonly (keyof SocketOptions)[] = ['handshakeTimeout', 'keepAlive'];
+
 export interface SocketSettings {
   readonly handshakeTimeout: number;
   /** Sets a socket up. Bursts are already gathered into one write, so Nagle's algorithm would only add delay. */
