@@ -201,6 +201,7 @@ const low = { limits: { messageBytes: 20_000 } };
 test.each([
   ["the server's limit", low, {}],
   ["the client's limit", {}, low],
+  ["the client's limit on values", {}, { limits: { values: 100 } }],
   ["the server's limit, in XML-RPC", { ...low, codec: xmlrpc() }, { codec: xmlrpc() }],
   [
     "the server's limit, in XML-RPC, with masked errors",

@@ -1,5 +1,6 @@
 import type { PeerOptions } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
+import { structured } from 'jsonrpc-duplex/objects';
 
 /** Every framing with every decoder that it can carry. Each makes new options, since a codec may keep state. */
 export const wireFormats: (() => PeerOptions)[] = [
@@ -13,4 +14,5 @@ export const wireFormats: (() => PeerOptions)[] = [
   () => ({ framing: 'length-prefix', codec: msgpack() }),
   () => ({ framing: 'content-length', codec: msgpack() }),
   () => ({ framing: 'length-prefix', codec: msgpack({ records: true }) }),
+  () => ({ framing: 'length-prefix', codec: structured() }),
 ];

@@ -86,6 +86,12 @@ test('a batch past batchSize is refused', async () => {
   expect(await answerTo(body, { batchSize: 3 })).toHaveLength(3);
 });
 
+test('what a Set or a Map holds counts toward limits.values', async () => {
+  const body = codec.encode(call(1, 'echo', [new Set(Array(100).keys())]));
+  expect(await answerTo(body, { values: 100 })).toMatchObject({ id: 1, error: { message: naming('limits.values') } });
+  expect((await answerTo(body, { values: 110 })).result[0].size).toBe(100);
+});
+
 test('back-references, which would make 2⁴⁰ values of these few bytes, are refused', async () => {
   const doubled = Array.from({ length: 40 }).reduce((inner) => [inner, inner], []);
   const raw = new Packr({ structuredClone: true, useRecords: false }).pack(doubled);

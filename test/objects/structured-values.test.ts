@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { Readable } from 'node:stream';
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
+import { Router } from 'jsonrpc-duplex';
+import { HttpClient, httpHandler } from 'jsonrpc-duplex/http';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { structured } from 'jsonrpc-duplex/objects';
 import { expect, test } from 'vitest';
@@ -80,6 +82,14 @@ test.each(Object.entries(carried))('%s come back equal', async (_, value) => {
 
 test.each(['content-length', 'auto'] as const)('it works under %s framing', async (framing) => {
   expect(await echoer(framing)(new Set([1n]))).toEqual(new Set([1n]));
+});
+
+test('it works over HTTP', async () => {
+  const router = new Router();
+  router.handle('echo', (params) => params);
+  const fetch = (url: any, init: any) => httpHandler(router, { codec: structured() })(new Request(url, init));
+  const client = new HttpClient('http://127.0.0.1/', { fetch, codec: structured() });
+  expect(await client.call('echo', [new Set([1n])])).toEqual([new Set([1n])]);
 });
 
 test('an invalid date stays one', async () => {

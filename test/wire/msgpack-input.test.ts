@@ -112,6 +112,22 @@ describe.each([{ records: false }, { records: true }])('with %o', (options) => {
     }
   });
 
+  test('values count as they do in JSON, and are refused before the rest of the body is looked at', async () => {
+    const body = call(1, 'echo', [
+      { a: 1, b: [] },
+      { a: null, b: ['c'] },
+    ]);
+    const answers = [11, 12].map((values) => answerTo(codec.encode(body) as Uint8Array, { values }));
+    const inJson = [11, 12].map((values) => answerTo(Buffer.from(JSON.stringify(body)), { values }));
+    expect(await Promise.all(answers)).toEqual(await Promise.all(inJson));
+    expect((await Promise.all(answers)).map(({ error }) => error?.code)).toEqual([-32600, undefined]);
+    const broken = withRaw(call(1, 'echo', '?'), hex(`dc 0064 ${'c1'.repeat(100)}`));
+    expect(await answerTo(broken, { values: 50 })).toMatchObject({
+      id: 1,
+      error: { message: naming('limits.values') },
+    });
+  });
+
   test('millions of nested arrays are answered with the id that follows them, or reject their call', async () => {
     const deep = nested(5_000_000);
     const id = 2n ** 60n;

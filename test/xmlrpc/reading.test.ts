@@ -104,6 +104,13 @@ test('depth is counted as it is in JSON, and a deep body is refused where it get
   expect((await failureOf(deep.call('m'))).message).toContain('limits.depth is 3');
 });
 
+test('values are counted as they are in JSON, and a body is refused where it has too many', async () => {
+  const { client, post } = xmlrpcPair({ limits: { values: 8 } });
+  expect(await client.call('echo', [[1, 2]])).toEqual([1, 2]);
+  expect(await failureOf(client.call('echo', [[1, 2, 3]]))).toMatchObject({ code: -32600 });
+  expect(await post(methodCall('echo', `<array><data>${'<value/>'.repeat(9)}<broken`))).toContain('limits.values is 8');
+});
+
 test('messageBytes holds both ways', async () => {
   const { client, router } = xmlrpcPair({ limits: { messageBytes: 1000 } });
   router.handle('large', () => 'x'.repeat(1000));

@@ -1,7 +1,7 @@
 import { ErrorCode } from '../../protocol/errors.js';
 import { type Limits, pastLimit } from '../../protocol/limits.js';
 import { messageOf } from '../../util/text.js';
-import { broken, type Outline, refused, Unreadable } from '../unreadable.js';
+import { broken, type ContentLimit, type Outline, refused, Unreadable } from '../unreadable.js';
 import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR } from './cursor.js';
 import { outlineOfBody } from './outline.js';
 import { StandIns } from './stand-ins.js';
@@ -43,7 +43,7 @@ export function decode(body: Uint8Array, limits: Limits, format: Format): unknow
   }
 }
 
-type PassedLimit = 'depth' | 'batchSize' | 'messageBytes' | undefined;
+type PassedLimit = ContentLimit | 'messageBytes' | undefined;
 
 function refusal(limit: NonNullable<PassedLimit>, limits: Limits, seen: Outline): Unreadable {
   if (limit !== 'messageBytes') return refused(limit, limits, seen);
@@ -59,9 +59,10 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
   if (left !== SCALAR && limits.depth < 1) return 'depth';
   let containersLeft = Math.max(limits.messageBytes, leastJsonBytes) / JSON_BYTES_PER_CONTAINER;
   let isInMap = isMap(bytes[0] as number);
+  let valuesLeft = (limits.values ?? Infinity) - 1 - (isInMap ? left / 2 : Math.max(left, 0));
   const leftAbove: number[] = [];
   const isInMapAbove: boolean[] = [];
-  while (left > 0 || leftAbove.length > 0) {
+  while (valuesLeft >= 0 && (left > 0 || leftAbove.length > 0)) {
     if (left-- === 0) {
       left = leftAbove.pop() as number;
       isInMap = isInMapAbove.pop() as boolean;
@@ -78,8 +79,10 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
     if (containersLeft < 0) return 'messageBytes';
     isInMapAbove.push(isInMap);
     isInMap = isMap(type);
+    valuesLeft -= isInMap ? inside / 2 : inside;
     left = inside;
   }
+  if (valuesLeft < 0) return 'values';
   if (cursor.binaries * CONTAINERS_PER_BINARY > containersLeft) return 'messageBytes';
   if (cursor.objection !== undefined) throw new Error(cursor.objection);
   if (cursor.at < bytes.length) throw new Error(`${bytes.length - cursor.at} bytes follow its end`);

@@ -28,6 +28,7 @@ class DocumentReader implements XmlRpcDocument {
   readonly #isStrict: boolean;
   readonly #open: Element[] = [];
   #depth = 0;
+  #values = 0;
   #attributes = 0;
   #isMulticall = false;
 
@@ -43,6 +44,9 @@ class DocumentReader implements XmlRpcDocument {
     this.#attributes = 0;
     this.#open.push(element);
     if (isContainer(element) && ++this.#depth > this.#limits.depth) throw refused('depth', this.#limits);
+    if (element.name === 'value' && ++this.#values > (this.#limits.values ?? Infinity)) {
+      throw refused('values', this.#limits);
+    }
   }
 
   countAttribute(): void {
