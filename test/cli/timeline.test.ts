@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { testInBrowser } from '../support/browser.js';
 import { COMMAND, cli, fileWith, traceOf } from '../support/command.js';
 import { testWithNeovim } from '../support/neovim.js';
-import { answer, call } from '../support/peers.js';
+import { answer, call, note } from '../support/peers.js';
 import { projectPath, run, scratchFolder } from '../support/system.js';
 import { detail, names, openReport, rowOf } from '../support/timeline.js';
 
@@ -132,6 +132,14 @@ testInBrowser('traffic stays text', async () => {
   }
 });
 
+testInBrowser('a message that was shortened says where the rest is', async () => {
+  const trace = fileWith(traceOf([{ direction: 'in', time: 0, message: note('big', ['start end']) }]));
+  // A page that is large enough for the command to shorten a message would take long to open.
+  const page = await openReport(trace, (html) => html.replace(' end\\"]}"', '","isShortened":true'));
+  await rowOf(page, 'big').click();
+  expect(await detail(page)).toMatch(/Copy the start.*"start\s+\].*Line 2 of the trace file has all of it/s);
+});
+
 testInBrowser('a trace with no traffic says so', async () => {
   const page = await openReport(fileWith(traceOf([])));
   expect(await page.getByText('The trace has no traffic').isVisible()).toBe(true);
@@ -150,6 +158,11 @@ testInBrowser('with 100,000 messages, only a screenful is drawn and each can be 
   await page.getByLabel('Messages').press('End');
   expect(await detail(page)).toContain('result 49999');
   expect(await page.locator('.row .id').last().textContent()).toBe('49999');
+  await page.setViewportSize({ width: 640, height: 900 });
+  await expect
+    .poll(() => page.locator('.row').first().boundingBox(), { timeout: 30_000 })
+    .toMatchObject({ height: 40 });
+  expect(Number(await page.locator('.row .id').first().textContent())).toBeGreaterThan(49_950);
   await page.getByLabel('Filter by method').fill('needle');
   await rowOf(page, 'needle').click();
   expect(await detail(page)).toContain('result 31337');

@@ -1,3 +1,4 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Page } from 'playwright-core';
@@ -6,10 +7,11 @@ import { openPage } from './browser.js';
 import { cli } from './command.js';
 import { scratchFolder } from './system.js';
 
-/** Opens the report of a trace. The test fails if the page logs an error or requests anything. */
-export async function openReport(trace: string) {
+/** Opens the report of a trace, after `edit`. The test fails if the page logs an error or requests anything. */
+export async function openReport(trace: string, edit = (text: string) => text) {
   const html = join(scratchFolder(), 'report.html');
   expect((await cli(['report', trace, '--html', html])).code).toBe(0);
+  writeFileSync(html, edit(readFileSync(html, 'utf8')));
   const { page } = await openPage({});
   const url = pathToFileURL(html).href;
   const surprises: unknown[] = [];

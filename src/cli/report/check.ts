@@ -6,8 +6,9 @@ import { showTraffic } from './table.js';
 
 function showFault(row: Row, { name, cause, line }: Fault): string {
   const { kind, direction, method, id, lastWords } = row;
-  const subject = { call: ` ${method} (id ${id}):`, notification: ` ${method}:` }[kind as string] ?? '';
-  const details = inertLine(`${ARROWS[direction]}${subject} ${cause}`);
+  const subject = kind === 'call' ? `${method} (id ${id})` : method;
+  const isRequest = kind === 'call' || kind === 'notification';
+  const details = inertLine(`${ARROWS[direction]} ${isRequest ? `${subject}: ${cause}` : cause}`);
   const log = isCrash(row) && lastWords ? `Its log ends with:\n${stripVTControlCharacters(lastWords)}` : '';
   const quoted = log && `\n${inert(log).replace(/^/gm, '    ')}`;
   return `line ${line}: ${paint(process.stdout, 'red', name)}: ${details}${quoted}\n`;

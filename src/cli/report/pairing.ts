@@ -63,8 +63,10 @@ export class Pairing {
 
   #addRow(traceLine: TraceLine, facts: Pick<Row, 'kind' | 'method' | 'id' | 'error'>, hint?: string): Row {
     const { direction, text } = traceLine;
+    const { kind, method, id, error } = facts;
     const { trace } = this.#options;
-    const row = { ...facts, direction, trace, hint: hint ?? hintOfText(text), first: this.#sight(traceLine) };
+    const first = this.#sight(traceLine);
+    const row = { kind, direction, method, id, error, trace, first, hint: hint ?? hintOfText(text) };
     this.#rows.push(row);
     return row;
   }

@@ -45,6 +45,9 @@ function outline(json: string): Value | undefined {
   return root.members[0];
 }
 
+/** Renders the things from one index up to another. */
+type Step = (from: number, to: number) => Node | string;
+
 /** Fills `parent` with the first of some things, and a button for more. */
 function inSteps(parent: HTMLElement, total: number, noun: string, first: number, render: Step): HTMLElement {
   const add = (from: number, to: number): void => {
@@ -61,7 +64,6 @@ function inSteps(parent: HTMLElement, total: number, noun: string, first: number
   add(0, first);
   return parent;
 }
-type Step = (from: number, to: number) => Node | string;
 
 /** A text, of which a long one shows its start. */
 export function renderText(text: string, className = '', first = 10 * FIRST_CHARACTERS): HTMLElement {
@@ -78,20 +80,17 @@ function readable(string: string): string {
   }
 }
 
-function renderMembers({ text, members }: Value, depth: number): HTMLElement {
-  return inSteps(
-    element('div', 'members'),
-    members.length,
-    text === '[' ? 'item' : 'member',
-    FIRST_MEMBERS,
-    (from, to) => {
-      const some = new DocumentFragment();
-      for (let index = from; index < to; index++) {
-        some.append(renderValue(members[index] as Value, depth + 1, index < members.length - 1 ? ',' : ''));
-      }
-      return some;
-    },
-  );
+const nounOf = ({ text }: Value): string => (text === '[' ? 'item' : 'member');
+
+function renderMembers(parent: Value, depth: number): HTMLElement {
+  const { members } = parent;
+  return inSteps(element('div', 'members'), members.length, nounOf(parent), FIRST_MEMBERS, (from, to) => {
+    const some = new DocumentFragment();
+    for (const member of members.slice(from, to)) {
+      some.append(renderValue(member, depth + 1, member === members.at(-1) ? '' : ','));
+    }
+    return some;
+  });
 }
 
 function renderValue(value: Value, depth: number, comma: string): HTMLElement {
@@ -101,8 +100,13 @@ function renderValue(value: Value, depth: number, comma: string): HTMLElement {
     const shown = renderText(kind === 'string' ? readable(text) : text, `json-${kind}`, FIRST_CHARACTERS);
     return element('div', 'json-line', ...name, shown, comma);
   }
-  const [noun, end] = text === '[' ? ['item', `]${comma}`] : ['member', `}${comma}`];
-  const folded = element('span', 'folded', element('span', 'facts', ` ${counted(members.length, noun)} `), end);
+  const end = (text === '[' ? ']' : '}') + comma;
+  const folded = element(
+    'span',
+    'folded',
+    element('span', 'facts', ` ${counted(members.length, nounOf(value))} `),
+    end,
+  );
   const details = element('details', '', element('summary', '', ...name, text, folded)) as HTMLDetailsElement;
   const fill = (): void => {
     if (details.open && details.children.length === 1) details.append(renderMembers(value, depth), end);
