@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { dialects } from 'jsonrpc-duplex';
 import { expect, test } from 'vitest';
 import { COMMAND, cli, fileWith, start, traceOf } from '../support/command.js';
 import { answer, call, framed, note } from '../support/peers.js';
@@ -75,6 +76,17 @@ test.each<[string, object[]]>([
   ],
 ])('passes %s', async (_, entries) => {
   expect(await check(timed(entries))).toMatchObject({ code: 0, stdout: expect.stringMatching(/^No faults in /) });
+});
+
+test("every dialect's cancellation ends the wait", async () => {
+  const cancels = Object.values(dialects).flatMap(({ cancel }) => cancel ?? []);
+  const entries = cancels.flatMap(({ method, idKey }, id) => [out(call(id, 'a')), out(note(method, { [idKey]: id }))]);
+  const { stdout } = await cli(['report', fileWith(timed(entries))]);
+  expect(stdout).toMatch(new RegExp(`→ a +${cancels.length} +0 +${cancels.length} +10 ms +10 ms`));
+  const owed = cancels.filter(({ answered = true }) => answered);
+  expect((await check(timed(entries))).stdout.match(/cancelled after 10 ms, never answered/g)).toHaveLength(
+    owed.length,
+  );
 });
 
 test("a debug adapter's requests, events, errors and cancellations are understood", async () => {
