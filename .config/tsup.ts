@@ -11,6 +11,8 @@ const common: Options = {
   format: ['esm', 'cjs'],
   target: 'es2022',
   external: [/^#/],
+  // Loaded as a package, this CommonJS file would make the entry /objects several times slower to import.
+  noExternal: ['msgpackr/unpack-no-eval'],
   removeNodeProtocol: false,
   silent: true,
   esbuildPlugins: [inline, builtinsOfEmbedded],
