@@ -12,6 +12,7 @@ export type {
   Id,
   Implementation,
   Interceptor,
+  JsonOptions,
   Limits,
   Method,
   MethodType,

@@ -16,6 +16,8 @@ export interface Codec {
   decode(body: Uint8Array, limits: Limits): unknown;
   /** @internal Its bodies are JSON text. This marks the JSON codec of every build and copy of the library. */
   readonly isJson?: boolean;
+  /** @internal It is JSON that only its own `decode` reads exactly. */
+  readonly hasBigints?: boolean;
   /** @internal `decode` checks `depth`, `batchSize` and `values` itself, and throws an `Unreadable`. */
   readonly checksLimits?: boolean;
   /** @internal It carries a `Date`, a `Map` and the like as they are, so only a plain object has named members. */
@@ -46,4 +48,9 @@ export function isHttpCodec(codec: Codec): codec is HttpCodec {
 /** A content type without its parameters, in lower case. */
 export function mediaType(contentType: string | null | undefined): string | undefined {
   return contentType?.split(';', 1)[0]?.trim().toLowerCase();
+}
+
+/** Whether a codec reads what `JSON.parse` reads, so that any JSON parser may stand in for it. */
+export function isPlainJson(codec: Codec): boolean {
+  return codec.isJson === true && !codec.hasBigints;
 }

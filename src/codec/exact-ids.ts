@@ -26,5 +26,6 @@ export function stringifyWithExactIds(message: unknown): string {
   if (Array.isArray(message)) return `[${message.map(stringifyWithExactIds).join(',')}]`;
   if (!hasBigintIds(message)) return stringify(message);
   const { jsonrpc, id, ...rest } = message as Members;
-  return `{"jsonrpc":${JSON.stringify(jsonrpc)},"id":${id},${stringify(rest).slice(1)}`;
+  const members = [stringify({ jsonrpc }).slice(1, -1), `"id":${id}`, stringify(rest).slice(1, -1)];
+  return `{${members.filter(Boolean).join(',')}}`;
 }

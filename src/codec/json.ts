@@ -62,8 +62,3 @@ export const jsonCodec: Codec = {
   encode: (message) => (hasBigintIds(message) ? stringifyWithExactIds(message) : stringify(message)),
   decode: (body, limits) => decodeJson(body, 0, body.length, limits),
 };
-
-/** The JSON codec, which is the default. Set `peer.codec = json()` to switch back to it. */
-export function json(): Codec {
-  return jsonCodec;
-}

@@ -1,3 +1,5 @@
+import type { Data } from '../util/bytes.js';
+
 /**
  * `JSON.stringify` for a value that may have a cycle. From V8 13.8 on (Node 25, Deno), its fast path goes round a cycle
  * so often before it notices that a few KB of text use up the heap, and the process aborts. Any second argument avoids
@@ -5,4 +7,10 @@
  */
 export function stringify(value: unknown): string {
   return JSON.stringify(value, null);
+}
+
+/** JSON with U+FFFD for each lone surrogate. Those are the only surrogates that `JSON.stringify` writes as escapes. */
+export function withoutLoneSurrogates(json: Data): Data {
+  if (typeof json !== 'string' || !json.includes('\\ud')) return json;
+  return json.replace(/\\(?:\\|ud[89a-f]..)/g, (sequence) => (sequence.length > 2 ? '\ufffd' : sequence));
 }

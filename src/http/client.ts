@@ -20,6 +20,7 @@ import {
   type Method,
   type MethodType,
   type NamedEntry,
+  type NotificationParamsOf,
   type NotifierOf,
   type NotifyOptions,
   type OutgoingEntry,
@@ -153,7 +154,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   /** Sends a notification, and resolves once the server has taken it. The promise may be ignored. */
   notify<const Name extends Method<Api, 'call'>>(
     method: Name,
-    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, HttpClientOptions & More>
+    ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, HttpClientOptions & More>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: HttpClientOptions): Promise<void> {
     return ignorable(this.#notify(method, params, options));

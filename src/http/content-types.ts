@@ -18,7 +18,10 @@ export function checkHttpCodec(codec: Codec): Codec {
 /** The one of these codecs that a content type names, else JSON if it names that. */
 export function codecFor(contentType: string | null, codecs: readonly Codec[]): Codec | undefined {
   const type = mediaType(contentType) ?? '';
-  return codecs.find((codec) => typesOf(codec).includes(type)) ?? (JSON_TYPE.test(type) ? jsonCodec : undefined);
+  return (
+    codecs.find((codec) => typesOf(codec).includes(type)) ??
+    (JSON_TYPE.test(type) ? (codecs.find(({ isJson }) => isJson) ?? jsonCodec) : undefined)
+  );
 }
 
 /** The codec that reads for this one. */

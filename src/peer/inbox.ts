@@ -73,7 +73,8 @@ export class Inbox {
   }
 
   #tryDeliver(item: unknown): boolean {
-    if (isResponse(item)) {
+    // What has a method as well as a result is a response only if a call of ours has its id.
+    if (isResponse(item) && (typeof item.method !== 'string' || this.#recipients.pending.awaits(item.id))) {
       this.#isAfterResponse = true;
       this.#recipients.pending.settle(item);
     } else if (this.#isAfterResponse) {

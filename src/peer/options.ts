@@ -73,7 +73,6 @@ export interface PeerOptions {
 
 /** The options, checked and with their defaults. */
 export interface Settings extends WireSettings {
-  readonly dialect: Dialect;
   readonly maskErrors: boolean;
   readonly sharedMethods: MethodTable | undefined;
   readonly timeout: number;
@@ -83,7 +82,6 @@ export interface Settings extends WireSettings {
   /** The options of a call that is given none, unless there is nothing to watch. */
   readonly callDefaults: WaitOptions | undefined;
   readonly nextId: () => NonNullable<Id>;
-  readonly strict: boolean;
 }
 
 /** The name of every option of a peer. The type fails to compile if one is missing. */

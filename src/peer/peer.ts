@@ -12,6 +12,7 @@ import type {
 import type {
   ArgumentsAfter,
   Method,
+  NotificationParamsOf,
   NotifierOf,
   ParamsOf,
   RemoteOf,
@@ -107,7 +108,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
   /** Sends a notification, and resolves once the stream has taken it. The promise may be ignored. */
   notify<const Name extends Method<Remote, 'call'>>(
     method: Name,
-    ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<NotificationParamsOf<Remote, Name>, NotifyOptions>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: NotifyOptions): Promise<void> {
     return this.#parts.sender.notify(method, params, options);
@@ -134,9 +135,9 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
   /** Resolves with the params of the next notification of this method that matches. Rejects if the connection ends. */
   waitFor<const Name extends Method<Local>>(
     method: Name,
-    predicate?: (params: ParamsOf<Local, Name>) => unknown,
+    predicate?: (params: NotificationParamsOf<Local, Name>) => unknown,
     options?: WaitForOptions,
-  ): Promise<ParamsOf<Local, Name>> {
+  ): Promise<NotificationParamsOf<Local, Name>> {
     const source = { name: this.name, on: this.on.bind(this), onEnd: this.#parts.onEnd.bind(this.#parts) };
     return ignorableAtEnd(waitForNotification(source, method, predicate, options)) as Untyped;
   }

@@ -23,6 +23,7 @@ import { Features } from './feature.js';
 import { Cancellation } from './features/cancellation.js';
 import { hearDrained } from './features/draining.js';
 import { Heartbeat } from './features/heartbeat.js';
+import { objectResults } from './features/object-results.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
 import { ServedStreams } from './features/served-streams.js';
@@ -101,6 +102,7 @@ export class Session implements Connection, RequestSource {
     shared.features.add(new Cancellation(shared, outgoing, pending, calls));
     shared.features.add(new ServedStreams(shared, calls, this.#dispatcher));
     shared.features.add(this.streams);
+    if (settings.dialect.otherResults) shared.features.add(objectResults(shared));
     shared.features.add(hearDrained(pending, (error) => this.end(error)));
 
     this.raw = () => new RawMessages(shared, responder);

@@ -35,7 +35,11 @@ export class Status extends Wakeup {
   /** Whether a handler's throw is only the end of the connection coming back, bare or in Node's `AbortError`. */
   caused(thrown: unknown): boolean {
     const { error } = this;
-    return error !== undefined && (thrown === error || (thrown as Error | undefined)?.cause === error);
+    try {
+      return error !== undefined && (thrown === error || (thrown as Error | undefined)?.cause === error);
+    } catch {
+      return false;
+    }
   }
 
   /** Resolves once a condition holds, and still does after the code that was woken has had its turn. */

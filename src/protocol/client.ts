@@ -1,6 +1,15 @@
 import type { CancelSignal } from '../util/abort.js';
 import type { Untyped } from '../util/values.js';
-import type { ArgumentsAfter, Given, Method, NotifierOf, ParamsOf, RemoteOf, ResultOf } from './contract.js';
+import type {
+  ArgumentsAfter,
+  Given,
+  Method,
+  NotificationParamsOf,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+} from './contract.js';
 import type { Meta } from './meta.js';
 import type { MethodType } from './params.js';
 
@@ -96,12 +105,12 @@ export interface Client<Api = Untyped> {
   /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
   notify<const Name extends Method<Api, 'call'>>(
     method: Name,
-    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, NotifyOptions>
   ): Promise<void>;
   /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
   notify<const Name extends Method<Api, 'call'>>(
     method: Name,
-    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, NotifyOptions>
   ): Promise<void>;
   /** Sends several calls and notifications as one, and resolves with the outcome of each. */
   batch<const Entries extends readonly NamedEntry<Api>[]>(

@@ -6,6 +6,9 @@ export type MaybePromise<Value> = Value | PromiseLike<Value>;
 
 type IsUntyped<Type> = 0 extends 1 & Type ? true : false;
 
+// biome-ignore lint/suspicious/noConfusingVoidType: this asks whether a type is exactly `void`
+type IsVoid<Type> = [Type, void] extends [void, Type] ? true : false;
+
 /** Members that hold no methods of a contract, as the fields of a class may be. */
 type PlainData = string | number | bigint | boolean | symbol | Iterable<unknown> | PromiseLike<unknown> | Date | RegExp;
 
@@ -80,7 +83,9 @@ type MarkedSignature<Marks> = Marks extends [infer Params, infer Result, unknown
       ? Signature<Params, void>
       : Marks extends [unknown]
         ? Signature<undefined, void>
-        : Signature;
+        : Marks extends [...infer Params, unknown, unknown, unknown]
+          ? Signature<Params>
+          : Signature;
 
 /** Distributes over `Name`, so that a misspelt one costs a look-up for each method and no more. */
 type SignatureOf<Api, Name> = Name extends string
@@ -91,6 +96,20 @@ type SignatureOf<Api, Name> = Name extends string
 
 /** The params of a contract's method, as its handler gets them. */
 export type ParamsOf<Api, Name> = SignatureOf<Api, Name>['params'];
+
+/**
+ * The params of a notification. `NotificationType2` has the very shape of `RequestType0`, and so on upward, so only its
+ * use tells them apart. The classes for one param differ by a private member, and an error type of `void` is no param.
+ */
+export type NotificationParamsOf<Api, Name> = Name extends {
+  readonly _: [...infer Params, infer Last, unknown] | undefined;
+}
+  ? Params extends []
+    ? ParamsOf<Api, Name>
+    : [{ [Key in keyof Name]: Name[Key] }, IsVoid<Last>] extends [Name, false]
+      ? [...Params, Last]
+      : ParamsOf<Api, Name>
+  : ParamsOf<Api, Name>;
 
 /** The result of a contract's method. */
 export type ResultOf<Api, Name> = SignatureOf<Api, Name>['result'];
@@ -113,8 +132,7 @@ export type ArgumentsAfter<Params, Options> = undefined extends Params
 export type Returned<Result> =
   IsUntyped<Result> extends true
     ? Untyped
-    : // biome-ignore lint/suspicious/noConfusingVoidType: this asks whether the result is exactly `void`
-      [Result, void] extends [void, Result]
+    : IsVoid<Result> extends true
       ? unknown
       : MaybePromise<Result extends AsyncIterable<infer Value> ? AsyncIterable<Value> : Result>;
 

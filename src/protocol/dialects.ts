@@ -1,10 +1,13 @@
 import { choose } from '../util/options.js';
+import { DAP_CANCEL, DapTranslator } from './dap.js';
+import type { Translator } from './messages.js';
 
 /** The framings that are built in. */
 export type FramingName = 'content-length' | 'newline' | 'length-prefix' | 'json-stream' | 'auto';
 
 /** The dialects that are built in. */
-export type DialectName = 'default' | 'lsp' | 'mcp' | 'glib' | 'plain';
+export type DialectName =
+  'default' | 'lsp' | 'mcp' | 'mcp-2026' | 'acp' | 'dap' | 'streamjsonrpc' | 'prolog' | 'glib' | 'plain';
 
 /** How a family of peers departs from, or adds to, the specification. An empty object is the specification alone. */
 export interface Dialect {
@@ -17,6 +20,10 @@ export interface Dialect {
     readonly idKey: string;
     /** Whether a cancelled call is still answered. Default `true`. */
     readonly answered?: boolean;
+    /** The methods whose calls are given up without telling the other side. */
+    readonly except?: readonly string[];
+    /** Whether the side that got a call may cancel it too, which rejects it. Default `false`. */
+    readonly byCallee?: boolean;
   };
   /** The notification that reports a call's progress. */
   readonly progress?: {
@@ -34,12 +41,24 @@ export interface Dialect {
   readonly ping?: string | false;
   /** The member of the params in which `meta` travels. Default: none, so it goes beside `method`. */
   readonly metaKey?: string;
+  /** Members that each call gets in its params' `metaKey`, unless it has them. */
+  readonly callMeta?: Readonly<Record<string, unknown>>;
   /** Which params may be sent: objects and lists (the default), objects alone, or any value. */
   readonly params?: 'structured' | 'named' | 'any';
   /** How absent params are sent. Default `'omitted'`. */
-  readonly noParams?: 'omitted' | 'null';
+  readonly noParams?: 'omitted' | 'null' | 'list';
   /** How a result of `undefined` or `null` is sent. Default `'null'`. */
   readonly emptyResult?: 'null' | 'object';
+  /** What becomes of a result that is no object: it is sent with a warning, or refused. Default: it is just sent. */
+  readonly otherResults?: 'warn' | 'refuse';
+  /** Members that each result gets, unless it has them. It needs `otherResults`. */
+  readonly resultDefaults?: Readonly<Record<string, unknown>>;
+  /** Whether a lone surrogate in JSON goes as U+FFFD, for parsers that refuse one. Default `false`. */
+  readonly wellFormed?: boolean;
+  /** Whether an empty batch is ignored, rather than refused. Default `false`. */
+  readonly ignoresEmptyBatch?: boolean;
+  /** For a protocol whose messages are not JSON-RPC 2.0's. It is called once for each connection. */
+  readonly envelope?: () => Translator;
   /** Whether batches are sent as such, rather than entry by entry. Default `true`. */
   readonly batches?: boolean;
   /** Whether input whose id is unknown is answered by an error with `id: null`. Default `true`. */
@@ -58,21 +77,48 @@ const standard: Dialect = {
   },
 };
 
+const mcpCancel = { method: 'notifications/cancelled', idKey: 'requestId', answered: false, except: ['initialize'] };
+const mcp: Dialect = {
+  framing: 'newline',
+  cancel: mcpCancel,
+  progress: { method: 'notifications/progress', tokenKey: 'progressToken', tokenPath: ['_meta', 'progressToken'] },
+  ping: 'ping',
+  metaKey: '_meta',
+  params: 'named',
+  emptyResult: 'object',
+  otherResults: 'warn',
+  wellFormed: true,
+  batches: false,
+  nullIdErrors: false,
+};
+
 /** The built-in dialects, to read or to spread into one of your own. */
 export const dialects: Readonly<Record<DialectName, Dialect>> = {
   default: standard,
   lsp: { ...standard, batches: false },
-  mcp: {
-    framing: 'newline',
-    cancel: { method: 'notifications/cancelled', idKey: 'requestId', answered: false },
-    progress: { method: 'notifications/progress', tokenKey: 'progressToken', tokenPath: ['_meta', 'progressToken'] },
-    ping: 'ping',
-    metaKey: '_meta',
-    params: 'named',
-    emptyResult: 'object',
+  mcp,
+  'mcp-2026': {
+    ...mcp,
+    cancel: { ...mcpCancel, byCallee: true },
+    ping: false,
+    callMeta: {
+      'io.modelcontextprotocol/protocolVersion': '2026-07-28',
+      'io.modelcontextprotocol/clientCapabilities': {},
+    },
+    otherResults: 'refuse',
+    resultDefaults: { resultType: 'complete' },
+  },
+  acp: { framing: 'newline', cancel: { method: '$/cancel_request', idKey: 'requestId' }, batches: false },
+  dap: {
+    cancel: { method: DAP_CANCEL, idKey: 'id' },
     batches: false,
     nullIdErrors: false,
+    envelope: () => new DapTranslator(),
   },
+  // StreamJsonRpc hangs up on a batch, and on a response to an id that it does not know.
+  streamjsonrpc: { ...standard, batches: false, nullIdErrors: false },
+  // SWI-Prolog's client dies on a request without params, and its server answers a batch of notifications with [].
+  prolog: { framing: 'json-stream', noParams: 'list', ignoresEmptyBatch: true },
   // jsonrpc-glib never answers a call without params, and hangs up on a batch or on an error with id: null.
   glib: { framing: 'content-length', params: 'any', noParams: 'null', batches: false, nullIdErrors: false },
   plain: { framing: 'newline' },

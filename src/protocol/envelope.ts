@@ -18,12 +18,20 @@ export const NAMING_KEYS: readonly string[] = ['jsonrpc', 'id', 'method'];
 /** The keys by which a message is recognised. */
 export const ENVELOPE_KEYS: readonly string[] = [...NAMING_KEYS, 'params', 'result', 'error'];
 
+/** What older and looser peers send for `jsonrpc`. Their requests mean the same. */
+const OTHER_VERSIONS: readonly unknown[] = [undefined, '1.0', '1.1', '1', '2', 1, 2];
+
 const MESSAGE_START = new RegExp(`(\\[\\s*)?\\{\\s*"(${ENVELOPE_KEYS.join('|')})"`);
 const CERTAIN_START = /^\s*(\[\s*)?\{\s*"(jsonrpc|method)"\s*:/;
 
 /** Whether a decoded value is meant as a response. All else is a request, valid or not. */
 export function isResponse(message: unknown): message is Members {
-  if (!isMembers(message) || typeof message.method === 'string') return false;
+  if (!isMembers(message)) return false;
+  if (typeof message.method === 'string') {
+    // Some peers echo the method in a response, and others send `result: null` in a request that has params.
+    if (message.id === undefined || (message.result === undefined && message.error === undefined)) return false;
+    return (message.result ?? message.error ?? null) !== null || (message.params ?? null) === null;
+  }
   if (message.result !== undefined || message.error !== undefined) return true;
   return message.id !== undefined && message.method === undefined && message.params === undefined;
 }
@@ -43,15 +51,20 @@ export function isCall(message: unknown): message is RequestMessage & { id: Id }
   return isMembers(message) && message.id !== undefined && 'method' in message;
 }
 
+/** A valid request as JSON-RPC 2.0 has it. In 1.0, a notification has `id: null`. */
+export function inVersion2(request: RequestMessage): RequestMessage {
+  return request.id === null && request.jsonrpc !== '2.0' ? { ...request, id: undefined } : request;
+}
+
 /** Stricter than `isResponse`, for HTTP: `{ "error": "Forbidden" }` or `{ "id": 7, … }` may come from any web API. */
 export function isCertainlyResponse(message: unknown): message is Members {
   if (!isResponse(message)) return false;
   return 'jsonrpc' in message || ('id' in message && (Object.keys(message).length === 1 || hasOutcome(message)));
 }
 
-/** Whether a response is an error. Some peers send `error: null` beside a result. */
-export function isFailure({ error }: Members): boolean {
-  return error !== undefined && error !== null;
+/** Whether a response is an error. Some peers send an `error` of `null`, `false`, `0` or `""` beside a result. */
+export function isFailure({ error, result }: Members): boolean {
+  return Boolean(error) || (error !== undefined && error !== null && result === undefined);
 }
 
 /** Why a value is not a valid call or notification, if it is not. */
@@ -59,7 +72,7 @@ export function requestProblem(message: unknown, dialect: Dialect, strict: boole
   if (!isMembers(message)) return Array.isArray(message) && message.length === 0 ? 'an empty batch' : 'not an object';
   const { jsonrpc, method, id, params } = message;
   if (typeof method !== 'string') return '"method" must be a string';
-  if (jsonrpc !== '2.0' && (strict || jsonrpc !== undefined)) return '"jsonrpc" must be "2.0"';
+  if (jsonrpc !== '2.0' && (strict || !OTHER_VERSIONS.includes(jsonrpc))) return '"jsonrpc" must be "2.0"';
   if (id !== undefined && !isId(id)) return '"id" must be a string, a number or null';
   if (params === undefined || dialect.params === 'any') return undefined;
   const isValid = params === null ? !strict || dialect.noParams === 'null' : typeof params === 'object';
@@ -82,7 +95,9 @@ function hasMessageKeys(has: (key: string) => boolean): boolean {
 /** Whether a decoded value is meant as JSON-RPC, rather than being a structured log line. */
 export function isMeantAsMessage(value: unknown): boolean {
   if (Array.isArray(value)) return value.some((entry) => !Array.isArray(entry) && isMeantAsMessage(entry));
-  return isMembers(value) && (value.jsonrpc !== undefined || hasMessageKeys((key) => key in value));
+  if (!isMembers(value)) return false;
+  if (value.jsonrpc !== undefined || hasMessageKeys((key) => key in value)) return true;
+  return hasMethod(value) && Object.keys(value).every((key) => ENVELOPE_KEYS.includes(key));
 }
 
 /** The same question, for text that does not parse. */

@@ -26,6 +26,14 @@ export interface ResponseMessage {
   error?: ErrorObject;
 }
 
+/** Turns the messages of one connection into those of another protocol, and back. */
+export interface Translator {
+  /** What to send for a message or a batch. With `undefined`, nothing is sent. */
+  toWire(message: Untyped): unknown;
+  /** The message or batch that a decoded value stands for. `undefined` means that it is log text. */
+  fromWire(value: Untyped): unknown;
+}
+
 /** Whether a value can be a call's id. */
 export function isId(value: unknown): value is Id {
   return Number.isFinite(value) || typeof value === 'string' || value === null || typeof value === 'bigint';

@@ -16,8 +16,13 @@ export function withMeta(request: RequestMessage, meta: Meta, { metaKey }: Diale
   }
   if (members.length === 0) return request;
   if (metaKey === undefined) return { ...request, ...Object.fromEntries(members) };
+  return withMetaDefaults(request, metaKey, Object.fromEntries(members));
+}
+
+/** A copy of a request whose params have these members under `metaKey`, besides those that they had there. */
+export function withMetaDefaults(request: RequestMessage, metaKey: string, defaults: object): RequestMessage {
   const params = asEncoded(request.params);
-  return { ...request, params: { ...params, [metaKey]: { ...Object.fromEntries(members), ...params?.[metaKey] } } };
+  return { ...request, params: { ...params, [metaKey]: { ...defaults, ...params?.[metaKey] } } };
 }
 
 /** The `meta` that a request came with, if any. */

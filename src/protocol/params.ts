@@ -23,7 +23,7 @@ export function shapeOf(value: unknown): 'object' | 'list' | 'scalar' {
 /** The params as the dialect sends them. Throws a `TypeError` on a method or params that it cannot send. */
 export function outgoingParams(method: unknown, params: unknown, dialect: Dialect): unknown {
   if (typeof method !== 'string') throw new TypeError(`A method's name must be a string, not ${typeof method}.`);
-  if (params === undefined) return dialect.noParams === 'null' ? null : undefined;
+  if (params === undefined) return dialect.noParams === 'null' ? null : dialect.noParams === 'list' ? [] : undefined;
   if (dialect.params === 'any') return params;
   const shape = shapeOf(params);
   if (shape === 'object' || (shape === 'list' && dialect.params !== 'named')) return params;

@@ -10,17 +10,43 @@ export interface Sender {
   batch(entries: Untyped, options?: WaitOptions): Promise<Untyped>;
 }
 
-function methodProxy(send: (method: string, params: unknown) => Promise<unknown>, name?: string): Untyped {
+/** Names that `await`, `JSON.stringify` and the printers and matchers of test runners look up. They are no methods. */
+const PROBES = /^(then|toJSON|constructor|asymmetricMatch|@@.*|\$\$.*)$/;
+/** Marks our proxies, so that one that is passed as `this` can be told from an argument. */
+const IS_PROXY = Symbol('a method proxy');
+
+function methodProxy(
+  send: (method: string, args: unknown[]) => Promise<unknown>,
+  name?: string,
+  parent?: Untyped,
+): Untyped {
+  const memberOf = (target: Untyped, key: string | symbol): unknown => {
+    if (key === IS_PROXY) return true;
+    if (key === Symbol.toPrimitive) return () => name ?? '';
+    if (typeof key === 'symbol' || PROBES.test(key)) return undefined;
+    // A test's spy is set on the proxy. A function's own `name` and `length` are never writable.
+    if (Object.getOwnPropertyDescriptor(target, key)?.writable) return target[key];
+    return methodProxy(send, name === undefined ? key : `${name}.${key}`, name === undefined ? undefined : proxy);
+  };
   // The root is no function, so that nothing takes it for a callback.
-  return new Proxy(name === undefined ? {} : () => {}, {
-    get: (_target, key) => {
-      // `String`, `await`, `JSON.stringify` and inspection look these up, and must not start a call.
-      if (key === Symbol.toPrimitive) return () => name ?? '';
-      if (typeof key === 'symbol' || key === 'then' || key === 'toJSON') return undefined;
-      return methodProxy(send, name === undefined ? key : `${name}.${key}`);
+  const proxy: Untyped = new Proxy(name === undefined ? {} : () => {}, {
+    get: memberOf,
+    getOwnPropertyDescriptor(target, key) {
+      const value = typeof key === 'string' && memberOf(target, key);
+      return (
+        Reflect.getOwnPropertyDescriptor(target, key) ??
+        (value ? { value, writable: true, configurable: true } : undefined)
+      );
     },
-    apply: (_target, _this, args) => send(name as string, argumentsToParams(args)),
+    apply(_target, _this, args) {
+      // Compilers turn `remote.add?.(1)` into `remote.add.call(remote, 1)`. A proxy is never a real argument.
+      const helper = parent && args[0]?.[IS_PROXY] === true && /\.(call|apply|bind)$/.exec(name as string)?.[1];
+      return helper
+        ? Function.prototype[helper as 'call'].apply(parent, args as [unknown])
+        : send(name as string, args);
+    },
   });
+  return proxy;
 }
 
 /** What every client derives from its three methods. The proxies are made on demand. */
@@ -34,12 +60,12 @@ export class Face<Api = Untyped> {
   }
 
   get remote(): RemoteOf<Api> {
-    this.#remote ??= methodProxy((method, params) => this.#sender.call(method, params));
+    this.#remote ??= methodProxy((method, args) => this.#sender.call(method, argumentsToParams(args)));
     return this.#remote;
   }
 
   get notifier(): NotifierOf<Api> {
-    this.#notifier ??= methodProxy((method, params) => this.#sender.notify(method, params));
+    this.#notifier ??= methodProxy((method, args) => this.#sender.notify(method, argumentsToParams(args)));
     return this.#notifier;
   }
 

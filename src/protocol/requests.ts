@@ -1,7 +1,7 @@
 import { type Dialect, dialects } from './dialects.js';
 import { randomId } from './ids.js';
 import { type Id, isId, type RequestMessage, requestMessage, showId } from './messages.js';
-import { type Meta, withMeta } from './meta.js';
+import { type Meta, withMeta, withMetaDefaults } from './meta.js';
 import { type MethodType, nameOf, outgoingParams, wrapParams } from './params.js';
 
 /**
@@ -17,8 +17,10 @@ export function buildRequest(
 ): RequestMessage {
   const isName = typeof method === 'string';
   const name = isName ? method : nameOf(method);
-  const request = requestMessage(id, name, outgoingParams(name, isName ? given : wrapParams(method, given), dialect));
-  return meta === undefined ? request : withMeta(request, meta, dialect);
+  let request = requestMessage(id, name, outgoingParams(name, isName ? given : wrapParams(method, given), dialect));
+  if (meta !== undefined) request = withMeta(request, meta, dialect);
+  const { metaKey, callMeta } = dialect;
+  return id !== undefined && metaKey && callMeta ? withMetaDefaults(request, metaKey, callMeta) : request;
 }
 
 /** Builds a call. Its `id` is random by default or with `true`; a value is kept; `null` makes a notification. */

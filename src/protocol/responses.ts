@@ -1,5 +1,5 @@
 import { messageOf } from '../util/text.js';
-import { isMembers, type Members } from '../util/values.js';
+import { isMembers, type Members, type Untyped } from '../util/values.js';
 import type { Dialect } from './dialects.js';
 import { ErrorCode, ProtocolError, RpcError } from './errors.js';
 import { errorResponse, type Id, isId, type ResponseMessage, showId } from './messages.js';
@@ -19,8 +19,8 @@ export function invalidRequest(message: unknown, problem: string): ResponseMessa
 }
 
 /** How a response's id departs from its call's, if it does: some peers echo 7 as "7". */
-export function idQuirk(answer: Members, id: Id): string | undefined {
-  return answer.id === id ? undefined : `its id is ${showId(answer.id)}, not ${showId(id)}`;
+export function idQuirk(response: Members, id: Id): string | undefined {
+  return response.id === id ? undefined : `its id is ${showId(response.id)}, not ${showId(id)}`;
 }
 
 /** The error for a response that `strict` refuses. */
@@ -30,36 +30,79 @@ export function refusedResponse(method: string, quirk: string): ProtocolError {
   );
 }
 
-/** The `RpcError` for a response's `error` member, which may be a bare string or lack a code. */
+/** The members of an `error` that has another shape: a bare string, or a list such as `[code, message]`. */
+function errorMembers(error: unknown): Members {
+  if (isMembers(error))
+    return {
+      ...error,
+      message: error.message ?? error.msg ?? error.description ?? error.faultString,
+      code: error.code ?? error.faultCode,
+    };
+  const isPair = Array.isArray(error) && typeof error[1] === 'string';
+  return isPair ? { code: error[0], message: error[1], data: error[2] } : { message: error };
+}
+
+/** The `RpcError` for a response's `error` member, of whatever shape. What does not fit is kept in `data`. */
 export function remoteError(error: unknown, method: string | undefined): RpcError {
-  const { code, message, data } = isMembers(error) ? error : ({ message: error } as Members);
+  const { code: given, message, data } = errorMembers(error);
+  const code = typeof given === 'string' && /^-?\d+$/.test(given) ? Number(given) : given;
   const hasText = typeof message === 'string';
+  const fits = hasText && (code === undefined || typeof code === 'number');
   const rpcError = new RpcError(
     typeof code === 'number' ? code : ErrorCode.InternalError,
     hasText ? message : 'The other side answered with an error that has no message.',
-    hasText || data !== undefined ? data : error,
+    fits || data !== undefined ? data : error,
   );
   rpcError.method = method;
   return rpcError;
 }
 
-/** The response for what a handler returned. */
-export function resultResponse(id: Id, result: unknown, dialect: Dialect): ResponseMessage {
-  // An encoder would drop these in silence, and leave a response with no result.
-  if (typeof result === 'function' || typeof result === 'symbol') {
-    return errorResponse(id, ErrorCode.InternalError, `The result cannot be sent: it is a ${typeof result}.`);
+/** vscode-jsonrpc's `ResponseError`, matched by shape. Its handlers throw or return one to answer with it. */
+function isResponseError(error: Untyped): boolean {
+  return error instanceof Error && typeof (error as Untyped).toJson === 'function';
+}
+
+/** The response for what a handler returned. Throws what stands for an error. */
+export function resultResponse(id: Id, result: Untyped, dialect: Dialect): ResponseMessage {
+  if (result instanceof Error && isResponseError(result)) throw result;
+  // An encoder would drop these in silence, and leave a response with no result. Bytes have a costly `toJSON`.
+  const encoded = typeof result?.toJSON === 'function' && !ArrayBuffer.isView(result) ? result.toJSON() : result;
+  if (typeof encoded === 'function' || typeof encoded === 'symbol') {
+    return errorResponse(id, ErrorCode.InternalError, `The result cannot be sent: it is a ${typeof encoded}.`);
   }
-  return { jsonrpc: '2.0', id, result: result ?? (dialect.emptyResult === 'object' ? {} : null) };
+  const isEmpty = encoded === undefined || result === null;
+  return { jsonrpc: '2.0', id, result: isEmpty ? (dialect.emptyResult === 'object' ? {} : null) : result };
 }
 
 /** Whether a handler threw this in order to answer with it. */
-export function isDeliberate(thrown: unknown): thrown is RpcError {
-  if (!(thrown instanceof RpcError) || !Number.isInteger(thrown.code)) return false;
-  return thrown.method === undefined || !BLAMES_THE_REQUEST.includes(thrown.code);
+export function isDeliberate(thrown: Untyped): thrown is RpcError {
+  try {
+    if (!(thrown instanceof RpcError || isResponseError(thrown)) || !Number.isInteger(thrown.code)) return false;
+    return thrown.method === undefined || !BLAMES_THE_REQUEST.includes(thrown.code);
+  } catch {
+    // Any look at a revoked proxy throws.
+    return false;
+  }
+}
+
+/** An encoder sees neither the name nor the message of an `Error`, be it the data or one of its members. */
+function withPlainErrors(data: Untyped, levels = 4): unknown {
+  if (typeof data !== 'object' || data === null || data.toJSON || levels === 0) return data;
+  if (Array.isArray(data)) return data.map((item) => withPlainErrors(item, levels - 1));
+  const isError = data instanceof Error;
+  if (!isError && Object.getPrototypeOf(data) !== Object.prototype) return data;
+  const members = Object.entries(isError ? { ...data, name: data.name, message: data.message } : data);
+  const sent = members.filter(([key]) => !isError || key !== 'stack');
+  return Object.fromEntries(sent.map(([key, value]) => [key, withPlainErrors(value, levels - 1)]));
 }
 
 /** The response for what a handler threw. A stack is never sent. */
 export function thrownResponse(id: Id, thrown: unknown, maskErrors: boolean): ResponseMessage {
-  if (isDeliberate(thrown)) return errorResponse(id, thrown.code, thrown.message, thrown.data);
+  try {
+    if (isDeliberate(thrown)) return errorResponse(id, thrown.code, thrown.message, withPlainErrors(thrown.data));
+  } catch (cause) {
+    // A getter in the data has thrown.
+    return thrownResponse(id, new Error(messageOf(cause)), maskErrors);
+  }
   return errorResponse(id, ErrorCode.InternalError, maskErrors ? 'Internal error' : messageOf(thrown));
 }

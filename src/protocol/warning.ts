@@ -11,5 +11,11 @@ export interface Warning {
 
 /** Prints a problem that nothing listens for, with the stack of its cause. */
 export function printProblem(message: string, cause?: unknown): void {
-  console.error('jsonrpc-duplex:', message, ...(cause instanceof Error ? [`\n${cause.stack}`] : []));
+  let stack: string[] = [];
+  try {
+    if (cause instanceof Error) stack = [`\n${cause.stack}`];
+  } catch {
+    // Any look at a revoked proxy throws.
+  }
+  console.error('jsonrpc-duplex:', message, ...stack);
 }

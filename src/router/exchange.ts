@@ -3,7 +3,7 @@ import type { Codec } from '../codec/codec.js';
 import { refused, type Unreadable } from '../codec/unreadable.js';
 import type { Client } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
-import { hasOutcome, isResponse, requestProblem } from '../protocol/envelope.js';
+import { hasMethod, hasOutcome, inVersion2, isResponse, requestProblem } from '../protocol/envelope.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
 import type { RequestMessage, ResponseMessage } from '../protocol/messages.js';
@@ -125,11 +125,11 @@ export class Exchange implements RequestSource, CallHost {
 
   async #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
     // A response is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
-    if (isResponse(message) && hasOutcome(message)) return undefined;
+    if (isResponse(message) && hasOutcome(message) && !hasMethod(message)) return undefined;
     const problem = requestProblem(message, this.dialect, this.#settings.strict ?? false);
     if (problem !== undefined) return invalidRequest(message, problem);
 
-    const context = new RequestContext(this, message as RequestMessage, false);
+    const context = new RequestContext(this, inVersion2(message as RequestMessage), false);
     if (context.id !== undefined) {
       return new Promise((respond) => this.#dispatcher.answer(new IncomingCall(this, context, respond)));
     }

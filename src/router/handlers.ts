@@ -1,4 +1,11 @@
-import type { Implementation, Method, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
+import type {
+  Implementation,
+  Method,
+  NotificationParamsOf,
+  ParamsOf,
+  ResultOf,
+  Returned,
+} from '../protocol/contract.js';
 import { type MethodType, nameOf, paramsToArguments, unwrapParams } from '../protocol/params.js';
 import type { Disposable } from '../util/disposable.js';
 import type { Untyped } from '../util/values.js';
@@ -59,7 +66,7 @@ export class Handlers<Local = Untyped, Remote = Untyped> {
   /** Runs a handler for the notifications of a method. A method may have several. */
   onNotification<const Name extends Method<Local>>(
     method: Name,
-    handler: Handler<ParamsOf<Local, Name>, unknown, Remote>,
+    handler: Handler<NotificationParamsOf<Local, Name>, unknown, Remote>,
   ): Disposable;
   /** Runs a handler for the notifications of a method whose params pass a schema. */
   onNotification<const Name extends Method<Local>, Params extends Schema>(

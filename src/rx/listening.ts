@@ -3,6 +3,7 @@ import {
   type ConnectionClosedError,
   type Method,
   type MethodType,
+  type NotificationParamsOf,
   nameOf,
   type ParamsOf,
   type ResultOf,
@@ -88,7 +89,7 @@ export function notifications$(peer: Peer): Observable<IncomingNotification>;
 export function notifications$<Local, const Name extends Method<Local>>(
   peer: Peer<Untyped, Local>,
   method: Name,
-): Observable<IncomingNotification<ParamsOf<Local, Name>>>;
+): Observable<IncomingNotification<NotificationParamsOf<Local, Name>>>;
 export function notifications$(peer: Peer, method?: Filter): Observable<IncomingNotification> {
   return new Observable<IncomingNotification>((subscriber) => {
     const listening = peer.on(detailed('notification', method), (event) => {

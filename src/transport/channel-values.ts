@@ -1,8 +1,10 @@
 import { stringify } from '../codec/stringify.js';
 import type { Data } from '../util/bytes.js';
 
-/** An id that a number would round. */
-const LONG_ID = /id":-?\d{16}/i;
+/** Whether JSON has an integer that parsing would round, as a `bigint` may be. */
+function wouldRound(json: string): boolean {
+  return json.match(/(?<=[:,[])-?\d{16,}(?=[,\]}])/g)?.some((digits) => String(Number(digits)) !== digits) === true;
+}
 
 /**
  * Posts an encoded message on a channel that carries values. JSON goes as the object that it stands for, which is
@@ -10,7 +12,7 @@ const LONG_ID = /id":-?\d{16}/i;
  */
 export function postAsValue(data: Data, post: (value: unknown) => void): void {
   try {
-    post(typeof data !== 'string' || LONG_ID.test(data) ? data : JSON.parse(data));
+    post(typeof data !== 'string' || wouldRound(data) ? data : JSON.parse(data));
   } catch {
     post(data);
   }

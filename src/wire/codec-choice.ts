@@ -1,5 +1,5 @@
 import { decodeBody } from '../codec/bodies.js';
-import { type Codec, mediaType } from '../codec/codec.js';
+import { type Codec, isPlainJson, mediaType } from '../codec/codec.js';
 import { decodeJson, jsonCodec } from '../codec/json.js';
 import { broken, type Unreadable } from '../codec/unreadable.js';
 import { isMeantAsMessage } from '../protocol/envelope.js';
@@ -28,18 +28,18 @@ export class CodecChoice {
 
   constructor(codec: Codec, accept: readonly Codec[]) {
     this.current = codec;
-    this.#readable = [codec, ...accept].filter((other) => !other.isJson);
+    this.#readable = [codec, ...accept].filter((other) => !isPlainJson(other));
     this.#switchable = accept;
   }
 
   switchTo(codec: Codec): void {
     this.current = codec;
-    if (!codec.isJson) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
+    if (!isPlainJson(codec)) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
   }
 
   /** Whether a body that starts with this byte is for the JSON codec before any other. */
-  isJson(firstByte: number, contentType: string | undefined): boolean {
-    return this.#candidates(firstByte, contentType)[0]?.isJson === true;
+  isPlainJson(firstByte: number, contentType: string | undefined): boolean {
+    return isPlainJson(this.#candidates(firstByte, contentType)[0] as Codec);
   }
 
   /** Decodes a body with the codec that it is in. Throws an `Unreadable`. */
@@ -48,7 +48,7 @@ export class CodecChoice {
     try {
       return decodeJson(bytes, start, end, limits);
     } catch (problem) {
-      throw withFormatHint(problem as Unreadable, bytes.subarray(start, end));
+      throw withFormatHint(problem as Unreadable, bytes.subarray(start, end), contentType);
     }
   }
 
@@ -65,7 +65,7 @@ export class CodecChoice {
         firstProblem ??= problem;
       }
     }
-    throw firstProblem;
+    throw contentType ? withFormatHint(firstProblem as Unreadable, new Uint8Array(), contentType) : firstProblem;
   }
 
   #follow(codec: Codec): void {
@@ -78,14 +78,17 @@ export class CodecChoice {
     const type = mediaType(contentType);
     const named = type === undefined ? [] : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
     if (named.length > 0) return named;
-    const writesOwnText = !this.current.isJson && !this.current.binary;
+    const writesOwnText = !isPlainJson(this.current) && !this.current.binary;
     const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(String.fromCharCode(firstByte));
     return isJsonFirst ? [jsonCodec, ...this.#readable] : [...this.#readable, jsonCodec];
   }
 }
 
-/** Names the option to set if a body that is not JSON starts as a MessagePack map, array or record does. */
-function withFormatHint(problem: Unreadable, [first = 0]: Uint8Array): Unreadable {
+/** Names the format of a body that is not JSON, if it is GVariant or starts as a MessagePack map, array or record does. */
+function withFormatHint(problem: Unreadable, [first = 0]: Uint8Array, contentType: string | undefined): Unreadable {
+  if (mediaType(contentType) === 'application/gvariant') {
+    return broken('JSON', "the other side is in jsonrpc-glib's GVariant mode; turn off its use-gvariant");
+  }
   const startsPacked = (first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first);
   if (!startsPacked || !problem.isParseError) return problem;
   return broken('JSON', 'it looks like MessagePack; to read that, set { accept: [msgpack()] }', problem.outline);

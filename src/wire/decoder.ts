@@ -1,11 +1,13 @@
-import { jsonCodec } from '../codec/json.js';
+import { isPlainJson } from '../codec/codec.js';
 import { IncrementalJson, loadStreamParser } from '../codec/json-incremental.js';
 import { Skimmer } from '../codec/skimmer.js';
-import { Unreadable } from '../codec/unreadable.js';
+import { broken, Unreadable } from '../codec/unreadable.js';
 import type { BodyConsumer, BuiltInFraming, FrameReader, Sink } from '../framing/framing.js';
 import { describeMismatch } from '../framing/mismatch.js';
+import { LINE_FEED } from '../framing/partial-line.js';
 import { findMessageStart, isMeantAsMessage, looksLikeMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
+import type { Translator } from '../protocol/messages.js';
 import type { Warning } from '../protocol/warning.js';
 import type { LinkReader } from '../transport/link.js';
 import { decodeUtf8, toBytes } from '../util/bytes.js';
@@ -21,6 +23,7 @@ export interface DecoderSettings {
   readonly framing: BuiltInFraming;
   readonly incrementalAbove: number;
   readonly limits: Limits;
+  readonly strict: boolean;
 }
 
 /** What the input of a connection turns out to be. */
@@ -42,13 +45,21 @@ export class Decoder implements LinkReader, Sink {
   readonly #settings: DecoderSettings;
   readonly #codecs: CodecChoice;
   readonly #events: MessageEvents;
+  readonly #translator: Translator | undefined;
   #reader: FrameReader | undefined;
   /** The first bytes of the input, while the other side might still turn out to use another framing. */
   #opening: number[] | undefined = [];
   /** The last body, if it was cut off: the rest of it may follow as stray bytes. */
   #cutOff: Unreadable | undefined;
 
-  constructor(settings: DecoderSettings, codecs: CodecChoice, events: MessageEvents, detected: Sink['detected']) {
+  constructor(
+    settings: DecoderSettings,
+    codecs: CodecChoice,
+    events: MessageEvents,
+    detected: Sink['detected'],
+    translator?: Translator,
+  ) {
+    this.#translator = translator;
     this.#settings = settings;
     this.#codecs = codecs;
     this.#events = events;
@@ -83,19 +94,21 @@ export class Decoder implements LinkReader, Sink {
 
   frame(bytes: Uint8Array, start = 0, end: number = bytes.length, contentType?: string): void {
     const decoded = this.#decode(bytes, start, end, contentType);
-    if (decoded instanceof Failure) this.unreadable(decoded.problem);
+    if (decoded instanceof Failure) this.#readBrokenFrame(bytes.subarray(start, end), contentType, decoded.problem);
+    else if (decoded === undefined && this.#translator) this.noise(decodeUtf8(bytes, start, end));
     else this.#deliver(decoded);
   }
 
   line(bytes: Uint8Array, start: number, end: number): void {
     const decoded = this.#decode(bytes, start, end, undefined);
     if (decoded instanceof Failure) this.#readBrokenLine(decodeUtf8(bytes, start, end), decoded.problem);
-    else if (isMeantAsMessage(decoded)) this.#deliver(decoded);
+    else if (isMeantAsMessage(decoded) || (this.#settings.strict && Array.isArray(decoded))) this.#deliver(decoded);
     else this.noise(decodeUtf8(bytes, start, end));
   }
 
   offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined {
-    if (size < this.#settings.incrementalAbove || !this.#codecs.isJson(firstByte, contentType)) return undefined;
+    const isLarge = size >= this.#settings.incrementalAbove;
+    if (!isLarge || this.#translator || !this.#codecs.isPlainJson(firstByte, contentType)) return undefined;
     const parser = new IncrementalJson(this.createParser(), this.#settings.limits);
     const end = (): void => {
       try {
@@ -108,9 +121,13 @@ export class Decoder implements LinkReader, Sink {
     return { push: (piece) => parser.push(piece), end };
   }
 
-  value(message: unknown): void {
-    if (this.#codecs.current.isJson) this.#deliver(message);
-    else this.frame(toBytes(jsonCodec.encode(message)));
+  get translates(): boolean {
+    return this.#translator !== undefined;
+  }
+
+  value(message: unknown, body: () => Uint8Array): void {
+    if (isPlainJson(this.#codecs.current) && !this.#translator) this.#deliver(message);
+    else this.frame(body());
   }
 
   unreadable(problem: Unreadable): void {
@@ -144,11 +161,28 @@ export class Decoder implements LinkReader, Sink {
 
   #decode(bytes: Uint8Array, start: number, end: number, contentType: string | undefined): unknown {
     try {
-      return this.#codecs.decode(bytes, start, end, contentType, this.#settings.limits);
+      const value = this.#codecs.decode(bytes, start, end, contentType, this.#settings.limits);
+      return this.#translator ? this.#translator.fromWire(value) : value;
     } catch (problem) {
-      if (problem instanceof Unreadable) return new Failure(problem);
-      throw problem;
+      return new Failure(problem instanceof Unreadable ? problem : broken('for this dialect', problem));
     }
+  }
+
+  /** A frame that does not decode may hold several messages, one a line, as some WebSocket servers send them. */
+  #readBrokenFrame(body: Uint8Array, contentType: string | undefined, problem: Unreadable): void {
+    const messages: unknown[] = [];
+    const mayBeLines = problem.isParseError && problem.outline instanceof Skimmer && problem.outline.isComplete;
+    for (let start = 0, end = 0; mayBeLines && start < body.length; start = end) {
+      end = body.indexOf(LINE_FEED, start) + 1 || body.length;
+      if (end - start <= 2) continue;
+      const message = this.#decode(body, start, end, contentType);
+      if (!isMeantAsMessage(message) || messages.push(message) > this.#settings.limits.batchSize) {
+        messages.length = 0;
+        break;
+      }
+    }
+    for (const message of messages) this.#deliver(message);
+    if (messages.length === 0) this.unreadable(problem);
   }
 
   /** A line that does not decode is log text, a broken message, or log text with no line end before a message. */

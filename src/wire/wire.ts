@@ -1,7 +1,10 @@
 import type { Codec } from '../codec/codec.js';
 import { jsonCodec } from '../codec/json.js';
+import { withoutLoneSurrogates } from '../codec/stringify.js';
 import type { Framing } from '../framing/framing.js';
+import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
+import type { Translator } from '../protocol/messages.js';
 import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import type { Link, LinkHost } from '../transport/link.js';
 import { byteLength } from '../util/bytes.js';
@@ -10,6 +13,7 @@ import { Decoder, type DecoderSettings, type MessageEvents } from './decoder.js'
 
 /** The options that concern the wire, checked and with their defaults. */
 export interface WireSettings extends DecoderSettings {
+  readonly dialect: Dialect;
   readonly codec: Codec;
   readonly accept: readonly Codec[];
   readonly grace: number;
@@ -30,6 +34,7 @@ export class Wire {
   readonly #link: Link;
   readonly #settings: WireSettings;
   readonly #codecs: CodecChoice;
+  readonly #translator: Translator | undefined;
   #receiver!: Receiver;
   #decoder!: Decoder;
   #trace: Tracer | undefined;
@@ -39,6 +44,7 @@ export class Wire {
   constructor(link: Link, settings: WireSettings) {
     this.#link = link;
     this.#settings = settings;
+    this.#translator = settings.dialect.envelope?.();
     this.#codecs = new CodecChoice(settings.codec, settings.accept);
   }
 
@@ -59,7 +65,7 @@ export class Wire {
       warning: receiver.warning,
     };
     const events = this.#trace ? traced : receiver;
-    this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing));
+    this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing), this.#translator);
     this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended });
   }
 
@@ -99,7 +105,10 @@ export class Wire {
   /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
   send(message: unknown, exempt = false): void {
     const codec = this.#codecs.current;
-    const isFull = this.#link.send(codec.encode(message), codec.isJson ? undefined : codec.contentType, exempt);
+    const value = this.#translator ? this.#translator.toWire(message) : message;
+    if (value === undefined) return;
+    const body = this.#settings.dialect.wellFormed ? withoutLoneSurrogates(codec.encode(value)) : codec.encode(value);
+    const isFull = this.#link.send(body, codec.isJson ? undefined : codec.contentType, exempt);
     this.#hasSent = true;
     // The trace comes before the write, during which a synchronous stream may already deliver the response.
     this.#trace?.('out', message);

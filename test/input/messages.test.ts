@@ -8,7 +8,7 @@ const wire = (...messages: unknown[]) => messages.map(framed).join('');
 test.each([
   [{ jsonrpc: '2.0', id: 5, method: 7 }, 5],
   [{ jsonrpc: '2.0', id: 'a', params: [] }, 'a'],
-  [{ jsonrpc: '1.0', id: 5, method: 'echo' }, 5],
+  [{ jsonrpc: '3.0', id: 5, method: 'echo' }, 5],
   [call(5, 'echo', 'scalar'), 5],
   [call({}, 'echo'), null],
   [call(true, 'echo'), null],

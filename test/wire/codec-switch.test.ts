@@ -79,7 +79,10 @@ describe('what cannot work throws at once, and lists what is valid', () => {
     [{ dialect: 'mcp', codec: msgpack() }, "text framing 'newline'"],
     [{ framing: 'lines' }, "'content-length', 'newline', 'length-prefix', 'json-stream', 'auto' or a Framing"],
     [{ framing: {} }, 'encode and createReader'],
-    [{ dialect: 'toString' }, "'default', 'lsp', 'mcp', 'glib', 'plain' or a Dialect"],
+    [
+      { dialect: 'toString' },
+      "'default', 'lsp', 'mcp', 'mcp-2026', 'acp', 'dap', 'streamjsonrpc', 'prolog', 'glib', 'plain' or a Dialect",
+    ],
     [{ codec: msgpack }, 'json() and msgpack()'],
     [{ codec: { ...msgpack(), contentType: 'a\r\nb: c' } }, 'printable ASCII'],
   ])('%o', (options, listing) => {

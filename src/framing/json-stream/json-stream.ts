@@ -103,9 +103,9 @@ class JsonStreamReader implements FrameReader {
       return;
     }
     const value = candidate.end();
-    if (candidate.isMessage(value)) {
+    if (candidate.isMessage(value) || (this.#sink.translates && !candidate.isAmidText)) {
       this.#endText();
-      this.#sink.value(value);
+      this.#sink.value(value, () => candidate.bytes.take());
     } else {
       this.#passAsText(candidate.bytes.take());
       if (!candidate.isAmidText) this.#endLogLine();

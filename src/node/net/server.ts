@@ -1,5 +1,5 @@
 import type { TlsOptions } from 'node:tls';
-import type { ArgumentsAfter, Disposable, Method, NotifyOptions, ParamsOf, Untyped } from '../../base.js';
+import type { ArgumentsAfter, Disposable, Method, NotificationParamsOf, NotifyOptions, Untyped } from '../../base.js';
 import type { CloseOptions, Peer, PeerOptions, Transport } from '../../core.js';
 import type { ClientInfo, Refusal } from './guards.js';
 import type { SocketOptions } from './sockets.js';
@@ -47,7 +47,7 @@ export interface Server<Remote = Untyped, Local = Untyped> extends Disposable {
    */
   broadcast<const Name extends Method<Remote, 'call'>>(
     method: Name,
-    ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, BroadcastOptions<Remote, Local>>
+    ...rest: ArgumentsAfter<NotificationParamsOf<Remote, Name>, BroadcastOptions<Remote, Local>>
   ): Promise<void>;
   /** Serves a connection that came another way, under the same guards. Rejects if they refuse; may be ignored. */
   accept(transport: Transport): Promise<Peer<Remote, Local>>;

@@ -1,4 +1,4 @@
-import { requestProblem } from '../../protocol/envelope.js';
+import { inVersion2, requestProblem } from '../../protocol/envelope.js';
 import { describeCode, ErrorCode } from '../../protocol/errors.js';
 import { pastLimit } from '../../protocol/limits.js';
 import { errorResponse, type Id, type RequestMessage, showId } from '../../protocol/messages.js';
@@ -40,9 +40,13 @@ export class IncomingRequests {
   accept(message: unknown, batch?: BatchResponses): void {
     const { dialect, strict } = this.#shared.settings;
     const problem = requestProblem(message, dialect, strict);
-    const request = message as RequestMessage;
-    if (problem !== undefined) this.#answerers.responder.refuseInvalid(problem, message, batch);
-    else if (request.id === undefined) this.#startNotification(request);
+    if (problem !== undefined) {
+      this.#answerers.responder.refuseInvalid(problem, message, batch);
+      return;
+    }
+    let request = message as RequestMessage;
+    if (request.id === null) request = inVersion2(request);
+    if (request.id === undefined) this.#startNotification(request);
     else this.#startCall(request, request.id, batch);
   }
 

@@ -52,6 +52,7 @@ export class Responder {
 
   /** Warns of an invalid request, and refuses it. Without the `request`, the response has no id. */
   refuseInvalid(problem: string, request: unknown, batch: BatchResponses | undefined): void {
+    if (this.#settings.dialect.ignoresEmptyBatch && Array.isArray(request) && request.length === 0) return;
     this.#events.warn({ kind: 'invalid', message: `Refused an invalid request: ${problem}.`, cause: request });
     this.refuse(invalidRequest(request, problem), batch);
   }

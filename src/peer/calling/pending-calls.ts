@@ -110,6 +110,11 @@ export class PendingCalls {
     return this.#calls.get(id) ?? (this.#wasGivenUp(id) ? undefined : this.#calls.get(retyped(id)));
   }
 
+  /** Whether a response with this id may still come. */
+  awaits(id: unknown): boolean {
+    return this.find(id) !== undefined || this.#wasGivenUp(id);
+  }
+
   settle(response: Members): void {
     const call = this.find(response.id);
     if (call === undefined) {

@@ -1,5 +1,6 @@
-import { raiseOption, TimeoutError } from '../../protocol/errors.js';
+import { describeCode, ErrorCode, raiseOption, TimeoutError } from '../../protocol/errors.js';
 import type { RequestMessage } from '../../protocol/messages.js';
+import { remoteError } from '../../protocol/responses.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { abortError, abortReason, type CancelSignal, onAbort } from '../../util/abort.js';
 import { checkAmount, choose } from '../../util/options.js';
@@ -31,7 +32,10 @@ export class Cancellation implements Feature {
     this.#pending = pending;
     this.#calls = calls;
     const { cancel } = settings.dialect;
-    if (cancel) this.notifications = { [cancel.method]: (params: Untyped) => this.#abortCall(params?.[cancel.idKey]) };
+    if (cancel)
+      this.notifications = {
+        [cancel.method]: (params: Untyped) => this.#onCancelled(params?.[cancel.idKey], params?.reason),
+      };
   }
 
   callOptions(_request: RequestMessage, call: PendingCall, options: OutgoingOptions): void {
@@ -68,13 +72,17 @@ export class Cancellation implements Feature {
 
   #tellOtherSide(call: PendingCall): void {
     const { cancel } = this.#settings.dialect;
-    if (cancel && !call.isCancelled) void this.#outgoing.notify(cancel.method, { [cancel.idKey]: call.id });
+    if (!cancel || call.isCancelled || cancel.except?.includes(call.method)) return;
     call.isCancelled = true;
+    void this.#outgoing.notify(cancel.method, { [cancel.idKey]: call.id });
   }
 
-  #abortCall(id: unknown): true {
-    const call = this.#calls.byId.get(id) ?? this.#withRoundedId(id);
-    call?.context.abort(abortError(`The other side cancelled the call of ${excerpt(call.context.method)}.`));
+  #onCancelled(id: unknown, reason: unknown): true {
+    const theirs = this.#calls.byId.get(id) ?? this.#withRoundedId(id);
+    const ours = !theirs && this.#settings.dialect.cancel?.byCallee ? this.#pending.find(id) : undefined;
+    theirs?.context.abort(abortError(`The other side cancelled the call of ${excerpt(theirs.context.method)}.`));
+    const error = { code: ErrorCode.RequestCancelled, message: reason ?? describeCode(ErrorCode.RequestCancelled) };
+    if (ours) this.#pending.giveUp(ours, () => remoteError(error, ours.method));
     return true;
   }
 

@@ -107,7 +107,9 @@ export class Progress implements Feature {
   }
 
   /** Delivers a notification if it reports on one of our calls, and says whether it did. */
-  #deliver({ tokenKey, valueKey }: Shape, params: unknown): boolean {
+  #deliver({ tokenKey, valueKey }: Shape, given: unknown): boolean {
+    // StreamJsonRpc sends `[token, value]`.
+    const params = Array.isArray(given) ? { [tokenKey]: given[0], [valueKey ?? 'progress']: given[1] } : given;
     if (!isMembers(params)) return false;
     const listeners = this.#listeners.get(params[tokenKey]);
     if (listeners === undefined) return false;

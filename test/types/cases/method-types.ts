@@ -1,5 +1,6 @@
 import type { Peer, Router } from 'jsonrpc-duplex';
 import { expectTypeOf } from 'vitest';
+import * as rpc from 'vscode-jsonrpc';
 import { NotificationType, NotificationType0, RequestType, RequestType0, RequestType2 } from 'vscode-jsonrpc';
 import * as lsp from 'vscode-languageserver-protocol';
 
@@ -47,3 +48,20 @@ peer.onNotification(lsp.PublishDiagnosticsNotification.type, ({ diagnostics }) =
 });
 // @ts-expect-error: the position is missing
 peer.call(lsp.HoverRequest.type, { textDocument: at.textDocument });
+
+const Moved = new rpc.NotificationType2<string, number>('moved');
+const Copied = new rpc.NotificationType3<string, number, boolean>('copied');
+const Pad = new rpc.RequestType3<string, number, boolean, string, void>('pad');
+peer.notify(Moved, ['a', 1]);
+peer.notify(Copied, ['a', 1, true]);
+peer.notify(Now);
+peer.notify(Length, 'abc');
+peer.call(Pad, ['a', 1, true]);
+peer.onNotification(Moved, (params) => expectTypeOf(params).toEqualTypeOf<[string, number]>());
+peer.onNotification(Copied, (params) => expectTypeOf(params).toEqualTypeOf<[string, number, boolean]>());
+peer.handle(Pad, (params) => expectTypeOf(params).toEqualTypeOf<[string, number, boolean]>());
+expectTypeOf(peer.waitFor(Moved)).toEqualTypeOf<Promise<[string, number]>>();
+// @ts-expect-error: wrong params
+peer.notify(Moved, [1, 'a']);
+// @ts-expect-error: a param is missing
+peer.call(Pad, ['a', 1]);

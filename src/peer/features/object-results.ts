@@ -1,0 +1,20 @@
+import { asEncoded, shapeOf } from '../../protocol/params.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import { excerpt } from '../../util/text.js';
+import type { Feature } from '../feature.js';
+import type { Shared } from '../shared.js';
+
+/** Holds results to a dialect in which each must be an object, as in MCP. */
+export function objectResults({ settings, events }: Shared): Feature {
+  const { otherResults, resultDefaults } = settings.dialect;
+  const outgoingResult = (given: unknown, { context }: IncomingCall): unknown => {
+    const result = given ?? {};
+    if (result instanceof Error) return result;
+    if (shapeOf(result) === 'object') return resultDefaults ? { ...resultDefaults, ...asEncoded(result) } : result;
+    const message = `The result of ${excerpt(context.method)} is no object, which this dialect demands. Wrap it in one.`;
+    if (otherResults === 'refuse') throw new TypeError(message);
+    events.warn({ kind: 'handler', message: `${message} It was sent, but MCP's SDK discards it.` }, true);
+    return result;
+  };
+  return { outgoingResult };
+}

@@ -1,0 +1,78 @@
+import type { Untyped } from '../util/values.js';
+import { ErrorCode } from './errors.js';
+import { type ErrorObject, errorResponse, type Id, requestMessage, type Translator } from './messages.js';
+
+/** The notification that stands for the Debug Adapter Protocol's `cancel` request. */
+export const DAP_CANCEL = '$/cancelRequest';
+
+/** A failed response's text. Its `format` is meant for people, and has `{name}` where a variable goes. */
+function failureText({ message, command, body }: Untyped): string {
+  const { format, variables } = body?.error ?? {};
+  if (typeof format !== 'string') return message ?? `"${command}" failed.`;
+  return format.replace(/\{(\w+)\}/g, (whole, name) =>
+    typeof variables?.[name] === 'string' ? variables[name] : whole,
+  );
+}
+
+/** Speaks the Debug Adapter Protocol, in which every message has a `seq` of its own, and a response names its command. */
+export class DapTranslator implements Translator {
+  #seq = 0;
+  /** The id of each of our calls by its `seq`. A `cancel` request of ours has none. */
+  readonly #ids = new Map<number, Id | undefined>();
+  /** The command of each of the other side's calls. */
+  readonly #commands = new Map<Id, string>();
+  /** A response that cannot be encoded is followed at once by an error for the same call. */
+  #lastCommand: string | undefined;
+  /** An adapter that has not said that it takes `cancel` may hang on one. */
+  #takesCancel = false;
+
+  toWire({ id, method, params, result, error }: Untyped): unknown {
+    if (method === undefined) return this.#response(id, result, error);
+    if (id !== undefined) return this.#request(id, method, params);
+    if (method !== DAP_CANCEL) return { seq: ++this.#seq, type: 'event', event: method, body: params };
+    const requestId = [...this.#ids].find(([, each]) => each === params.id)?.[0];
+    return this.#takesCancel && requestId ? this.#request(undefined, 'cancel', { requestId }) : undefined;
+  }
+
+  fromWire(value: Untyped): unknown {
+    const { seq, type, command, body } = value ?? {};
+    this.#takesCancel ||= (body?.capabilities ?? body)?.supportsCancelRequest === true;
+    if (type === 'event') return requestMessage(undefined, value.event, body);
+    if (type === 'response') return this.#fromResponse(value);
+    if (type !== 'request') return undefined;
+    this.#commands.set(seq, command);
+    const call = requestMessage(seq, command, value.arguments);
+    return command === 'cancel' ? [requestMessage(undefined, DAP_CANCEL, { id: call.params?.requestId }), call] : call;
+  }
+
+  #request(id: Id | undefined, command: string, params: unknown): unknown {
+    this.#ids.set(++this.#seq, id);
+    return { seq: this.#seq, type: 'request', command, arguments: params };
+  }
+
+  #response(id: Id, result: unknown, error: ErrorObject | undefined): unknown {
+    this.#lastCommand = this.#commands.get(id) ?? this.#lastCommand;
+    this.#commands.delete(id);
+    const response = {
+      seq: ++this.#seq,
+      type: 'response',
+      request_seq: id,
+      command: this.#lastCommand,
+      success: !error,
+    };
+    if (!error) return { ...response, body: result ?? undefined };
+    const message = error.code === ErrorCode.RequestCancelled ? 'cancelled' : error.message;
+    return { ...response, message, body: { error: { id: error.code, format: error.message } } };
+  }
+
+  #fromResponse(response: Untyped): unknown {
+    const { request_seq: seq, success, message, body } = response;
+    const id = this.#ids.has(seq) ? this.#ids.get(seq) : `request_seq ${seq}`;
+    this.#ids.delete(seq);
+    // Nothing waits for the response to our `cancel`. As a cancellation of no call, it is dropped in silence.
+    if (id === undefined) return requestMessage(undefined, DAP_CANCEL, {});
+    if (success) return { jsonrpc: '2.0', id, result: body ?? null };
+    const code = message === 'cancelled' ? ErrorCode.RequestCancelled : (body?.error?.id ?? ErrorCode.InternalError);
+    return errorResponse(id, code, failureText(response), body);
+  }
+}
