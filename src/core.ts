@@ -23,6 +23,7 @@ export * from './peer/calling/outgoing-batch.js';
 export * from './peer/calling/outgoing-calls.js';
 export * from './peer/calling/pending-calls.js';
 export * from './peer/events.js';
+export * from './peer/extension.js';
 export * from './peer/feature.js';
 export * from './peer/features/cancellation.js';
 export * from './peer/features/draining.js';

@@ -58,6 +58,7 @@ export type {
   Channel,
   ChannelEvents,
   CloseOptions,
+  Extension,
   FrameReader,
   FrameSink,
   Framing,

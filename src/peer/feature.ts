@@ -1,8 +1,8 @@
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { RequestMessage } from '../protocol/messages.js';
+import type { RequestMessage, ResponseMessage } from '../protocol/messages.js';
 import type { RequestContext } from '../router/context.js';
-import type { IncomingCall, OutcomeHook } from '../router/incoming-call.js';
-import type { Untyped } from '../util/values.js';
+import type { ErrorHook, IncomingCall, OutcomeHook } from '../router/incoming-call.js';
+import type { Members, Untyped } from '../util/values.js';
 import type { OutgoingOptions, PendingCall } from './pending-call.js';
 
 /** Answers a call of a reserved method, as a handler would. No middleware sees it, and no limit refuses it. */
@@ -10,12 +10,23 @@ export type ReservedHandler = (call: IncomingCall) => unknown;
 
 /** The points at which a feature can see and change what passes. A throw fails that call or notification alone. */
 export interface Hooks {
+  /** A request of ours is about to be sent, and its params may be replaced. Only a call has a `call`. */
+  outgoingParams(request: RequestMessage, call: PendingCall | undefined, options?: OutgoingOptions): void;
   /** A call of ours that has options is about to be sent. A plain call does not come here. */
   callOptions(request: RequestMessage, call: PendingCall, options: OutgoingOptions): void;
   /** A request of the other side is about to go to its handler. Only a call has a `call`. */
   incomingParams(context: RequestContext, call: IncomingCall | undefined): void;
   /** Returns what to send for a handler's result. */
   outgoingResult: OutcomeHook;
+  outgoingError: ErrorHook;
+  /** A response could not be sent, and an error has gone in its place. */
+  unsentResponse(response: ResponseMessage): void;
+  /** Returns what a call of ours resolves with. */
+  incomingResult(result: unknown, call: PendingCall): unknown;
+  /** Returns what a call of ours rejects with, for an error response. */
+  incomingError(error: Error): Error;
+  /** A response has come that no call takes, such as a late one. */
+  droppedResponse(response: Members): void;
 }
 
 /**
@@ -27,6 +38,8 @@ export interface Feature extends Partial<Hooks> {
   readonly notifications?: Readonly<Record<string, (params: unknown) => boolean>>;
   /** The calls that it reserves. Each function returns the handler, or `undefined` to leave this call to the user's. */
   readonly calls?: Readonly<Record<string, (params: unknown) => ReservedHandler | undefined>>;
+  /** Whether it sends instances as what they are, so that `remote` must not take one for named params. */
+  readonly keepsValues?: boolean;
   /** Whether it has work in flight, which a drain waits for. */
   isBusy?(): boolean;
   /** No more input will come. */
@@ -39,9 +52,15 @@ export class Features {
   readonly notifications = new Map<string, (params: unknown) => boolean>();
   readonly calls = new Map<string, (params: unknown) => ReservedHandler | undefined>();
   readonly hooks: { readonly [Name in keyof Hooks]: Hooks[Name][] } = {
+    outgoingParams: [],
     callOptions: [],
     incomingParams: [],
     outgoingResult: [],
+    outgoingError: [],
+    unsentResponse: [],
+    incomingResult: [],
+    incomingError: [],
+    droppedResponse: [],
   };
 
   add(feature: Feature): void {

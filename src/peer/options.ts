@@ -15,6 +15,7 @@ import { checkAmount } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
 import { checkCodec } from '../wire/codec-choice.js';
 import type { WireSettings } from '../wire/wire.js';
+import { checkExtensions, type Extension } from './extension.js';
 
 /** When a silent connection is pinged, and when it is given up. */
 export interface HeartbeatOptions {
@@ -55,6 +56,8 @@ export interface PeerOptions {
   heartbeat?: HeartbeatOptions | undefined;
   /** Wraps each outgoing call and notification. The first is the outermost. */
   intercept?: readonly Interceptor[] | undefined;
+  /** `references()` and `richErrors()`, from `jsonrpc-duplex/objects`. Both ends need the same. */
+  extensions?: readonly Extension[] | undefined;
   /** What handlers get as `context.session`. */
   session?: unknown;
   /** How the ids of calls are made. Default `'decimal'`. */
@@ -79,6 +82,7 @@ export interface Settings extends WireSettings {
   readonly deadline: number;
   readonly heartbeat: HeartbeatSettings | undefined;
   readonly intercept: readonly Interceptor[];
+  readonly extensions: readonly Extension[];
   /** The options of a call that is given none, unless there is nothing to watch. */
   readonly callDefaults: WaitOptions | undefined;
   readonly nextId: () => NonNullable<Id>;
@@ -98,6 +102,7 @@ export const PEER_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
   deadline: 0,
   heartbeat: 0,
   intercept: 0,
+  extensions: 0,
   session: 0,
   ids: 0,
   strict: 0,
@@ -142,6 +147,7 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
     callDefaults: (options.timeout ?? options.deadline) === undefined ? undefined : {},
     heartbeat: resolveHeartbeat(options.heartbeat, dialect),
     intercept: checkInterceptors(options.intercept),
+    extensions: checkExtensions(options.extensions),
     name: options.name,
     maskErrors: options.maskErrors === true || router?.maskErrors === true,
     sharedMethods: router?.table,

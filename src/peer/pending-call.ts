@@ -1,6 +1,9 @@
 import type { CallOptions } from '../protocol/client.js';
 import type { Id } from '../protocol/messages.js';
 
+/** Why a call left the table of pending ones. The response to one that was given up may still come. */
+export type Fate = 'unsent' | 'resolved' | 'rejected' | 'given up';
+
 /** A call of ours that waits for its response. */
 export class PendingCall {
   readonly id: Id;
@@ -8,7 +11,7 @@ export class PendingCall {
   readonly promise: Promise<unknown>;
   resolve!: (result: unknown) => void;
   /** What to run once it has left the table, settled or never sent. */
-  cleanUps: (() => void)[] | undefined;
+  cleanUps: ((fate: Fate) => void)[] | undefined;
   /** Starts its timeout again, if it has one. */
   extendTimeout: (() => void) | undefined;
   /** Whether the other side has been asked to cancel it. */
@@ -26,7 +29,7 @@ export class PendingCall {
     });
   }
 
-  addCleanUp(cleanUp: () => void): void {
+  addCleanUp(cleanUp: (fate: Fate) => void): void {
     this.cleanUps ??= [];
     this.cleanUps.push(cleanUp);
   }
@@ -36,4 +39,6 @@ export class PendingCall {
 export interface OutgoingOptions extends CallOptions {
   /** Gets a result that comes after the call was given up. */
   onLateResult?: (result: unknown) => void;
+  /** The stream that this call opens or pulls. */
+  stream?: { readonly method: string; readonly ended?: Promise<void> };
 }

@@ -25,7 +25,9 @@ export class RawMessages implements RawConnection {
 
   constructor(shared: Shared, responder: Responder) {
     const { settings, wire, events, status } = shared;
-    const option = (settings.heartbeat && 'heartbeat') || (settings.intercept.length > 0 && 'intercept');
+    const option =
+      (settings.heartbeat && 'heartbeat') ||
+      (['intercept', 'extensions'] as const).find((name) => settings[name].length > 0);
     if (option)
       throw new TypeError(`raw() cannot be used with the ${option} option, which needs the peer's own calls.`);
     if (status.isRaw) throw new TypeError('raw() has already been called on this peer.');

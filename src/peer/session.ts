@@ -100,7 +100,11 @@ export class Session implements Connection, RequestSource {
     this.streams = new ReadStreams(shared, outgoing, this.sender);
     shared.features.add(new Progress(shared, outgoing));
     shared.features.add(new Cancellation(shared, outgoing, pending, calls));
-    shared.features.add(new ServedStreams(shared, calls, this.#dispatcher));
+    // Extensions see a result before it is taken for a stream.
+    const served = new ServedStreams(shared, calls, this.#dispatcher);
+    const host = { ...shared, sender: this.sender, direct, dispatcher: this.#dispatcher, calls, served };
+    for (const extension of settings.extensions) shared.features.add(extension.attach(host));
+    shared.features.add(served);
     shared.features.add(this.streams);
     if (settings.dialect.otherResults) shared.features.add(objectResults(shared));
     shared.features.add(hearDrained(pending, (error) => this.end(error)));

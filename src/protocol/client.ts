@@ -19,6 +19,8 @@ export interface NotifyOptions {
   signal?: CancelSignal | undefined;
   /** @internal What interceptors have put into `meta`. */
   meta?: Meta | undefined;
+  /** @internal The params are the one argument that `remote` was given, and are no plain object. */
+  isLoneInstance?: boolean;
 }
 
 /** Options of a batch, and the defaults that `with` sets. */
@@ -43,6 +45,8 @@ export interface CallOptions extends WaitOptions {
   onPartialResult?: ((value: Untyped) => void) | undefined;
   /** @internal What interceptors have put into `meta`. */
   meta?: Meta | undefined;
+  /** @internal The params are the one argument that `remote` was given, and are no plain object. */
+  isLoneInstance?: boolean;
 }
 
 /** The names of a call's options, which a batch and a stream share in part. */

@@ -1,4 +1,4 @@
-import { isMembers, type Untyped } from '../util/values.js';
+import { isMembers, isPlain, type Untyped } from '../util/values.js';
 import type { Dialect } from './dialects.js';
 
 /** vscode-jsonrpc's `RequestType` or `NotificationType`, matched by shape. It works wherever a name goes. */
@@ -33,8 +33,14 @@ export function outgoingParams(method: unknown, params: unknown, dialect: Dialec
 
 type Scalar = string | number | bigint | boolean | null | undefined;
 
-/** The values for which `shapeOf` is not `'object'`. */
-type Unnamed = Scalar | readonly unknown[] | ArrayBufferView | { toJSON(): Scalar | readonly unknown[] };
+/** What only `structured()` or `references()` can carry. There it goes in a list, even if it is the only argument. */
+type Kept =
+  | ((...args: never) => unknown)
+  | { readonly '~byRef': true }
+  | ((ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | AsyncIterable<unknown> | RegExp) & { toJSON?: undefined });
+
+/** The values that have no named members. */
+type Unnamed = Scalar | Kept | readonly unknown[] | ArrayBufferView | { toJSON(): Scalar | readonly unknown[] };
 
 type Named<Arg> = 0 extends 1 & Arg ? Arg : unknown extends Arg ? object : Exclude<Arg, Unnamed>;
 
@@ -50,6 +56,19 @@ export type ParamsFor<Args extends readonly unknown[]> =
   | ([] extends Args ? undefined : never)
   | (Args extends readonly [unknown, unknown, ...unknown[]] ? never : Named<Args[0]>)
   | Listed<Args>;
+
+/** Where the global object keeps what `byRef` has marked, so that every copy of the library knows it. */
+export const BY_REF = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.byRef');
+
+/** Whether a value is a plain object that stands for nothing but its members. */
+export function isPlainData(value: unknown): boolean {
+  return (
+    isMembers(value) &&
+    isPlain(value) &&
+    !(Symbol.asyncIterator in value) &&
+    !(globalThis as Untyped)[BY_REF]?.has(value)
+  );
+}
 
 /** The params that carry a function's arguments. */
 export function argumentsToParams(args: unknown[]): unknown {

@@ -25,6 +25,8 @@ export interface Context<Remote = Untyped> {
   readonly done?: Promise<{ readonly error?: unknown }>;
   /** @internal The limits that the response must keep to. */
   readonly limits?: Limits | undefined;
+  /** For a call on a callback or an object that `references()` has lent: `origin` is the method that handed it out. */
+  readonly reference?: { readonly origin: string } | undefined;
   /** Reports progress, if the caller asked for it. */
   readonly progress: (value: unknown) => void;
   /** Sends a partial result, if the caller asked for them. */
@@ -59,6 +61,7 @@ export class RequestContext implements Context {
   params: Untyped;
   readonly peer: Client;
   readonly session: unknown;
+  declare reference?: Context['reference'];
 
   readonly #source: RequestSource;
   readonly #message: RequestMessage;

@@ -1,6 +1,6 @@
 import type { Dialect } from '../protocol/dialects.js';
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import type { Id, ResponseMessage } from '../protocol/messages.js';
+import type { ErrorObject, Id, ResponseMessage } from '../protocol/messages.js';
 import { isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
 import { isThenable } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
@@ -12,6 +12,9 @@ export const RESPONSE_FOLLOWS = Symbol('a response follows');
 /** Changes the outcome of a handler before it becomes a response. A throw takes the place of the outcome. */
 export type OutcomeHook = (outcome: unknown, call: IncomingCall) => unknown;
 
+/** Changes, in place, the error with which a throw is answered. */
+export type ErrorHook = (error: ErrorObject, thrown: unknown) => void;
+
 /** Takes the response to one call, or `undefined` if it gets none. */
 export type Respond = (response: ResponseMessage | undefined) => void;
 
@@ -20,6 +23,7 @@ export interface CallHost {
   readonly dialect: Dialect;
   readonly maskErrors: boolean;
   readonly resultHooks: readonly OutcomeHook[];
+  readonly errorHooks?: readonly ErrorHook[];
   /** Is told, once, that the call is over, and delivers its response. Returns why that could not be sent, if so. */
   conclude(call: IncomingCall, response: ResponseMessage | undefined): Error | undefined;
   /** Is told of a throw that was not meant as the response. */
@@ -67,7 +71,9 @@ export class IncomingCall {
       isAborted && !this.hasReply
         ? new RpcError(ErrorCode.RequestCancelled, `The call of ${excerpt(method)} was cancelled.`)
         : thrown;
-    this.conclude(thrownResponse(this.id, error, this.#host.maskErrors), { error });
+    const response = thrownResponse(this.id, error, this.#host.maskErrors);
+    for (const hook of this.#host.errorHooks ?? []) hook(response.error as ErrorObject, error);
+    this.conclude(response, { error });
     if (!isDeliberate(error)) this.#host.reportThrow(this, error);
   }
 

@@ -1,4 +1,4 @@
-import type { Members } from '../../base.js';
+import { isPlain, type Members } from '../../base.js';
 import { UNDEFINED_EXTENSION } from '../../codec/msgpack/cursor.js';
 import { FIRST_RECORD, Records } from '../../codec/msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../codec/msgpack/writer.js';
@@ -27,12 +27,6 @@ function isIllFormed(text: string & { isWellFormed?(): boolean }): boolean {
 function tagOf(value: object): string {
   const tag = (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
   return typeof tag === 'string' ? tag : Object.prototype.toString.call(value).slice('[object '.length, -1);
-}
-
-function isPlain(value: object): boolean {
-  const prototype = Object.getPrototypeOf(value);
-  if (prototype === Object.prototype || prototype === null) return true;
-  return Object.getPrototypeOf(prototype) === null && prototype.constructor?.name === 'Object';
 }
 
 /** Writes the values of one message. */

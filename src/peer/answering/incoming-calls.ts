@@ -1,7 +1,7 @@
 import type { Dialect } from '../../protocol/dialects.js';
 import type { ConnectionClosedError } from '../../protocol/errors.js';
 import type { ResponseMessage } from '../../protocol/messages.js';
-import type { CallHost, IncomingCall, OutcomeHook } from '../../router/incoming-call.js';
+import type { CallHost, ErrorHook, IncomingCall, OutcomeHook } from '../../router/incoming-call.js';
 import { excerpt, messageOf } from '../../util/text.js';
 import type { Shared } from '../shared.js';
 import type { Responder } from './responder.js';
@@ -11,6 +11,7 @@ export class IncomingCalls implements CallHost {
   readonly dialect: Dialect;
   readonly maskErrors: boolean;
   readonly resultHooks: readonly OutcomeHook[];
+  readonly errorHooks: readonly ErrorHook[];
   readonly byId = new Map<unknown, IncomingCall>();
   /** What counts toward `concurrentCalls` besides `byId`. An open stream adds one, and a reserved call takes one off. */
   otherLoad = 0;
@@ -21,6 +22,7 @@ export class IncomingCalls implements CallHost {
     this.dialect = shared.settings.dialect;
     this.maskErrors = shared.settings.maskErrors;
     this.resultHooks = shared.features.hooks.outgoingResult;
+    this.errorHooks = shared.features.hooks.outgoingError;
     this.#shared = shared;
     this.#responder = responder;
   }

@@ -5,6 +5,7 @@ import { sendable } from '../../router/sendable.js';
 import { messageOf } from '../../util/text.js';
 import type { Wire } from '../../wire/wire.js';
 import type { Events } from '../events.js';
+import type { Features } from '../feature.js';
 import type { Settings } from '../options.js';
 import type { Shared } from '../shared.js';
 import { BatchResponses } from './batch-responses.js';
@@ -16,12 +17,14 @@ export class Responder {
   readonly #settings: Settings;
   readonly #wire: Wire;
   readonly #events: Events;
+  readonly #hooks: Features['hooks'];
   readonly #end: (error: ConnectionClosedError) => void;
 
-  constructor({ settings, wire, events }: Shared, end: (error: ConnectionClosedError) => void) {
+  constructor({ settings, wire, events, features }: Shared, end: (error: ConnectionClosedError) => void) {
     this.#settings = settings;
     this.#wire = wire;
     this.#events = events;
+    this.#hooks = features.hooks;
     this.#end = end;
   }
 
@@ -61,8 +64,11 @@ export class Responder {
     const measure = (one: ResponseMessage): number => this.#wire.measure(one);
     const onReplaced = (cause: Error): void => this.#events.warn({ kind: 'handler', message: cause.message, cause });
     try {
-      const responses = sendable([response].flat(), { ...this.#settings, measure, onReplaced });
+      const given = [response].flat();
+      const responses = sendable(given, { ...this.#settings, measure, onReplaced });
       this.#wire.send(Array.isArray(response) ? responses : responses[0], true);
+      const unsent = given.filter((one, index) => one !== responses[index]);
+      for (const hook of this.#hooks.unsentResponse) for (const one of unsent) hook(one);
     } catch (cause) {
       // The codec or the framing cannot even send an error, and the caller must not wait for ever.
       this.#end(new ConnectionClosedError('protocol', `No answer can be sent: ${messageOf(cause)}`, { cause }));

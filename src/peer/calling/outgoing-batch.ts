@@ -76,8 +76,9 @@ export class OutgoingBatches {
     const calls: (PendingCall | undefined)[] = [];
     try {
       const requests = entries.map(({ method, params, notification, meta }) => {
-        const id = notification ? undefined : this.#pending.freeId(undefined);
-        const request = buildRequest(id, method, params, settings.dialect, meta);
+        const request = notification
+          ? this.#outgoing.notification(method, params, meta)
+          : buildRequest(this.#pending.freeId(undefined), method, params, settings.dialect, meta);
         calls.push(notification ? undefined : Object.assign(this.#outgoing.register(request, options), { batch }));
         return request;
       });

@@ -1,6 +1,7 @@
 import { CALL_OPTIONS, type NotifyOptions } from '../../protocol/client.js';
 import type { Id, RequestMessage } from '../../protocol/messages.js';
-import { type MethodType, nameOf } from '../../protocol/params.js';
+import type { Meta } from '../../protocol/meta.js';
+import { isPlainData, type MethodType, nameOf } from '../../protocol/params.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
 import { warnOfMisspelt } from '../../util/options.js';
@@ -25,7 +26,7 @@ export class OutgoingCalls {
   readonly #wire: Wire;
   readonly #events: Events;
   readonly #status: Status;
-  readonly #hooks: Features['hooks'];
+  readonly #features: Features;
   readonly #pending: PendingCalls;
 
   constructor({ settings, wire, events, status, features }: Shared, pending: PendingCalls) {
@@ -33,7 +34,7 @@ export class OutgoingCalls {
     this.#wire = wire;
     this.#events = events;
     this.#status = status;
-    this.#hooks = features.hooks;
+    this.#features = features;
     this.#pending = pending;
   }
 
@@ -42,7 +43,13 @@ export class OutgoingCalls {
     try {
       this.checkOpen(options?.signal);
       const id = this.#pending.freeId(options?.id);
-      const request = buildRequest(id, method, params, this.#settings.dialect, options?.meta);
+      const request = buildRequest(
+        id,
+        method,
+        options?.isLoneInstance ? this.#alone(params) : params,
+        this.#settings.dialect,
+        options?.meta,
+      );
       call = this.register(request, options);
       this.#wire.send(request);
       return call.promise;
@@ -62,7 +69,7 @@ export class OutgoingCalls {
       return rejected(error);
     }
     try {
-      this.#wire.send(buildRequest(undefined, method, params, this.#settings.dialect, options?.meta));
+      this.#wire.send(this.notification(method, options?.isLoneInstance ? this.#alone(params) : params, options?.meta));
       return signal === undefined ? this.#wire.taken() : ignorable(untilAborted(this.#wire.taken(), signal));
     } catch (cause) {
       // Most callers ignore this promise, and would never learn that nothing was sent.
@@ -80,6 +87,13 @@ export class OutgoingCalls {
     this.#wire.listen();
   }
 
+  /** Builds a notification, and lets the features see it. */
+  notification(method: string | MethodType, params: unknown, meta: Meta | undefined): RequestMessage {
+    const request = buildRequest(undefined, method, params, this.#settings.dialect, meta);
+    for (const hook of this.#features.hooks.outgoingParams) hook(request, undefined);
+    return request;
+  }
+
   /** Adds a call to the pending ones, once the features have seen it. They may change its params. */
   register(request: RequestMessage, given: OutgoingOptions | undefined): PendingCall {
     const call = new PendingCall(request.id as Id, request.method);
@@ -87,11 +101,18 @@ export class OutgoingCalls {
     if (given) warnOfMisspelt('A call', given, CALL_OPTIONS);
     this.#pending.add(call);
     try {
-      if (options) for (const hook of this.#hooks.callOptions) hook(request, call, options);
+      for (const hook of this.#features.hooks.outgoingParams) hook(request, call, options);
+      if (options) for (const hook of this.#features.hooks.callOptions) hook(request, call, options);
       return call;
     } catch (error) {
       this.#pending.remove(call);
       throw error;
     }
+  }
+
+  /** The params for an instance that is the one argument. Where it arrives as what it is, it has no named members. */
+  #alone(instance: unknown): unknown {
+    const isKept = this.#wire.codec.keepsValues || this.#features.all.some((feature) => feature.keepsValues);
+    return isKept && !isPlainData(instance) ? [instance] : instance;
   }
 }

@@ -7,8 +7,9 @@ import { ignorable, ignore } from '../../util/promises.js';
 import { excerpt } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
 import type { Events } from '../events.js';
+import type { Features } from '../feature.js';
 import type { Settings } from '../options.js';
-import type { PendingCall } from '../pending-call.js';
+import type { Fate, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 import type { Status } from '../status.js';
 
@@ -36,12 +37,14 @@ export class PendingCalls {
   readonly #settings: Settings;
   readonly #events: Events;
   readonly #status: Status;
+  readonly #hooks: Features['hooks'];
   readonly #calls = new Map<unknown, PendingCall>();
   // Two generations bound the memory, for peers that never answer a cancelled call.
   #givenUp = new Map<unknown, (result: unknown) => void>();
   #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
 
-  constructor({ settings, events, status }: Shared) {
+  constructor({ settings, events, status, features }: Shared) {
+    this.#hooks = features.hooks;
     this.#settings = settings;
     this.#events = events;
     this.#status = status;
@@ -66,20 +69,20 @@ export class PendingCalls {
   }
 
   /** Takes a call out of the table, without settling it. */
-  remove(call: PendingCall): void {
+  remove(call: PendingCall, fate: Fate = 'unsent'): void {
     this.#calls.delete(call.id);
-    if (call.cleanUps) for (const cleanUp of call.cleanUps.splice(0)) cleanUp();
+    if (call.cleanUps) for (const cleanUp of call.cleanUps.splice(0)) cleanUp(fate);
     this.#status.wake();
   }
 
-  reject(call: PendingCall, makeError: () => unknown): void {
-    this.remove(call);
+  reject(call: PendingCall, makeError: () => unknown, fate: Fate = 'rejected'): void {
+    this.remove(call, fate);
     call.resolve(rejection(makeError));
   }
 
   /** Rejects a call whose response may still come. */
   giveUp(call: PendingCall, makeError: () => unknown): void {
-    this.reject(call, makeError);
+    this.reject(call, makeError, 'given up');
     this.dropResponse(call.id, call.onLateResult);
   }
 
@@ -97,7 +100,7 @@ export class PendingCalls {
   /** `failed` reports the end, so these rejections never crash a program that has not awaited them yet. */
   rejectAll(error: ConnectionClosedError): void {
     for (const call of this.#calls.values()) {
-      this.remove(call);
+      this.remove(call, 'rejected');
       ignorable(call.promise);
       call.resolve(Promise.reject(error));
     }
@@ -119,16 +122,27 @@ export class PendingCalls {
     const call = this.find(response.id);
     if (call === undefined) {
       this.#dropStray(response);
+      for (const hook of this.#hooks.droppedResponse) hook(response);
       return;
     }
     const quirk = this.#settings.strict ? (idQuirk(response, call.id) ?? responseQuirk(response)) : undefined;
     if (quirk !== undefined) {
       this.reject(call, () => new ProtocolError(this.#events.named(refusedResponse(call.method, quirk).message)));
+      for (const hook of this.#hooks.droppedResponse) hook(response);
     } else if (isFailure(response)) {
-      this.reject(call, () => remoteError(response.error, call.method));
+      const hooks = this.#hooks.incomingError;
+      this.reject(call, () =>
+        hooks.reduce<Error>((error, hook) => hook(error), remoteError(response.error, call.method)),
+      );
     } else {
-      this.remove(call);
-      call.resolve(response.result ?? null);
+      let result: unknown = response.result ?? null;
+      try {
+        for (const hook of this.#hooks.incomingResult) result = hook(result, call);
+      } catch (error) {
+        result = Promise.reject(error);
+      }
+      this.remove(call, 'resolved');
+      call.resolve(result);
     }
   }
 

@@ -6,6 +6,7 @@ import type { Sender } from '../../protocol/remote.js';
 import { disposable } from '../../util/disposable.js';
 import { leavable } from '../../util/iterables.js';
 import { checkAmount } from '../../util/options.js';
+import { deferred } from '../../util/promises.js';
 import { startPatientTimer } from '../../util/timers.js';
 import { isMembers, type Members } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
@@ -32,7 +33,7 @@ function readOpening(method: string, result: unknown): Pulled {
 }
 
 /** A later result. StreamJsonRpc's older MessagePack formatter sends it as `[values, finished]`. */
-function readPulled(method: string, result: unknown): Pulled {
+export function readPulled(method: string, result: unknown): Pulled {
   const [values = [], finished] = isMembers(result) ? [result.values ?? [], result.finished] : [result].flat();
   if (Array.isArray(values) && (values.length > 0 || finished === true)) return { values, finished: finished === true };
   throw new ProtocolError(`The stream of "${method}" sent neither values nor "finished": true.`);
@@ -78,14 +79,17 @@ export class ReadStreams implements Feature {
     controller: AbortController,
   ): AsyncGenerator<readonly unknown[]> {
     const name = nameOf(method);
+    const ended = deferred();
+    const stream = { method: name, ended: ended.promise };
     // The deadline is for the whole stream, so no single call of it has one.
-    const each = { signal: controller.signal, timeout: options.timeout, deadline: Infinity };
+    const each = { signal: controller.signal, timeout: options.timeout, deadline: Infinity, stream };
     const stopTimer = this.#startDeadline(name, options.deadline, controller);
     let openToken: unknown;
     this.#openCount++;
     const { dispose: close } = disposable(() => {
       stopTimer();
       this.#abort(openToken);
+      ended.resolve();
       this.#openCount--;
       this.#shared.status.wake();
     });

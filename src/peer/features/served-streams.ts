@@ -45,6 +45,16 @@ export class ServedStreams implements Feature {
     return isAsyncIterable(result) ? this.#open(result, call) : result;
   }
 
+  /** A producer for a stream of this connection, or for an upload. */
+  produce(iterable: AsyncIterable<unknown>): Producer {
+    return new Producer(iterable);
+  }
+
+  /** The context of the call that opened a stream. */
+  openerOf(token: unknown): RequestContext | undefined {
+    return this.#streams.get(token)?.context;
+  }
+
   isBusy(): boolean {
     return this.#streams.size > 0;
   }
@@ -56,7 +66,7 @@ export class ServedStreams implements Feature {
   /** Starts a stream, and returns the result that announces it. Throws if nobody is left to pull it. */
   #open(iterable: AsyncIterable<unknown>, call: IncomingCall): { token: number } {
     const { context, isWaiting } = call;
-    const stream = { token: ++this.#lastToken, producer: new Producer(iterable), context, isPulled: false };
+    const stream = { token: ++this.#lastToken, producer: this.produce(iterable), context, isPulled: false };
     const { error } = this.#shared.status;
     if (error || context.isAborted || !isWaiting) {
       const reason = error ?? abortError('The call was over before its stream began.');
