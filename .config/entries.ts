@@ -4,6 +4,7 @@ export const entries = {
   node: 'src/node/index.ts',
   msgpack: 'src/codec/msgpack/index.ts',
   xmlrpc: 'src/codec/xmlrpc/index.ts',
+  adapters: 'src/adapters/index.ts',
   objects: 'src/objects/index.ts',
   rx: 'src/rx/index.ts',
   http: 'src/http/index.ts',

@@ -42,6 +42,8 @@ export interface Feature extends Partial<Hooks> {
   readonly keepsValues?: boolean;
   /** Whether it has work in flight, which a drain waits for. */
   isBusy?(): boolean;
+  /** Whether it still owes the other side a response, for which it gets `grace` when only the input has ended. */
+  isAnswering?(): boolean;
   /** No more input will come. */
   stop?(error: ConnectionClosedError): void;
 }

@@ -85,7 +85,9 @@ export class Lifecycle {
     // What waits for input can end now. Handlers that are still running get `grace` to respond.
     pending.rejectAll(error);
     for (const feature of features.all) feature.stop?.(error);
-    const isDone = (): boolean => !status.canSend || calls.byId.size + requests.runningNotifications === 0;
+    const isAnswering = (): boolean =>
+      calls.byId.size + requests.runningNotifications > 0 || features.all.some((feature) => feature.isAnswering?.());
+    const isDone = (): boolean => !status.canSend || !isAnswering();
     if (!isDone()) await within(settings.grace, status.until(isDone));
 
     status.stopSending();

@@ -1,12 +1,15 @@
 import type { Unreadable } from '../codec/unreadable.js';
 import { isPlainlyResponse } from '../protocol/envelope.js';
-import { errorResponse } from '../protocol/messages.js';
+import { errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
 import type { Disposable } from '../util/disposable.js';
 import { Emitter } from '../util/emitter.js';
 import { rejected } from '../util/promises.js';
 import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
+import type { IncomingRequests } from './answering/incoming-requests.js';
 import type { Responder } from './answering/responder.js';
+import type { Feature } from './feature.js';
+import type { Settings } from './options.js';
 import type { Shared } from './shared.js';
 
 /** A connection's messages, with no calls on top. */
@@ -17,13 +20,14 @@ export interface RawConnection {
   send(message: object): Promise<void>;
 }
 
-/** Takes a wire's messages away from a peer's inbox, and hands them to listeners. */
+/** Takes a wire's messages away from a peer's inbox, and hands them to listeners. The adapters use all of it. */
 export class RawMessages implements RawConnection {
   readonly #shared: Shared;
   readonly #responder: Responder;
+  readonly #requests: IncomingRequests;
   readonly #listeners: Emitter;
 
-  constructor(shared: Shared, responder: Responder) {
+  constructor(shared: Shared, responder: Responder, requests: IncomingRequests, work: Feature | undefined) {
     const { settings, wire, events, status } = shared;
     const option =
       (settings.heartbeat && 'heartbeat') ||
@@ -37,6 +41,8 @@ export class RawMessages implements RawConnection {
     }
     this.#shared = shared;
     this.#responder = responder;
+    this.#requests = requests;
+    if (work) shared.features.add(work);
     this.#listeners = new Emitter((error) => events.threw('A listener of raw messages', error));
     status.isRaw = true;
     wire.redirect({
@@ -53,16 +59,47 @@ export class RawMessages implements RawConnection {
   }
 
   send(message: object): Promise<void> {
-    const { wire, events, status } = this.#shared;
+    const { wire, status } = this.#shared;
     if (!status.canSend) return rejected(status.error);
     try {
-      if (typeof message !== 'object' || message === null) throw new TypeError('A message is an object or a list.');
-      wire.send(message);
+      this.write(message);
       return wire.taken();
     } catch (cause) {
-      events.warn({ kind: 'invalid', message: `A message was not sent: ${messageOf(cause)}`, cause });
       return rejected(cause);
     }
+  }
+
+  /** Like `send`, with no promise. It throws if the message cannot be sent, and does nothing after the end. */
+  write(message: unknown): void {
+    const { wire, events, status } = this.#shared;
+    try {
+      if (typeof message !== 'object' || message === null) throw new TypeError('A message is an object or a list.');
+      if (status.canSend) wire.send(message);
+    } catch (cause) {
+      events.warn({ kind: 'invalid', message: `A message was not sent: ${messageOf(cause)}`, cause });
+      throw cause;
+    }
+  }
+
+  /** Writes a response, or an error in its place if it cannot be sent. */
+  respond(response: ResponseMessage): void {
+    if (this.#shared.status.canSend) this.#responder.send(response);
+    this.wake();
+  }
+
+  /** The response for a call that may not start while `load` others are in flight. */
+  refusalOf(id: Id, load: number): ResponseMessage | undefined {
+    const isRefused = this.#requests.refusesNew || load >= this.settings.limits.concurrentCalls;
+    return isRefused ? this.#requests.refusalOf(id) : undefined;
+  }
+
+  /** Has a peer that is ending look again at the work in flight. */
+  wake(): void {
+    this.#shared.status.wake();
+  }
+
+  get settings(): Settings {
+    return this.#shared.settings;
   }
 
   /** The listeners never see a request that is past a limit, so it is refused here, or its sender would wait for ever. */

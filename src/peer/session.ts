@@ -19,7 +19,7 @@ import { OutgoingBatches } from './calling/outgoing-batch.js';
 import { OutgoingCalls } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
-import { Features } from './feature.js';
+import { type Feature, Features } from './feature.js';
 import { Cancellation } from './features/cancellation.js';
 import { hearDrained } from './features/draining.js';
 import { Heartbeat } from './features/heartbeat.js';
@@ -30,7 +30,7 @@ import { ServedStreams } from './features/served-streams.js';
 import { Inbox } from './inbox.js';
 import { Lifecycle } from './lifecycle.js';
 import type { Settings } from './options.js';
-import { type RawConnection, RawMessages } from './raw.js';
+import { RawMessages } from './raw.js';
 import type { Shared } from './shared.js';
 import { Status } from './status.js';
 
@@ -45,6 +45,8 @@ export interface Connection {
   end(error: ConnectionClosedError): void;
   /** Serves these methods too: after the peer's own, and before those of its router. */
   addMethods(methods: Methods): void;
+  /** Starts raw mode. Since the peer then knows of no calls, `work` tells it what to wait for. */
+  raw(work?: Feature): RawMessages;
   /** Reports the throw of a user's function as a warning. */
   reportThrow(who: string, error: unknown): void;
 }
@@ -62,8 +64,7 @@ export class Session implements Connection, RequestSource {
   readonly listeners: CallListeners;
   readonly lifecycle: Lifecycle;
   readonly #status = new Status();
-  /** Starts raw mode. */
-  readonly raw: () => RawConnection;
+  readonly raw: Connection['raw'];
   readonly #dispatcher: Dispatcher;
 
   constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
@@ -109,7 +110,7 @@ export class Session implements Connection, RequestSource {
     if (settings.dialect.otherResults) shared.features.add(objectResults(shared));
     shared.features.add(hearDrained(pending, (error) => this.end(error)));
 
-    this.raw = () => new RawMessages(shared, responder);
+    this.raw = (work) => new RawMessages(shared, responder, requests, work);
     const inbox = new Inbox(shared, { pending, requests, responder });
     this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, calls, requests });
     wire.open({

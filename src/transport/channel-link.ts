@@ -105,7 +105,7 @@ export class ChannelLink extends Link {
   async close(error: ConnectionClosedError): Promise<void> {
     let isClosed = false;
     const closing = async (): Promise<void> => {
-      await this.#channel.close();
+      await (error.reason === 'closed' && error.cause ? this.#channel.close(error.message) : this.#channel.close());
       isClosed = true;
     };
     const closed = ignorable(closing());

@@ -13,7 +13,7 @@ export interface WebSocketLike {
   readonly bufferedAmount: number;
   binaryType: string;
   send(data: Untyped, onWritten?: Untyped): void;
-  close(code?: number): void;
+  close(code?: number, reason?: string): void;
   terminate?(): void;
   addEventListener(type: Untyped, listener: (event: Untyped) => void): void;
   removeEventListener(type: Untyped, listener: (event: Untyped) => void): void;
@@ -39,7 +39,7 @@ const PAST_LIMIT: Record<string, string> = {
 interface Writer {
   write(data: Data): Promise<void> | undefined;
   /** Closes the socket, after what was written. */
-  close(): void;
+  close(failure: string | undefined): void;
   stop(): void;
 }
 
@@ -54,6 +54,17 @@ function closure({ code, reason }: Untyped): ConnectionClosedError {
   const why = code === 1009 ? ': a message was too big for it' : reason ? `: ${excerpt(reason)}` : '';
   const what = code === BROKE_OFF ? 'The connection broke off' : 'The other side ended the connection';
   return new ConnectionClosedError('ended', `${what} (WebSocket code ${code}${why}).`);
+}
+
+function closeSocket(socket: WebSocketLike, failure: string | undefined): void {
+  // A reason may take 123 bytes, and a page may not send the code for a failure.
+  const reason = failure?.replace(/[^ -~]/g, '?').slice(0, 123);
+  try {
+    if (reason === undefined) socket.close(1000);
+    else socket.close(1011, reason);
+  } catch {
+    socket.close(1000, reason);
+  }
 }
 
 /** A standard WebSocket does not say when it has written, so its buffer is watched. */
@@ -78,7 +89,7 @@ function standardWriter(socket: WebSocketLike): Writer {
       timer ??= setTimeout(poll, POLL_MS);
       return new Promise((resolve) => untaken.push([sentBytes, resolve]));
     },
-    close: () => socket.close(1000),
+    close: (failure) => closeSocket(socket, failure),
     stop: () => clearTimeout(timer),
   };
 }
@@ -120,9 +131,9 @@ function wsWriter(socket: WebSocketLike): Writer {
       }
       return lastTaken;
     },
-    close(): void {
-      if (waitingGroups === 0) socket.close(1000);
-      else void lastTaken?.then(() => socket.close(1000));
+    close(failure): void {
+      if (waitingGroups === 0) closeSocket(socket, failure);
+      else void lastTaken?.then(() => closeSocket(socket, failure));
     },
     stop: ignore,
   };
@@ -179,9 +190,9 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
       });
       if (socket.readyState === CLOSED) events.end();
     },
-    close(): Promise<void> {
-      if (socket.readyState === CONNECTING && early.length > 0) early.push(writer.close);
-      else writer.close();
+    close(failure): Promise<void> {
+      if (socket.readyState === CONNECTING && early.length > 0) early.push(() => writer.close(failure));
+      else writer.close(failure);
       return closed.promise;
     },
     destroy(): void {

@@ -102,6 +102,13 @@ export class Wire {
     this.#link.startReading(this.#link.isFramed ? this.#decoder.load() : undefined);
   }
 
+  /** Reads nothing from a stream until a promise resolves, which slows its writer. A channel cannot be slowed. */
+  async pauseDuring(promise: Promise<unknown>): Promise<void> {
+    if (this.#link.isFramed) this.#link.pauseReading();
+    await promise;
+    if (this.#link.isFramed) this.#link.startReading();
+  }
+
   /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
   send(message: unknown, exempt = false): void {
     const codec = this.#codecs.current;

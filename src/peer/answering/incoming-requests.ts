@@ -1,7 +1,7 @@
 import { inVersion2, requestProblem } from '../../protocol/envelope.js';
 import { describeCode, ErrorCode } from '../../protocol/errors.js';
 import { pastLimit } from '../../protocol/limits.js';
-import { errorResponse, type Id, type RequestMessage, showId } from '../../protocol/messages.js';
+import { errorResponse, type Id, type RequestMessage, type ResponseMessage, showId } from '../../protocol/messages.js';
 import { RequestContext, type RequestSource } from '../../router/context.js';
 import type { Dispatcher } from '../../router/dispatcher.js';
 import { IncomingCall } from '../../router/incoming-call.js';
@@ -56,6 +56,13 @@ export class IncomingRequests {
     batch?.seal();
   }
 
+  /** The response for a call that may not start, because of a drain or of `concurrentCalls`. */
+  refusalOf(id: Id): ResponseMessage {
+    const { limits } = this.#shared.settings;
+    if (this.refusesNew) return errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing));
+    return errorResponse(id, TOO_MANY_CALLS, pastLimit('This call is one too many', 'concurrentCalls', limits));
+  }
+
   #startCall(request: RequestMessage, id: Id, batch: BatchResponses | undefined): void {
     const { features, settings } = this.#shared;
     const { source, calls, dispatcher, responder } = this.#answerers;
@@ -64,13 +71,8 @@ export class IncomingRequests {
       responder.refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
       return;
     }
-    if (!reserved && this.refusesNew) {
-      responder.refuse(errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing)), batch);
-      return;
-    }
-    if (!reserved && calls.byId.size + calls.otherLoad >= settings.limits.concurrentCalls) {
-      const message = pastLimit('This call is one too many', 'concurrentCalls', settings.limits);
-      responder.refuse(errorResponse(id, TOO_MANY_CALLS, message), batch);
+    if (!reserved && (this.refusesNew || calls.byId.size + calls.otherLoad >= settings.limits.concurrentCalls)) {
+      responder.refuse(this.refusalOf(id), batch);
       return;
     }
     const call = new IncomingCall(calls, new RequestContext(source, request, true), batch?.reserve());

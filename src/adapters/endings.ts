@@ -1,0 +1,12 @@
+import type { ConnectionClosedError } from '../base.js';
+
+/** Whether a connection ended as it should: one side closed it, or a child exited with code 0. */
+export function isCalm({ reason, exitCode }: ConnectionClosedError): boolean {
+  return reason === 'closed' || reason === 'ended' || (reason === 'exited' && exitCode === 0);
+}
+
+/** The cause of an end, without anything that a child has printed. */
+export function withoutOutput({ reason, message, exitCode, signal }: ConnectionClosedError): string {
+  if (reason !== 'exited') return message;
+  return `The process ${signal ? `was killed by ${signal}` : `exited with code ${exitCode}`}.`;
+}

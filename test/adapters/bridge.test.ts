@@ -1,0 +1,255 @@
+import { once } from 'node:events';
+import { PassThrough } from 'node:stream';
+import { setImmediate as turn } from 'node:timers/promises';
+import { Peer, type PeerOptions, RpcError } from 'jsonrpc-duplex';
+import { type BridgeOptions, bridge } from 'jsonrpc-duplex/adapters';
+import { msgpack } from 'jsonrpc-duplex/msgpack';
+import { spawnPeer } from 'jsonrpc-duplex/node';
+import { describe, expect, test } from 'vitest';
+import { WebSocket } from 'ws';
+import { aborted, answer, call, closing, failureOf, joined, latch, never, note, rawPeer } from '../support/peers.js';
+import { serve } from '../support/servers.js';
+
+/** A client and a server, each a real peer, with a bridge between them. */
+function bridged(options?: BridgeOptions, clientSide?: PeerOptions, serverSide?: PeerOptions) {
+  const [client, front] = joined(clientSide);
+  const [back, server] = joined(serverSide);
+  return { client, front, back, server, ended: bridge(front, back, options) };
+}
+
+/** The same, where the test writes and reads both ends' messages. */
+function bridgedWires(options?: BridgeOptions, clientSide?: PeerOptions, serverSide?: PeerOptions) {
+  const [client, server] = [rawPeer(clientSide), rawPeer(serverSide)];
+  return { client, server, ended: bridge(client.peer, server.peer, options) };
+}
+
+const failure = (id: unknown, code: number, text = '') => ({
+  id,
+  error: { code, message: expect.stringContaining(text) },
+});
+
+/** A child that exits as soon as it is sent anything. */
+const exiting = (code: number) =>
+  spawnPeer(process.execPath, [
+    '-e',
+    `process.stdin.on('data', () => { console.error('secret'); process.exit(${code}) })`,
+  ]);
+
+test('calls in both directions, errors, progress, streams and cancellation cross two framings and codecs', async () => {
+  const { client, server } = bridged({}, { framing: 'newline' }, { framing: 'length-prefix', codec: msgpack() });
+  const cancelled = latch();
+  client.handle('name', () => 'Zürich');
+  server.handle('greet', async (_, { peer }) => `Hello, ${await peer.call('name')}`);
+  server.handle('refuse', () => Promise.reject(new RpcError(-32602, 'No.', { why: [1] })));
+  server.handle('count', async function* () {
+    yield* [1, 2, 3];
+  });
+  server.handle('wait', (_, { signal, progress }) => {
+    progress('started');
+    return aborted(signal).then(cancelled.open);
+  });
+
+  expect(await client.call('greet')).toBe('Hello, Zürich');
+  expect(await failureOf(client.call('refuse'))).toMatchObject({ code: -32602, message: 'No.', data: { why: [1] } });
+  const values = [];
+  for await (const value of client.stream('count')) values.push(value);
+  expect(values).toEqual([1, 2, 3]);
+  const controller = new AbortController();
+  await failureOf(client.call('wait', {}, { signal: controller.signal, onProgress: () => controller.abort() }));
+  await cancelled.opened;
+});
+
+test('ids, unknown members, batches and invalid messages pass untouched', async () => {
+  const { client, server } = bridgedWires();
+  const texts = [
+    '{"jsonrpc":"2.0","id":9007199254740993,"method":"m","traceparent":"00-1"}',
+    '[{"jsonrpc":"2.0","id":"a","method":"m"},{"method":"n"},5]',
+    '{"id":7,"result":1,"extra":{}}',
+    '{"neither":true}',
+    '[]',
+  ];
+  client.send(...texts);
+  for (const text of texts) expect(await server.readText()).toBe(text);
+  server.send(answer('a', 1), '{"jsonrpc":"2.0","id":9007199254740993,"result":2}');
+  expect(await client.read()).toEqual(answer('a', 1));
+  expect(await client.readText()).toContain('9007199254740993');
+});
+
+test('a batch goes entry by entry to a dialect that has none', async () => {
+  const { client, server } = bridgedWires({}, {}, { dialect: 'lsp' });
+  client.send([call(1, 'm'), note('n')]);
+  expect([await server.read(), await server.read()]).toEqual([call(1, 'm'), note('n')]);
+});
+
+test('a call or a response that is too big for the other side fails alone', async () => {
+  const small = { limits: { messageBytes: 500 } };
+  const toServer = bridgedWires({}, {}, small);
+  toServer.client.send([call(1, 'm', ['x'.repeat(600)]), call(2, 'm')]);
+  expect(await toServer.client.read()).toMatchObject(failure(1, -32603, 'messageBytes'));
+  expect(await toServer.server.read()).toEqual(call(2, 'm'));
+
+  const toClient = bridgedWires({}, small);
+  toClient.server.send(answer(1, 'x'.repeat(600)));
+  expect(await toClient.client.read()).toMatchObject(failure(1, -32603, 'messageBytes'));
+});
+
+describe('intercept', () => {
+  test('sees each entry with its sender, and changes, drops or fails it', async () => {
+    const senders: unknown[] = [];
+    const { client, server } = bridgedWires({
+      intercept(message, from) {
+        senders.push(from);
+        if (message.method === 'throw') throw new Error('secret');
+        return message.method === 'drop' ? undefined : { ...message, seen: true };
+      },
+    });
+    client.send([call(1, 'drop'), note('drop'), call(2, 'throw'), note('throw'), call(3, 'pass')]);
+    expect(await server.read()).toEqual([{ ...call(3, 'pass'), seen: true }]);
+    expect(await client.read()).toMatchObject(failure(1, -32601, 'drop'));
+    expect((await client.read()).error).toEqual({ code: -32603, message: 'Internal error' });
+    expect(client.warnings.map(({ message }) => message)).toEqual(Array(2).fill(expect.stringContaining('secret')));
+    server.send(answer(3, 0));
+    expect(await client.read()).toEqual({ ...answer(3, 0), seen: true });
+    expect(senders.map((peer) => peer === client.peer)).toEqual([true, true, true, true, true, false]);
+  });
+
+  test.each([
+    ['drops', () => undefined],
+    ['throws on', () => JSON.parse('')],
+    ['returns a promise for', async (message) => message],
+    ['returns no message for', () => null],
+  ])('a call still settles when it %s the response', async (_, onResponse) => {
+    const { client, server } = bridgedWires({
+      intercept: (message) => (message.method ? message : onResponse(message)),
+    });
+    client.send(call(1, 'm'));
+    server.send(answer((await server.read()).id, 0));
+    expect(await client.read()).toMatchObject(failure(1, -32603));
+  });
+});
+
+describe('concurrentCalls', () => {
+  const one = { limits: { concurrentCalls: 1 } };
+
+  test('counts the calls that wait', async () => {
+    const { client, server } = bridgedWires({}, one);
+    client.send(call(1, 'm'), call(2, 'm'));
+    expect(await client.read()).toMatchObject(failure(2, -32000, 'concurrentCalls'));
+    server.send(answer((await server.read()).id, 0));
+    await client.read();
+    client.send(call(3, 'm'));
+    expect(await server.read()).toEqual(call(3, 'm'));
+  });
+
+  test.each([
+    ['lsp', (id: number) => note('$/cancelRequest', { id }), [failure(99, -32603)]],
+    ['mcp', (requestId: number) => note('notifications/cancelled', { requestId }), []],
+  ] as const)("a cancellation in the server's dialect %s frees a call", async (dialect, cancel, stillAnswered) => {
+    const { client, server } = bridgedWires({}, one, { dialect });
+    for (let id = 0; id < 100; id++) client.send(call(id, 'm'), cancel(id));
+    client.send(call('last', 'm'));
+    while ((await server.read()).id !== 'last');
+    server.input.end();
+    for (const response of [failure('last', -32603), ...stillAnswered])
+      expect(await client.read()).toMatchObject(response);
+  });
+});
+
+describe('when one side ends', () => {
+  test.each([false, true])('waiting calls get the cause, with stderr: %s', async (stderr) => {
+    const [client, front] = joined();
+    const ended = bridge(front, exiting(3), { stderr });
+    const { message } = await failureOf(client.call('m'));
+    expect(message).toContain('exited with code 3');
+    expect(message.includes('secret')).toBe(stderr);
+    expect(await ended).toMatchObject({ reason: 'exited', exitCode: 3, stderr: 'secret\n' });
+    expect(await client.closed).toMatchObject({ reason: 'ended' });
+  });
+
+  test.each([
+    [3, 1011, 'The process exited with code 3.'],
+    [0, 1000, ''],
+  ])('after exit code %i a WebSocket is closed with %i', async (exitCode, code, reason) => {
+    const { server } = await serve('ws');
+    server.on('peer-accepted', (peer) => bridge(peer, exiting(exitCode), { stderr: true }));
+    const socket = new WebSocket(server.address);
+    socket.on('open', () => socket.send(JSON.stringify(note('m'))));
+    expect((await once(socket, 'close')).map(String)).toEqual([String(code), reason]);
+  });
+
+  test('a child is ended with its client', async () => {
+    const [client, front] = joined();
+    const child = spawnPeer(process.execPath, ['-e', 'setInterval(() => {}, 1000)'], { grace: 50 });
+    const ended = bridge(front, child);
+    await client.close();
+    expect(await ended).toMatchObject({ reason: 'ended' });
+    expect(child.process.signalCode).toBe('SIGTERM');
+  });
+
+  test('a command that cannot start is the cause', async () => {
+    const [, front] = joined();
+    expect(await bridge(front, spawnPeer('no-such-program'))).toMatchObject({ reason: 'spawn' });
+  });
+
+  test('a client that has only finished writing still gets its responses', async () => {
+    const { client, server, ended } = bridgedWires({}, { grace: 60_000 });
+    client.send(call(1, 'm'));
+    client.input.end();
+    await server.read();
+    server.send(call(1, 'back'));
+    expect(await server.read()).toMatchObject(failure(1, -32603, 'ended'));
+    server.send(answer(1, 'late'));
+    const last = await client.read();
+    expect(last.method ? await client.read() : last).toEqual(answer(1, 'late'));
+    expect(await ended).toMatchObject({ reason: 'ended' });
+  });
+
+  test('a drain waits for the calls that cross, and can refuse new ones', async () => {
+    const { client, front, server } = bridged();
+    const [started, release] = [latch(), latch<string>()];
+    server.handle('slow', () => {
+      started.open();
+      return release.opened;
+    });
+    const slow = client.call('slow');
+    await started.opened;
+    const closed = front.close({ drain: 60_000, refuseNew: true });
+    expect(await failureOf(client.call('slow'))).toMatchObject({ code: -32010 });
+    release.open('done');
+    expect(await slow).toBe('done');
+    await closed;
+  });
+});
+
+describe('a side that reads slowly', () => {
+  /** A server that sends 20 MB as fast as it is taken, to a client that the test reads by hand. */
+  function flooded(grace: number) {
+    const output = new PassThrough();
+    const options = { grace, limits: { bufferedBytes: 2 ** 22 } };
+    const front = closing(new Peer({ readable: new PassThrough(), writable: output }, options));
+    const program = `
+      const line = JSON.stringify({ jsonrpc: '2.0', method: 'm', params: ['x'.repeat(10_000)] }) + '\\n';
+      for (let count = 0; count < 2000; count++) process.stdout.write(line);`;
+    return { output, ended: bridge(front, spawnPeer(process.execPath, ['-e', program], { grace, dialect: 'plain' })) };
+  }
+
+  test('slows the other, and loses nothing', async () => {
+    const { output, ended } = flooded(30_000);
+    await once(output, 'readable');
+    for (let count = 0; count < 20_000; count++) await turn();
+    let text = '';
+    for await (const chunk of output) text += chunk;
+    expect(text.split('Content-Length')).toHaveLength(2001);
+    expect(await ended).toMatchObject({ reason: 'exited', exitCode: 0 });
+  });
+
+  test('is ended at bufferedBytes if it never reads', async () => {
+    expect(await flooded(1).ended).toMatchObject({ reason: 'limit' });
+  });
+});
+
+test('what is no peer, or no function, is refused by name', async () => {
+  const [one, other] = joined();
+  await expect(bridge(one, other, { intercept: [] as any })).rejects.toThrow('one function');
+  await expect(bridge(one, never() as any)).rejects.toThrow('await it first');
+});
