@@ -1,0 +1,135 @@
+import { RpcError } from 'jsonrpc-duplex';
+import { describe, expect, test } from 'vitest';
+import { aborted, answer, call, failureOf, joined, latch, note, rawPeer } from '../support/peers.js';
+
+const lines = { framing: 'newline' } as const;
+
+describe('mcp', () => {
+  test('initialize is given up, but never cancelled', async () => {
+    const { peer, rest } = rawPeer({ dialect: 'mcp' });
+    await Promise.all(['initialize', 'other'].map((method) => failureOf(peer.call(method, {}, { timeout: 1 }))));
+    expect((await rest()).slice(2)).toEqual([note('notifications/cancelled', { requestId: 2 })]);
+  });
+
+  test('a lone surrogate goes as U+FFFD, and text that only looks like one stays', async () => {
+    const { peer, read } = rawPeer({ dialect: 'mcp' });
+    peer.notify('m', { 'a\udc00': '\\\ud800 \\ud800 🦊' });
+    expect((await read()).params).toEqual({ 'a\ufffd': '\\\ufffd \\ud800 🦊' });
+  });
+
+  test('a result that is no object is sent, with a warning', async () => {
+    const { peer, send, read, warnings } = rawPeer({ dialect: 'mcp' });
+    peer.handle('list', () => [1]);
+    send(call(1, 'list'));
+    expect(await read()).toEqual(answer(1, [1]));
+    expect(warnings).toMatchObject([{ kind: 'handler', message: expect.stringContaining('SDK discards') }]);
+  });
+});
+
+describe('mcp-2026', () => {
+  const [VERSION, CAPABILITIES] = ['protocolVersion', 'clientCapabilities'].map(
+    (key) => `io.modelcontextprotocol/${key}`,
+  );
+
+  test('a call gets the _meta that it lacks, and a notification none', async () => {
+    const { peer, read } = rawPeer({ dialect: 'mcp-2026', ...lines });
+    peer.call('m', { _meta: { [CAPABILITIES]: { roots: {} } } });
+    peer.notify('n');
+    expect((await read()).params).toEqual({ _meta: { [VERSION]: '2026-07-28', [CAPABILITIES]: { roots: {} } } });
+    expect(await read()).toEqual(note('n'));
+  });
+
+  test('a result gets the resultType that it lacks, and one that is no object answers -32603', async () => {
+    const [client, server] = joined({ dialect: 'mcp-2026' });
+    server.handle('give', ({ value }) => value);
+    expect(await client.call('give', {})).toEqual({ resultType: 'complete' });
+    expect(await client.call('give', { value: { resultType: 'input_required' } })).toEqual({
+      resultType: 'input_required',
+    });
+    expect((await failureOf(client.call('give', { value: [] }))).code).toBe(-32603);
+  });
+
+  test('a cancellation that names a call of ours rejects it', async () => {
+    const { peer, send } = rawPeer({ dialect: 'mcp-2026', ...lines });
+    const listening = failureOf(peer.call('subscriptions/listen'));
+    send(note('notifications/cancelled', { requestId: 1, reason: 'Shutting down' }));
+    expect(await listening).toMatchObject({ code: -32800, message: 'Shutting down', method: 'subscriptions/listen' });
+  });
+});
+
+test('acp cancels with $/cancel_request, and still answers', async () => {
+  const { peer, send, read } = rawPeer({ dialect: 'acp', ...lines });
+  peer.handle('prompt', (_, { signal }) => aborted(signal).then(() => ({ stopReason: 'cancelled' })));
+  send(call(1, 'prompt'), note('$/cancel_request', { requestId: 1 }));
+  expect(await read()).toEqual(answer(1, { stopReason: 'cancelled' }));
+});
+
+test('streamjsonrpc sends no batch and no error with id: null, and reads progress as a list', async () => {
+  const { peer, send, rest } = rawPeer({ dialect: 'streamjsonrpc' });
+  const reported = latch();
+  peer.batch([{ method: 'a' }, { method: 'b' }]);
+  peer.call('c', { workDoneToken: 5 }, { onProgress: reported.open });
+  send('{broken', note('$/progress', [5, 'half']));
+  expect(await reported.opened).toBe('half');
+  expect((await rest()).map(({ method }) => method)).toEqual(['a', 'b', 'c']);
+});
+
+describe('dap', () => {
+  const response = (seq, more) => ({ seq: 90 + seq, type: 'response', request_seq: seq, success: true, ...more });
+
+  test('a reverse request is a call, and its response names the command, also in place of a bad result', async () => {
+    const { peer, send, read } = rawPeer({ dialect: 'dap' });
+    peer.expose({ runInTerminal: ({ pid }) => ({ processId: pid }), odd: () => ({ n: 1n }) });
+    send(
+      { seq: 7, type: 'request', command: 'runInTerminal', arguments: { pid: 3 } },
+      { seq: 8, type: 'request', command: 'odd' },
+    );
+    expect(await read()).toEqual({ ...response(7, { command: 'runInTerminal', body: { processId: 3 } }), seq: 1 });
+    expect(await read()).toMatchObject({ request_seq: 8, command: 'odd', success: false });
+  });
+
+  test('a failure is an RpcError with its variables filled in, and anything else is log text', async () => {
+    const { peer, send, read, warnings } = rawPeer({ dialect: 'dap', ids: 'uuid' });
+    peer.notify('output', { output: 'x' });
+    const failure = failureOf(peer.call('launch'));
+    expect([await read(), await read()]).toEqual([
+      { seq: 1, type: 'event', event: 'output', body: { output: 'x' } },
+      { seq: 2, type: 'request', command: 'launch' },
+    ]);
+    const body = { error: { id: 3000, format: 'No {path} in {where}', variables: { path: 'a.go' } } };
+    send({ level: 'info' }, response(2, { success: false, message: 'failed', body }));
+    expect(await failure).toMatchObject({ code: 3000, message: 'No a.go in {where}', data: body });
+    expect(warnings).toMatchObject([{ kind: 'noise' }]);
+  });
+
+  test.each([true, false])('cancel is sent only to an adapter that takes it: %s', async (supportsCancelRequest) => {
+    const [client, adapter] = joined({ dialect: 'dap' });
+    const [seen, warnings] = [[] as string[], [] as unknown[]];
+    client.on('warning', (warning) => warnings.push(warning));
+    adapter.expose({ initialize: () => ({ supportsCancelRequest }), cancel: () => void seen.push('cancel') });
+    adapter.handle('slow', (_, { signal }) =>
+      aborted(signal).then(() => Promise.reject(new RpcError(1, seen.push('abort') && ''))),
+    );
+    await client.call('initialize');
+    await failureOf(client.call('slow', {}, { timeout: 1 }));
+    await client.call('initialize');
+    await client.call('initialize');
+    expect(seen.sort()).toEqual(supportsCancelRequest ? ['abort', 'cancel'] : []);
+    expect(warnings).toEqual([]);
+  });
+});
+
+describe.each(['content-length', 'newline', 'json-stream', 'length-prefix'] as const)(
+  "a user's envelope under %s",
+  (framing) => {
+    test('is made for each connection, and translates before anything judges the value', async () => {
+      let made = 0;
+      const envelope = () =>
+        made++ >= 0 && { toWire: (message) => ({ wrapped: message }), fromWire: (value) => value.wrapped };
+      const [client, server] = joined({ dialect: { envelope } as any, framing, incrementalAbove: 0 });
+      server.handle('echo', (params) => params);
+      expect(await client.call('echo', ['x'.repeat(100_000)])).toEqual(['x'.repeat(100_000)]);
+      expect(made).toBe(2);
+    });
+  },
+);
