@@ -23,7 +23,12 @@ rmSync('dist', { recursive: true, force: true });
 writeLicences('dist/THIRD-PARTY-LICENSES.txt');
 
 export default defineConfig((flags) => [
-  { ...common, entry: library, splitting: true, dts: flags.dts !== false && { entry: entries } },
+  {
+    ...common,
+    entry: { ...library, 'load-ws': 'src/node/net/load-ws.ts' },
+    splitting: true,
+    dts: flags.dts !== false && { entry: entries },
+  },
   // The rest is built apart, since each part that it shared with the library would become one more file to load.
   { ...common, entry: { msgpack, xmlrpc }, splitting: false },
   { ...common, entry: command, format: 'esm' },

@@ -1,6 +1,6 @@
 import type JSONParser from '@streamparser/json/jsonparser.js';
 import type { Limits } from '../protocol/limits.js';
-import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { decodeUtf8, textCodecs, toBytes } from '../util/bytes.js';
 import { lazyPackage } from '../util/lazy-package.js';
 import { messageOf } from '../util/text.js';
 import { hasRoundedIds, restoreExactIds } from './exact-ids.js';
@@ -37,7 +37,7 @@ export async function loadStreamParser(): Promise<() => StreamParser> {
  * no leading byte order mark, and U+FFFD for malformed bytes, at which the parser would stop.
  */
 export function createUtf8Cleaner(): (chunk: Uint8Array) => Uint8Array {
-  const decoder = new TextDecoder();
+  const decoder = new textCodecs.TextDecoder();
   return (chunk) => toBytes(decoder.decode(chunk, { stream: true }));
 }
 

@@ -1,12 +1,12 @@
 import type { Limits } from '../protocol/limits.js';
 import { ByteQueue } from '../util/byte-queue.js';
-import { decodeUtf8 } from '../util/bytes.js';
+import { decodeUtf8, toBytes } from '../util/bytes.js';
 import { type BuiltInFraming, endedInside, type FrameReader, type Sink } from './framing.js';
 import { HeaderBlock, startsWithLength } from './header-block.js';
 import { CARRIAGE_RETURN, checkLineSize, LINE_FEED } from './partial-line.js';
 import { SizedBody } from './sized-body.js';
 
-const USUAL_START = /* @__PURE__ */ new TextEncoder().encode('Content-Length: ');
+const USUAL_START = /* @__PURE__ */ toBytes('Content-Length: ');
 const ZERO = 0x30;
 const NINE = 0x39;
 

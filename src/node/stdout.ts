@@ -1,15 +1,31 @@
-import type { Data } from '../base.js';
+import { type Data, ignore } from '../base.js';
 import type { NodeWritable } from '../core.js';
 import { type Written, writeToStderr } from './own-stderr.js';
 
 /** Shared by all copies of this library, since they share stdout. */
 const CLAIMED = Symbol.for('jsonrpc-duplex.stdout');
 
+/** The methods of `console` that print to stdout, and those that share their counters, timers and indentation. */
+const PRINTING_METHODS = [
+  ...(['log', 'info', 'debug', 'dir', 'dirxml', 'table', 'clear', 'count', 'countReset'] as const),
+  ...(['group', 'groupCollapsed', 'groupEnd', 'time', 'timeLog', 'timeEnd'] as const),
+];
+
 /** The only way to stdout, for as long as a peer has it. */
 export interface ClaimedStdout {
   /** Ending it waits for what was written, and leaves stdout itself open. */
   readonly writable: NodeWritable;
   giveBack(): void;
+}
+
+/** The consoles of Bun and Deno go past `process.stdout`, so those of Node's stand in. Returns the function that undoes it. */
+function divertConsole(): () => void {
+  if (!process.versions.bun && !process.versions.deno) return ignore;
+  const { Console } = process.getBuiltinModule('node:console');
+  const diverted = new Console(process.stdout, process.stderr);
+  const originals = Object.fromEntries(PRINTING_METHODS.map((name) => [name, console[name]]));
+  for (const name of PRINTING_METHODS) console[name] = diverted[name].bind(diverted) as () => void;
+  return () => void Object.assign(console, originals);
 }
 
 /** Takes stdout for a peer, and sends what anything else writes there to stderr, where it cannot break a frame. */
@@ -25,6 +41,7 @@ export function claimStdout(): ClaimedStdout {
     return true;
   };
   stdout.write = Object.assign(divert, { [CLAIMED]: true });
+  const restoreConsole = divertConsole();
   return {
     writable: {
       write,
@@ -38,6 +55,7 @@ export function claimStdout(): ClaimedStdout {
       },
     },
     giveBack() {
+      restoreConsole();
       if (original) Object.defineProperty(stdout, 'write', original);
       else Reflect.deleteProperty(stdout, 'write');
     },

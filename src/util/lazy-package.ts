@@ -1,3 +1,5 @@
+import { messageOf } from './text.js';
+
 function lacksDescriptors(error: unknown): error is { code: string; path?: string } {
   const { code } = error as { code?: string };
   return code === 'EMFILE' || code === 'ENFILE';
@@ -15,6 +17,14 @@ function checkDescriptorIsFree(name: string): void {
     const message = `${name} cannot be loaded now, since too many files are open (${cause.code}).`;
     throw Object.assign(new Error(message, { cause }), { code: cause.code });
   }
+}
+
+const BANNER = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
+
+function withBundlingRemedy(name: string, cause: unknown): unknown {
+  if (!messageOf(cause).startsWith('Dynamic require of')) return cause;
+  const problem = `${name} needs require(), which an ES module made by esbuild lacks`;
+  return new Error(`${problem}. Bundle with --format=cjs, or with --banner:js="${BANNER}"`, { cause });
 }
 
 /**
@@ -38,7 +48,7 @@ export function lazyPackage<Module>(name: string, importIt: () => Promise<Module
     loading ??= load().catch((error) => {
       loading = undefined;
       if (lacksDescriptors(error)) unopened ??= error.path;
-      throw error;
+      throw withBundlingRemedy(name, error);
     });
     return loading;
   };

@@ -2,9 +2,10 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
-import { type Limits, lazyPackage } from '../../base.js';
+import type { Limits } from '../../base.js';
 import { BROKE_OFF, type Channel, fromWebSocket } from '../../core.js';
 import { readRefusal } from './failures.js';
+import { loadWs } from './load-ws.js';
 import type { PendingConnection, SocketSettings } from './sockets.js';
 
 /** Completes a WebSocket handshake. If the request is no valid one, it answers that and never calls `onOpen`. */
@@ -25,8 +26,6 @@ interface OpeningOptions {
 /** About the memory that `ws` takes for one piece of a message, besides its bytes. */
 const PIECE_BYTES = 256;
 const FEWEST_PIECES = 16 * 1024;
-
-const loadWs = /* @__PURE__ */ lazyPackage('ws', () => import('ws'));
 
 /**
  * `ws` refuses a message by its announced size, and keeps each fragment and each read apart until the message is whole.
