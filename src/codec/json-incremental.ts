@@ -1,6 +1,6 @@
 import type JSONParser from '@streamparser/json/jsonparser.js';
 import type { Limits } from '../protocol/limits.js';
-import { decodeUtf8, textCodecs, toBytes } from '../util/bytes.js';
+import { decodeUtf8, textCodecs, toBytes, withTextCodecs } from '../util/bytes.js';
 import { lazyPackage } from '../util/lazy-package.js';
 import { messageOf } from '../util/text.js';
 import { hasRoundedIds, restoreExactIds } from './exact-ids.js';
@@ -29,7 +29,7 @@ const loadPackage = /* @__PURE__ */ lazyPackage(
 /** Resolves with the function that makes a parser. Few connections need one, so the package is loaded on demand. */
 export async function loadStreamParser(): Promise<() => StreamParser> {
   const { default: Parser } = await loadPackage();
-  return () => new Parser(BUFFERS);
+  return () => withTextCodecs(() => new Parser(BUFFERS));
 }
 
 /**

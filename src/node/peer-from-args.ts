@@ -1,5 +1,5 @@
-import { ConnectionClosedError, type Untyped } from '../base.js';
-import { Peer } from '../core.js';
+import { ConnectionClosedError, type Untyped, warnOfMisspelt } from '../base.js';
+import { PEER_OPTIONS, Peer } from '../core.js';
 import { parseEditorFlags } from './editor-flags.js';
 import { exitWith } from './exit-with.js';
 import { fromIpc } from './ipc.js';
@@ -44,6 +44,7 @@ function open(transport: string, options: StdioOptions): Peer | Promise<Peer> {
 export async function peerFromArgs<Remote = Untyped, Local = Untyped>(
   options: ArgsOptions = {},
 ): Promise<Peer<Remote, Local>> {
+  warnOfMisspelt('peerFromArgs', options, [...PEER_OPTIONS, 'exit', 'argv']);
   const { transport, clientProcessId } = parseEditorFlags(options.argv ?? process.argv.slice(1));
   const peer = await open(transport, options);
   if (clientProcessId !== undefined) endWithProcess(peer, clientProcessId);

@@ -1,8 +1,13 @@
-import { spawnSync } from 'node:child_process';
+import { type ChildProcess, spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { decodeOutput } from './output-text.js';
 
-/** On Windows there are no process groups, and `taskkill` walks the tree instead. */
-export const hasProcessGroups = process.platform !== 'win32';
+/** Windows has neither process groups nor signals that a program could heed, and `taskkill` walks the tree instead. */
+export const isWindows = process.platform === 'win32';
+
+/** The exit code of `taskkill` for a process that has just ended by itself. */
+const NO_SUCH_PROCESS = 128;
 
 interface Row {
   readonly pid: number;
@@ -39,19 +44,37 @@ function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {
   }
 }
 
+/** Ends a process of Windows and its descendants. Returns why it could not, if so. */
+function taskkill(pid: number): string | undefined {
+  // By its full path, since the PATH may lack it, and the working directory is searched first.
+  const program = join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'taskkill.exe');
+  const { error, status, stderr } = spawnSync(program, ['/pid', String(pid), '/T', '/F'], { windowsHide: true });
+  if (error) return `taskkill could not be run (${error.message})`;
+  return status === 0 || status === NO_SUCH_PROCESS ? undefined : `taskkill failed (${decodeOutput(stderr).trim()})`;
+}
+
 /** A child that leads its own process group, and all that it has started. */
 export class ProcessTree {
-  readonly #pid: number;
+  readonly pid: number;
+  /** Why a part of the tree may have outlived `kill`, where the system has said so. */
+  failure: string | undefined;
+  readonly #child: ChildProcess;
   readonly #groups: Set<number>;
 
-  constructor(pid: number) {
-    this.#pid = pid;
+  constructor(child: ChildProcess, pid: number) {
+    this.pid = pid;
+    this.#child = child;
     this.#groups = new Set([pid]);
+  }
+
+  /** Whether the child itself still runs. */
+  get hasRoot(): boolean {
+    return this.#child.exitCode === null && this.#child.signalCode === null;
   }
 
   /** Whether any process of its groups still runs. */
   get isAlive(): boolean {
-    if (!hasProcessGroups) return false;
+    if (isWindows) return false;
     // A group that is gone is forgotten, since its number may be given to another.
     for (const group of this.#groups) if (!signalGroup(group, 0)) this.#groups.delete(group);
     return this.#groups.size > 0 && (livingProcesses()?.some(({ group }) => this.#groups.has(group)) ?? true);
@@ -67,11 +90,13 @@ export class ProcessTree {
   }
 
   kill(signal: NodeJS.Signals): void {
-    if (hasProcessGroups) {
+    if (!isWindows) {
       this.survey();
       for (const group of this.#groups) signalGroup(group, signal);
-    } else {
-      spawnSync('taskkill', ['/pid', String(this.#pid), '/T', '/F'], { stdio: 'ignore', windowsHide: true });
+    } else if (this.hasRoot) {
+      // Once the child has exited, `taskkill` cannot find its descendants, and its id may be another's.
+      this.failure ??= taskkill(this.pid);
+      if (this.failure) this.#child.kill();
     }
   }
 }

@@ -1,7 +1,10 @@
-import type { ProcessTree } from './process-tree.js';
+import { spawn } from 'node:child_process';
+import { ignore } from '../base.js';
+import { isWindows, type ProcessTree } from './process-tree.js';
 
-const FATAL_SIGNALS: readonly NodeJS.Signals[] =
-  process.platform === 'win32' ? ['SIGINT', 'SIGHUP'] : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
+const FATAL_SIGNALS: readonly NodeJS.Signals[] = isWindows
+  ? ['SIGINT', 'SIGBREAK', 'SIGHUP']
+  : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
 /** Marks the listener of every copy of this library, so that none takes another's for the program's own. */
 const REAPER = Symbol.for('jsonrpc-duplex.reaper');
 
@@ -36,7 +39,8 @@ function onSignal(signal: NodeJS.Signals): void {
   killAll();
   trees.clear();
   stopWatching();
-  if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+  // Windows can raise neither SIGHUP nor SIGBREAK, and its SIGINT just ends the process.
+  if (process.listenerCount(signal) === 0) process.kill(process.pid, isWindows ? 'SIGINT' : signal);
 }
 
 function startWatching(): void {
@@ -53,11 +57,39 @@ function stopWatching(): void {
   for (const signal of FATAL_SIGNALS) process.off(signal, onSignal);
 }
 
-/** Kills a tree if this process exits or is interrupted. Returns the function that lets it off. */
+/**
+ * A worker thread gets no signals, and runs no code when it is terminated or its process exits. So a shell waits on a
+ * pipe from the thread, and kills the tree if that ends without a word. Returns the function that says the word.
+ */
+function startWatchdog({ pid }: ProcessTree): () => void {
+  const script = `read -r word || kill -s KILL -- -${pid}`;
+  try {
+    const watchdog = spawn('/bin/sh', ['-c', script], {
+      stdio: ['pipe', 'ignore', 'ignore'],
+      detached: true,
+      cwd: '/',
+    });
+    watchdog.on('error', ignore).unref();
+    return () => {
+      // The thread must live to reap it.
+      watchdog.ref();
+      watchdog.stdin?.on('error', ignore).end('spare\n');
+    };
+  } catch {
+    // A child with no watchdog still works, and still sees its stdin end.
+    return ignore;
+  }
+}
+
+/** Kills a tree if this process or thread exits or is interrupted. Returns the function that lets it off. */
 export function endWithThisProcess(tree: ProcessTree): () => void {
   if (trees.size === 0) startWatching();
   trees.add(tree);
+  // Windows itself ends a child with the process that started it.
+  const needsWatchdog = !isWindows && !process.getBuiltinModule('node:worker_threads').isMainThread;
+  const stopWatchdog = needsWatchdog ? startWatchdog(tree) : ignore;
   return () => {
+    stopWatchdog();
     if (trees.delete(tree) && trees.size === 0) stopWatching();
   };
 }

@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
-import { guard, type Untyped } from '../base.js';
-import { asTransport, Peer, type PeerOptions, resolveSettings } from '../core.js';
+import { guard, type Untyped, warnOfMisspelt } from '../base.js';
+import { asTransport, PEER_OPTIONS, Peer, type PeerOptions, resolveSettings } from '../core.js';
 import { ChildLink } from './child-link.js';
 import { startChild } from './start-child.js';
 import type { StderrTarget } from './stderr-tail.js';
@@ -33,11 +33,12 @@ export function spawnPeer<Remote = Untyped, Local = Untyped>(
   if (stderr !== undefined && stderr !== 'inherit' && typeof stderr !== 'function') {
     throw new TypeError("The stderr option must be 'inherit' or a function that takes a line.");
   }
+  warnOfMisspelt('spawnPeer', options, [...PEER_OPTIONS, 'cwd', 'env', 'stderr']);
 
   const child = startChild(command, args, { cwd, env });
   const onThrow = (error: unknown): void => peer.connection.reportThrow('The stderr function', error);
   const target = typeof stderr === 'function' ? (line: string) => guard(stderr, line, onThrow) : stderr;
-  const link = new ChildLink(child, { command, cwd }, target);
+  const link = new ChildLink(child, { command, cwd, env }, target);
   const peer = new Peer<Remote, Local>(asTransport(link), { ...options, name });
   return Object.assign(peer, { process: child });
 }

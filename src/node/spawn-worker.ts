@@ -1,8 +1,8 @@
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { ResourceLimits, SHARE_ENV, Worker } from 'node:worker_threads';
-import { type ConnectionClosedError, ignore, type Untyped, within } from '../base.js';
-import { asTransport, ChannelLink, fromPort, Peer, type PeerOptions, resolveSettings } from '../core.js';
+import { type ConnectionClosedError, ignore, type Untyped, warnOfMisspelt, within } from '../base.js';
+import { asTransport, ChannelLink, fromPort, PEER_OPTIONS, Peer, type PeerOptions, resolveSettings } from '../core.js';
 
 /** Options of `spawnWorker`. */
 export interface SpawnWorkerOptions extends PeerOptions {
@@ -70,6 +70,7 @@ export function spawnWorker<Remote = Untyped, Local = Untyped>(
       "spawnWorker takes the URL or the path of a script, as in new URL('worker.js', import.meta.url).",
     );
   }
+  warnOfMisspelt('spawnWorker', options, [...PEER_OPTIONS, 'workerData', 'env', 'resourceLimits']);
   const script = locate(url);
   const { workerData, env, resourceLimits, name = nameOf(script), ...peerOptions } = options;
 

@@ -1,6 +1,6 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import { hasProcessGroups } from './process-tree.js';
+import { isWindows } from './process-tree.js';
 
 /** Stands for a child that never was, in the way that Node reports a missing command. */
 function failedChild(cause: Error): ChildProcess {
@@ -16,7 +16,7 @@ export function startChild(command: string, args: readonly string[], where: Spaw
   const start: typeof spawn = process.platform === 'win32' ? require('cross-spawn') : spawn;
   try {
     // In a process group of its own, the child can be ended together with all that it starts.
-    return start(command, args, { ...where, stdio: 'pipe', detached: hasProcessGroups, windowsHide: true });
+    return start(command, args, { ...where, stdio: 'pipe', detached: !isWindows, windowsHide: true });
   } catch (error) {
     // Node throws the rarer refusals, such as ENOTDIR and E2BIG, as it does a bad argument.
     if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;

@@ -1,5 +1,14 @@
-import { type ConnectionClosedError, ignore, type Untyped } from '../base.js';
-import { asTransport, NodeInput, NodeOutput, Peer, type PeerOptions, resolveSettings, StreamLink } from '../core.js';
+import { type ConnectionClosedError, ignore, type Untyped, warnOfMisspelt } from '../base.js';
+import {
+  asTransport,
+  NodeInput,
+  NodeOutput,
+  PEER_OPTIONS,
+  Peer,
+  type PeerOptions,
+  resolveSettings,
+  StreamLink,
+} from '../core.js';
 import { exitWith } from './exit-with.js';
 import { type ClaimedStdout, claimStdout } from './stdout.js';
 
@@ -38,6 +47,7 @@ function endStdout(): void {
 export function stdioPeer<Remote = Untyped, Local = Untyped>(options: StdioOptions = {}): Peer<Remote, Local> {
   // Checked first, so that a bad option leaves stdout as it was.
   resolveSettings(options);
+  warnOfMisspelt('stdioPeer', options, [...PEER_OPTIONS, 'exit']);
   const peer = new Peer<Remote, Local>(asTransport(new StdioLink(claimStdout())), options);
   if (options.exit !== false) exitWith(peer, { onStdout: true });
   return peer;

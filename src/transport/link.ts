@@ -60,6 +60,9 @@ export abstract class Link {
 
   /** Writes in the framing that the other side has turned out to use. */
   adoptFraming(_framing: Framing): void {}
+
+  /** Is told of log text between the messages, with which a child's link explains an exit. */
+  skipped(_text: string): void {}
 }
 
 /** The error for a connection that the other side ended. */

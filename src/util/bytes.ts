@@ -16,6 +16,19 @@ export const textCodecs = (
   typeof TextDecoder === 'function' ? globalThis : process.getBuiltinModule('node:util')
 ) as Pick<typeof globalThis, 'TextDecoder' | 'TextEncoder'>;
 
+/** Runs a package's code that takes those two globals for granted, and lends them to it if they are hidden. */
+export function withTextCodecs<Result>(run: () => Result): Result {
+  if (textCodecs === globalThis) return run();
+  const lent = { TextDecoder: textCodecs.TextDecoder, TextEncoder: globalThis.TextEncoder ?? textCodecs.TextEncoder };
+  const missing = Object.keys(lent).filter((name) => !(name in globalThis));
+  Object.assign(globalThis, lent);
+  try {
+    return run();
+  } finally {
+    for (const name of missing) Reflect.deleteProperty(globalThis, name);
+  }
+}
+
 const decoder = /* @__PURE__ */ new textCodecs.TextDecoder('utf-8', { ignoreBOM: true });
 const encoder = /* @__PURE__ */ new textCodecs.TextEncoder();
 

@@ -8,7 +8,7 @@ function lacksDescriptors(error: unknown): error is { code: string; path?: strin
 /** Throws if the process cannot open one more file. Deno would ask its user for leave to try. */
 function checkDescriptorIsFree(name: string): void {
   const node = globalThis.process;
-  if (node?.getBuiltinModule === undefined || node.versions.deno) return;
+  if (node?.getBuiltinModule === undefined || node.versions?.deno) return;
   try {
     const { closeSync, openSync } = node.getBuiltinModule('node:fs');
     closeSync(openSync(node.execPath, 'r'));

@@ -41,6 +41,8 @@ export class Decoder implements LinkReader, Sink {
   /** Whether a message has been read. */
   hasDelivered = false;
   readonly detected: Sink['detected'];
+  /** Is told of log text too, for a link that wants it. */
+  skipped: ((text: string) => void) | undefined;
   createParser!: Sink['createParser'];
   readonly #settings: DecoderSettings;
   readonly #codecs: CodecChoice;
@@ -149,6 +151,7 @@ export class Decoder implements LinkReader, Sink {
 
   noise(text: string): void {
     if (text.trim() === '') return;
+    this.skipped?.(text);
     if (this.#opening) this.#warnOfMismatch(text, /^\s*[[{]/.test(text) && looksLikeMessage(text));
     this.#events.warning({ kind: 'noise', message: `Skipped text that is no message: ${excerpt(text)}`, cause: text });
   }

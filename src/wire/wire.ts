@@ -66,6 +66,7 @@ export class Wire {
     };
     const events = this.#trace ? traced : receiver;
     this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing), this.#translator);
+    this.#decoder.skipped = (text) => this.#link.skipped(text);
     this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended });
   }
 

@@ -55,3 +55,15 @@ test('a signal kills the children and is raised again, unless a handler has it',
   expect(await failureOf(child.remote.never())).toMatchObject({ signal: 'SIGKILL' });
   expect(raised).toEqual(['SIGHUP']);
 });
+
+test('a child that cannot be killed gives a warning, and close() still resolves', async () => {
+  const child = serverPeer({ grace: 10 }, { exit: false });
+  await child.remote.runOn();
+  const warn = vi.spyOn(process, 'emitWarning').mockReturnValue();
+  vi.spyOn(process, 'kill').mockImplementation(() => {
+    throw Object.assign(new Error('kill EPERM'), { code: 'EPERM' });
+  });
+  await child.close();
+  expect(child.process.kill('SIGKILL')).toBe(true);
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('may still be running'), 'JsonRpcDuplexWarning']]);
+});

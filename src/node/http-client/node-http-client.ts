@@ -1,6 +1,6 @@
-import type { Untyped } from '../../base.js';
+import { type Untyped, warnOfMisspelt } from '../../base.js';
 import { HttpClient } from '../../http/client.js';
-import type { ClientSettings, HttpClientOptions } from '../../http/client-options.js';
+import { type ClientSettings, HTTP_CLIENT_OPTIONS, type HttpClientOptions } from '../../http/client-options.js';
 import type { Fetch } from '../../http/web-types.js';
 import { loadConfig } from './config.js';
 import { checkTls, type HttpTlsOptions, nodeFetch } from './node-fetch.js';
@@ -29,8 +29,10 @@ function checkOptions({ tls, fetch }: HttpClientOptions & WithTls): void {
 /** An `HttpClient` with TLS settings, whose defaults come from `.jsonrpcclientrc`. */
 export function nodeHttpClient<Api = Untyped>(
   url: string | URL,
-  { config, ...options }: NodeHttpClientOptions = {},
+  given: NodeHttpClientOptions = {},
 ): HttpClient<Api, WithTls> {
+  warnOfMisspelt('nodeHttpClient', given, [...HTTP_CLIENT_OPTIONS, 'tls', 'config']);
+  const { config, ...options } = given;
   checkOptions(options);
   // Each has its own connections, which last only as long as its settings.
   const fetches = new WeakMap<HttpTlsOptions, Fetch>();
