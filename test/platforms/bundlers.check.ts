@@ -1,0 +1,51 @@
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, inject, test } from 'vitest';
+import { projectPath, scratchFolder } from '../support/system.js';
+import { tool } from './cache.js';
+import { outcomeOf, succeed } from './succeed.js';
+
+const project: string = inject('project');
+const SUM = 'The sum is 3.';
+
+/** Bundles a program into a folder from which no package can be found. */
+async function bundle(bundler: string, format: string, program: string) {
+  const folder = scratchFolder();
+  const args = [tool('any.js'), bundler, format, join(project, program), folder];
+  await succeed(project, process.execPath, projectPath('test/platforms/bundle.mjs'), ...args);
+  const text = readdirSync(folder)
+    .map((name) => readFileSync(join(folder, name), 'utf8'))
+    .join('');
+  for (const path of [project, projectPath('')]) expect(text.includes(path), path).toBe(false);
+  return { folder, main: format === 'esm' ? 'main.mjs' : 'main.cjs', size: Buffer.byteLength(text) };
+}
+
+const ways = ['esbuild', 'webpack', 'Rollup', 'Vite'].flatMap((bundler) => [
+  [bundler, 'esm'],
+  [bundler, 'cjs'],
+]);
+
+describe.each(ways)('bundled by %s as %s', (bundler, format) => {
+  test('a program spawns, on Windows too, and takes under 500 KB', async () => {
+    const { folder, main, size } = await bundle(bundler, format, 'spawns.mjs');
+    expect(size).toBeLessThan(500_000);
+    expect(await succeed(folder, process.execPath, main)).toContain(SUM);
+    writeFileSync(join(folder, 'shim.cmd'), '@node.exe %*\r\n');
+    expect(await succeed(folder, projectPath('.ci/wine'), folder, main, 'shim')).toContain(SUM);
+  });
+
+  test('a program uses HTTPS', async () => {
+    const { folder, main } = await bundle(bundler, format, 'https.mjs');
+    expect(await succeed(folder, process.execPath, main)).toContain(SUM);
+  });
+
+  test('a program uses WebSocket, or is told how it can', async () => {
+    const { folder, main } = await bundle(bundler, format, 'websocket.mjs');
+    if (bundler === 'esbuild' && format === 'esm') {
+      const { stderr } = await outcomeOf(folder, process.execPath, main);
+      const [, banner] = /^Error: .*--banner:js="(.*)"/m.exec(stderr) ?? expect.fail(stderr);
+      writeFileSync(join(folder, main), `${banner}\n${readFileSync(join(folder, main), 'utf8')}`);
+    }
+    expect(await succeed(folder, process.execPath, main)).toContain(SUM);
+  });
+});

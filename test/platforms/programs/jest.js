@@ -1,0 +1,3 @@
+const { coreChecks } = require('./core.js');
+
+for (const [name, check] of Object.entries(coreChecks)) test(name, check, 120_000);
