@@ -1,6 +1,7 @@
 // What must work wherever JavaScript runs. It uses nothing of Node's, not even assert.
 import { fromPort, Peer, pair, RpcError } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
+import { structured } from 'jsonrpc-duplex/objects';
 
 export function same(actual, expected) {
   const [got, wanted] = [actual, expected].map((value) => JSON.stringify(value));
@@ -38,6 +39,12 @@ export const coreChecks = {
   MessagePack: withPair({ codec: msgpack() }, async (client) => {
     await checkEcho(client);
     same([...(await client.call('echo', [new Uint8Array([1, 2])]))[0]], [1, 2]);
+  }),
+
+  'structured values': withPair({ codec: structured() }, async (client) => {
+    await checkEcho(client);
+    const [map] = await client.call('echo', [new Map([[1n, new Date(5)]])]);
+    same(map.get(1n).getTime(), 5);
   }),
 
   'an error, from a call back': withPair({}, async (client, server) => {

@@ -6,9 +6,12 @@ import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { afterEach, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { Router } from 'jsonrpc-duplex';
+import { acpStream, bridge, lspTransports, mcpTransport } from 'jsonrpc-duplex/adapters';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { connect, listen, spawnPeer, spawnWorker } from 'jsonrpc-duplex/node';
+import { createMessageConnection } from 'vscode-jsonrpc/node';
 
 assert.equal(process.platform, 'win32');
 execSync('npm rebuild --ignore-scripts --install-links --offline --no-update-notifier', { stdio: 'pipe' });
@@ -209,6 +212,38 @@ for (const [plan, code] of Object.entries({ exit: 3, throw: 1, SIGINT: 1, SIGBRE
     assert.deepEqual([status, /Error/.test(stderr)], [code, plan === 'throw'], stderr);
   });
 }
+
+test("the MCP SDK's client reaches a shim through mcpTransport, and is told why it crashed", async () => {
+  const client = closing(new Client({ name: 'client', version: '1' }));
+  await client.connect(mcpTransport(() => start('server', [], { dialect: 'mcp' })));
+  assert.equal(client.getServerVersion().name, 'server');
+  await assert.rejects(client.callTool({ name: 'any' }), /code 2.*no licence/s);
+});
+
+test('vscode-jsonrpc reaches a shim through lspTransports, and is told why it crashed', async () => {
+  const { reader, writer } = lspTransports(start('server', [], { dialect: 'lsp' }));
+  const connection = createMessageConnection(reader, writer);
+  connection.listen();
+  assert.deepEqual(await connection.sendRequest('echo', { text: 'é' }), { text: 'é' });
+  await assert.rejects(connection.sendRequest('crash', { text: 'no licence', code: 2 }), /code 2.*no licence/s);
+  connection.dispose();
+});
+
+test('acpStream carries whole messages to a shim and back', async () => {
+  const { readable, writable } = acpStream(start('server', [], { dialect: 'acp' }));
+  await writable.getWriter().write({ jsonrpc: '2.0', id: 7, method: 'echo', params: { text: 'é' } });
+  assert.deepEqual((await readable.getReader().read()).value, { jsonrpc: '2.0', id: 7, result: { text: 'é' } });
+});
+
+test('a bridge joins a named pipe to a shim, and ends the child with the client', async () => {
+  const server = closing(await listen(`unix:${pipeName()}`, { listen: false }));
+  const child = start('server', [], { framing: 'newline', listen: false });
+  const ended = new Promise((onEnded) => server.on('peer-accepted', (peer) => onEnded(bridge(peer, child))));
+  const client = await connect(server.address);
+  assert.deepEqual(await client.call('echo', [1]), [1]);
+  await client.close();
+  assert.deepEqual([(await ended).reason, (await child.closed).exitCode], ['ended', 0]);
+});
 
 const command = (line, input) => execSync(`jsonrpc-duplex ${line}`, { input, encoding: 'utf8', stdio: 'pipe' });
 
