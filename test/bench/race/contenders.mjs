@@ -1,11 +1,12 @@
 // One adapter for each library: (input, output, handlers) gives { call, notify }. Each loads its library itself.
 import { createInterface } from 'node:readline';
 import { floor } from './floor.mjs';
+import { builds, ownBuild } from './library.mjs';
 
 const NOTIFICATION = 'tick';
 
-const ours = (makeOptions) => async (readable, writable, handlers) => {
-  const { Peer } = await import('jsonrpc-duplex');
+const ours = (load, makeOptions) => async (readable, writable, handlers) => {
+  const { Peer } = await load('index');
   const peer = new Peer({ readable, writable }, await makeOptions());
   for (const [name, handler] of Object.entries(handlers)) {
     if (name === NOTIFICATION) peer.onNotification(name, handler);
@@ -23,7 +24,7 @@ const packed = (options) => async () => {
 };
 
 /** The libraries that we race against. */
-export const rivals = {
+const rivals = {
   async 'vscode-jsonrpc'(input, output, handlers) {
     const rpc = await import('vscode-jsonrpc/node');
     const peer = rpc.createMessageConnection(new rpc.StreamMessageReader(input), new rpc.StreamMessageWriter(output));
@@ -66,9 +67,9 @@ export const rivals = {
 };
 
 export const contenders = {
-  ours: ours(() => ({})),
-  'ours-msgpack': ours(packed({})),
-  'ours-records': ours(packed({ records: true })),
+  ...builds((load) => ours(load, () => ({}))),
+  'ours-msgpack': ours(ownBuild, packed({})),
+  'ours-records': ours(ownBuild, packed({ records: true })),
   ...rivals,
   floor,
 };

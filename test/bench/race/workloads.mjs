@@ -43,12 +43,12 @@ export const workloads = {
   },
   pipelined: {
     title: '256 calls in flight',
-    bounds: { ours: 1.4 },
+    bounds: { ours: 1.6 },
     prepare: () => async (call) => (await times(256, () => echoes(20, call))).length * 20,
   },
   notifications: {
     title: 'notifications',
-    bounds: { ours: 1.4 },
+    bounds: { ours: 1.9 },
     prepare: (connection) => async () => {
       for (let sent = 0; sent < 5000; sent++) connection.notify('tick', hover);
       assert.equal(await connection.call('ticks', {}), 5000);
@@ -57,8 +57,7 @@ export const workloads = {
   },
   mixed: {
     title: 'async, both ways, mixed sizes',
-    // A tie with birpc, which writes each message at once and so keeps both processes busy.
-    bounds: { ours: 0.9 },
+    bounds: { ours: 1.25 },
     prepare(connection) {
       // Mostly about 100 bytes; one in eight is 1 KB, and one in 64 is 10 KB and not ASCII.
       const [medium, large] = [completionList(5), { text: sourceText(240) }];
