@@ -14,7 +14,6 @@ export * from './framing/mismatch.js';
 export * from './framing/newline.js';
 export * from './framing/partial-line.js';
 export * from './framing/sized-body.js';
-export * from './peer/answering/batch-responses.js';
 export * from './peer/answering/call-listeners.js';
 export * from './peer/answering/incoming-calls.js';
 export * from './peer/answering/incoming-requests.js';

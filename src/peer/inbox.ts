@@ -76,6 +76,7 @@ export class Inbox {
     // What has a method as well as a result is a response only if a call of ours has its id.
     if (isResponse(item) && (typeof item.method !== 'string' || this.#recipients.pending.awaits(item.id))) {
       this.#isAfterResponse = true;
+      this.#recipients.responder.refusalsInARow = 0;
       this.#recipients.pending.settle(item);
     } else if (this.#isAfterResponse) {
       return false;

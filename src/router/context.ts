@@ -4,6 +4,7 @@ import type { Limits } from '../protocol/limits.js';
 import type { Id, RequestMessage } from '../protocol/messages.js';
 import { type Meta, metaOf } from '../protocol/meta.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
 
 /** What a handler knows of its call or notification, besides the params. */
@@ -134,5 +135,21 @@ export class RequestContext implements Context {
   abort(reason: Error): void {
     this.#abortReason ??= reason;
     this.#controller?.abort(reason);
+  }
+
+  /**
+   * The signal reads as aborted at once, but its listeners wait until a generator's `finally` has had its turn. Node
+   * fails a file stream at the abort, and `readline` throws that error if the generator has stopped listening by then.
+   */
+  abortGently(reason: Error): void {
+    this.#abortReason ??= reason;
+    const signal = this.#controller?.signal;
+    if (signal === undefined || signal.aborted) return;
+    const early = Object.entries({ aborted: true, reason });
+    for (const [key, value] of early) Object.defineProperty(signal, key, { value, configurable: true });
+    afterMicrotasks(() => {
+      for (const [key] of early) Reflect.deleteProperty(signal, key);
+      this.abort(reason);
+    });
   }
 }

@@ -1,5 +1,5 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import { keepAsyncContext } from '../util/iterables.js';
+import { keepAsyncContext, releaseWhenDone } from '../util/iterables.js';
 import { ignorable, isThenable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/text.js';
 import { type RequestContext, SUCCESS } from './context.js';
@@ -126,7 +126,8 @@ export class Dispatcher {
     }
     try {
       if (runs !== undefined && runs.length > 1) return runAll(runs, params, context);
-      return (runs?.[0] ?? this.handlerOf(context.method))?.(params, context);
+      if (runs?.[0]) return runs[0](params, context);
+      return releaseWhenDone(this.handlerOf(context.method)?.(params, context), context);
     } finally {
       this.#listeners?.notification(context.method, params);
     }

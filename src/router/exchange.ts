@@ -11,14 +11,15 @@ import { clientWith } from '../protocol/remote.js';
 import { invalidRequest } from '../protocol/responses.js';
 import { printProblem } from '../protocol/warning.js';
 import { byteLength, type Data } from '../util/bytes.js';
-import { isAsyncIterable, iteratorOf } from '../util/iterables.js';
-import { guard, ignore, rejected } from '../util/promises.js';
+import { isAsyncIterable, release } from '../util/iterables.js';
+import { rejected } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
+import { BatchResponses } from './batch-responses.js';
 import { RequestContext, type RequestSource } from './context.js';
 import { Dispatcher } from './dispatcher.js';
-import { type CallHost, IncomingCall } from './incoming-call.js';
+import { type CallHost, IncomingCall, type Respond } from './incoming-call.js';
 import type { MethodTable } from './method-table.js';
-import { sendable } from './sendable.js';
+import { type Destination, sendable } from './sendable.js';
 
 /** How messages that come with no connection are answered. */
 export interface ExchangeSettings {
@@ -44,7 +45,7 @@ function refuseToSend(): Promise<never> {
 let absentPeer: Client | undefined;
 
 /** One message in and its answer out, with no connection: for `dispatch`, `process` and HTTP. */
-export class Exchange implements RequestSource, CallHost {
+export class Exchange implements RequestSource, CallHost, Destination {
   readonly dialect = dialects.plain;
   readonly resultHooks = [refuseStream];
   readonly maskErrors: boolean;
@@ -78,12 +79,14 @@ export class Exchange implements RequestSource, CallHost {
     return this.#signal;
   }
 
-  /** Answers a decoded message or batch, once all of its handlers have finished. */
-  async answer(message: unknown): Promise<Answer> {
-    if (!Array.isArray(message) || message.length === 0) return this.#answerOne(message);
+  /** Answers a decoded message or batch, once all of its handlers have finished. `messageBytes` bounds what `isSent`. */
+  async answer(message: unknown, isSent = true): Promise<Answer> {
+    const answerOne = (entry: unknown): Promise<ResponseMessage | undefined> =>
+      new Promise((respond) => this.#start(entry, respond));
+    if (!Array.isArray(message) || message.length === 0) return answerOne(message);
     const { limits } = this.#settings;
     if (message.length > limits.batchSize) return refused('batchSize', limits).toResponse();
-    const outcomes = await Promise.all(message.map((entry) => this.#answerOne(entry)));
+    const outcomes = await (isSent ? this.#collect(message) : Promise.all(message.map(answerOne)));
     const answers = outcomes.filter((answer) => answer !== undefined);
     return answers.length > 0 ? answers : undefined;
   }
@@ -102,16 +105,14 @@ export class Exchange implements RequestSource, CallHost {
 
   /** Encodes an answer, with -32603 in place of each result that cannot be encoded or is too big. */
   encode(codec: Codec, answer: NonNullable<Answer>): Data {
-    const { limits, maskErrors } = this.#settings;
     try {
       const body = codec.encode(answer);
-      if (byteLength(body) <= limits.messageBytes) return body;
+      if (byteLength(body) <= this.limits.messageBytes) return body;
     } catch {
       // `sendable` finds out which answer is at fault, and why.
     }
     const measure = (one: ResponseMessage): number => byteLength(codec.encode(one));
-    const onReplaced = (error: Error): void => this.#reportMasked(error);
-    const answers = sendable([answer].flat(), { limits, maskErrors, measure, onReplaced });
+    const answers = sendable([answer].flat(), this, measure);
     return codec.encode(Array.isArray(answer) ? answers : answers[0]);
   }
 
@@ -123,20 +124,30 @@ export class Exchange implements RequestSource, CallHost {
     this.#reportMasked(thrown);
   }
 
-  async #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
+  onReplaced(error: Error): void {
+    this.#reportMasked(error);
+  }
+
+  #collect(entries: readonly unknown[]): Promise<ResponseMessage[]> {
+    return new Promise((resolve) => {
+      const batch = new BatchResponses(this, resolve);
+      for (const entry of entries) this.#start(entry, batch.reserve());
+      batch.seal();
+    });
+  }
+
+  /** Calls `respond` once the handlers of a message have finished, and at once where they need no wait. */
+  #start(message: unknown, respond: Respond): void {
     // A response is never answered. With no call of ours pending, a bare id can only be a request gone wrong.
-    if (isResponse(message) && hasOutcome(message) && !hasMethod(message)) return undefined;
+    if (isResponse(message) && hasOutcome(message) && !hasMethod(message)) return void respond(undefined);
     const problem = requestProblem(message, this.dialect, this.#settings.strict ?? false);
-    if (problem !== undefined) return invalidRequest(message, problem);
+    if (problem !== undefined) return void respond(invalidRequest(message, problem));
 
     const context = new RequestContext(this, inVersion2(message as RequestMessage), false);
-    if (context.id !== undefined) {
-      return new Promise((respond) => this.#dispatcher.answer(new IncomingCall(this, context, respond)));
-    }
+    if (context.id !== undefined) return void this.#dispatcher.answer(new IncomingCall(this, context, respond));
     const report = (thrown: unknown): void =>
       printProblem(`The handler of the notification ${excerpt(context.method)} threw.`, thrown);
-    await this.#dispatcher.notify(context, report);
-    return undefined;
+    void Promise.resolve(this.#dispatcher.notify(context, report)).then(() => respond(undefined));
   }
 
   /** The caller is not told the cause, and there is no peer to emit a warning, so stderr is the one place left. */
@@ -147,7 +158,7 @@ export class Exchange implements RequestSource, CallHost {
 
 function refuseStream(result: unknown, { context }: IncomingCall): unknown {
   if (!isAsyncIterable(result)) return result;
-  guard((iterable) => iteratorOf(iterable).return?.(), result, ignore);
+  release(result);
   const remedy = 'Call it through a Peer, with stream().';
   throw new Error(`"${context.method}" streams its result, which needs a connection. ${remedy}`);
 }

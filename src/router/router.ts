@@ -35,7 +35,7 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
   /** Answers whatever was decoded, be it a message, a batch or neither. */
   dispatch(decoded: unknown, session?: unknown): Promise<Untyped>;
   dispatch(message: unknown, session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined> {
-    return this.#exchange(session).answer(message);
+    return this.#exchange(session).answer(message, false);
   }
 
   /** Answers JSON text with JSON text, or with `undefined` if there is nothing to send back. */

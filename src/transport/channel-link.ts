@@ -3,11 +3,24 @@ import type { Codec } from '../codec/codec.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { overLimit } from '../protocol/limits.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
-import { deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
+import { type Deferred, deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
 import { within } from '../util/timers.js';
 import { inLaterTurn } from '../util/turns.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
+
+/** The memory that a waiting message takes besides its bytes, and that a promise or a closure for it takes. */
+const MESSAGE_OVERHEAD = 48;
+const PROMISE_OVERHEAD = 512;
+
+const TAKEN = /* @__PURE__ */ Promise.resolve();
+
+/** Messages for which the channel has returned one and the same promise. */
+interface Untaken {
+  readonly sent: PromiseLike<unknown>;
+  bytes: number;
+  taken?: Deferred;
+}
 
 /** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
 function owned(body: Data): Data {
@@ -27,12 +40,18 @@ export class ChannelLink extends Link {
   #isStopped = false;
   #isBroken = false;
   #bufferedBytes = 0;
-  #lastSend: PromiseLike<unknown> | undefined;
-  readonly #rejectUntaken = new Set<(error: ConnectionClosedError) => void>();
+  #last: Untaken | undefined;
+  readonly #untaken = new Set<Untaken>();
+  /** What a wait gets once the channel is broken. It rejects at the close. */
+  readonly #neverTaken = deferred();
 
   constructor(channel: Channel) {
     super();
     this.#channel = channel;
+  }
+
+  get bufferedBytes(): number {
+    return this.#last ? this.#bufferedBytes : 0;
   }
 
   open(host: LinkHost): void {
@@ -82,8 +101,8 @@ export class ChannelLink extends Link {
     if (this.#isBroken) return false;
     try {
       const sent = this.#channel.send(owned(body));
-      this.#lastSend = isThenable(sent) ? sent : undefined;
-      if (this.#lastSend) this.#countUntilTaken(this.#lastSend, size);
+      if (isThenable(sent)) this.#countUntilTaken(sent, size);
+      else this.#last = undefined;
     } catch (cause) {
       this.#end(ioFailure(cause));
     }
@@ -91,15 +110,10 @@ export class ChannelLink extends Link {
   }
 
   taken(): Promise<void> {
-    if (!this.#isBroken && this.#lastSend === undefined) return Promise.resolve();
-    const { promise, resolve, reject } = deferred();
-    this.#rejectUntaken.add(reject);
-    const onTaken = (): void => {
-      this.#rejectUntaken.delete(reject);
-      resolve();
-    };
-    if (!this.#isBroken) this.#lastSend?.then(onTaken, ignore);
-    return promise;
+    if (this.#isBroken) return this.#neverTaken.promise;
+    if (this.#last === undefined) return TAKEN;
+    this.#last.taken ??= deferred();
+    return this.#last.taken.promise;
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
@@ -112,20 +126,33 @@ export class ChannelLink extends Link {
     if (!this.#isBroken) await within(this.#host.settings.grace, closed);
     if (!isClosed) guard((channel) => channel.destroy?.(), this.#channel, ignore);
     this.#isBroken = true;
-    for (const reject of this.#rejectUntaken) reject(error);
-    this.#rejectUntaken.clear();
+    this.#neverTaken.reject(error);
+    for (const { taken } of this.#untaken) taken?.reject(error);
+    this.#untaken.clear();
   }
 
   #countUntilTaken(sent: PromiseLike<unknown>, size: number): void {
-    this.#bufferedBytes += size;
-    sent.then(
-      () => {
-        this.#bufferedBytes -= size;
-      },
-      (cause) => this.#end(ioFailure(cause)),
-    );
+    if (this.#last?.sent !== sent) this.#last = this.#watch(sent);
+    this.#last.bytes += size + MESSAGE_OVERHEAD;
+    this.#bufferedBytes += size + MESSAGE_OVERHEAD;
     const { limits } = this.#host.settings;
-    if (this.#bufferedBytes > limits.bufferedBytes) this.#end(outputOverflow(this.#bufferedBytes, limits));
+    if (this.#bufferedBytes <= limits.bufferedBytes) return;
+    this.#host.dropped();
+    this.#end(outputOverflow(this.#bufferedBytes, limits));
+  }
+
+  #watch(sent: PromiseLike<unknown>): Untaken {
+    const untaken: Untaken = { sent, bytes: PROMISE_OVERHEAD };
+    this.#untaken.add(untaken);
+    this.#bufferedBytes += untaken.bytes;
+    const onTaken = (): void => {
+      this.#untaken.delete(untaken);
+      this.#bufferedBytes -= untaken.bytes;
+      if (this.#last === untaken) this.#last = undefined;
+      untaken.taken?.resolve();
+    };
+    Promise.resolve(sent).then(onTaken, (cause) => this.#end(ioFailure(cause)));
+    return untaken;
   }
 
   #receive(body: Uint8Array): void {
@@ -140,9 +167,9 @@ export class ChannelLink extends Link {
       reader.frame(body);
     } else {
       this.#backlog.push(() => reader.frame(body));
-      this.#backlogBytes += body.length;
+      this.#backlogBytes += body.length + PROMISE_OVERHEAD;
       if (this.#backlogBytes <= settings.limits.bufferedBytes) return;
-      const what = `${this.#backlogBytes} bytes came before listen() was called`;
+      const what = `Messages that take ${this.#backlogBytes} bytes came before listen() was called`;
       this.#host.ended(overLimit(what, 'bufferedBytes', settings.limits), false);
     }
   }

@@ -6,7 +6,7 @@ import type { Untyped } from '../util/values.js';
 import type { Channel } from './channel.js';
 import { dataOfValue, postAsValue } from './channel-values.js';
 
-/** A `MessagePort`, a `Worker` or a worker's `self`, of a browser or of Node. */
+/** A `MessagePort`, a `Worker` or a worker's `self`, of a browser, of Node or of Electron. */
 export interface PortLike {
   postMessage(message: Untyped): void;
 }
@@ -35,7 +35,8 @@ function isClosed(port: Untyped): boolean {
 export function fromPort(target: PortLike): Channel {
   if (typeof target?.postMessage !== 'function') throw new TypeError('fromPort takes a MessagePort or a Worker.');
   const port: Untyped = target;
-  const isNodeWorker = !port.addEventListener;
+  // Node's `Worker` emits the value itself. Electron's ports are emitters too, but emit an event that has `ports`.
+  const isEmitter = !port.addEventListener;
   const post = (value: unknown): void => port.postMessage(value);
   const probes: Deferred[] = [];
   let unprobedBytes = 0;
@@ -50,14 +51,14 @@ export function fromPort(target: PortLike): Channel {
         else events.message(dataOfValue(value));
       };
       let thrown: unknown;
-      stopListening = listenTo(port, isNodeWorker ? ['on', 'off'] : EVENT_TARGET, {
-        message: (event: Untyped) => receive(isNodeWorker ? event : event.data),
+      stopListening = listenTo(port, isEmitter ? ['on', 'off'] : EVENT_TARGET, {
+        message: (event: Untyped) => receive(isEmitter && !Array.isArray(event?.ports) ? event : event.data),
         messageerror: () => events.error('a posted message could not be read.'),
         close: events.end,
         exit: (code: number) => events.error(exitError(code, thrown)),
         error(event: Untyped): void {
           // Node's worker exits next, after its last messages. A browser's outlives a throw, which has a message.
-          if (isNodeWorker) thrown = event;
+          if (isEmitter) thrown = event;
           else if (!event.message)
             events.error(new ConnectionClosedError('spawn', "The worker's script did not load."));
         },
@@ -80,7 +81,7 @@ export function fromPort(target: PortLike): Channel {
       stopListening();
       post({ jsonrpc: '2.0', method: CLOSE });
       // A worker's `self` has a `close` too, which would end the worker.
-      if (port.start) port.close();
+      if (port.start) port.close?.();
     },
   };
 }

@@ -21,12 +21,16 @@ export interface LinkHost {
   readonly reader: LinkReader;
   /** The connection is over; or with `canStillWrite`, only its input. It may be called again. */
   ended(error: ConnectionClosedError, canStillWrite: boolean): void;
+  /** The other side does not read, so that no more work should be done for it. `ended` follows. */
+  dropped(): void;
 }
 
 /** Carries encoded bodies over one connection, be it a byte stream or a channel of messages. */
 export abstract class Link {
   /** Whether it is a byte stream, on which only a framing keeps the bodies apart. */
   abstract readonly isFramed: boolean;
+  /** The memory taken by what was sent and has not been taken yet. */
+  abstract readonly bufferedBytes: number;
   /** The bytes that were sent and have not left yet, as exactly as the carrier shows it. */
   abstract readonly unsentBytes: number;
 

@@ -1,6 +1,6 @@
 import { byteLength, type Data, joinBytes } from '../util/bytes.js';
-import { type Deferred, deferred } from '../util/promises.js';
-import { afterBurst } from '../util/turns.js';
+import { type Deferred, deferred, ignore } from '../util/promises.js';
+import { afterBurst, inLaterTurn } from '../util/turns.js';
 
 /** A burst is written once it has this many bytes, so that the other side can work on it while we go on. */
 const FLUSH_BYTES = 16 * 1024;
@@ -8,6 +8,8 @@ const FLUSH_BYTES = 16 * 1024;
 const FLUSH_BYTES_WHILE_WAITING = 2 * 1024;
 /** A part of this size is written as it is, since copying it costs more than it saves. */
 const LARGE_BYTES = 32 * 1024;
+/** Over streams in memory, a conversation needs no turn of the event loop. One burst in this many waits for one. */
+const BURSTS_PER_TURN = 64;
 
 type Write = (parts: readonly Data[], onTaken?: () => void) => void;
 
@@ -36,11 +38,16 @@ function coalesce(parts: readonly Data[]): Data[] {
     }
   }
   endRun();
-  return joined;
+  return joined.length > 0 ? joined : [''];
 }
 
 /** Gathers the frames of one burst into one write, with one promise for all who wait on it. */
 export class Outbox {
+  /**
+   * Whether writes pile up in the stream. A small write, or one of joined text, takes many times its size there. So
+   * from then on text goes as bytes, and a small burst waits here until it has filled up or the last one is taken.
+   */
+  isBackedUp = false;
   readonly #write: Write;
   /** Text is gathered by concatenation, which V8 does without copying; `#parts` holds what came before it. */
   #text = '';
@@ -49,12 +56,19 @@ export class Outbox {
   readonly #full: Burst[] = [];
   #isScheduled = false;
   #expectsMore = false;
+  #isHolding = false;
+  #bursts = 0;
   #burstTaken: Deferred | undefined;
   readonly #untaken = new Set<Deferred>();
   #failure: Error | undefined;
 
   constructor(write: Write) {
     this.#write = write;
+  }
+
+  /** The size of what has not been written yet. */
+  get size(): number {
+    return this.#size;
   }
 
   /**
@@ -113,7 +127,7 @@ export class Outbox {
 
   #takeBurst(): Burst {
     const burst = {
-      parts: this.#parts.length === 0 ? [this.#text] : coalesce(this.#endText()),
+      parts: this.#parts.length === 0 && !this.isBackedUp ? [this.#text] : coalesce(this.#endText()),
       taken: this.#burstTaken,
     };
     if (this.#parts.length > 0) this.#parts = [];
@@ -137,11 +151,22 @@ export class Outbox {
   #schedule(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    afterBurst(this.#endBurst);
+    (++this.#bursts % BURSTS_PER_TURN === 0 ? inLaterTurn : afterBurst)(this.#endBurst);
   }
 
   readonly #endBurst = (): void => {
     this.#isScheduled = false;
-    if (!this.#expectsMore) this.flush();
+    if (this.#expectsMore) return;
+    if (!this.isBackedUp || this.#size >= FLUSH_BYTES) this.flush();
+    else if (!this.#isHolding) this.#flushAndHold();
   };
+
+  #flushAndHold(): void {
+    this.#isHolding = true;
+    this.taken().then(() => {
+      this.#isHolding = this.isBackedUp = false;
+      this.#schedule();
+    }, ignore);
+    this.flush();
+  }
 }

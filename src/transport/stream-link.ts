@@ -14,6 +14,9 @@ import { ReadLoop } from './read-loop.js';
 /** Text of this length is encoded up front, which also gives its size without a second pass. */
 const LARGE_TEXT = 16 * 1024;
 
+/** With this much untaken, the other side is behind, and a further write would only wait in memory. */
+const BACKED_UP_BYTES = 64 * 1024;
+
 /** Frames over a byte stream. */
 export class StreamLink extends Link {
   readonly isFramed = true;
@@ -30,6 +33,10 @@ export class StreamLink extends Link {
     super();
     this.#input = input;
     this.#output = output;
+  }
+
+  get bufferedBytes(): number {
+    return this.#outbox.size + this.#output.bufferedBytes;
   }
 
   open(host: LinkHost): void {
@@ -142,9 +149,12 @@ export class StreamLink extends Link {
       this.loseOutput(cause);
     }
     const { limits } = this.host.settings;
-    if (this.#output.bufferedBytes <= limits.bufferedBytes) return;
-    const overflow = outputOverflow(this.#output.bufferedBytes, limits);
+    const { bufferedBytes } = this.#output;
+    this.#outbox.isBackedUp = bufferedBytes > BACKED_UP_BYTES;
+    if (bufferedBytes <= limits.bufferedBytes) return;
+    const overflow = outputOverflow(bufferedBytes, limits);
     this.#abandonOutput(overflow);
+    this.host.dropped();
     this.host.ended(overflow, false);
   }
 }

@@ -24,6 +24,7 @@ function toInput(stream: unknown): Input {
 
 function toOutput(stream: unknown): Output {
   if (has<NodeWritable>(stream, 'on', 'write')) return new NodeOutput(stream);
+  if ((stream as { locked?: boolean } | undefined)?.locked) throw new TypeError('The "writable" of a peer is locked.');
   if (has<WebWritable>(stream, 'getWriter')) return new WebOutput(stream);
   throw new TypeError('The "writable" of a peer must be a Node Writable or a web WritableStream.');
 }

@@ -24,16 +24,19 @@ export interface WebWritable {
 }
 
 export class WebInput implements Input {
-  readonly #reader: ReturnType<WebReadable['getReader']>;
+  readonly #stream: WebReadable;
+  #reader!: ReturnType<WebReadable['getReader']>;
   #events!: InputEvents;
   #isFlowing = false;
 
   constructor(stream: WebReadable) {
-    this.#reader = stream.getReader();
+    this.#stream = stream;
   }
 
   open(events: InputEvents): void {
     this.#events = events;
+    // The lock is taken only now, so that a peer whose options are refused leaves the stream as it was.
+    this.#reader = this.#stream.getReader();
   }
 
   pause(): void {
@@ -61,13 +64,15 @@ export class WebInput implements Input {
 
 export class WebOutput implements Output {
   bufferedBytes = 0;
-  readonly #writer: ReturnType<WebWritable['getWriter']>;
+  readonly #stream: WebWritable;
+  #writer!: ReturnType<WebWritable['getWriter']>;
 
   constructor(stream: WebWritable) {
-    this.#writer = stream.getWriter();
+    this.#stream = stream;
   }
 
   open(onLost: (cause?: unknown) => void): void {
+    this.#writer = this.#stream.getWriter();
     this.#writer.closed.then(() => onLost(), onLost);
   }
 

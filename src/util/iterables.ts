@@ -1,13 +1,16 @@
 import { type CancelSignal, forwardAbort } from './abort.js';
 import { captureAsyncContext, type RunInContext } from './async-context.js';
-import { ignore, isThenable } from './promises.js';
+import { guard, ignore, isThenable } from './promises.js';
 import type { Untyped } from './values.js';
 
 /** For each iterable that a handler has returned, the asynchronous context in which that handler ran. */
 const contexts = new WeakMap<object, RunInContext>();
 
 function noteAsyncContext(result: unknown): unknown {
-  if (isAsyncIterable(result)) contexts.set(result, captureAsyncContext());
+  if (!isAsyncIterable(result)) return result;
+  contexts.set(result, captureAsyncContext());
+  // It may fail while middleware is still at work.
+  muffle(result);
   return result;
 }
 
@@ -34,9 +37,31 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
     const reader = stream.getReader();
     return { next: () => reader.read(), return: () => reader.cancel() };
   }
+  muffle(iterable);
   const iterator = iterable[Symbol.asyncIterator]();
   const isNodeStream = typeof stream.pipe === 'function' && typeof stream.destroy === 'function';
-  return isNodeStream ? { next: () => iterator.next(), return: () => stream.on('error', ignore).destroy() } : iterator;
+  return isNodeStream ? { next: () => iterator.next(), return: () => stream.destroy() } : iterator;
+}
+
+/** An emitter throws an error that nothing listens for. Whoever iterates over it still gets that error. */
+function muffle(iterable: Untyped): void {
+  if (typeof iterable.listenerCount === 'function') iterable.on('error', ignore);
+}
+
+/** Lets go of what a handler has returned to be streamed. */
+export function release(iterable: AsyncIterable<unknown>): void {
+  guard((unread) => iteratorOf(unread).return?.(), iterable, ignore);
+}
+
+/** Passes on the outcome of a notification's handler. Nobody will read a stream, so it is released at the end. */
+export function releaseWhenDone(outcome: unknown, context: { readonly done: Promise<unknown> }): unknown {
+  if (isThenable(outcome)) return Promise.resolve(outcome).then((result) => releaseWhenDone(result, context));
+  // A Node stream that is piped or paused is in use, and was returned only by the way, as `pipe` returns its target.
+  if (isAsyncIterable(outcome) && typeof (outcome as Untyped).readableFlowing !== 'boolean') {
+    muffle(outcome);
+    void context.done.then(() => release(outcome));
+  }
+  return outcome;
 }
 
 /** Whether a value can be read with `for await`. */

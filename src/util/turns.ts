@@ -1,3 +1,5 @@
+import { ignorable } from './promises.js';
+
 type Task = () => void;
 
 const node = globalThis.process?.versions?.node === undefined ? undefined : globalThis.process;
@@ -40,4 +42,35 @@ export function afterBurst(task: Task): void {
 export function afterMicrotasks(task: Task): void {
   if (nextTick) void Promise.resolve(task).then(nextTick);
   else postTask(task);
+}
+
+/** How long, in ms, a loop may keep the event loop to itself. A timer may have to wait for two such slices. */
+const SLICE_MS = 4;
+
+/** Keeps a loop of awaits that all end at once, as writes to a quick reader do, from starving timers and input. */
+export class Pacer {
+  #turn: Promise<void> | undefined;
+  #since = 0;
+  #lastGiven: Promise<void> | undefined;
+  #lastPaced!: Promise<void>;
+
+  /** The next turn of the event loop, if that is overdue. */
+  overdueTurn(): Promise<void> | undefined {
+    if (this.#turn) return Math.abs(Date.now() - this.#since) < SLICE_MS ? undefined : this.#turn;
+    this.#since = Date.now();
+    this.#turn = new Promise<void>(inLaterTurn).then(() => {
+      this.#turn = this.#lastGiven = undefined;
+    });
+    return undefined;
+  }
+
+  /** An ignorable promise as it is, or one that first waits for an overdue turn. A burst still shares one promise. */
+  pace(promise: Promise<void>): Promise<void> {
+    if (promise === this.#lastGiven) return this.#lastPaced;
+    const turn = this.overdueTurn();
+    if (turn === undefined) return promise;
+    this.#lastGiven = promise;
+    this.#lastPaced = ignorable(turn.then(() => promise));
+    return this.#lastPaced;
+  }
 }

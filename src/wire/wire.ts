@@ -8,6 +8,7 @@ import type { Translator } from '../protocol/messages.js';
 import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import type { Link, LinkHost } from '../transport/link.js';
 import { byteLength } from '../util/bytes.js';
+import { Pacer } from '../util/turns.js';
 import { CodecChoice, checkCodec } from './codec-choice.js';
 import { Decoder, type DecoderSettings, type MessageEvents } from './decoder.js';
 
@@ -31,6 +32,9 @@ export interface Receiver extends MessageEvents {
 
 /** A connection as whole messages. Above it nothing knows of bytes, and below it nothing knows of calls. */
 export class Wire {
+  /** Whether the other side was dropped for not reading. Nothing is encoded for it any more, and no call of its starts. */
+  isDropped = false;
+  readonly pacer = new Pacer();
   readonly #link: Link;
   readonly #settings: WireSettings;
   readonly #codecs: CodecChoice;
@@ -67,7 +71,10 @@ export class Wire {
     const events = this.#trace ? traced : receiver;
     this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing), this.#translator);
     this.#decoder.skipped = (text) => this.#link.skipped(text);
-    this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended });
+    const dropped = (): void => {
+      this.isDropped = true;
+    };
+    this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended, dropped });
   }
 
   /** Gives the messages to other listeners from now on, and reads none until `listen` is called again. */
@@ -112,6 +119,7 @@ export class Wire {
 
   /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
   send(message: unknown, exempt = false): void {
+    if (this.isDropped) return;
     const codec = this.#codecs.current;
     const value = this.#translator ? this.#translator.toWire(message) : message;
     if (value === undefined) return;
@@ -125,7 +133,12 @@ export class Wire {
 
   /** Resolves once all that was sent has been taken. Its rejection may be ignored. */
   taken(): Promise<void> {
-    return this.#link.taken();
+    return this.pacer.pace(this.#link.taken());
+  }
+
+  /** The memory taken by what was sent and has not been taken yet. */
+  get bufferedBytes(): number {
+    return this.#link.bufferedBytes;
   }
 
   /** Stops reading for good. Messages can still be sent. */

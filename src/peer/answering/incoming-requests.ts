@@ -2,13 +2,13 @@ import { inVersion2, requestProblem } from '../../protocol/envelope.js';
 import { describeCode, ErrorCode } from '../../protocol/errors.js';
 import { pastLimit } from '../../protocol/limits.js';
 import { errorResponse, type Id, type RequestMessage, type ResponseMessage, showId } from '../../protocol/messages.js';
+import type { BatchResponses } from '../../router/batch-responses.js';
 import { RequestContext, type RequestSource } from '../../router/context.js';
 import type { Dispatcher } from '../../router/dispatcher.js';
 import { IncomingCall } from '../../router/incoming-call.js';
 import { excerpt } from '../../util/text.js';
 import type { ReservedHandler } from '../feature.js';
 import type { Shared } from '../shared.js';
-import type { BatchResponses } from './batch-responses.js';
 import type { IncomingCalls } from './incoming-calls.js';
 import type { Responder } from './responder.js';
 
@@ -44,10 +44,11 @@ export class IncomingRequests {
       this.#answerers.responder.refuseInvalid(problem, message, batch);
       return;
     }
+    this.#answerers.responder.refusalsInARow = 0;
     let request = message as RequestMessage;
     if (request.id === null) request = inVersion2(request);
     if (request.id === undefined) this.#startNotification(request);
-    else this.#startCall(request, request.id, batch);
+    else if (!this.#shared.wire.isDropped) this.#startCall(request, request.id, batch);
   }
 
   acceptBatch(entries: readonly unknown[]): void {

@@ -1,22 +1,43 @@
 import type { Pulled } from '../../protocol/enumerator.js';
 import { iteratorOf } from '../../util/iterables.js';
-import { guard, Wakeup } from '../../util/promises.js';
+import { guard, ignore, Wakeup } from '../../util/promises.js';
 import { afterMicrotasks } from '../../util/turns.js';
+import { weigh } from '../../util/weigh.js';
+import type { Wire } from '../../wire/wire.js';
 
+/** How many values, and how many bytes of them, one stream may read ahead. */
 const READ_AHEAD = 256;
+const READ_AHEAD_BYTES = 2 ** 20;
+/** A stream may read this far ahead whatever the others hold, so that stalled ones do not slow it to a value a pull. */
+const OWN_BYTES = 16 * 1024;
+/** The memory that a value takes besides its text or bytes. */
+const VALUE_OVERHEAD = 24;
+
+/** What the streams of one connection share. */
+export interface Allowance {
+  /** The most that they read ahead together, and the most untaken output that they add to. */
+  readonly mostBytes: number;
+  /** What they have read and not sent. */
+  heldBytes: number;
+  readonly wire: Wire;
+}
 
 /** Reads a handler's async iterable a bounded way ahead of what has been sent. */
 export class Producer {
   readonly #iterator: AsyncIterator<unknown>;
+  readonly #allowance: Allowance;
   readonly #values: unknown[] = [];
+  readonly #sizes: number[] = [];
+  #bytes = 0;
   readonly #change = new Wakeup();
   /** Falls when values do not fit one message, so that each pull need not find that out again. */
   #mostAtOnce = READ_AHEAD;
   #isDone = false;
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(iterable: AsyncIterable<unknown>) {
+  constructor(iterable: AsyncIterable<unknown>, allowance: Allowance) {
     this.#iterator = iteratorOf(iterable);
+    this.#allowance = allowance;
   }
 
   async start(): Promise<void> {
@@ -24,9 +45,8 @@ export class Producer {
       while (!this.#isDone) {
         const next = await this.#iterator.next();
         if (next.done || this.#isDone) break;
-        this.#values.push(next.value);
-        this.#change.wake();
-        while (this.#values.length >= READ_AHEAD) await this.#change.wait();
+        this.#keep(next.value);
+        while (this.#isFull()) await this.#change.wait();
       }
     } catch (error) {
       this.#failure ??= { error };
@@ -42,7 +62,15 @@ export class Producer {
   async pull(send: (pulled: Pulled) => void): Promise<boolean> {
     while (this.#values.length === 0 && !this.#isDone) await this.#change.wait();
     // Values that need no real wait go in the same answer.
-    if (this.#values.length < READ_AHEAD && !this.#isDone) await new Promise<void>(afterMicrotasks);
+    if (!this.#isFull() && !this.#isDone) await new Promise<void>(afterMicrotasks);
+    const { wire, mostBytes } = this.#allowance;
+    const turn = wire.pacer.overdueTurn();
+    if (turn) await turn;
+    // Many streams may be pulled at once, and together must not overrun a slow reader.
+    while (this.#values.length > 0 && wire.bufferedBytes > mostBytes) {
+      wire.taken().then(() => this.#change.wake(), ignore);
+      await this.#change.wait();
+    }
     if (this.#values.length === 0 && this.#failure) throw this.#failure.error;
     return this.#send(Math.min(this.#values.length, this.#mostAtOnce++), send);
   }
@@ -52,7 +80,29 @@ export class Producer {
     if (!this.#isDone) guard((iterator) => iterator.return?.(), this.#iterator, onError);
     this.#isDone = true;
     this.#failure = { error: reason };
-    this.#values.length = 0;
+    this.#forget(Infinity);
+  }
+
+  #isFull(): boolean {
+    const { heldBytes, mostBytes } = this.#allowance;
+    if (this.#values.length >= READ_AHEAD || this.#bytes >= READ_AHEAD_BYTES) return true;
+    return heldBytes > mostBytes && this.#bytes > Math.min(OWN_BYTES, mostBytes);
+  }
+
+  #keep(value: unknown): void {
+    const size = weigh(value, VALUE_OVERHEAD, this.#allowance.mostBytes);
+    this.#values.push(value);
+    this.#sizes.push(size);
+    this.#bytes += size;
+    this.#allowance.heldBytes += size;
+    this.#change.wake();
+  }
+
+  #forget(count: number): void {
+    const size = this.#sizes.splice(0, count).reduce((sum, each) => sum + each, 0);
+    this.#values.splice(0, count);
+    this.#bytes -= size;
+    this.#allowance.heldBytes -= size;
     this.#change.wake();
   }
 
@@ -66,8 +116,7 @@ export class Producer {
       this.#mostAtOnce = count >> 1;
       return this.#send(this.#mostAtOnce, send);
     }
-    this.#values.splice(0, count);
-    this.#change.wake();
+    this.#forget(count);
     return finished;
   }
 }

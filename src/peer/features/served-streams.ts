@@ -10,7 +10,9 @@ import { excerpt } from '../../util/text.js';
 import type { IncomingCalls } from '../answering/incoming-calls.js';
 import type { Feature } from '../feature.js';
 import type { Shared } from '../shared.js';
-import { Producer } from './producer.js';
+import { type Allowance, Producer } from './producer.js';
+
+const MOST_SHARED_BYTES = 8 * 2 ** 20;
 
 interface ServedStream {
   readonly token: number;
@@ -33,12 +35,16 @@ export class ServedStreams implements Feature {
   readonly #calls: IncomingCalls;
   readonly #dispatcher: Dispatcher;
   readonly #streams = new Map<unknown, ServedStream>();
+  readonly #allowance: Allowance;
   #lastToken = 0;
 
   constructor(shared: Shared, calls: IncomingCalls, dispatcher: Dispatcher) {
     this.#shared = shared;
     this.#calls = calls;
     this.#dispatcher = dispatcher;
+    // Encoding can make a value several times larger, and other messages need room too.
+    const mostBytes = Math.min(shared.settings.limits.bufferedBytes / 8, MOST_SHARED_BYTES);
+    this.#allowance = { mostBytes, heldBytes: 0, wire: shared.wire };
   }
 
   outgoingResult(result: unknown, call: IncomingCall): unknown {
@@ -47,7 +53,7 @@ export class ServedStreams implements Feature {
 
   /** A producer for a stream of this connection, or for an upload. */
   produce(iterable: AsyncIterable<unknown>): Producer {
-    return new Producer(iterable);
+    return new Producer(iterable, this.#allowance);
   }
 
   /** The context of the call that opened a stream. */
@@ -117,7 +123,7 @@ export class ServedStreams implements Feature {
   #stop(stream: ServedStream, reason: Error, ending: Ending = { error: reason }): void {
     const who = `The stream of ${excerpt(stream.context.method)}, while ending,`;
     this.#forget(stream, ending);
-    stream.context.abort(reason);
+    stream.context.abortGently(reason);
     const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
     stream.producer.stop(stopped, (error) => this.#shared.events.threw(who, error));
   }

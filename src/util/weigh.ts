@@ -1,0 +1,42 @@
+import type { Untyped } from './values.js';
+
+/** A value that goes deeper than this is nearly always a cycle. */
+const DEEPEST = 128;
+
+/**
+ * Estimates a value's size without encoding it: the length of its text, keys and binaries, and `perValue` for each
+ * value. With 1 for that, JSON is never shorter. It stops once past `most`, and what cannot be walked weighs nothing.
+ */
+export function weigh(root: unknown, perValue: number, most: number): number {
+  if (typeof root !== 'object') return perValue + (typeof root === 'string' ? root.length : 0);
+  let size = 0;
+  const add = (given: Untyped, depth: number): void => {
+    if (depth > DEEPEST) throw new RangeError('The value is too deep to be weighed.');
+    size += perValue;
+    if (typeof given === 'string') size += given.length;
+    if (typeof given !== 'object' || given === null || given instanceof Date) return;
+    if (ArrayBuffer.isView(given) || given instanceof ArrayBuffer) size += given.byteLength;
+    else addContents(typeof given.toJSON === 'function' ? given.toJSON() : given, depth + 1);
+  };
+  const addContents = (value: Untyped, depth: number): void => {
+    if (typeof value !== 'object' || value === null) {
+      add(value, depth);
+    } else if (Array.isArray(value) || value instanceof Map || value instanceof Set) {
+      for (const item of value) if (size <= most) add(item, depth);
+    } else {
+      for (const key of Object.keys(value)) {
+        const member = value[key];
+        if (size > most || member === undefined || typeof member === 'function') continue;
+        size += key.length;
+        add(member, depth);
+      }
+    }
+  };
+  try {
+    add(root, 0);
+    return size;
+  } catch {
+    // The codec meets the same fault, and names it.
+    return 0;
+  }
+}
