@@ -1,9 +1,9 @@
-import { ConnectionClosedError, resolveDialect, TimeoutError } from '../base.js';
+import { ConnectionClosedError, resolveDialect } from '../base.js';
 import { type TargetFlags, WEB_ADDRESS } from './flags.js';
 
-/** Whether a call failed as it does on a server that reads another framing, which says nothing or hangs up. */
+/** Whether the server hung up, as one may that reads another framing. If it is silent, the timeout's error says so. */
 export function mayBeFraming(error: unknown): error is Error {
-  return error instanceof TimeoutError || (error instanceof ConnectionClosedError && error.reason === 'ended');
+  return error instanceof ConnectionClosedError && error.reason === 'ended';
 }
 
 /** A line to add to a message, with the likeliest other framing. It is empty for a target that has no framing. */

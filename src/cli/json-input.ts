@@ -1,7 +1,7 @@
 import { messageOf } from '../base.js';
 import { UsageError } from './exit.js';
+import { tokensOf } from './json-tokens.js';
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const MAY_BE_TOO_LARGE = /\d{16}|\d[eE]/;
 
 /** Where some text came from, for errors. */
@@ -24,7 +24,7 @@ export function judgeJson(text: string): 'whole' | 'unfinished' | 'broken' {
 }
 
 /** Where text stops being JSON. `JSON.parse` gives a position for only some faults, so it is found by halving. */
-export function faultOffset(text: string): number {
+function faultOffset(text: string): number {
   if (judgeJson(text) !== 'broken') return text.length;
   let [good, bad] = [0, text.length];
   while (bad - good > 1) {
@@ -59,7 +59,8 @@ export function describeBadJson(text: string, origin: Origin): string {
 /** Sending a neighbouring number in silence could name the wrong account or record. */
 function refuseRounding(text: string, origin: Origin): void {
   if (!MAY_BE_TOO_LARGE.test(text)) return;
-  for (const { 0: token, index } of text.matchAll(STRING_OR_NUMBER)) {
+  for (const { text: token, index } of tokensOf(text)) {
+    if (!/^[-\d]/.test(token)) continue;
     const sent = JSON.stringify(JSON.parse(token));
     const isChanged = sent === 'null' || (/^-?\d{16,}$/.test(token) && sent !== token);
     if (!isChanged) continue;

@@ -4,7 +4,7 @@ import { CommanderError } from 'commander';
 import { ignore } from '../base.js';
 import { ExitCode, exitCodeOf } from './exit.js';
 import { runProgram } from './program.js';
-import { printFailure, printNote } from './terminal.js';
+import { flushed, printFailure, printNote } from './terminal.js';
 
 // The library logs with console.error, and what it logs may be the other side's text.
 console.error = (...values: unknown[]) => printNote(format(...values), 'dim');
@@ -22,8 +22,6 @@ function report(error: unknown): number {
   printFailure(error);
   return exitCodeOf(error);
 }
-
-const flushed = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((resolve) => stream.write('', resolve));
 
 const code = await runProgram(process.argv.slice(2)).catch(report);
 await flushed(process.stdout);

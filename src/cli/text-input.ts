@@ -39,7 +39,7 @@ export async function* readLines(source: TextSource): AsyncGenerator<string> {
   let isAfterReturn = false;
   for await (const text of decode(source)) {
     if (text === '') continue;
-    const lines = text.slice(isAfterReturn && text.startsWith('\n') ? 1 : 0).split(/\r*\n|\r/);
+    const lines = text.slice(isAfterReturn && text.startsWith('\n') ? 1 : 0).split(/\r{0,2}\n|\r/);
     isAfterReturn = text.endsWith('\r');
     lines[0] = partial + lines[0];
     partial = lines.pop() as string;

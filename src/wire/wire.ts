@@ -176,9 +176,10 @@ export class Wire {
   explainSilence(): string | undefined {
     if (!this.#link.isFramed || this.#decoder.hasInput) return undefined;
     const { name } = this.#settings.framing;
-    const other = name === 'content-length' || name === 'auto' ? 'newline' : 'content-length';
-    const cause = `Not one byte has come, so unless it needs longer, it may not read ${name} framing.`;
-    return `${cause} Try { framing: '${other}' }, or raise the timeout option.`;
+    const rare = this.codec.binary ? 'length-prefix' : 'newline';
+    const other = name === 'content-length' || name === 'auto' ? rare : 'content-length';
+    const ifSlow = 'Not one byte has come. If it needs longer, raise the timeout option.';
+    return `${ifSlow} If not, it may not read ${name} framing. Try { framing: '${other}' }.`;
   }
 
   #adopt(framing: Framing): void {

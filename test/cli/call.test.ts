@@ -42,6 +42,12 @@ test('--msgpack keeps bytes and large integers', async () => {
 });
 
 describe('params', () => {
+  test('may hold a string of 24 MB that is full of escapes', async () => {
+    const params = JSON.stringify({ text: '1e\n'.repeat(6e6) });
+    const { code, stdout } = await call(['echo', `@${fileWith(params)}`]);
+    expect([code, stdout === `${params}\n`]).toEqual([0, true]);
+  });
+
   test.each(Object.keys(savings))('read the same from a file with %s', async (saving) => {
     const file = fileWith(savings[saving]('{\n  "city": "Zürich 🦊"\n}\n'));
     expect(await call(['echo', `@${file}`])).toMatchObject({ code: 0, stdout: '{"city":"Zürich 🦊"}\n' });
@@ -100,6 +106,12 @@ describe('with no answer', () => {
   test('a timeout exits 3, and hints at the framing', async () => {
     const outcome = await cli(['call', 'echo', '--timeout', '0.1s', '--', ...program('process.stdin.resume()')]);
     expect(outcome).toMatchObject({ code: 3, stderr: expect.stringMatching(/100 ms.*--timeout.*--framing newline/s) });
+    expect(outcome.stderr.match(/--framing/g)).toHaveLength(1);
+  });
+
+  test('the hint after a timeout suits --msgpack', async () => {
+    const args = ['call', 'echo', '--msgpack', '--timeout', '0.1s', '--', ...program('process.stdin.resume()')];
+    expect((await cli(args)).stderr).toContain('Try --framing length-prefix.');
   });
 
   test('a long wait says so, and hints at the framing', async () => {
@@ -138,6 +150,13 @@ describe("a server's text cannot send escape codes", () => {
   test('and a result still parses to the same value', async () => {
     expect(JSON.parse((await call(['echo', JSON.stringify([text])])).stdout)).toEqual([text]);
   });
+});
+
+testOnTerminal('a terminal gets a long string that is full of escapes', async () => {
+  const params = fileWith(JSON.stringify(['\\'.repeat(6e6)]));
+  const options = { terminal: true, env: { NO_COLOR: '1' } };
+  const { code, stdout } = await start(['call', 'echo', `@${params}`, '--', ...server()], options).ended;
+  expect([code, stdout === `[\r\n  "${'\\'.repeat(12e6)}"\r\n]\r\n`]).toEqual([0, true]);
 });
 
 testOnTerminal('a terminal gets indented JSON, in colour unless NO_COLOR is set', async () => {

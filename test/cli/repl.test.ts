@@ -158,3 +158,21 @@ describe('on a terminal', () => {
     expect((await ended).code).toBe(0);
   });
 });
+
+test('a statement of 100,000 lines with comments is read whole', async () => {
+  const items = Array.from({ length: 100_000 }, (_, index) => `item # ${index}`);
+  const lines = items.map((item) => `  "${item}", // a comment with a " in it`);
+  const { code, results } = await repl(`echo [\n${lines.join('\n')}\n"\\\\"] # done\necho [1]\n`);
+  expect([code, results]).toEqual([0, [[...items, '\\'], [1]]]);
+});
+
+test('a statement ends at its first broken line, which is named', async () => {
+  const { code, results, stderr } = await repl('echo {\n  "a": 1\necho [1]\necho [\n"open\necho [2]\n');
+  expect([code, results]).toEqual([2, [[2]]]);
+  expect(stderr).toMatch(/line 3, column 1: unexpected echo.*\n.*line 5, column 6/);
+});
+
+test('long runs of blanks and of carriage returns are passed over', async () => {
+  const script = `echo @${fileWith('[1]')}${' '.repeat(1e6)}# why${'\r'.repeat(300_000)}echo [${' '.repeat(1e6)}2]`;
+  expect(await repl(script)).toMatchObject({ code: 0, results: [[1], [2]] });
+});

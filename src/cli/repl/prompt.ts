@@ -19,7 +19,7 @@ export class Prompt implements Input {
 
   constructor(methods: () => Iterable<string>) {
     const completer = (line: string): [string[], string] => {
-      const word = /\S*$/.exec(line)?.[0] ?? '';
+      const word = line.split(/\s/).at(-1) as string;
       const names = new Set([...(word === line ? KEYWORDS : []), ...methods()].map(inert));
       return [[...names].filter((name) => name.startsWith(word)).sort(), word];
     };

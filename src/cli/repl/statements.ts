@@ -1,7 +1,9 @@
+import { JSONParser } from '@streamparser/json';
 import { isMembers } from '../../base.js';
 import type { Sending } from '../conversation.js';
 import { UsageError } from '../exit.js';
-import { faultOffset, judgeJson, type Origin } from '../json-input.js';
+import { judgeJson, type Origin } from '../json-input.js';
+import { tokensOf } from '../json-tokens.js';
 import { readValue } from '../params.js';
 
 /** What a line asks for. */
@@ -17,12 +19,13 @@ const COMMENT = /^\s*(#|\/\/)/;
 /** A keyword and a method, each optional. `notify {"a": 1}` calls the method `notify`, as `call notify` does. */
 const HEAD = /^\s*(?:(call|notify|\.\w+)\s+(?=[^\s{[@"#]))?([^\s{[]*)/;
 
-/** A comment can start only where the JSON stops being JSON, so a `#` inside a string is none. */
-function withoutComment(json: string): string {
-  if (json.trimStart().startsWith('@')) return json.replace(/\s+(#|\/\/)\s.*/, '');
-  if (judgeJson(json) !== 'broken') return json;
-  const offset = faultOffset(json);
-  return COMMENT.test(json.slice(offset)) ? json.slice(0, offset) : json;
+/** A `#` inside a string starts no comment, and no string goes on in the next line. */
+function withoutComment(line: string): string {
+  for (const { text, index } of tokensOf(line)) {
+    const start = text.startsWith('"') ? -1 : text.search(/#|\/\//);
+    if (start !== -1) return line.slice(0, index + start);
+  }
+  return line;
 }
 
 function fromMessage(message: unknown, where: string): Sending {
@@ -37,8 +40,10 @@ export class StatementText {
   readonly #origin: Origin;
   readonly #keyword: string | undefined;
   readonly #method: string;
-  /** Blanks stand in for what came before it, so that a fault has its true column. */
-  #json: string;
+  /** The lines of its JSON. Blanks stand in for what came before it, so that a fault has its true column. */
+  readonly #lines: string[] = [];
+  /** Follows the JSON for as long as it is unfinished, so that no line is read twice. */
+  #parser: JSONParser | undefined;
 
   /** Returns nothing for a blank line or a comment. */
   static start(line: string, origin: Origin): StatementText | undefined {
@@ -52,16 +57,19 @@ export class StatementText {
     this.#origin = origin;
     this.#keyword = isAlone ? method : keyword;
     this.#method = isAlone ? '' : method;
-    this.#json = withoutComment(rest.padStart(line.trimEnd().length));
+    const padded = rest.padStart(line.trimEnd().length);
+    const json = rest.startsWith('@') ? padded.replace(/\s(#|\/\/)\s.*/, '') : withoutComment(padded);
+    if (json.trim() !== '' && judgeJson(`${json}\n`) === 'unfinished') this.#parser = new JSONParser({ paths: [] });
+    this.#append(json);
   }
 
   /** Its JSON is unfinished, and the next line could go on with it. */
   get isOpen(): boolean {
-    return this.#json.trim() !== '' && judgeJson(`${this.#json}\n`) === 'unfinished';
+    return this.#parser?.isEnded === false;
   }
 
   add(line: string): void {
-    this.#json = withoutComment(`${this.#json}\n${line.trim().padStart(line.trimEnd().length)}`);
+    this.#append(withoutComment(line.trim().padStart(line.trimEnd().length)));
   }
 
   /** Throws a `UsageError` that says where the text goes wrong. */
@@ -72,9 +80,19 @@ export class StatementText {
     if (kind !== 'call' && kind !== 'notify' && kind !== '.wait' && kind !== '.answer') {
       throw new UsageError(`In ${where}: there is no command ${kind}. Try .help.`);
     }
-    const params = await readValue(this.#json, this.#origin);
+    const params = await readValue(this.#lines.join('\n'), this.#origin);
     if (method !== '') return { kind, method, params };
     if (kind === 'call') return fromMessage(params, where);
     throw new UsageError(`In ${where}: ${kind} needs the name of a method. Try .help.`);
+  }
+
+  #append(json: string): void {
+    this.#lines.push(json);
+    try {
+      this.#parser?.write(`${json}\n`);
+    } catch {
+      // No further line can mend it, and `parse` says what is wrong.
+      this.#parser = undefined;
+    }
   }
 }

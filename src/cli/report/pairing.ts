@@ -18,7 +18,9 @@ interface PairingOptions extends TraceStart {
 }
 
 function blame(row: Row, { line }: Sighting, fault: Request['fault']): void {
-  if (fault) row.faults = [...(row.faults ?? []), { ...fault, line }];
+  if (!fault) return;
+  row.faults ??= [];
+  row.faults.push({ ...fault, line });
 }
 
 /** Turns the lines of one trace into rows, joining each answer to its call and noting what breaks the protocol. */

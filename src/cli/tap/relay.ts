@@ -2,14 +2,13 @@ import type { ChildProcessWithoutNullStreams as Server } from 'node:child_proces
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { ignore, within } from '../../base.js';
+import { flushed } from '../terminal.js';
 import type { Recorder } from './recorder.js';
 
 /** After the server's exit, how long its stdout may be silent before we stop waiting for its end, in ms. */
 const QUIET_MS = 200;
 /** After the server's exit, how long the client has to read the rest of its stderr, in ms. Some never read it. */
 const STDERR_MS = 3000;
-
-const flushed = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((resolve) => stream.write('', resolve));
 
 /** Ends our stdout as the server has ended its own. Node never closes it, and the client may be waiting for that. */
 async function endStdout(recorder: Recorder): Promise<void> {
