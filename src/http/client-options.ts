@@ -19,6 +19,7 @@ import {
 import { checkHttpCodec } from './content-types.js';
 import { type BasicAuth, basicAuthorization, takeAuthorization } from './credentials.js';
 import { type HeaderValues, setHeaders } from './headers.js';
+import type { Posting, PostRequest } from './posting.js';
 import type { Fetch } from './web-types.js';
 
 /** Options of an `HttpClient`. Each can be given for one call too. */
@@ -51,6 +52,8 @@ export interface HttpClientOptions {
   fetch?: Fetch | undefined;
   /** @internal Chooses the `fetch` for a request. Options that this class does not know are in its settings too. */
   chooseFetch?: ((settings: Untyped) => Fetch | undefined) | undefined;
+  /** @internal A quicker way than the global `fetch`, where there is one. */
+  directPost?: ((request: PostRequest) => Posting | undefined) | undefined;
 }
 
 /** The options that are in force, checked and merged. */
@@ -80,7 +83,7 @@ export const HTTP_CLIENT_OPTIONS: readonly string[] = /* @__PURE__ */ Object.key
   limits: 0,
   fetch: 0,
   id: 0,
-} satisfies Record<Exclude<keyof HttpClientOptions, 'chooseFetch'> | 'id', 0>);
+} satisfies Record<Exclude<keyof HttpClientOptions, 'chooseFetch' | 'directPost'> | 'id', 0>);
 
 const DEFAULT_TIMEOUT = 60_000;
 

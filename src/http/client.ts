@@ -181,10 +181,11 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     if (!isEncoded && (typeof message !== 'object' || message === null)) {
       throw new TypeError('send takes a message, a list of messages, or their text. To call a method, use call.');
     }
-    const settings = withOptions(this.#settings, options);
+    // `raw` is a real `Response`, which only `fetch` makes.
+    const settings = { ...withOptions(this.#settings, options), directPost: undefined };
     const sent = isEncoded ? peek(message, settings) : message;
     const reply = await roundTrip(settings, sent, isEncoded ? message : undefined);
-    return { text: reply.text, raw: reply.response, data: answerData(reply, labelOf(sent)) };
+    return { text: reply.text, raw: reply.response as Response, data: answerData(reply, labelOf(sent)) };
   }
 
   async #notify(method: string | MethodType, params: unknown, options: HttpClientOptions | undefined): Promise<void> {

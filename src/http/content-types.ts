@@ -35,7 +35,7 @@ export function charsetOf(contentType: string | null): string | undefined {
 }
 
 /** Whether a response is a stream of server-sent events, which need never end. */
-export function isEventStream({ headers }: Response): boolean {
+export function isEventStream({ headers }: Pick<Response, 'headers'>): boolean {
   return mediaType(headers.get('content-type')) === 'text/event-stream';
 }
 

@@ -1,4 +1,5 @@
 import { mediaType } from '../base.js';
+import type { ResponseHead } from './posting.js';
 
 /** What a request carried, as far as that decides the remedy for its refusal. */
 export interface Attempt {
@@ -28,7 +29,7 @@ export const NO_EVENT_STREAMS =
   "HttpClient reads no event stream. MCP over HTTP is the job of MCP's SDK: use its StreamableHTTPClientTransport.";
 
 /** Quotes the headers in which a refusal says what it asks for. */
-export function demandsOf({ status, headers }: Response, quote: (text: string) => string): string[] {
+export function demandsOf({ status, headers }: ResponseHead, quote: (text: string) => string): string[] {
   return DEMANDS.flatMap(([name, statuses]) => {
     const value = statuses?.includes(status) === false ? null : headers.get(name);
     return value === null ? [] : [`It says ${name}: ${quote(value)}.`];
@@ -46,7 +47,7 @@ function authenticationRemedy(challenge: string, { hasCredentials, hasLeftOrigin
 }
 
 /** What to do about a response's status, where that is known. */
-export function remedyFor({ status, headers }: Response, attempt: Attempt): string | undefined {
+export function remedyFor({ status, headers }: ResponseHead, attempt: Attempt): string | undefined {
   switch (status) {
     case 401:
       return authenticationRemedy(headers.get('www-authenticate') ?? '', attempt);

@@ -16,11 +16,12 @@ import type { ClientSettings } from './client-options.js';
 import { asUtf8, codecFor, readerFor } from './content-types.js';
 import { type HttpError, RefusedAnswer } from './http-error.js';
 import type { Received } from './post.js';
+import type { ResponseHead } from './posting.js';
 import { ResponseReport } from './response-report.js';
 
 /** A response, read as the answer to what was sent. */
 export class Reply {
-  readonly response: Response;
+  readonly response: ResponseHead;
   /** Whether the answers came as a list. */
   readonly isList: boolean;
   readonly answers: readonly Members[];
@@ -31,18 +32,18 @@ export class Reply {
 
   /** Throws an `HttpError` unless the response holds answers, or rightly holds none. */
   constructor(settings: ClientSettings, label: string, sent: unknown, received: Received) {
-    const { response, bytes, isTooLarge } = received;
+    const { response, contentType, bytes, isTooLarge } = received;
     const report = new ResponseReport(settings, label, received);
     this.response = response;
     this.#settings = settings;
     this.#report = report;
-    this.#bytes = asUtf8(bytes, response.headers.get('content-type'), settings.codec);
-    const message = isTooLarge || bytes.length === 0 ? undefined : this.#decode(sent);
+    this.#bytes = asUtf8(bytes, contentType, settings.codec);
+    const message = isTooLarge || bytes.length === 0 ? undefined : this.#decode(sent, contentType);
     this.isList = Array.isArray(message);
-    this.answers = [message].flat().filter(isCertainlyResponse);
+    this.answers = (Array.isArray(message) ? message : [message]).filter(isCertainlyResponse);
 
-    const trace = tracerOf(settings.trace || undefined, settings.name);
-    trace('in', this.answers.length > 0 ? message : report.details.body || undefined, report.status);
+    const trace = settings.trace ? tracerOf(settings.trace, settings.name) : undefined;
+    trace?.('in', this.answers.length > 0 ? message : report.details.body || undefined, report.status);
 
     if (!response.ok && !this.answers.some(isFailure)) throw report.badStatus();
     if (isTooLarge)
@@ -68,14 +69,14 @@ export class Reply {
     return this.isList && this.answers.length > 0 ? this.#report.othersOnly() : this.#report.noAnswer(this.#unreadable);
   }
 
-  #decode(sent: unknown): unknown {
+  #decode(sent: unknown, contentType: string | null): unknown {
     const { limits: given, strict } = this.#settings;
     const codec = readerFor(this.#settings.codec, strict);
     // The answer to a batch is as long as the batch.
     const limits = Array.isArray(sent) ? { ...given, batchSize: Math.max(given.batchSize, sent.length) } : given;
     try {
       if (isHttpCodec(codec)) return codec.decodeAnswer(this.#bytes, limits, sent);
-      return decodeBody(codecFor(this.response.headers.get('content-type'), [codec]) ?? codec, this.#bytes, limits);
+      return decodeBody(codecFor(contentType, [codec]) ?? codec, this.#bytes, limits);
     } catch (problem) {
       this.#unreadable = problem as Unreadable;
       return undefined;

@@ -2,7 +2,7 @@ import type { Agent, IncomingMessage } from 'node:http';
 import type { SecureContextOptions } from 'node:tls';
 import type { Data } from '../../base.js';
 import type { Fetch } from '../../http/web-types.js';
-import { toResponse } from './to-response.js';
+import { DEFAULT_HEADERS, toResponse } from './to-response.js';
 
 /** TLS settings, as `tls.connect` takes them: `ca`, `cert`, `key`, `pfx`, `passphrase` and the rest. */
 export interface HttpTlsOptions extends SecureContextOptions {
@@ -44,11 +44,14 @@ export function nodeFetch(tls: HttpTlsOptions, origin: string): Fetch {
       const key = url.origin === origin ? origin : url.protocol;
       const settings = url.origin === origin ? tls : { ca: tls.ca };
       if (!agents.has(key)) agents.set(key, new Agent({ ...settings, keepAlive: true, timeout: IDLE_MS }));
-      const sent = { 'user-agent': 'node', 'accept-encoding': 'gzip, deflate, br', ...(headers as object) };
+      const sent = { ...DEFAULT_HEADERS, ...(headers as object) };
       request(url, { method, headers: sent, agent: agents.get(key), signal: signal ?? undefined }, resolve)
         .on('error', (error) => reject(withReason(error)))
         // After a 101, Node hangs up and reports neither a response nor an error.
         .on('close', () => reject(new Error('the connection closed with no response')))
         .end(body as Data);
-    }).then(toResponse);
+    }).then((incoming) => {
+      const { statusCode = 0, statusMessage = '', rawHeaders } = incoming;
+      return toResponse({ status: statusCode, statusText: statusMessage, rawHeaders }, incoming);
+    });
 }

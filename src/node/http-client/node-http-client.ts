@@ -3,6 +3,7 @@ import { HttpClient } from '../../http/client.js';
 import { type ClientSettings, HTTP_CLIENT_OPTIONS, type HttpClientOptions } from '../../http/client-options.js';
 import type { Fetch } from '../../http/web-types.js';
 import { loadConfig } from './config.js';
+import { directPost } from './direct-post.js';
 import { checkTls, type HttpTlsOptions, nodeFetch } from './node-fetch.js';
 
 interface WithTls {
@@ -44,5 +45,5 @@ export function nodeHttpClient<Api = Untyped>(
     return fetches.get(tls);
   };
   const defaults = config === false ? {} : loadConfig(config);
-  return new HttpClient<Api, WithTls>(url, { ...defaults, chooseFetch }).with(options);
+  return new HttpClient<Api, WithTls>(url, { ...defaults, chooseFetch, directPost }).with(options);
 }

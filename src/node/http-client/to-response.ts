@@ -1,5 +1,4 @@
-import type { IncomingMessage } from 'node:http';
-import { pipeline, type Transform } from 'node:stream';
+import { pipeline, type Readable, type Transform } from 'node:stream';
 import { ignore } from '../../base.js';
 
 type Chunks = AsyncIterableIterator<Uint8Array>;
@@ -29,8 +28,8 @@ async function* decompress(chunks: Chunks, encoding: string): Chunks {
 }
 
 /** The body, read as fast as it is asked for. One with an unknown `Content-Encoding` is left as it is. */
-function bodyOf(incoming: IncomingMessage): ReadableStream<Uint8Array> {
-  const encodings = (incoming.headers['content-encoding'] ?? '').toLowerCase().split(/\s*,\s*/);
+function bodyOf(incoming: Readable, headers: Headers): ReadableStream<Uint8Array> {
+  const encodings = (headers.get('content-encoding') ?? '').toLowerCase().split(/\s*,\s*/);
   const isKnown = encodings.length <= MOST_ENCODINGS && encodings.every((name) => KNOWN_ENCODING.test(name));
   const chunks = (isKnown ? encodings : []).reduceRight<Chunks>(decompress, incoming[Symbol.asyncIterator]());
   return new ReadableStream({
@@ -46,16 +45,31 @@ function bodyOf(incoming: IncomingMessage): ReadableStream<Uint8Array> {
   });
 }
 
-/** What `fetch` would have made of a response that came through `node:http`. */
-export function toResponse(incoming: IncomingMessage): Response {
-  const { statusCode, statusMessage, headersDistinct } = incoming;
-  const headers = Object.entries(headersDistinct).flatMap(([name, values = []]) =>
-    values.map((value): [string, string] => [name, value]),
-  );
+/** The status line and the headers of a response, with names and values in turn. */
+export interface RawHead {
+  readonly status: number;
+  readonly statusText: string;
+  readonly rawHeaders: readonly (string | Buffer)[];
+}
+
+/** The `Headers` of a response. */
+export function headersOf({ rawHeaders }: RawHead): Headers {
+  const texts = rawHeaders.map((part) => (typeof part === 'string' ? part : part.toString('latin1')));
+  const headers = new Headers();
+  for (let at = 0; at < texts.length; at += 2) headers.append(texts[at] as string, texts[at + 1] as string);
+  return headers;
+}
+
+/** What `fetch` would have made of a response that came another way. */
+export function toResponse(head: RawHead, body: Readable): Response {
+  const headers = headersOf(head);
   // Set afterwards, since the constructor refuses statuses that servers do send, such as 999.
-  return Object.defineProperties(new Response(bodyOf(incoming), { headers }), {
-    status: { value: statusCode },
-    statusText: { value: statusMessage },
-    ok: { value: String(statusCode).startsWith('2') },
+  return Object.defineProperties(new Response(bodyOf(body, headers), { headers }), {
+    status: { value: head.status },
+    statusText: { value: head.statusText },
+    ok: { value: String(head.status).startsWith('2') },
   });
 }
+
+/** The headers that `fetch` adds to a request, as far as they matter. */
+export const DEFAULT_HEADERS = { 'user-agent': 'node', 'accept-encoding': 'gzip, deflate, br' };
