@@ -43,6 +43,7 @@ export * from './router/schema.js';
 export * from './router/sendable.js';
 export * from './util/abort.js';
 export * from './util/async-context.js';
+export * from './util/base64.js';
 export * from './util/byte-queue.js';
 export * from './util/bytes.js';
 export * from './util/disposable.js';

@@ -20,6 +20,8 @@ export class PendingCall {
   onLateResult: ((result: unknown) => void) | undefined;
   /** What the calls of one batch share: the error with which the other side refused it whole, if it did. */
   batch: { refusal?: Error } | undefined;
+  /** The method that the references in its params and its result are said to come with. */
+  declare origin?: string;
 
   constructor(id: Id, method: string) {
     this.id = id;

@@ -60,14 +60,14 @@ export type ParamsFor<Args extends readonly unknown[]> =
 /** Where the global object keeps what `byRef` has marked, so that every copy of the library knows it. */
 export const BY_REF = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.byRef');
 
+/** Whether `byRef` has marked a value. */
+export function isByRef(value: object): boolean {
+  return (globalThis as Untyped)[BY_REF]?.has(value) === true;
+}
+
 /** Whether a value is a plain object that stands for nothing but its members. */
 export function isPlainData(value: unknown): boolean {
-  return (
-    isMembers(value) &&
-    isPlain(value) &&
-    !(Symbol.asyncIterator in value) &&
-    !(globalThis as Untyped)[BY_REF]?.has(value)
-  );
+  return isMembers(value) && isPlain(value) && !(Symbol.asyncIterator in value) && !isByRef(value);
 }
 
 /** The params that carry a function's arguments. */

@@ -1,7 +1,7 @@
-import type { Untyped } from '../util/values.js';
+import { isMembers, type Untyped } from '../util/values.js';
 import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
 import type { NotifierOf, RemoteOf } from './contract.js';
-import { argumentsToParams } from './params.js';
+import { argumentsToParams, isPlainData } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
 export interface Sender {
@@ -15,7 +15,8 @@ const PROBES = /^(then|toJSON|constructor|asymmetricMatch|@@.*|\$\$.*)$/;
 /** Marks our proxies, so that one that is passed as `this` can be told from an argument. */
 const IS_PROXY = Symbol('a method proxy');
 
-function methodProxy(
+/** An object on which any dotted name is a function that sends. */
+export function methodProxy(
   send: (method: string, args: unknown[]) => Promise<unknown>,
   name?: string,
   parent?: Untyped,
@@ -49,6 +50,12 @@ function methodProxy(
   return proxy;
 }
 
+/** Whether a lone instance goes by name depends on the connection, which a supervisor may not have yet. */
+function paramsAndOptions(args: unknown[]): [params: unknown, options?: NotifyOptions] {
+  const params = argumentsToParams(args);
+  return isMembers(params) && !isPlainData(params) ? [params, { isLoneInstance: true }] : [params];
+}
+
 /** What every client derives from its three methods. The proxies are made on demand. */
 export class Face<Api = Untyped> {
   readonly #sender: Sender;
@@ -60,12 +67,12 @@ export class Face<Api = Untyped> {
   }
 
   get remote(): RemoteOf<Api> {
-    this.#remote ??= methodProxy((method, args) => this.#sender.call(method, argumentsToParams(args)));
+    this.#remote ??= methodProxy((method, args) => this.#sender.call(method, ...paramsAndOptions(args)));
     return this.#remote;
   }
 
   get notifier(): NotifierOf<Api> {
-    this.#notifier ??= methodProxy((method, args) => this.#sender.notify(method, argumentsToParams(args)));
+    this.#notifier ??= methodProxy((method, args) => this.#sender.notify(method, ...paramsAndOptions(args)));
     return this.#notifier;
   }
 

@@ -1,6 +1,6 @@
+import { decodeLatin1 } from '../../util/base64.js';
 import { textCodecs } from '../../util/bytes.js';
 import { excerpt } from '../../util/text.js';
-import { decodeLatin1 } from './bytes.js';
 
 const DECLARATION_BYTES = 256;
 const DECLARED_ENCODING = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']/;

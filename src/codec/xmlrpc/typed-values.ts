@@ -1,5 +1,5 @@
+import { decodeBase64 } from '../../util/base64.js';
 import { excerpt } from '../../util/text.js';
-import { decodeBase64 } from './bytes.js';
 import { writeBytes, writeDouble } from './scalars.js';
 import { cdataSections } from './text.js';
 

@@ -2,8 +2,8 @@ import { isPlain, type Members } from '../../base.js';
 import { UNDEFINED_EXTENSION } from '../../codec/msgpack/cursor.js';
 import { FIRST_RECORD, Records } from '../../codec/msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../codec/msgpack/writer.js';
+import { Path } from '../path.js';
 import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';
-import { Path } from './path.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** From this many values in a list, a map or a set on, objects are likely to repeat their keys. */
@@ -32,7 +32,7 @@ function tagOf(value: object): string {
 /** Writes the values of one message. */
 class Encoder {
   readonly #writer: Writer;
-  readonly #path = new Path();
+  readonly #path = new Path('structured()');
   /** Records cost more than they save in a small message, so they start at the first long collection. */
   #records: Records | undefined;
 

@@ -1,4 +1,5 @@
 import { excerpt, type Limits, type Members, messageOf, pastLimit } from '../../base.js';
+import { define, rebuildError } from '../rebuild.js';
 import { BINARY_CLASSES, Kind, MOST_BIGINT_BITS } from './format.js';
 
 /** Where the items of a tagged list start. */
@@ -10,8 +11,6 @@ const JSON_BYTES = { collection: 9, binary: 6, regExp: 12, error: 48 };
 /** About how many µs one message may spend on values that take far longer to build than their size suggests. */
 const MOST_TIME = 500_000;
 const COMPARING_TIME = 0.01;
-
-const ERROR_CLASSES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
 /** Replaces the tagged lists in a decoded message with their values. Throws if one is malformed or costs too much. */
 export function revive(message: unknown, limits: Limits): unknown {
@@ -128,12 +127,7 @@ class Reviver {
 
   #buildError(list: unknown[]): Error {
     this.#spend(JSON_BYTES.error);
-    const [name, message] = [textAt(list, ITEMS), textAt(list, ITEMS + 1)];
-    const Class = ERROR_CLASSES.find((known) => known.name === name) ?? Error;
-    const error = name === 'AggregateError' ? new AggregateError([], message) : new Class(message);
-    if (error.name !== name) define(error, 'name', name, false);
-    // The frames of this decoder would only mislead.
-    error.stack = `${name}: ${message}`;
+    const error = rebuildError(textAt(list, ITEMS), textAt(list, ITEMS + 1));
     return defineMembers(error, list, ITEMS + 3, numberAt(list, ITEMS + 2));
   }
 }
@@ -177,11 +171,6 @@ function parsingTime(source: string, flags: string): number {
   const perCharacter = !flags.includes('v') ? 1 : source.includes('Emoji') ? 1500 : 40;
   const time = perCharacter * source.length;
   return time > MOST_TIME ? time : time + 200 * (source.match(/\\p/gi)?.length ?? 0);
-}
-
-/** Unlike an assignment, this makes `__proto__` an ordinary member. */
-function define(target: object, key: string, value: unknown, enumerable: boolean): void {
-  Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
 
 /** Gives an object the keys and values that a list has from `start` on. The first `hidden` are not enumerable. */

@@ -1,8 +1,8 @@
-import { excerpt } from '../../base.js';
-import { WATCHED_FROM_DEPTH } from '../../codec/msgpack/encode.js';
+import { excerpt } from '../base.js';
+import { WATCHED_FROM_DEPTH } from '../codec/msgpack/encode.js';
 
 /** A member's name, or a position. In a `Map`, `n` is the value of entry `n`, and `-1 - n` its key. */
-type Key = string | number;
+export type Key = string | number;
 
 const IDENTIFIER = /^[A-Za-z_$][\w$]{0,99}$/;
 
@@ -11,6 +11,12 @@ export class Path {
   readonly #objects: object[] = [];
   /** The key of each object in the one before it. */
   readonly #keys: Key[] = [];
+  readonly #carrier: string;
+
+  /** `carrier` names, in errors, what is writing the message. */
+  constructor(carrier: string) {
+    this.#carrier = carrier;
+  }
 
   /** Throws if the object is already on the path. */
   enter(object: object, key: Key): void {
@@ -28,7 +34,7 @@ export class Path {
   /** The error for the current object, or for its member under `key`. */
   refusal(what: string, remedy: string, key?: Key): TypeError {
     const keys = key === undefined ? this.#keys : [...this.#keys, key];
-    return new TypeError(`${this.#show(keys)} is ${what}, which structured() cannot carry. ${remedy}`);
+    return new TypeError(`${this.#show(keys)} is ${what}, which ${this.#carrier} cannot carry. ${remedy}`);
   }
 
   /** The path may have gone round several times by now, so this looks for the first repeat. */

@@ -1,0 +1,89 @@
+import { type ErrorObject, isDeliberate, type Members, messageOf } from '../../base.js';
+import type { ExtensionHost } from '../../core.js';
+import { DATA, MARKER, withStandIns } from '../stand-ins.js';
+
+/** How many errors one throw may send, its causes and the errors among its members included. */
+export const MOST_ERRORS = 100;
+
+/** The members that an error has without listing them. */
+export const HIDDEN_MEMBERS = ['cause', 'errors'];
+
+function isError(value: unknown): value is Error & Members {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}
+
+/** Describes one throw. */
+export class Describer {
+  readonly #host: ExtensionHost;
+  /** The key of each listed class, by its prototype. */
+  readonly #keys: ReadonlyMap<unknown, unknown>;
+  readonly #sendsStacks: boolean;
+  readonly #ancestors = new Set<unknown>();
+  #count = 0;
+
+  constructor(host: ExtensionHost, keys: ReadonlyMap<unknown, unknown>, sendsStacks: boolean) {
+    this.#host = host;
+    this.#keys = keys;
+    this.#sendsStacks = sendsStacks;
+  }
+
+  /** Never throws, since the call must be answered whatever was thrown. */
+  addTo(answer: ErrorObject, thrown: unknown): void {
+    const { wire, events } = this.#host;
+    try {
+      if (!isError(thrown) || (isDeliberate(thrown) && this.#keyOf(thrown) === undefined)) return;
+      const data = this.#describe(thrown, true);
+      if (data === undefined) return;
+      wire.measure({ error: { data } });
+      Object.assign(answer, { message: data.message, data });
+    } catch (cause) {
+      events.warn({ kind: 'handler', message: `Only an error's message was sent: ${messageOf(cause)}`, cause }, true);
+    }
+  }
+
+  /** The key of the nearest listed class that an error is an instance of. */
+  #keyOf(error: object): unknown {
+    let prototype = Object.getPrototypeOf(error);
+    while (prototype && !this.#keys.has(prototype)) prototype = Object.getPrototypeOf(prototype);
+    return this.#keys.get(prototype);
+  }
+
+  /** Gives `undefined` for an error that is masked, that is its own cause, or that is one too many. */
+  #describe(error: Error & Members, mayBeListed: boolean): Members | undefined {
+    const key = mayBeListed ? this.#keyOf(error) : undefined;
+    const isMasked = key === undefined && this.#host.settings.maskErrors;
+    if (isMasked || this.#ancestors.has(error) || ++this.#count > MOST_ERRORS) return undefined;
+    const description: Members = { [MARKER]: 'error', name: String(error.name), message: messageOf(error) };
+    if (this.#sendsStacks && typeof error.stack === 'string') description.stack = error.stack;
+    this.#ancestors.add(error);
+    if (key === undefined) this.#addBasics(description, error);
+    else this.#addAll(Object.assign(description, { class: key }), error);
+    this.#ancestors.delete(error);
+    return description;
+  }
+
+  /** Any other member of a stranger's error may hold a secret, such as the headers of a failed request. */
+  #addBasics(description: Members, { code, cause }: Error & Members): void {
+    if (typeof code === 'string' || typeof code === 'number') description.members = { code };
+    const described = isError(cause) && this.#describe(cause, false);
+    if (described) description.cause = described;
+  }
+
+  #addAll(description: Members, error: Error & Members): void {
+    const { keepsValues } = this.#host.wire.codec;
+    const pack = (value: unknown, member: string): unknown =>
+      withStandIns(value, { carrier: 'richErrors()', member, keepsValues }, (each) =>
+        isError(each) ? this.#describe(each, true) : DATA,
+      );
+    const isData = ([key, value]: [string, unknown]): boolean =>
+      key !== 'stack' && key !== 'cause' && typeof value !== 'function';
+    description.members = pack(Object.fromEntries(Object.entries(error).filter(isData)), 'error');
+    for (const key of HIDDEN_MEMBERS) {
+      const value =
+        Object.hasOwn(error, key) && !Object.hasOwn(description.members as object, key)
+          ? pack(error[key], `error.${key}`)
+          : undefined;
+      if (value !== undefined) description[key] = value;
+    }
+  }
+}

@@ -1,0 +1,193 @@
+import {
+  guard,
+  type IncomingCall,
+  ignore,
+  isAsyncIterable,
+  isByRef,
+  iteratorOf,
+  type Members,
+  NEXT,
+  ProtocolError,
+  type RequestContext,
+  type RequestMessage,
+  type ResponseMessage,
+  tokenIn,
+} from '../../base.js';
+import type { ExtensionHost, Fate, OutgoingOptions, PendingCall } from '../../core.js';
+import { DATA, type Replace, withStandIns } from '../stand-ins.js';
+import { isBytes, standInForBytes } from './bytes.js';
+import type { Holding } from './holdings.js';
+import type { Loan } from './loans.js';
+import { freedReference, PULL, standInFor, standInForReturn, type Terms } from './messages.js';
+import { holdingOf } from './proxies.js';
+import type { Tables } from './tables.js';
+import { wasSent } from './upload.js';
+
+type Refuse = Parameters<Replace>[2];
+
+/** Where a value is going, and what has been lent in it so far. */
+interface Parcel {
+  readonly place: 'call' | 'notification' | 'result' | 'upload';
+  readonly origin: string;
+  readonly loans: Loan[];
+}
+
+/** Why something cannot go by reference where it is, if it cannot. */
+function refusalOf(kind: Terms['kind'], isBare: boolean, { place }: Parcel, refuse: Refuse): Error | undefined {
+  if (place === 'notification') return refuse('a reference in a notification', 'Send it with a call.');
+  if (place === 'call' || !isBare) return undefined;
+  return kind === 'stream'
+    ? refuse('a stream inside a result', 'Return the stream itself, from a method of its own.')
+    : refuse('a bare function in a result', 'Wrap it in byRef().');
+}
+
+/** Puts stand-ins into what we send, and ends each loan that only lasts for a call or was never delivered. */
+export class Lending {
+  readonly #host: ExtensionHost;
+  readonly #tables: Tables;
+  /** What is lent in a response, by its call and by its result, until it is known to have been sent. */
+  readonly #inResponses = new WeakMap<object, Loan[]>();
+  /** What is lent in the params of given-up calls, by id, since a late error still frees it. */
+  readonly #inGivenUpCalls = new Map<unknown, Loan[]>();
+
+  constructor(host: ExtensionHost, tables: Tables) {
+    this.#host = host;
+    this.#tables = tables;
+  }
+
+  params(request: RequestMessage, call: PendingCall | undefined, options: OutgoingOptions | undefined): void {
+    if (request.params === undefined) return;
+    const origin = call?.origin ?? request.method;
+    const parcel: Parcel = { place: call ? 'call' : 'notification', origin, loans: [] };
+    try {
+      const params = this.#pack(request.params, 'params', parcel);
+      // The other side reads a report of progress before it looks for stand-ins, so that must not be escaped.
+      if (call || request.method !== this.#host.settings.dialect.progress?.method) request.params = params;
+    } catch (error) {
+      this.#withdraw(parcel.loans);
+      throw error;
+    }
+    if (parcel.loans.length > 0) call?.addCleanUp((fate) => this.#settle(parcel.loans, call, fate, options));
+  }
+
+  result(given: unknown, call: IncomingCall): unknown {
+    if (Object(given) !== given) return given;
+    const { context } = call;
+    if (isAsyncIterable(given) && !isByRef(given)) return this.#stream(given, context);
+    // The values of a stream are offered again, fewer at a time, if they cannot be sent together.
+    const isPull = context.method === NEXT || context.method === PULL;
+    if (isPull) this.#withdraw(this.#inResponses.get(call) ?? []);
+    const place = context.method === PULL ? 'upload' : 'result';
+    const parcel: Parcel = { place, origin: this.#originOf(context), loans: [] };
+    const { loans } = parcel;
+    try {
+      const result = this.#pack(given, 'result', parcel);
+      if (loans.length > 0) this.#inResponses.set(result as object, loans);
+      return result;
+    } finally {
+      if (loans.length > 0) this.#watchResponse(loans, call);
+    }
+  }
+
+  unsentResponse({ result }: ResponseMessage): void {
+    this.#release(this.#inResponses.get(result) ?? []);
+  }
+
+  droppedResponse({ id, error }: Members): void {
+    if (error) this.#release(this.#inGivenUpCalls.get(id) ?? []);
+    this.#inGivenUpCalls.delete(id);
+  }
+
+  #originOf({ reference, method, params }: RequestContext): string {
+    const opener = method === NEXT ? this.#host.served.openerOf(tokenIn(params)) : undefined;
+    return reference?.origin ?? opener?.method ?? method;
+  }
+
+  /** A proxy has no way to read a stream, which would stay open for ever. */
+  #stream(stream: AsyncIterable<unknown>, { reference }: RequestContext): unknown {
+    if (reference === undefined) return stream;
+    guard((iterable) => iteratorOf(iterable).return?.(), stream, ignore);
+    throw new TypeError('A call on a reference cannot return a stream. Return it from a method of the peer.');
+  }
+
+  #pack(value: unknown, member: string, parcel: Parcel): unknown {
+    const { keepsValues, isJson } = this.#host.wire.codec;
+    const wrapsBytes = isJson && parcel.place === 'upload';
+    const packed = withStandIns(value, { carrier: 'references()', member, keepsValues }, (each, key, refuse) => {
+      if (wrapsBytes && isBytes(each)) return standInForBytes(each);
+      const standIn = this.#standInFor(each, parcel, refuse);
+      if (standIn === DATA || (key !== 'then' && key !== 'toJSON')) return standIn;
+      throw refuse(`a reference under the key "${key}"`, 'Give it another name.');
+    });
+    const excess = parcel.loans.length > 0 && this.#tables.excess(0);
+    if (excess) throw new ProtocolError(excess);
+    return packed;
+  }
+
+  #standInFor(value: object, parcel: Parcel, refuse: Refuse): unknown {
+    const holding = holdingOf(value);
+    const isBare = !holding && !isByRef(value);
+    const kind = typeof value === 'function' ? 'function' : isBare && isAsyncIterable(value) ? 'stream' : 'object';
+    if (isBare && kind === 'object') return DATA;
+    const refusal = refusalOf(kind, isBare, parcel, refuse);
+    if (refusal) throw refusal;
+    if (holding) return this.#handBack(holding, refuse);
+    if (kind === 'stream' && wasSent(value)) throw refuse('a stream that has been sent before', 'Open a new one.');
+    const loan = this.#tables.loans.lend(value, kind, isBare, parcel.origin);
+    parcel.loans.push(loan);
+    return standInFor(loan);
+  }
+
+  #handBack(holding: Holding, refuse: Refuse): Members {
+    const { holdings } = this.#tables;
+    if (holding.holder !== holdings) {
+      throw refuse('a reference of another connection', 'Lend an object or a function of your own that calls it.');
+    }
+    if (!holdings.isHeld(holding)) throw freedReference(holding, holding.origin);
+    return standInForReturn(holding.handle);
+  }
+
+  /** Ends the loans in the params of a call as its fate demands. */
+  #settle(loans: Loan[], { id }: PendingCall, fate: Fate, options: OutgoingOptions | undefined): void {
+    if (fate === 'unsent') this.#withdraw(loans);
+    else if (fate === 'rejected') this.#release(loans);
+    else {
+      const endBrief = (): void => this.#release(loans.filter((loan) => loan.endsWithCall));
+      const streamEnded = fate === 'resolved' && options?.stream?.ended;
+      if (streamEnded) void streamEnded.then(endBrief);
+      else endBrief();
+      if (fate === 'given up') this.#awaitLateError(loans, id);
+    }
+  }
+
+  #awaitLateError(loans: Loan[], id: unknown): void {
+    // Once the other side has released one, it has seen them all, and will release the rest itself.
+    const stopWaiting = (): void => {
+      if (this.#inGivenUpCalls.get(id) === loans) this.#inGivenUpCalls.delete(id);
+    };
+    for (const loan of loans) {
+      if (this.#tables.loans.get(loan.handle) === undefined) continue;
+      loan.onEnd = stopWaiting;
+      this.#inGivenUpCalls.set(id, loans);
+    }
+  }
+
+  /** A handler has handed these over, so they are released if its result does not get to the other side. */
+  #watchResponse(loans: Loan[], call: IncomingCall): void {
+    const { settings, status } = this.#host;
+    const { context } = call;
+    const isSilent = context.isAborted && settings.dialect.cancel?.answered === false;
+    this.#inResponses.set(call, loans);
+    void context.done.then((ending) => {
+      if ('error' in ending || isSilent || status.error) this.#release(loans);
+    });
+  }
+
+  #release(loans: readonly Loan[]): void {
+    for (const loan of loans) this.#tables.loans.release(loan);
+  }
+
+  #withdraw(loans: readonly Loan[]): void {
+    for (const loan of loans) this.#tables.loans.withdraw(loan);
+  }
+}

@@ -1,0 +1,114 @@
+import { disposable, excerpt, exposedFunctions, guard, ignore } from '../../base.js';
+import type { ExtensionHost } from '../../core.js';
+import { ASYNC_DISPOSE, DISPOSE } from './dispose.js';
+import { CALL_FUNCTION, type Terms } from './messages.js';
+import { Upload } from './upload.js';
+
+type AnyFunction = (...args: unknown[]) => unknown;
+
+/** For each disposable original, how many loans of all connections, and calls that are yet to start, still need it. */
+const claims = new WeakMap<object, number>();
+
+function disposerOf(original: object): AnyFunction | undefined {
+  const members = original as Record<symbol, AnyFunction | undefined>;
+  return members[DISPOSE] ?? members[ASYNC_DISPOSE];
+}
+
+/** Something of ours that the other side may use. */
+export class Loan implements Terms {
+  readonly handle: number;
+  readonly kind: Terms['kind'];
+  readonly endsWithCall: boolean;
+  readonly original: object;
+  /** The method that handed it out. */
+  readonly origin: string;
+  upload: Upload | undefined;
+  /** Runs when it ends. */
+  onEnd: () => void = ignore;
+  #methods: Map<string, AnyFunction> | undefined;
+
+  constructor({ handle, kind, endsWithCall }: Terms, original: object, origin: string) {
+    this.handle = handle;
+    this.kind = kind;
+    this.endsWithCall = endsWithCall;
+    this.original = original;
+    this.origin = origin;
+  }
+
+  /** Whether its original is disposed of once nothing needs that any more. */
+  get isDisposable(): boolean {
+    return !this.endsWithCall && typeof disposerOf(this.original) === 'function';
+  }
+
+  /** The function that the other side may call under this name, if there is one. */
+  method(name: string): AnyFunction | undefined {
+    if (this.kind === 'function') return name === CALL_FUNCTION ? (this.original as AnyFunction) : undefined;
+    this.#methods ??= new Map(exposedFunctions(this.original));
+    return this.#methods.get(name);
+  }
+}
+
+/** All that one connection has lent, by handle. A handle is never used twice, so a stale one finds nothing. */
+export class Loans {
+  readonly #host: ExtensionHost;
+  readonly #byHandle = new Map<number | undefined, Loan>();
+  #lastHandle = 0;
+
+  constructor(host: ExtensionHost) {
+    this.#host = host;
+  }
+
+  get size(): number {
+    return this.#byHandle.size;
+  }
+
+  get(handle: number | undefined): Loan | undefined {
+    return this.#byHandle.get(handle);
+  }
+
+  lend(original: object, kind: Terms['kind'], endsWithCall: boolean, origin: string): Loan {
+    const loan = new Loan({ handle: ++this.#lastHandle, kind, endsWithCall }, original, origin);
+    if (kind === 'stream') loan.upload = new Upload(original as AsyncIterable<unknown>, origin, this.#host);
+    if (loan.isDisposable) this.#addClaims(loan, 1);
+    this.#byHandle.set(loan.handle, loan);
+    return loan;
+  }
+
+  /** Ends a loan, and disposes of its original if this was the last. */
+  release(loan: Loan): void {
+    if (!this.#byHandle.delete(loan.handle)) return;
+    loan.onEnd();
+    loan.upload?.stop();
+    if (loan.isDisposable) this.#dropClaim(loan);
+  }
+
+  releaseAll(): void {
+    for (const loan of this.#byHandle.values()) this.release(loan);
+  }
+
+  /** Undoes a loan that was never sent, and leaves its original as it was. */
+  withdraw(loan: Loan): void {
+    if (!this.#byHandle.delete(loan.handle)) return;
+    loan.upload?.withdraw();
+    if (loan.isDisposable) this.#addClaims(loan, -1);
+  }
+
+  /** Keeps a loan's original from being disposed of until the function that this returns is called. */
+  claim(loan: Loan): () => void {
+    this.#addClaims(loan, 1);
+    return disposable(() => this.#dropClaim(loan)).dispose;
+  }
+
+  #addClaims({ original }: Loan, change: number): number {
+    const count = (claims.get(original) ?? 0) + change;
+    claims.set(original, count);
+    return count;
+  }
+
+  #dropClaim(loan: Loan): void {
+    if (this.#addClaims(loan, -1) > 0) return;
+    const onThrow = (error: unknown): void =>
+      this.#host.events.threw(`Disposing of what ${excerpt(loan.origin)} had lent`, error);
+    guard((original) => disposerOf(original)?.call(original), loan.original, onThrow);
+  }
+}

@@ -1,0 +1,73 @@
+import { ignorableAtEnd, leavable, methodProxy, rejected, type Untyped } from '../../base.js';
+import { type ExtensionHost, type OutgoingOptions, readPulled } from '../../core.js';
+import { ASYNC_DISPOSE, DISPOSE } from './dispose.js';
+import type { Holding } from './holdings.js';
+import { CALL_FUNCTION, freedReference, INVOKE, PULL, paramsFor } from './messages.js';
+
+/** The key under which a proxy has its holding. Every copy of the library knows it, and so refuses another's proxy. */
+const HOLDING = Symbol.for('jsonrpc-duplex.holding');
+
+type Send = (member: string, args: unknown[]) => Promise<unknown>;
+
+/** What the proxy of an object shows itself as, when it is printed. */
+class Reference {}
+
+/** The holding behind a proxy that can be handed back. */
+export function holdingOf(value: object): Holding | undefined {
+  return (value as Untyped)[HOLDING];
+}
+
+function invoke(host: ExtensionHost, holding: Holding, member: string, args: unknown[]): Promise<unknown> {
+  if (host.status.error) return rejected(host.status.error);
+  if (!holding.holder.isHeld(holding)) return Promise.reject(freedReference(holding, holding.origin));
+  return host.sender.call(`${INVOKE}${holding.handle}/${member}`, paramsFor(args, host.settings.dialect));
+}
+
+function disposableProxy(host: ExtensionHost, holding: Holding): object {
+  // A call under way refers to `send`, so that its reference is not collected and released before it is answered.
+  const send: Send = (member, args) => ignorableAtEnd(invoke(host, holding, member, args).finally(() => send));
+  // A method that was taken off the proxy has only `send`, and must go on working.
+  if (!holding.endsWithCall) holding.holder.releaseAfter(send, holding);
+  const isFunction = holding.kind === 'function';
+  const target: Untyped = isFunction ? (...args: unknown[]) => send(CALL_FUNCTION, args) : new Reference();
+  const dispose = (): void => holding.holder.release(holding);
+  Object.defineProperties(target, {
+    [HOLDING]: { value: holding },
+    [DISPOSE]: { value: dispose },
+    [ASYNC_DISPOSE]: { value: async () => dispose() },
+  });
+  if (isFunction) return target;
+  const methods = methodProxy(send);
+  return new Proxy(target, { get: (_target, key) => (Object.hasOwn(target, key) ? target : methods)[key] });
+}
+
+async function* pullValues(
+  host: ExtensionHost,
+  holding: Holding,
+  signal: AbortSignal,
+): AsyncGenerator<readonly unknown[]> {
+  const { holder, handle, origin } = holding;
+  // An upload takes as long as its call may, so no single pull has a deadline.
+  const options: OutgoingOptions = { signal, deadline: Infinity, stream: { method: origin } };
+  try {
+    for (;;) {
+      if (!holder.isHeld(holding)) throw host.status.error ?? freedReference(holding, origin);
+      const { values, finished } = readPulled(origin, await host.direct.call(PULL, { token: handle }, options));
+      if (finished) holder.forget(holding);
+      yield values;
+      if (finished) return;
+    }
+  } finally {
+    holder.release(holding);
+  }
+}
+
+/** What stands on this side for something that the other side has lent. */
+export function proxyFor(host: ExtensionHost, holding: Holding): object {
+  if (holding.kind === 'stream') return leavable(undefined, ({ signal }) => pullValues(host, holding, signal));
+  // This is an ordinary function, so it can be passed on to any connection as a callback.
+  if (holding.kind === 'function' && holding.endsWithCall) {
+    return (...args: unknown[]) => invoke(host, holding, CALL_FUNCTION, args);
+  }
+  return disposableProxy(host, holding);
+}

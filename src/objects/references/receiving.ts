@@ -1,0 +1,111 @@
+import {
+  ErrorCode,
+  excerpt,
+  type IncomingCall,
+  type Members,
+  messageOf,
+  ProtocolError,
+  type RequestContext,
+  RpcError,
+} from '../../base.js';
+import type { ExtensionHost, PendingCall } from '../../core.js';
+import type { Key } from '../path.js';
+import { withoutStandIns } from '../stand-ins.js';
+import { bytesOf } from './bytes.js';
+import type { Holding } from './holdings.js';
+import { handleFrom, isReturn, termsOf, unknownHandle } from './messages.js';
+import { proxyFor } from './proxies.js';
+import type { Tables } from './tables.js';
+
+const TOO_MANY = -32000;
+
+/** Where a value came from, and what has been taken from it so far. */
+interface Delivery {
+  readonly place: 'call' | 'notification' | 'result';
+  readonly origin: string;
+  readonly holdings: Holding[];
+}
+
+function refused(what: string): RpcError {
+  return new RpcError(ErrorCode.InvalidParams, `Refused ${what}.`);
+}
+
+/** Puts proxies and originals in the place of the stand-ins that arrive, and lets go of those that end with a call. */
+export class Receiving {
+  readonly #host: ExtensionHost;
+  readonly #tables: Tables;
+
+  constructor(host: ExtensionHost, tables: Tables) {
+    this.#host = host;
+    this.#tables = tables;
+  }
+
+  params(context: RequestContext, call: IncomingCall | undefined): void {
+    if (!call && context.method === this.#host.settings.dialect.progress?.method) return;
+    const origin = context.reference?.origin ?? context.method;
+    const delivery: Delivery = { place: call ? 'call' : 'notification', origin, holdings: [] };
+    context.params = this.#unpack(context.params, delivery);
+    if (call === undefined || delivery.holdings.length === 0) return;
+    void context.done.then((ending) => {
+      // The failure of a stream comes after its call was answered, and frees no more than its end does.
+      const hasFailed = 'error' in ending && !call.outlivesResponse;
+      for (const holding of delivery.holdings) {
+        if (holding.endsWithCall) this.#tables.holdings.forget(holding);
+        // A caller that has given up may never see the error, so it is told.
+        else if (hasFailed) this.#tables.holdings.release(holding);
+      }
+    });
+  }
+
+  result(result: unknown, { method, origin = method }: PendingCall): unknown {
+    try {
+      return this.#unpack(result, { place: 'result', origin, holdings: [] });
+    } catch (cause) {
+      throw new ProtocolError(`The result of ${excerpt(method)} cannot be used. ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  /** Releases the references in a value that nobody will get. */
+  discard(value: unknown): void {
+    const { holdings } = this.#tables;
+    withoutStandIns(value, (standIn) => {
+      const terms = termsOf(standIn);
+      if (terms && !terms.endsWithCall && !holdings.get(terms.handle)) holdings.tellOwner(terms.handle);
+    });
+  }
+
+  #unpack(value: unknown, delivery: Delivery): unknown {
+    try {
+      return withoutStandIns(value, (standIn, key) => this.#revive(standIn, key, delivery));
+    } catch (error) {
+      for (const holding of delivery.holdings) this.#tables.holdings.forget(holding);
+      this.discard(value);
+      throw error;
+    }
+  }
+
+  #revive(standIn: Members, key: Key, { place, origin, holdings }: Delivery): unknown {
+    const bytes = bytesOf(standIn);
+    if (bytes) return bytes;
+    // `await` and `JSON.stringify` would call these by themselves.
+    if (key === 'then' || key === 'toJSON') throw refused(`a reference under the key "${key}"`);
+    if (place === 'notification') throw refused('a reference in a notification');
+    if (isReturn(standIn)) return this.#originalOf(standIn.handle);
+
+    const terms = termsOf(standIn);
+    if (terms === undefined) throw refused('a malformed stand-in for a reference');
+    if (terms.endsWithCall && place === 'result') throw refused('a reference that only lasts for a call');
+    if (this.#tables.holdings.get(terms.handle)) throw refused(`the handle ${terms.handle}, which is already in use`);
+    const excess = this.#tables.excess(1);
+    if (excess) throw new RpcError(TOO_MANY, excess);
+    const holding = this.#tables.holdings.add(terms, origin);
+    holdings.push(holding);
+    return proxyFor(this.#host, holding);
+  }
+
+  #originalOf(handle: unknown): object {
+    const loan = this.#tables.loans.get(handleFrom(handle));
+    if (loan === undefined || loan.upload) throw unknownHandle(handle);
+    return loan.original;
+  }
+}

@@ -1,0 +1,93 @@
+import {
+  type Context,
+  type IncomingCall,
+  ignore,
+  isMembers,
+  type Methods,
+  methodNotFound,
+  type RequestContext,
+  type Run,
+  tokenIn,
+} from '../../base.js';
+import type { Loan } from './loans.js';
+import { argumentsIn, handleFrom, INVOKE, invocationOf, unknownHandle } from './messages.js';
+import type { Tables } from './tables.js';
+
+/** One call on a loan. Middleware sees it as `context.reference`. */
+class Invocation {
+  readonly origin: string;
+  readonly #loan: Loan;
+  readonly #member: string;
+  readonly #onStarted: () => void;
+
+  constructor(loan: Loan, member: string, onStarted: () => void) {
+    this.origin = loan.origin;
+    this.#loan = loan;
+    this.#member = member;
+    this.#onStarted = onStarted;
+  }
+
+  run(params: unknown, { id, method }: Context): unknown {
+    const run = this.#loan.method(this.#member);
+    try {
+      // As with any other method, a notification that nothing handles is dropped.
+      if (run === undefined && id !== undefined) throw methodNotFound(method);
+      return run?.(...argumentsIn(params));
+    } finally {
+      this.#onStarted();
+    }
+  }
+}
+
+const invoke: Run = (params, context) => (context.reference as Invocation | undefined)?.run(params, context);
+
+/** Takes the calls on handles, as a router would, so that they pass middleware and limits as all others do. */
+export const invocations: Methods = {
+  calls: { get: (method) => (method.startsWith(INVOKE) ? invoke : undefined) },
+  notifications: { get: () => undefined },
+  middleware: [],
+};
+
+/** Answers what the other side asks of the things that we have lent. */
+export class Serving {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** Finds the loan for a call on a handle as that arrives. Its release may overtake it in slow middleware. */
+  admit(context: RequestContext, call: IncomingCall | undefined): void {
+    const { loans } = this.#tables;
+    const target = invocationOf(context.method);
+    if (target === undefined) return;
+    const loan = loans.get(target.handle);
+    if (loan && !loan.upload) {
+      const dropClaim = loan.isDisposable ? loans.claim(loan) : undefined;
+      if (dropClaim) void context.done.then(dropClaim);
+      context.reference = new Invocation(loan, target.member, dropClaim ?? ignore);
+    } else if (call) {
+      throw unknownHandle(target.handle);
+    }
+  }
+
+  async pull(call: IncomingCall): Promise<void> {
+    const { loans } = this.#tables;
+    const handle = tokenIn(call.context.params);
+    const loan = loans.get(handleFrom(handle));
+    if (loan?.upload === undefined) throw unknownHandle(handle);
+    call.context.reference = { origin: loan.origin };
+    if (await loan.upload.answer(call)) loans.release(loan);
+  }
+
+  /** Either side may end a reference. An unknown handle is ignored, since both may have done so at once. */
+  release(params: unknown): true {
+    const { loans, holdings } = this.#tables;
+    const [given, ownedBySender] = isMembers(params) ? [params.handle, params.ownedBySender] : [params].flat();
+    const handle = handleFrom(given);
+    const [loan, holding] = [loans.get(handle), holdings.get(handle)];
+    if (ownedBySender !== true && loan) loans.release(loan);
+    if (ownedBySender === true && holding) holdings.forget(holding);
+    return true;
+  }
+}
