@@ -1,0 +1,54 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { transformSync } from 'esbuild';
+import { ErrorCode, RpcError } from 'jsonrpc-duplex';
+import { expect, onTestFinished, test } from 'vitest';
+import { joined, never } from '../support/peers.js';
+import { readProjectFile } from '../support/project-files.js';
+import { projectPath, run } from '../support/system.js';
+
+/** The URL of a module made of the snippet in the manual that exports this name. */
+function recipe(name: string) {
+  const snippets = readProjectFile('docs/interceptors.md').split('```');
+  const source = snippets.find((text) => new RegExp(`export \\w+ ${name}\\b`).test(text)) as string;
+  // It has to lie in the package, to import the package by its name.
+  const folder = mkdtempSync(projectPath('fixtures/.recipe-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(join(folder, 'recipe.mjs'), transformSync(source.replace(/^ts/, ''), { loader: 'ts' }).code);
+  return pathToFileURL(join(folder, 'recipe.mjs')).href;
+}
+
+test('the recipe for retries repeats only what is safe, and gives up at the third try', async () => {
+  const { retry } = await import(recipe('retry'));
+  const [client, server] = joined({ intercept: [retry(['read'])] });
+  const tries = { refusedOnce: 0, read: 0, write: 0 };
+  server.handle('refusedOnce', () =>
+    ++tries.refusedOnce > 1 ? 'done' : Promise.reject(new RpcError(ErrorCode.Closing, 'Closing')),
+  );
+  for (const method of ['read', 'write'] as const) {
+    server.handle(method, () => ++tries[method] && never());
+    await expect(client.call(method, [], { timeout: 1 })).rejects.toMatchObject({ name: 'TimeoutError' });
+  }
+  expect(await client.call('refusedOnce')).toBe('done');
+  expect(tries).toEqual({ refusedOnce: 2, read: 3, write: 1 });
+});
+
+test('with the recipe for OpenTelemetry, one trace spans a parent and its child', async () => {
+  const { code, stdout, stderr } = await run(process.execPath, ['fixtures/traced.mjs', recipe('traceCalls')]);
+  expect(code, stderr).toBe(0);
+  const spans: any[] = JSON.parse(stdout);
+  const nameOf = (id: string) => spans.find((span) => span.id === id)?.name;
+  expect(new Set(spans.map((span) => span.trace)).size).toBe(1);
+  expect(Object.fromEntries(spans.map((span) => [span.name, nameOf(span.parent)]))).toEqual({
+    'parent INTERNAL job': undefined,
+    'parent CLIENT lines': 'parent INTERNAL job',
+    'child SERVER lines': 'parent CLIENT lines',
+    'child CLIENT fail': 'child SERVER lines',
+    'parent SERVER fail': 'child CLIENT fail',
+  });
+  expect(spans.filter((span) => span.hasFailed).map((span) => span.name)).toEqual([
+    'parent SERVER fail',
+    'child CLIENT fail',
+  ]);
+});
