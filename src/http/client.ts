@@ -14,9 +14,11 @@ import {
   decodeUtf8,
   dialects,
   Face,
+  type Id,
   ignorable,
   intercepted,
   isMembers,
+  loneParams,
   type Method,
   type MethodType,
   type NamedEntry,
@@ -26,6 +28,7 @@ import {
   type OutgoingEntry,
   type ParamsOf,
   type RemoteOf,
+  type RequestMessage,
   type ResultOf,
   type Sender,
   throwIfAborted,
@@ -92,12 +95,12 @@ class HttpSender implements Sender {
 
   async call(method: string | MethodType, params: unknown, options?: CallOptions): Promise<unknown> {
     const id = options?.id === undefined ? idSource(this.#settings)() : checkCallId(options.id);
-    const request = buildRequest(id, method, params, dialects.plain, options?.meta);
+    const request = this.#build(id, method, params, options);
     return callResult(await roundTrip(this.#settings, request), request);
   }
 
   async notify(method: string | MethodType, params: unknown, options?: NotifyOptions): Promise<void> {
-    const request = buildRequest(undefined, method, params, dialects.plain, options?.meta);
+    const request = this.#build(undefined, method, params, options);
     checkNotified(await roundTrip(this.#settings, request), request.method);
   }
 
@@ -109,6 +112,11 @@ class HttpSender implements Sender {
     const ids = requests.flatMap(({ id }) => (id === undefined ? [] : [id]));
     if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
     return requests.length === 0 ? [] : batchResults(await roundTrip(this.#settings, requests), requests);
+  }
+
+  #build(id: Id | undefined, method: string | MethodType, given: unknown, options?: NotifyOptions): RequestMessage {
+    const params = options?.isLoneInstance ? loneParams(given, this.#settings.codec.keepsValues) : given;
+    return buildRequest(id, method, params, dialects.plain, options?.meta);
   }
 }
 
@@ -148,7 +156,11 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
       throw new TypeError('HTTP carries no progress. Leave out onProgress and onPartialResult, or use a Peer.');
     }
     const settings = withOptions(this.#settings, options);
-    return senderFor(settings).call(method, params, { id: options?.id, signal: settings.signal });
+    return senderFor(settings).call(method, params, {
+      id: options?.id,
+      signal: settings.signal,
+      isLoneInstance: options?.isLoneInstance,
+    });
   }
 
   /** Sends a notification, and resolves once the server has taken it. The promise may be ignored. */
@@ -188,8 +200,15 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     return { text: reply.text, raw: reply.response as Response, data: answerData(reply, labelOf(sent)) };
   }
 
-  async #notify(method: string | MethodType, params: unknown, options: HttpClientOptions | undefined): Promise<void> {
+  async #notify(
+    method: string | MethodType,
+    params: unknown,
+    options?: HttpClientOptions & NotifyOptions,
+  ): Promise<void> {
     const settings = withOptions(this.#settings, options);
-    return senderFor(settings).notify(method, params, { signal: settings.signal });
+    return senderFor(settings).notify(method, params, {
+      signal: settings.signal,
+      isLoneInstance: options?.isLoneInstance,
+    });
   }
 }

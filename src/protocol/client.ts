@@ -20,7 +20,7 @@ export interface NotifyOptions {
   /** @internal What interceptors have put into `meta`. */
   meta?: Meta | undefined;
   /** @internal The params are the one argument that `remote` was given, and are no plain object. */
-  isLoneInstance?: boolean;
+  isLoneInstance?: boolean | undefined;
 }
 
 /** Options of a batch, and the defaults that `with` sets. */
@@ -46,7 +46,7 @@ export interface CallOptions extends WaitOptions {
   /** @internal What interceptors have put into `meta`. */
   meta?: Meta | undefined;
   /** @internal The params are the one argument that `remote` was given, and are no plain object. */
-  isLoneInstance?: boolean;
+  isLoneInstance?: boolean | undefined;
 }
 
 /** The names of a call's options, which a batch and a stream share in part. */

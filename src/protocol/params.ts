@@ -76,6 +76,11 @@ export function argumentsToParams(args: unknown[]): unknown {
   return args.length === 1 && shapeOf(args[0]) === 'object' ? args[0] : args;
 }
 
+/** The params for an instance that is the one argument. Where it `isKept` as what it is, it has no named members. */
+export function loneParams(instance: unknown, isKept: boolean | undefined): unknown {
+  return isKept && !isPlainData(instance) ? [instance] : instance;
+}
+
 /** Undoes `argumentsToParams`. */
 export function paramsToArguments(params: unknown): unknown[] {
   if (params === undefined) return [];

@@ -9,7 +9,8 @@ import { structured } from 'jsonrpc-duplex/objects';
 import { expect, test } from 'vitest';
 import { openPage, testInBrowser } from '../support/browser.js';
 import { failureOf, joined } from '../support/peers.js';
-import { holds, jsonValues } from '../wire/feed.js';
+import { holds } from '../wire/feed.js';
+import { values } from './values.js';
 
 /** Sends a value to another peer and back. */
 function echoer(framing: 'content-length' | 'length-prefix' | 'auto' = 'length-prefix') {
@@ -17,38 +18,6 @@ function echoer(framing: 'content-length' | 'length-prefix' | 'auto' = 'length-p
   server.handle('echo', (params) => params);
   return async (value: unknown) => (await client.call('echo', { value })).value;
 }
-
-/** `deepEqual` takes no two invalid dates for equal, so those have a test of their own. */
-const dates = fc.date({ noInvalidDate: true });
-const texts = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('__proto__', '\ufeff', 'a\ud800', '\udc00"é'));
-const leaves = fc.oneof(
-  jsonValues,
-  texts,
-  dates,
-  fc.constantFrom(undefined, Number.NaN, Infinity, -Infinity, -0, 2 ** 53, /a\/[\n\p{L}]/giu, /(?:)/),
-  fc.oneof(fc.double(), fc.bigInt(), fc.bigInt(-(2n ** 65n), 2n ** 65n)),
-  fc.oneof(fc.uint8Array(), fc.int16Array(), fc.uint32Array(), fc.float64Array(), fc.bigInt64Array()),
-  fc.uint8Array().chain((bytes) => fc.constantFrom(Buffer.from(bytes), bytes.buffer)),
-);
-const { value: values } = fc.letrec((tie) => {
-  const list = fc.array(tie('value'), { maxLength: 4 });
-  const members = fc.array(fc.tuple(texts, tie('value')), { maxLength: 4 }).map(Object.fromEntries);
-  const errorClass = fc.constantFrom(Error, TypeError, RangeError);
-  return {
-    value: fc.oneof(
-      { maxDepth: 4 },
-      leaves,
-      list,
-      members,
-      fc.tuple(fc.nat(10), list).map(([kind, items]) => [undefined, kind, ...items]),
-      list.map((items) => new Set(items)),
-      fc.array(fc.tuple(tie('value'), tie('value')), { maxLength: 3 }).map((entries) => new Map(entries)),
-      fc
-        .tuple(errorClass, texts, tie('value'), tie('value'))
-        .map(([Class, message, cause, detail]) => Object.assign(new Class(message, { cause }), { detail })),
-    ),
-  };
-});
 
 test('any supported value comes back equal, data that looks like a tagged list included', () => {
   const echo = echoer();

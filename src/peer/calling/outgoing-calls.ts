@@ -1,7 +1,7 @@
 import { CALL_OPTIONS, type NotifyOptions } from '../../protocol/client.js';
 import type { Id, RequestMessage } from '../../protocol/messages.js';
 import type { Meta } from '../../protocol/meta.js';
-import { isPlainData, type MethodType, nameOf } from '../../protocol/params.js';
+import { loneParams, type MethodType, nameOf } from '../../protocol/params.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
 import { warnOfMisspelt } from '../../util/options.js';
@@ -110,9 +110,8 @@ export class OutgoingCalls {
     }
   }
 
-  /** The params for an instance that is the one argument. Where it arrives as what it is, it has no named members. */
   #alone(instance: unknown): unknown {
     const isKept = this.#wire.codec.keepsValues || this.#features.all.some((feature) => feature.keepsValues);
-    return isKept && !isPlainData(instance) ? [instance] : instance;
+    return loneParams(instance, isKept);
   }
 }
