@@ -1,10 +1,22 @@
 import assert from 'node:assert/strict';
-import { type Context, Peer, type PeerOptions, RpcError, type Warning } from 'jsonrpc-duplex';
+import { Readable } from 'node:stream';
+import { type Context, type Interceptor, Peer, type PeerOptions, RpcError, type Warning } from 'jsonrpc-duplex';
 import type { Clock } from './clock.js';
 import type { Pipe } from './pipe.js';
 import type { Random } from './random.js';
 
 const PLANS = ['value', 'nothing', 'refuse', 'throw', 'circular', 'park', 'obey', 'callBack', 'progress'] as const;
+
+/** The result of the method `large`. */
+export const LARGE = 'x'.repeat(90_000);
+
+const markAsIntercepted: Interceptor = (request, next) => {
+  request.meta.via = 'interceptor';
+  return next();
+};
+
+/** A stream's value is its number, or text of the job's width that starts with its tag and that number. */
+const rowOf = ({ tag, width }: Job, row: number) => (width > 0 ? `${tag} ${row} `.padEnd(width, 'x') : row);
 
 /** The params of every message: they say what its handler is to do. */
 export interface Job {
@@ -12,6 +24,8 @@ export interface Job {
   plan: (typeof PLANS)[number];
   text: string;
   rows: number;
+  width: number;
+  isIntercepted: boolean;
 }
 
 /** One call, notification or stream that an actor made, and what became of it. */
@@ -21,6 +35,13 @@ export interface Sent {
   readonly job: Job;
   readonly controller?: AbortController;
   readonly timeout?: number;
+  /** The `deadline` option. */
+  readonly allowed?: number;
+  onCancel?: 'wait';
+  /** The bytes of text that its batch asks for. */
+  batchBytes?: number;
+  /** The loop that reads this stream is busy with something else. */
+  isStalled?: boolean;
   /** Its signal had fired, or the connection had ended, before it was made. */
   isStillborn?: boolean;
   deadline: number;
@@ -28,6 +49,8 @@ export interface Sent {
   /** In the actor's own count of events. */
   settledAt?: number;
 }
+
+type Waiting = Pick<Sent, 'controller' | 'timeout' | 'allowed' | 'onCancel'>;
 
 /** A peer that does random things, and keeps the record that the checks read. */
 export class Actor {
@@ -39,18 +62,25 @@ export class Actor {
   readonly startedAt = new Map<number, number>();
   /** The handlers that wait to be released. */
   readonly parked = new Set<{ context: Context; release: () => void }>();
+  /** The loops over streams that wait to be released. */
+  readonly stalled = new Set<{ release: () => void }>();
+  /** For the tag of each running generator, the bytes that it has yielded and that were not sent yet. */
+  readonly readAhead = new Map<number, { bytes: number; width: number; signal: AbortSignal }>();
   readonly warnings: Warning[] = [];
   readonly failures: unknown[] = [];
   readonly controllers = [new AbortController()];
   /** What went against a promise while the scenario ran. */
   readonly faults: string[] = [];
   openGenerators = 0;
+  openFiles = 0;
+  refusesNew = false;
   closed: any;
   /** The connection ended, or began to, while there was still work to do. */
   hasEndedEarly = true;
 
   #events = 0;
   #tags = 0;
+  readonly #intercepts: boolean;
 
   constructor(
     readonly input: Pipe,
@@ -59,9 +89,11 @@ export class Actor {
     readonly random: Random,
     readonly clock: Clock,
   ) {
+    this.#intercepts = random.oneIn(4);
+    const intercept = this.#intercepts ? [markAsIntercepted] : [];
     const peer = new Peer(
       { readable: input.readable, writable: output.writable },
-      { ...options, trace: ({ direction, message }) => this.#record(direction, message) },
+      { ...options, intercept, trace: ({ direction, message }) => this.#record(direction, message) },
     );
     this.peer = peer;
     peer.on('warning', (warning) => this.warnings.push(warning));
@@ -70,8 +102,13 @@ export class Actor {
     if (random.oneIn(3)) peer.use((_, next) => next());
     peer.handle('work', (job, context) => this.#work(job, context));
     peer.handle('rows', (job, context) => this.#rows(job, context));
+    peer.handle('file', (job, context) => this.#file(job, context));
+    peer.handle('large', (job, context) => {
+      this.#started(job, context);
+      return job.plan === 'park' ? this.#park(context).then(() => LARGE) : LARGE;
+    });
     peer.on('handle-call::listened', (call) => {
-      this.#started(call.params);
+      this.#started(call.params, call);
       this.#park(call).then(() => {
         peer.reply(call.id, call.params);
         peer.reply(call.id, 'again').then(
@@ -83,12 +120,14 @@ export class Actor {
     });
   }
 
-  call(method = this.random.pick(['work', 'work', 'work', 'listened', 'missing']), plan?: Job['plan']) {
+  call(method = this.#method(['work', 'work', 'work', 'listened', 'missing']), plan?: Job['plan']) {
     const sent = this.#begin('call', method, this.#waitOptions(), plan);
+    if (this.random.oneIn(3)) sent.onCancel = 'wait';
+    const latest = this.clock.now + (sent.allowed ?? Infinity);
     const reports = sent.job.plan === 'progress' && !['plain', 'glib'].includes(this.options.dialect as string);
     const onProgress = () => {
       if (sent.outcome) this.faults.push('progress came after its call had settled');
-      sent.deadline = this.clock.now + (sent.timeout ?? Infinity);
+      sent.deadline = Math.min(this.clock.now + (sent.timeout ?? Infinity), latest);
     };
     const params = { ...sent.job };
     const promise = this.peer.call(method, params, {
@@ -100,22 +139,28 @@ export class Actor {
   }
 
   notify() {
-    const sent = this.#begin('notification', 'work', {}, this.random.pick(['value', 'throw', 'park', 'callBack']));
-    this.#follow(sent, this.peer.notify('work', sent.job));
+    const method = this.random.pick(['work', 'work', 'work', 'rows', 'file']);
+    const sent = this.#begin('notification', method, {}, this.random.pick(['value', 'throw', 'park', 'callBack']));
+    this.#follow(sent, this.peer.notify(method, sent.job));
   }
 
   batch() {
     const waiting = this.#waitOptions();
+    const methods = this.random.oneIn(15) ? ['large'] : ['work', 'work', 'listened', 'missing'];
     const entries = this.random.some(4, () =>
       this.random.oneIn(4)
-        ? this.#begin('notification', 'work', waiting, 'value')
-        : this.#begin('entry', this.random.pick(['work', 'work', 'listened', 'missing']), waiting),
+        ? this.#begin('notification', this.random.pick(['work', 'file']), waiting, 'value')
+        : this.#begin('entry', this.#method(methods), waiting),
     );
     const results = this.peer.batch(
       entries.map(({ kind, method, job }) => ({ method, params: job, notification: kind === 'notification' })),
       optionsOf(waiting),
     );
+    const sizes = entries.map(({ method, job }) =>
+      method === 'large' ? LARGE.length : JSON.stringify(job).length * 2,
+    );
     for (const [index, sent] of entries.entries()) {
+      sent.batchBytes = sizes.reduce((sum, size) => sum + size);
       const unwrap = ({ status, value, reason }: any) => (status === 'fulfilled' ? value : Promise.reject(reason));
       this.#follow(
         sent,
@@ -127,16 +172,18 @@ export class Actor {
   stream() {
     const sent = this.#begin('stream', 'rows', this.#waitOptions(), this.random.pick(['value', 'refuse', 'park']));
     const leaveAt = this.random.oneIn(3) ? this.random.below(sent.job.rows) : Infinity;
+    const stallAt = this.random.oneIn(3) ? this.random.below(sent.job.rows) : Infinity;
     const read = async () => {
       let count = 0;
       for await (const row of this.peer.stream('rows', sent.job, optionsOf(sent))) {
-        assert.equal(row, count, 'a stream lost or repeated a value');
+        assert.ok(row === rowOf(sent.job, count), 'a stream lost or repeated a value');
+        if (count === stallAt) await this.#stall(sent);
         if (count++ === leaveAt) return 'left';
       }
       return count;
     };
     // Each pull has a timeout of its own.
-    sent.deadline = Infinity;
+    sent.deadline = this.clock.now + (sent.allowed ?? Infinity);
     this.#follow(sent, read());
   }
 
@@ -145,31 +192,52 @@ export class Actor {
   }
 
   release() {
-    this.random.pick([...this.parked])?.release();
+    this.random.pick([...this.parked, ...this.stalled])?.release();
   }
 
   close() {
-    this.peer.close({ drain: this.random.pick([0, 0, 30]) });
+    const refuseNew = this.random.oneIn(2);
+    this.refusesNew ||= refuseNew;
+    this.peer.close({ drain: this.random.pick([0, 0, 30]), refuseNew });
   }
 
-  #record(direction: 'in' | 'out', message: unknown) {
+  #record(direction: 'in' | 'out', message: any) {
     this.wire[direction].push(...JSON.parse(JSON.stringify([message].flat())));
+    for (const row of (direction === 'out' && message.result?.values) || []) {
+      const held = typeof row === 'string' && this.readAhead.get(Number.parseInt(row, 10));
+      if (held) held.bytes -= row.length;
+    }
   }
 
-  #waitOptions() {
+  #method(usual: string[]) {
+    return this.random.oneIn(30) ? 'large' : this.random.pick(usual);
+  }
+
+  #waitOptions(): Waiting {
     const { random, controllers } = this;
     if (random.oneIn(4)) controllers.push(new AbortController());
     return {
       controller: random.oneIn(2) ? controllers.at(-1) : undefined,
       timeout: random.oneIn(3) ? 1 + random.below(60) : undefined,
+      allowed: random.oneIn(5) ? 1 + random.below(90) : undefined,
     };
   }
 
-  #begin(kind: Sent['kind'], method: string, waiting: Pick<Sent, 'controller' | 'timeout'>, plan?: Job['plan']) {
+  #begin(kind: Sent['kind'], method: string, waiting: Waiting, plan?: Job['plan']) {
     const { random } = this;
     const text = random.pick(['', 'Zürich 🦊\n', 'Content-Length: 2\r\n\r\n{}']).repeat(random.oneIn(30) ? 1500 : 1);
-    const job = { tag: ++this.#tags, plan: plan ?? random.pick(PLANS), text, rows: random.pick([0, 1, 5, 300]) };
-    const sent: Sent = { kind, method, job, ...waiting, deadline: this.clock.now + (waiting.timeout ?? Infinity) };
+    const width = random.oneIn(5) ? random.pick([3000, 3000, 70_000]) : 0;
+    const rows = random.pick([0, 1, 5, width > 0 ? 24 : 300]);
+    const job = {
+      tag: ++this.#tags,
+      plan: plan ?? random.pick(PLANS),
+      text,
+      rows,
+      width,
+      isIntercepted: this.#intercepts,
+    };
+    const deadline = this.clock.now + Math.min(waiting.timeout ?? Infinity, waiting.allowed ?? Infinity);
+    const sent: Sent = { kind, method, job, ...waiting, deadline };
     sent.isStillborn = waiting.controller?.signal.aborted || this.failures.length > 0;
     this.sent.push(sent);
     return sent;
@@ -180,9 +248,23 @@ export class Actor {
     sent.settledAt = ++this.#events;
   }
 
-  #started({ tag }: Job) {
+  #started({ tag, isIntercepted }: Job, { id, meta }: Context) {
+    if (isIntercepted !== (meta?.via === 'interceptor')) this.faults.push(`the meta of tag ${tag} is wrong`);
+    // A synchronous pipe counts what it is delivering at this very moment.
+    const { writable, isSynchronous } = this.output;
+    const isDropped = !isSynchronous && writable.writableLength > (this.options.limits?.bufferedBytes ?? Infinity);
+    if (isDropped && id !== undefined) this.faults.push(`tag ${tag} was started for a reader that had been dropped`);
     if (this.startedAt.has(tag)) this.faults.push(`the handler of tag ${tag} ran twice`);
     this.startedAt.set(tag, ++this.#events);
+  }
+
+  async #stall(sent: Sent) {
+    sent.isStalled = true;
+    await new Promise<void>((resolve) => {
+      const stalled = { release: () => this.stalled.delete(stalled) && resolve() };
+      this.stalled.add(stalled);
+    });
+    sent.isStalled = false;
   }
 
   #park(context: Context) {
@@ -193,7 +275,7 @@ export class Actor {
   }
 
   #work(job: Job, context: Context) {
-    this.#started(job);
+    this.#started(job, context);
     switch (job.plan) {
       case 'value':
         return job;
@@ -218,25 +300,41 @@ export class Actor {
   }
 
   #rows(job: Job, context: Context) {
-    this.#started(job);
+    this.#started(job, context);
     return this.#generate(job, context);
   }
 
-  async *#generate({ rows, plan, tag }: Job, context: Context) {
+  /** Unlike a generator, a Node stream holds something from the start, and may fail before anyone reads it. */
+  #file(job: Job, context: Context) {
+    this.#started(job, context);
+    this.openFiles++;
+    const file = new Readable({ read() {} }).on('close', () => this.openFiles--);
+    if (job.plan === 'throw') file.destroy(new Error('ENOENT'));
+    return job.plan === 'park' ? this.#park(context).then(() => file) : file;
+  }
+
+  async *#generate(job: Job, context: Context) {
+    const { rows, plan, tag, width } = job;
+    const held = { bytes: 0, width, signal: context.signal };
+    this.readAhead.set(tag, held);
     this.openGenerators++;
     try {
       for (let row = 0; row < rows; row++) {
         if (plan === 'park' && row === 1) await this.#park(context);
-        yield row;
+        held.bytes += width;
+        yield rowOf(job, row);
       }
       if (plan === 'refuse') throw new RpcError(7, 'refused', tag);
     } finally {
       this.openGenerators--;
+      this.readAhead.delete(tag);
     }
   }
 }
 
-const optionsOf = ({ controller, timeout }: Pick<Sent, 'controller' | 'timeout'>) => ({
+const optionsOf = ({ controller, timeout, allowed, onCancel }: Waiting) => ({
   signal: controller?.signal,
   timeout,
+  deadline: allowed,
+  onCancel,
 });

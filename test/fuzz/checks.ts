@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
-import { ConnectionClosedError, type DialectName, dialects, RpcError, TimeoutError } from 'jsonrpc-duplex';
-import type { Actor, Sent } from './actor.js';
+import { ConnectionClosedError, type DialectName, dialects, ErrorCode, RpcError, TimeoutError } from 'jsonrpc-duplex';
+import { type Actor, LARGE, type Sent } from './actor.js';
 
 const isAnswer = (message: any) => message.method === undefined;
 const isCall = (message: any) => !isAnswer(message) && message.id !== undefined;
@@ -10,6 +10,10 @@ const requestOf = (actor: Actor, { job }: Sent) => actor.wire.out.find((message)
 const cancelOf = (actor: Actor) => dialects[actor.options.dialect as DialectName].cancel;
 const nameOf = ({ kind, method, job }: Sent) => `the ${kind} of ${method} (${job.plan}, tag ${job.tag})`;
 const reasonOf = ({ outcome }: Sent) => (outcome?.status === 'rejected' ? outcome.reason : undefined);
+
+/** Whether an abort leaves this call to wait for its answer. */
+const waitsForAnswer = (actor: Actor, { onCancel, isStillborn }: Sent) =>
+  onCancel === 'wait' && !isStillborn && cancelOf(actor) !== undefined && cancelOf(actor)?.answered !== false;
 
 function cancelledIds(actor: Actor, direction: 'in' | 'out') {
   const cancel = cancelOf(actor);
@@ -22,6 +26,7 @@ function expected(actor: Actor, { kind, method, job }: Sent) {
   if (kind === 'notification') return { value: undefined };
   if (method === 'missing') return { code: -32601 };
   if (method === 'listened') return { value: job };
+  if (method === 'large') return { value: LARGE };
   if (job.plan === 'refuse') return { code: 7 };
   if (kind === 'stream') return { value: job.rows };
   if (job.plan === 'throw' || job.plan === 'circular') return { code: -32603 };
@@ -31,11 +36,18 @@ function expected(actor: Actor, { kind, method, job }: Sent) {
 
 /** Promise 1: a call ends as the model says, or with a failure that has a cause in this run. */
 function checkOutcome(actor: Actor, other: Actor, sent: Sent) {
-  const { outcome, controller, timeout, kind } = sent;
+  const { outcome, controller, timeout, allowed, kind } = sent;
   assert.ok(outcome, `${nameOf(sent)} never settled`);
   const reason = reasonOf(sent);
-  if (controller?.signal.aborted && reason === controller.signal.reason) return;
-  if (reason instanceof TimeoutError) return assert.equal(reason.timeout, timeout);
+  if (controller?.signal.aborted) {
+    if (waitsForAnswer(actor, sent) ? reason?.code === -32800 : reason === controller.signal.reason) return;
+  }
+  if (reason instanceof TimeoutError) return assert.ok([timeout, allowed].includes(reason.timeout), reason);
+  if (reason?.code === ErrorCode.Closing && other.refusesNew) {
+    return assert.ok(!other.startedAt.has(sent.job.tag), `${nameOf(sent)} is not safe to retry`);
+  }
+  const isInLargeBatch = (sent.batchBytes ?? 0) > (other.options.limits?.messageBytes ?? Infinity);
+  if (isInLargeBatch && reason?.code === -32603 && /limits\.messageBytes/.test(reason.message)) return;
   if (reason instanceof ConnectionClosedError) return assert.equal(reason, actor.closed);
   if (reason?.code === -32000 && other.options.limits?.concurrentCalls) return;
   // A stream is stopped as soon as its server's input ends, since no pull can come any more.
@@ -89,6 +101,7 @@ function checkEnding(actor: Actor, other: Actor) {
   assert.ok(input.readable.destroyed && output.writable.destroyed, 'a stream was left open');
   assert.equal(input.readable.listenerCount('data') + input.readable.listenerCount('end'), 0, 'a listener was left');
   assert.equal(actor.openGenerators, 0, "a generator's finally never ran");
+  assert.equal(actor.openFiles, 0, "a notification's stream was left open");
   for (const { signal } of actor.controllers) assert.deepEqual(getEventListeners(signal, 'abort'), []);
   assert.ok(output.isFlushed || actor.hasEndedEarly || output.isCut, 'the output was dropped, not ended');
   if (output.isFlushed && other.closed.reason === 'ended' && !input.isCut) {
@@ -106,11 +119,26 @@ function checkCancelling(actor: Actor, sent: Sent) {
   assert.ok(cancelledIds(actor, 'out').has(request.id), `the other side was not told of giving up ${nameOf(sent)}`);
 }
 
+/** Promise 5: a stream reads 1 MiB ahead, and past the share of them all only 16 KiB. A last value may pass either. */
+function checkReadAhead(actor: Actor) {
+  const share = Math.min((actor.options.limits?.bufferedBytes ?? Infinity) / 8, 2 ** 23);
+  let beyondOwn = 0;
+  for (const { bytes, width, signal } of actor.readAhead.values()) {
+    if (signal.aborted) continue;
+    assert.ok(bytes <= 2 ** 20 + width, `a stream has read ${bytes} bytes ahead`);
+    beyondOwn += Math.max(0, bytes - width - Math.min(share, 2 ** 14));
+  }
+  assert.ok(beyondOwn <= share, `the streams have read ${beyondOwn} bytes ahead together`);
+}
+
 /** What holds whenever a turn of the event loop has passed: promises 5 and 7. */
 export function checkAfterTurn(actor: Actor) {
   for (const sent of actor.sent) {
-    const isOver = sent.controller?.signal.aborted || sent.deadline < actor.clock.now;
-    assert.ok(sent.outcome || !isOver, `${nameOf(sent)} outlived its signal or its timeout`);
+    if (sent.outcome || sent.isStalled) continue;
+    const isAborted = sent.controller?.signal.aborted;
+    const isOver = (isAborted && !waitsForAnswer(actor, sent)) || sent.deadline < actor.clock.now;
+    assert.ok(!isOver, `${nameOf(sent)} outlived its signal or its timeout`);
+    if (isAborted) assert.ok(cancelledIds(actor, 'out').has(requestOf(actor, sent).id), `${nameOf(sent)} waits untold`);
   }
   const cancelled = cancelledIds(actor, 'in');
   for (const { context } of actor.parked) {
@@ -121,6 +149,7 @@ export function checkAfterTurn(actor: Actor) {
   assert.equal(actor.input.readable.readableLength, 0, 'reading paused');
   const limit = actor.options.limits?.bufferedBytes ?? Infinity;
   assert.ok(actor.output.writable.writableLength <= limit, 'output piled up past limits.bufferedBytes');
+  checkReadAhead(actor);
 }
 
 /** What holds once a live connection has nothing left to do: promises 1 and 2, with no end to hide behind. */
@@ -130,6 +159,7 @@ export function checkAtRest(actor: Actor) {
   const owed = unanswered(actor).filter((id) => !excused.has(id));
   assert.deepEqual(owed, [], 'these calls were never answered');
   assert.equal(actor.openGenerators, 0, 'a stream that nobody reads is still open');
+  assert.equal(actor.openFiles, 0, "a notification's stream is still open");
   assert.equal(actor.clock.timers.size, 0, 'a timer outlived its call');
 }
 

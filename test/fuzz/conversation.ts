@@ -10,6 +10,7 @@ import { Random } from './random.js';
 import { wireFormats } from './wire-formats.js';
 
 const GRACE = 100;
+const LIMITS = [{}, {}, {}, { concurrentCalls: 4 }, { bufferedBytes: 20_000 }, { bufferedBytes: 400_000 }];
 
 /** Two actors on a link that may be cut. */
 class Conversation {
@@ -22,13 +23,14 @@ class Conversation {
   constructor(random: Random, clock: Clock) {
     const dialect = random.pick(['default', 'default', 'lsp', 'mcp', 'plain', 'glib']);
     const format = random.pick(wireFormats);
+    const messageBytes = random.pick([undefined, 250_000]);
     const options = (): PeerOptions => ({
       ...format(),
       dialect,
       grace: GRACE,
       ids: random.pick(['decimal', 'hexadecimal']),
       strict: random.oneIn(2),
-      limits: random.pick([undefined, undefined, undefined, { concurrentCalls: 4 }, { bufferedBytes: 20_000 }]),
+      limits: { messageBytes, ...random.pick(LIMITS) },
     });
     const [there, back] = [new Pipe(random.oneIn(3)), new Pipe(random.oneIn(3))];
     this.#random = random;
@@ -103,6 +105,7 @@ class Conversation {
       ...(['pump', 'pump', 'pump', 'pump', 'turn', 'turn', 'turn', 'time'] as const),
     ]);
     if (mayClose && random.oneIn(60)) this.#close(actor);
+    else if (random.oneIn(40)) actor.input.isStalled = !actor.input.isStalled;
     else if (action === 'pump') actor.output.pump(random.pick([1, 7, 100, Infinity, Infinity]));
     else if (action === 'turn' || action === 'time') await this.#wait(action === 'time' ? random.below(40) : 0);
     else actor[action]();
@@ -114,10 +117,11 @@ class Conversation {
     for (const actor of this.#actors) checkAfterTurn(actor);
   }
 
-  /** Moves all bytes, and if it `releases` lets all handlers finish, until nothing more happens. No time passes. */
+  /** Moves all bytes, wakes all readers, and if it `releases` lets all handlers finish, until nothing more happens. No time passes. */
   async #settle(releases: boolean) {
+    for (const pipe of this.#pipes) pipe.isStalled = false;
     for (let quietTurns = 0; quietTurns < 3; quietTurns++) {
-      const parked = releases ? this.#actors.flatMap((actor) => [...actor.parked]) : [];
+      const parked = this.#actors.flatMap((actor) => [...(releases ? actor.parked : []), ...actor.stalled]);
       if (parked.length > 0 || this.#pipes.some(({ isIdle }) => !isIdle)) quietTurns = 0;
       for (const { release } of parked) release();
       for (const pipe of this.#pipes) pipe.pump(Infinity);

@@ -7,12 +7,14 @@ export class Pipe {
   /** The writer ended its output, and all of it got through. */
   isFlushed = false;
   isCut = false;
+  /** Its reader takes nothing for now. */
+  isStalled = false;
 
   #bytesToCut = Infinity;
   #onCut = () => {};
   #writing: { rest: Buffer; done: () => void } | undefined;
 
-  constructor(isSynchronous: boolean) {
+  constructor(readonly isSynchronous: boolean) {
     this.writable = new Writable({
       write: (rest, _, done) => {
         this.#writing = { rest, done };
@@ -42,7 +44,7 @@ export class Pipe {
 
   pump(most: number) {
     const writing = this.#writing;
-    if (writing === undefined) return;
+    if (writing === undefined || this.isStalled) return;
     const piece = writing.rest.subarray(0, this.isCut ? undefined : Math.min(most, this.#bytesToCut));
     writing.rest = writing.rest.subarray(piece.length);
     if (!this.isCut) this.#deliver(piece);

@@ -92,9 +92,9 @@ export class PendingCalls {
     this.#givenUp.set(id, onResult);
   }
 
-  /** Rejects every call as if the other side had answered it with this error. */
+  /** Rejects every call as if the other side had answered it with this error, as it may yet do. */
   refuseAll(error: ErrorObject): void {
-    for (const call of this.#calls.values()) this.reject(call, () => remoteError(error, call.method));
+    for (const call of this.#calls.values()) this.giveUp(call, () => remoteError(error, call.method));
   }
 
   /** `failed` reports the end, so these rejections never crash a program that has not awaited them yet. */
