@@ -53,6 +53,22 @@ export function decodeJson(bytes: Uint8Array, start: number, end: number, limits
   return message;
 }
 
+/**
+ * Decodes a message that has come as text, with no detour through bytes. Returns `undefined` for all that is unusual
+ * in any way, which `decodeJson` then has to read.
+ */
+export function decodeUsualText(text: string, limits: Limits): unknown {
+  // A UTF-16 unit takes up to three bytes.
+  if (text.length > Math.min(limits.messageBytes / 3, CHECK_AFTER_PARSING, 2 * (limits.values ?? Infinity))) return;
+  try {
+    const message: unknown = JSON.parse(text);
+    checkDecoded(message, limits, text.length > 2 * limits.depth);
+    return hasRoundedIds(message) ? undefined : message;
+  } catch {
+    return undefined;
+  }
+}
+
 export const jsonCodec: Codec = {
   name: 'JSON',
   contentType: 'application/json',

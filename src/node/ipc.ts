@@ -1,8 +1,9 @@
 import type { ChildProcess } from 'node:child_process';
 import type { EventEmitter } from 'node:events';
-import { ConnectionClosedError, type Untyped } from '../base.js';
-import { type Channel, type ChannelEvents, dataOfValue, postAsValue } from '../core.js';
+import { ConnectionClosedError, type Data, type Deferred, deferred, type Untyped } from '../base.js';
+import { type Channel, type ChannelEvents, Poster } from '../core.js';
 import { describeExit } from './child-errors.js';
+import { plainJsonSize } from './plain-json.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
 const EXIT_MS = 250;
@@ -14,10 +15,14 @@ function exitError(child: ChildProcess): ConnectionClosedError {
 
 class IpcChannel implements Channel {
   readonly textOnly = "Node's IPC channel carries JSON only. To send bytes, start the child with spawnPeer.";
+  readonly values = { sizeOf: plainJsonSize, send: (value: unknown): Promise<void> => this.#post(value) };
   readonly #target: ChildProcess | NodeJS.Process;
   readonly #child: ChildProcess | undefined;
   #listeners: [string, (event: Untyped) => void][] = [];
+  readonly #poster = new Poster((value) => this.#post(value));
   #lastSend: Promise<void> | undefined;
+  /** The send that will take what is being held back. */
+  #nextSend: Deferred | undefined;
   #exitTimer: NodeJS.Timeout | undefined;
 
   constructor(target: ChildProcess | NodeJS.Process) {
@@ -38,19 +43,34 @@ class IpcChannel implements Channel {
       if (child?.pid !== undefined) return;
       events.error(new ConnectionClosedError('spawn', `The child process did not start: ${cause.message}`, { cause }));
     };
-    const message = (value: unknown): void => events.message(dataOfValue(value));
+    const message = (value: unknown): void => this.#poster.receive(value, events);
     this.#listeners = Object.entries({ message, disconnect: reportEnd, ...(child && { exit: reportEnd, error }) });
     for (const entry of this.#listeners) (this.#target as EventEmitter).on(...entry);
     reportEnd();
   }
 
-  send(data: string | Uint8Array): Promise<void> {
-    const target = this.#target as ChildProcess;
-    // A send fails only when the other side has gone, and 'disconnect' reports that after its last messages.
-    this.#lastSend = new Promise((resolve) =>
-      postAsValue(data, (value) => target.send(value as object, (error) => error || resolve())),
-    );
+  send(data: Data): Promise<void> | undefined {
+    this.#poster.send(data);
     return this.#lastSend;
+  }
+
+  cork(): void {
+    this.#poster.cork();
+    this.#nextSend = deferred();
+    this.#lastSend = this.#nextSend.promise;
+  }
+
+  uncork(): void {
+    this.#poster.flush();
+  }
+
+  #post(value: unknown): Promise<void> {
+    const { promise, resolve } = this.#nextSend ?? deferred();
+    // A send fails only when the other side has gone, and 'disconnect' reports that after its last messages.
+    (this.#target as ChildProcess).send(value as object, (error) => error || resolve());
+    this.#nextSend = undefined;
+    this.#lastSend = promise;
+    return promise;
   }
 
   async close(): Promise<void> {

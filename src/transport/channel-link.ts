@@ -5,13 +5,16 @@ import { overLimit } from '../protocol/limits.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
 import { type Deferred, deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
 import { within } from '../util/timers.js';
-import { inLaterTurn } from '../util/turns.js';
+import { afterBurst, inLaterTurn } from '../util/turns.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 
 /** The memory that a waiting message takes besides its bytes, and that a promise or a closure for it takes. */
 const MESSAGE_OVERHEAD = 48;
 const PROMISE_OVERHEAD = 512;
+
+/** A burst goes once it has this many bytes, so that the other side can work on it while we go on. */
+const BURST_BYTES = 4 * 1024;
 
 const TAKEN = /* @__PURE__ */ Promise.resolve();
 
@@ -40,6 +43,11 @@ export class ChannelLink extends Link {
   #isStopped = false;
   #isBroken = false;
   #bufferedBytes = 0;
+  /** How many messages the present burst has had, and the one before it. */
+  #burstLength = 0;
+  #lastBurstLength = 0;
+  /** The bytes that the channel is holding back, if it is corked. */
+  #corkedBytes: number | undefined;
   #last: Untaken | undefined;
   readonly #untaken = new Set<Untaken>();
   /** What a wait gets once the channel is broken. It rejects at the close. */
@@ -57,7 +65,8 @@ export class ChannelLink extends Link {
   open(host: LinkHost): void {
     this.#host = host;
     this.#channel.open({
-      message: (data) => this.#receive(toBytes(data)),
+      message: (data) => this.#receive(data),
+      value: (value) => this.#receiveValue(value),
       end: () => this.#end(endedByOtherSide()),
       error: (cause) => this.#end(ioFailure(cause)),
     });
@@ -100,16 +109,25 @@ export class ChannelLink extends Link {
     if (!exempt) checkOutgoingSize(size, this.#host.settings.limits);
     if (this.#isBroken) return false;
     try {
-      const sent = this.#channel.send(owned(body));
-      if (isThenable(sent)) this.#countUntilTaken(sent, size);
-      else this.#last = undefined;
+      if (this.#channel.cork) this.#joinBurst(size);
+      this.#countSent(this.#channel.send(owned(body)), size);
     } catch (cause) {
       this.#end(ioFailure(cause));
     }
     return false;
   }
 
+  override sendValue(value: unknown): boolean {
+    const size = this.#channel.values?.sizeOf(value, this.#host.settings.limits);
+    if (size === undefined || size < BURST_BYTES || this.#isBroken) return false;
+    this.#uncork();
+    this.#countSent(this.#channel.values?.send(value), size);
+    return true;
+  }
+
   taken(): Promise<void> {
+    // A notification must not wait for the end of the burst: a handler may report progress from a long loop.
+    this.#uncork();
     if (this.#isBroken) return this.#neverTaken.promise;
     if (this.#last === undefined) return TAKEN;
     this.#last.taken ??= deferred();
@@ -117,6 +135,7 @@ export class ChannelLink extends Link {
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
+    this.#uncork();
     let isClosed = false;
     const closing = async (): Promise<void> => {
       await (error.reason === 'closed' && error.cause ? this.#channel.close(error.message) : this.#channel.close());
@@ -131,7 +150,37 @@ export class ChannelLink extends Link {
     this.#untaken.clear();
   }
 
-  #countUntilTaken(sent: PromiseLike<unknown>, size: number): void {
+  /** Corks the channel for a burst. While messages come one by one, the first goes at once, as it is likely the last. */
+  #joinBurst(size: number): void {
+    if (this.#burstLength++ === 0) afterBurst(this.#endBurst);
+    if (this.#burstLength === 1 && this.#lastBurstLength <= 1) return;
+    if ((this.#corkedBytes ?? 0) >= BURST_BYTES) this.#uncork();
+    if (this.#corkedBytes === undefined) this.#channel.cork?.();
+    this.#corkedBytes = (this.#corkedBytes ?? 0) + size;
+  }
+
+  readonly #endBurst = (): void => {
+    this.#lastBurstLength = this.#burstLength;
+    this.#burstLength = 0;
+    this.#uncork();
+  };
+
+  #uncork(): void {
+    if (this.#corkedBytes === undefined) return;
+    this.#corkedBytes = undefined;
+    try {
+      this.#channel.uncork?.();
+    } catch (cause) {
+      this.#end(ioFailure(cause));
+    }
+  }
+
+  /** Counts a message as buffered until the promise that the channel has returned for it, if any, resolves. */
+  #countSent(sent: unknown, size: number): void {
+    if (!isThenable(sent)) {
+      this.#last = undefined;
+      return;
+    }
     if (this.#last?.sent !== sent) this.#last = this.#watch(sent);
     this.#last.bytes += size + MESSAGE_OVERHEAD;
     this.#bufferedBytes += size + MESSAGE_OVERHEAD;
@@ -155,10 +204,19 @@ export class ChannelLink extends Link {
     return untaken;
   }
 
-  #receive(body: Uint8Array): void {
+  #receiveValue(value: unknown): boolean {
+    const { settings, reader } = this.#host;
+    if (this.#isStopped || this.#backlog || !this.#channel.values?.sizeOf(value, settings.limits)) return false;
+    this.#onInput?.();
+    return reader.parsed(value);
+  }
+
+  #receive(data: Data): void {
     if (this.#isStopped) return;
     this.#onInput?.();
     const { settings, reader } = this.#host;
+    if (typeof data === 'string' && this.#backlog === undefined && reader.text(data)) return;
+    const body = toBytes(data);
     if (body.length > settings.limits.messageBytes) {
       this.#endInOrder(
         overLimit(`The other side sent a message of ${body.length} bytes`, 'messageBytes', settings.limits),

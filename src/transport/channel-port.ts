@@ -4,7 +4,7 @@ import { type Deferred, deferred, ignore } from '../util/promises.js';
 import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
 import type { Channel } from './channel.js';
-import { dataOfValue, postAsValue } from './channel-values.js';
+import { Poster } from './poster.js';
 
 /** A `MessagePort`, a `Worker` or a worker's `self`, of a browser, of Node or of Electron. */
 export interface PortLike {
@@ -38,6 +38,7 @@ export function fromPort(target: PortLike): Channel {
   // Node's `Worker` emits the value itself. Electron's ports are emitters too, but emit an event that has `ports`.
   const isEmitter = !port.addEventListener;
   const post = (value: unknown): void => port.postMessage(value);
+  const poster = new Poster(post);
   const probes: Deferred[] = [];
   let unprobedBytes = 0;
   let stopListening = ignore;
@@ -48,7 +49,7 @@ export function fromPort(target: PortLike): Channel {
         if (value?.method === CLOSE) events.end();
         else if (value?.method === PROBE) post({ jsonrpc: '2.0', id: PROBE, result: null });
         else if (value?.id === PROBE) probes.shift()?.resolve();
-        else events.message(dataOfValue(value));
+        else poster.receive(value, events);
       };
       let thrown: unknown;
       stopListening = listenTo(port, isEmitter ? ['on', 'off'] : EVENT_TARGET, {
@@ -68,15 +69,18 @@ export function fromPort(target: PortLike): Channel {
       else if (isClosed(port)) events.end();
     },
     send(data): void | Promise<void> {
-      postAsValue(data, post);
+      poster.send(data);
       unprobedBytes += data.length;
       if (unprobedBytes >= PROBE_EVERY_BYTES) {
         unprobedBytes = 0;
+        poster.flush();
         probes.push(deferred());
         post({ jsonrpc: '2.0', id: PROBE, method: PROBE });
       }
       return probes.at(-1)?.promise;
     },
+    cork: () => poster.cork(),
+    uncork: () => poster.flush(),
     close(): void {
       stopListening();
       post({ jsonrpc: '2.0', method: CLOSE });

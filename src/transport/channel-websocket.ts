@@ -105,6 +105,8 @@ function wsWriter(socket: WebSocketLike): Writer {
   let roomInGroup = 0;
 
   const send = (data: Data): Promise<void> | undefined => {
+    // Within the slack nobody has to wait, so a message needs no promise.
+    if (socket.bufferedAmount + data.length <= SLACK_BYTES) return void socket.send(data);
     const written = new Promise<void>((resolve) => socket.send(data, (error?: Error) => error || resolve()));
     return socket.bufferedAmount > 0 ? written : undefined;
   };
@@ -170,6 +172,8 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
   return {
     send,
     unsentBytes: () => unsentBytesOf(tcp()) ?? socket.bufferedAmount,
+    cork: () => tcp()?.cork?.(),
+    uncork: () => tcp()?.uncork?.(),
     watchInput(listener): void {
       const watch = (): void => tcp()?.on?.('data', listener);
       if (socket.readyState === CONNECTING) socket.addEventListener('open', watch);

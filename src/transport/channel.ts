@@ -1,3 +1,4 @@
+import type { Limits } from '../protocol/limits.js';
 import type { Data } from '../util/bytes.js';
 
 /** A connection that keeps messages apart by itself, such as a WebSocket, and so needs no framing. */
@@ -15,6 +16,16 @@ export interface Channel {
   destroy?(): void;
   /** If the channel cannot carry bytes: why, and what to use instead. A binary codec then throws with this text. */
   readonly textOnly?: string;
+  /** @internal Holds back what is sent, until `uncork` writes it as one. */
+  cork?(): void;
+  /** @internal */
+  uncork?(): void;
+  /** @internal For a carrier that encodes JSON by itself, so that a message need not be encoded twice. */
+  readonly values?: {
+    /** About the size of a value's JSON, if that is sure to be within the limits and to parse to an equal value. */
+    sizeOf(value: unknown, limits: Limits): number | undefined;
+    send(value: unknown): Promise<void>;
+  };
   /** @internal Tells a listener of each part of a message that arrives. */
   watchInput?(listener: () => void): void;
   /** @internal What is left of the message that is being written, if the carrier shows that. */
@@ -25,6 +36,8 @@ export interface Channel {
 export interface ChannelEvents {
   /** One encoded message has arrived. */
   message(data: Data): void;
+  /** @internal Offers a value that the carrier has parsed. Unless this returns `true`, report it as a `message`. */
+  value?(value: unknown): boolean;
   /** The other side closed the connection. */
   end(): void;
   /** The connection failed. A `ConnectionClosedError` keeps its reason; anything else becomes `'io'`. */

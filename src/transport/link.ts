@@ -13,7 +13,12 @@ export interface LinkSettings {
 }
 
 /** Takes a link's input: a byte stream's chunks through `push` and `end`, and a channel's bodies through `frame`. */
-export type LinkReader = FrameReader & Pick<FrameSink, 'frame'>;
+export interface LinkReader extends FrameReader, Pick<FrameSink, 'frame'> {
+  /** Offers a body as text, and says whether it was taken. If not, it has to come as a frame. */
+  text(text: string): boolean;
+  /** The same for JSON that the carrier has parsed, and that is known to be within the limits. */
+  parsed(message: unknown): boolean;
+}
 
 /** What a link reports to. */
 export interface LinkHost {
@@ -55,6 +60,9 @@ export abstract class Link {
   abstract taken(): Promise<void>;
   /** Flushes, ends the output and lets go of everything. Never rejects. */
   abstract close(error: ConnectionClosedError): Promise<void>;
+
+  /** Sends a JSON value that has not been encoded, if the carrier does that quicker. Says whether it did. */
+  sendValue?(value: unknown): boolean;
 
   /** Writes the bursts that have filled up. A synchronous stream may run other code meanwhile. */
   writeFull(): void {}

@@ -37,6 +37,11 @@ export class CodecChoice {
     if (!isPlainJson(codec)) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
   }
 
+  /** Whether plain JSON is all that is read. */
+  get isJsonAlone(): boolean {
+    return this.#readable.length === 0;
+  }
+
   /** Whether a body that starts with this byte is for the JSON codec before any other. */
   isPlainJson(firstByte: number, contentType: string | undefined): boolean {
     return isPlainJson(this.#candidates(firstByte, contentType)[0] as Codec);

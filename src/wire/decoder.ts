@@ -1,4 +1,5 @@
 import { isPlainJson } from '../codec/codec.js';
+import { decodeUsualText } from '../codec/json.js';
 import { IncrementalJson, loadStreamParser } from '../codec/json-incremental.js';
 import { Skimmer } from '../codec/skimmer.js';
 import { broken, Unreadable } from '../codec/unreadable.js';
@@ -99,6 +100,16 @@ export class Decoder implements LinkReader, Sink {
     if (decoded instanceof Failure) this.#readBrokenFrame(bytes.subarray(start, end), contentType, decoded.problem);
     else if (decoded === undefined && this.#translator) this.noise(decodeUtf8(bytes, start, end));
     else this.#deliver(decoded);
+  }
+
+  parsed(message: unknown): boolean {
+    const isFinal = message !== undefined && this.#codecs.isJsonAlone && this.#translator === undefined;
+    if (isFinal) this.#deliver(message);
+    return isFinal;
+  }
+
+  text(text: string): boolean {
+    return this.#codecs.isJsonAlone && this.parsed(decodeUsualText(text, this.#settings.limits));
   }
 
   line(bytes: Uint8Array, start: number, end: number): void {

@@ -1,4 +1,4 @@
-import type { Codec } from '../codec/codec.js';
+import { type Codec, isPlainJson } from '../codec/codec.js';
 import { jsonCodec } from '../codec/json.js';
 import { withoutLoneSurrogates } from '../codec/stringify.js';
 import type { Framing } from '../framing/framing.js';
@@ -123,8 +123,12 @@ export class Wire {
     const codec = this.#codecs.current;
     const value = this.#translator ? this.#translator.toWire(message) : message;
     if (value === undefined) return;
-    const body = this.#settings.dialect.wellFormed ? withoutLoneSurrogates(codec.encode(value)) : codec.encode(value);
-    const isFull = this.#link.send(body, codec.isJson ? undefined : codec.contentType, exempt);
+    const { wellFormed } = this.#settings.dialect;
+    let isFull = false;
+    if (!(this.#link.sendValue && !wellFormed && isPlainJson(codec) && this.#link.sendValue(value))) {
+      const body = wellFormed ? withoutLoneSurrogates(codec.encode(value)) : codec.encode(value);
+      isFull = this.#link.send(body, codec.isJson ? undefined : codec.contentType, exempt);
+    }
     this.#hasSent = true;
     // The trace comes before the write, during which a synchronous stream may already deliver the response.
     this.#trace?.('out', message);

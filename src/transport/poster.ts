@@ -1,0 +1,93 @@
+import { stringify } from '../codec/stringify.js';
+import { requestMessage } from '../protocol/messages.js';
+import type { Data } from '../util/bytes.js';
+import type { Untyped } from '../util/values.js';
+import type { ChannelEvents } from './channel.js';
+
+/** Whether JSON has an integer that parsing would round, as a `bigint` may be. */
+function wouldRound(json: string): boolean {
+  return json.match(/(?<=[:,[])-?\d{16,}(?=[,\]}])/g)?.some((digits) => String(Number(digits)) !== digits) === true;
+}
+
+/**
+ * Posts an encoded message on a channel that carries values. JSON goes as the object that it stands for, which is
+ * what other libraries expect there. Text that would not survive that goes as it is.
+ */
+function postAsValue(data: Data, post: (value: unknown) => void): void {
+  try {
+    post(typeof data !== 'string' || wouldRound(data) ? data : JSON.parse(data));
+  } catch {
+    post(data);
+  }
+}
+
+/** The encoded message that a posted value stands for. One that JSON cannot express becomes an unreadable one. */
+function dataOfValue(value: unknown): Data {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value;
+  try {
+    return stringify(value) ?? '';
+  } catch {
+    return '';
+  }
+}
+
+/** The notification by which an end says that it reads joined text. Any other library ignores it. */
+const READS_TEXT = '$/port/text';
+/** It is sent after this many messages, so that a short conversation is nothing but its own messages. */
+const OFFER_AFTER = 16;
+/** Stands before each message in joined text. JSON never holds it unescaped. */
+const SEPARATOR = '\x1e';
+
+/**
+ * Messages over a carrier of values. They go as one object each until the other end has said that it reads text. Then
+ * a burst goes as one string, which is far cheaper to post than its objects, and is parsed only once.
+ */
+export class Poster {
+  readonly #post: (value: unknown) => void;
+  #untilOffer = OFFER_AFTER;
+  #sendsText = false;
+  /** The text that is held back while this is corked. */
+  #held: string | undefined;
+
+  constructor(post: (value: unknown) => void) {
+    this.#post = post;
+  }
+
+  send(data: Data): void {
+    if (!this.#sendsText || typeof data !== 'string' || data.includes(SEPARATOR)) {
+      this.flush();
+      postAsValue(data, this.#post);
+    } else if (this.#held === undefined) {
+      this.#post(data);
+    } else {
+      this.#held += SEPARATOR + data;
+    }
+    if (this.#untilOffer > 0) this.#countMessage();
+  }
+
+  /** Counts toward the offer. A side that only listens has to make it too. */
+  #countMessage(): void {
+    if (--this.#untilOffer === 0) this.#post(requestMessage(undefined, READS_TEXT, undefined));
+  }
+
+  cork(): void {
+    this.#held ??= '';
+  }
+
+  flush(): void {
+    const held = this.#held;
+    this.#held = undefined;
+    if (held) this.#post(held);
+  }
+
+  receive(value: Untyped, events: ChannelEvents): void {
+    if (this.#untilOffer > 0) this.#countMessage();
+    if (typeof value === 'string' && value[0] === SEPARATOR) {
+      for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
+    } else if (value?.method === READS_TEXT) {
+      this.#sendsText = true;
+    } else if (typeof value !== 'object' || !events.value?.(value)) {
+      events.message(dataOfValue(value));
+    }
+  }
+}

@@ -1,0 +1,132 @@
+import { fork } from 'node:child_process';
+import fc from 'fast-check';
+import { fromPort, Peer, Router } from 'jsonrpc-duplex';
+import { fromIpc } from 'jsonrpc-duplex/node';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { createMessageConnection, PortMessageReader, PortMessageWriter } from 'vscode-jsonrpc/node';
+import { answer, closing, failureOf, joined, warningsOf } from '../support/peers.js';
+import { projectPath } from '../support/system.js';
+
+const router = new Router();
+router.handle('echo', (params) => params);
+const many = (count: number, make: (n: number) => Promise<unknown>) =>
+  Promise.all(Array.from({ length: count }, (_, n) => make(n)));
+
+function child(kind: string, serialization: 'json' | 'advanced' = 'json') {
+  const process = fork(projectPath('fixtures/ipc-echo.mjs'), [kind], { serialization, execArgv: [] });
+  onTestFinished(() => void process.kill());
+  return process;
+}
+
+/** Our peer, and all that is posted to it. */
+function overPorts(options = {}) {
+  const { port1, port2 } = new MessageChannel();
+  const posted: unknown[] = [];
+  port1.addEventListener('message', ({ data }) => posted.push(data));
+  closing(new Peer(fromPort(port2), { router }));
+  return { peer: closing(new Peer(fromPort(port1), options)), posted };
+}
+
+function overIpc(options = {}, serialization?) {
+  const process = child('ours', serialization);
+  const posted: unknown[] = [];
+  process.on('message', (value) => posted.push(value));
+  return { peer: closing(new Peer(fromIpc(process), options)), posted };
+}
+
+const oddValue = fc.anything({
+  withDate: true,
+  withMap: true,
+  withSparseArray: true,
+  withBoxedValues: true,
+  withNullPrototype: true,
+  withTypedArray: true,
+});
+const padding = fc.constantFrom('', 'é"\x1e\ud800'.repeat(3000));
+const params = fc.tuple(fc.oneof(fc.jsonValue(), oddValue), padding);
+
+describe.each([
+  ['ports', overPorts],
+  ['IPC', overIpc],
+  ['IPC with advanced serialization', (options?) => overIpc(options, 'advanced')],
+])('between two of ours over %s', (_, connect) => {
+  async function agreed(options?) {
+    const ends = connect(options);
+    for (let round = 0; round < 20; round++) await ends.peer.call('echo', [round]);
+    ends.posted.length = 0;
+    return ends;
+  }
+
+  test('a burst is posted as a few strings, in order', async () => {
+    const { peer, posted } = await agreed();
+    const order: number[] = [];
+    await many(50, (n) => peer.call('echo', [n]).then(([echoed]) => order.push(echoed)));
+    expect(order).toEqual([...Array(50).keys()]);
+    expect(posted.length).toBeLessThan(10);
+    expect(posted.map((value) => typeof value)).not.toContain('object');
+  });
+
+  test('any burst of values, small or large, means what it does over a stream', async () => {
+    const [{ peer }, [plain]] = [await agreed(), joined({ router })];
+    const property = fc.asyncProperty(fc.array(params, { maxLength: 6 }), async (burst) => {
+      const echoes = (client) => Promise.all(burst.map((each) => client.call('echo', each)));
+      expect(await echoes(peer)).toStrictEqual(await echoes(plain));
+    });
+    await fc.assert(property, { seed: 1, numRuns: 100 });
+  });
+
+  test('the limits hold both ways, and a big id stays exact', async () => {
+    const { peer } = await agreed({ limits: { messageBytes: 100_000, depth: 5, values: 50 } });
+    const text = 'x'.repeat(5000);
+    for (const pad of ['', text]) {
+      expect((await failureOf(peer.call('echo', [pad, [[[[[1]]]]]]))).message).toContain('limits.depth');
+      expect((await failureOf(peer.call('echo', [pad, Array(60).fill(1)]))).message).toContain('limits.values');
+      expect(await peer.call('echo', [pad], { id: 2n ** 60n + 1n })).toEqual([pad]);
+    }
+    expect((await failureOf(peer.call('echo', ['€'.repeat(40_000)]))).message).toContain('limits.messageBytes');
+    const circular: unknown[] = [text];
+    circular.push(circular);
+    await expect(peer.call('echo', circular)).rejects.toThrow(/circular/i);
+  });
+});
+
+test('a notification is posted at once, even amid a burst, so that a long loop can report progress', async () => {
+  const { port1, port2 } = new MessageChannel();
+  const [peer, posted] = [closing(new Peer(fromPort(port1))), [] as unknown[]];
+  closing(new Peer(fromPort(port2), { router }));
+  for (let round = 0; round < 3; round++) await many(20, () => peer.call('echo'));
+  const post = port1.postMessage.bind(port1);
+  port1.postMessage = (value) => posted.push(value) && post(value);
+  const result = peer.call('echo', ['first']);
+  peer.notify('progress');
+  expect(posted.join('')).toMatch(/first.*progress/);
+  await result;
+});
+
+describe('an end that never agrees to text gets nothing but objects', () => {
+  async function converse(peer: Peer) {
+    const warnings = warningsOf(peer);
+    const large = { text: 'x'.repeat(100_000) };
+    for (let round = 0; round < 3; round++) {
+      expect(await many(30, (n) => peer.call('echo', { n }))).toEqual([...Array(30).keys()].map((n) => ({ n })));
+      expect(await peer.call('echo', large)).toEqual(large);
+    }
+    expect(warnings).toEqual([]);
+  }
+
+  test('vscode-jsonrpc on a port', async () => {
+    const { port1, port2 } = new MessageChannel();
+    const theirs = createMessageConnection(new PortMessageReader(port2), new PortMessageWriter(port2));
+    theirs.onRequest('echo', (params) => params);
+    theirs.listen();
+    await converse(closing(new Peer(fromPort(port1))));
+  });
+
+  test('a bare loop on a port', async () => {
+    const { port1, port2 } = new MessageChannel();
+    port2.onmessage = ({ data: { id, params } }) => id && port2.postMessage(answer(id, params));
+    await converse(closing(new Peer(fromPort(port1))));
+  });
+
+  test.each(['vscode-jsonrpc', 'bare'])('%s over IPC', (kind) => converse(closing(new Peer(fromIpc(child(kind))))));
+});
