@@ -12,8 +12,9 @@ import { invalidRequest } from '../protocol/responses.js';
 import { printProblem } from '../protocol/warning.js';
 import { byteLength, type Data } from '../util/bytes.js';
 import { isAsyncIterable, release } from '../util/iterables.js';
-import { rejected } from '../util/promises.js';
+import { deferred, rejected } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
+import { Pacer } from '../util/turns.js';
 import { BatchResponses } from './batch-responses.js';
 import { RequestContext, type RequestSource } from './context.js';
 import { Dispatcher } from './dispatcher.js';
@@ -128,12 +129,20 @@ export class Exchange implements RequestSource, CallHost, Destination {
     this.#reportMasked(error);
   }
 
-  #collect(entries: readonly unknown[]): Promise<ResponseMessage[]> {
-    return new Promise((resolve) => {
-      const batch = new BatchResponses(this, resolve);
-      for (const entry of entries) this.#start(entry, batch.reserve());
-      batch.seal();
-    });
+  /** Starts a batch's entries in order, and lets other clients have their turn if the handlers take long. */
+  async #collect(entries: readonly unknown[]): Promise<ResponseMessage[]> {
+    const { promise, resolve } = deferred<ResponseMessage[]>();
+    const batch = new BatchResponses(this, resolve);
+    const pacer = new Pacer();
+    let hasClientGone = false;
+    for (const entry of entries) {
+      const turn = pacer.overdueTurn();
+      if (turn) hasClientGone = await turn.then(() => this.signal.aborted);
+      // Nobody would read the response to a call, but a notification has been delivered and must run.
+      if (!hasClientGone || (entry as RequestMessage | null)?.id === undefined) this.#start(entry, batch.reserve());
+    }
+    batch.seal();
+    return promise;
   }
 
   /** Calls `respond` once the handlers of a message have finished, and at once where they need no wait. */

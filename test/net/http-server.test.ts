@@ -222,6 +222,24 @@ describe.each(['http', 'embedded http'])('over %s', (scheme) => {
     await expect(hasty.server.close({ drain: Infinity })).resolves.toBeUndefined();
   });
 
+  test('a batch whose handlers are slow lets other clients be served, and stops once its own has gone', async () => {
+    const { server, router } = await serve(scheme);
+    const [started, ended, controller] = [latch(), latch(), new AbortController()];
+    const block = vi.fn(() => {
+      started.open();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+    });
+    router.handle('block', block);
+    router.handle('last', () => ended.open());
+    const batch = [...Array.from({ length: 999 }, (_, id) => call(id, 'block')), note('last')];
+    const gone = failureOf(post(server.address, batch, { signal: controller.signal }));
+    await started.opened;
+    expect((await post(server.address, call(1, 'echo'))).status).toBe(200);
+    controller.abort();
+    await Promise.all([gone, ended.opened]);
+    expect(block.mock.calls.length).toBeLessThan(999);
+  });
+
   test('a drain covers the writing of a large response', async () => {
     const { server, router } = await serve(scheme);
     const large = 'x'.repeat(2 ** 25);
