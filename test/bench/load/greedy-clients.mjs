@@ -5,7 +5,7 @@ import { call, dial, frame, rawSocket, times } from './support.mjs';
 
 const OF_EACH_KIND = 2;
 const STAY_MS = 2000;
-const STREAMS = 50;
+const STREAMS = 200;
 const LARGEST_BATCH = 1000;
 
 const [address] = process.argv.slice(2);

@@ -6,10 +6,20 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { check, dial, PATIENCE_MS, startServer, times } from './support.mjs';
 
 export const schemes = ['tcp', 'ws', 'http'];
-export const heading = ['transport', 'good calls', 'lost', 'longest wait', 'large values', 'most heap', 'most RSS'];
+export const heading = [
+  'transport',
+  'good calls',
+  'lost',
+  'longest wait',
+  'longest turn in CPU',
+  'large values',
+  'most heap',
+  'most RSS',
+];
 
 const HEAP_MB = 256;
-const LIMITS = { messageBytes: 2 * 2 ** 20, bufferedBytes: 8 * 2 ** 20, concurrentCalls: 1000 };
+/** Each open stream may hold one value, so it is `concurrentCalls` that bounds many streams of large ones. */
+const LIMITS = { messageBytes: 2 * 2 ** 20, bufferedBytes: 8 * 2 ** 20, concurrentCalls: 25 };
 const GOOD_CLIENTS = 20;
 const DURATION_MS = 10_000;
 const LONGEST_WAIT_MS = 1000;
@@ -19,6 +29,7 @@ const megabytes = (bytes) => `${Math.round(bytes / 2 ** 20)} MB`;
 export async function run(scheme) {
   const server = startServer(`--max-old-space-size=${HEAP_MB}`);
   const address = await server.remote.listen(`${scheme}://127.0.0.1:0`, { limits: LIMITS });
+  await server.remote.watchTurns();
   const clients = await Promise.all(times(GOOD_CLIENTS, () => dial(address)));
   // They have a process of their own, so that their work is not taken for the server's delay.
   const greedy = fork(new URL('greedy-clients.mjs', import.meta.url), [address]);
@@ -45,6 +56,8 @@ export async function run(scheme) {
   check(usage?.largeValues !== 0, `no ${scheme} call for a large value ran, so nothing was shown`);
   check(lost === 0, `${scheme} lost ${lost} good calls`);
   check(good.longestWait <= LONGEST_WAIT_MS, `a good ${scheme} call waited ${good.longestWait} ms`);
-  const held = usage ? [usage.largeValues, megabytes(usage.mostHeap), megabytes(usage.mostRss)] : ['', 'died', ''];
+  const held = usage
+    ? [`${usage.longestTurnMs} ms`, usage.largeValues, megabytes(usage.mostHeap), megabytes(usage.mostRss)]
+    : ['', '', 'died', ''];
   return [scheme, good.made, lost, `${good.longestWait} ms`, ...held];
 }
