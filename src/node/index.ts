@@ -10,4 +10,6 @@ export { type ArgsOptions, peerFromArgs } from './peer-from-args.js';
 export { type ChildPeer, type SpawnOptions, spawnPeer } from './spawn-peer.js';
 export { type SpawnWorkerOptions, spawnWorker, type WorkerPeer } from './spawn-worker.js';
 export { type StdioOptions, stdioPeer } from './stdio-peer.js';
-export { type SuperviseOptions, type Supervisor, type SupervisorEvents, supervise } from './supervise/supervisor.js';
+export type { SuperviseOptions } from './supervise/options.js';
+export { supervise } from './supervise/supervise.js';
+export type { Supervisor, SupervisorEvents } from './supervise/supervisor.js';

@@ -42,12 +42,18 @@ export class Lifecycle {
     return this.#closed.promise;
   }
 
-  async close({ drain = 0, refuseNew = false }: CloseOptions): Promise<void> {
-    const { requests, calls, outgoing } = this.#workers;
+  /** The first step of `close`. It returns no promise if there is no time to wait, so that `close` ends at once. */
+  drain({ drain = 0, refuseNew = false }: CloseOptions): Promise<unknown> | undefined {
     checkAmount('drain', drain);
-    requests.refusesNew ||= refuseNew;
-    if (drain > 0) await within(drain, this.#drained());
-    if (refuseNew && calls.byId.size + calls.otherLoad === 0) void outgoing.notify(DRAINED, undefined);
+    this.#workers.requests.refusesNew ||= refuseNew;
+    return drain > 0 ? within(drain, this.#drained()) : undefined;
+  }
+
+  async close(options: CloseOptions): Promise<void> {
+    const { calls, outgoing } = this.#workers;
+    const draining = this.drain(options);
+    if (draining) await draining;
+    if (options.refuseNew && calls.byId.size + calls.otherLoad === 0) void outgoing.notify(DRAINED, undefined);
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
   }

@@ -28,7 +28,7 @@ import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
 import { ServedStreams } from './features/served-streams.js';
 import { Inbox } from './inbox.js';
-import { Lifecycle } from './lifecycle.js';
+import { type CloseOptions, Lifecycle } from './lifecycle.js';
 import type { Settings } from './options.js';
 import { RawMessages } from './raw.js';
 import type { Shared } from './shared.js';
@@ -41,6 +41,10 @@ export interface Connection {
   readonly error: ConnectionClosedError | undefined;
   /** Calls the listener when `failed` is emitted, or at once if it has been. */
   onEnd(listener: (error: ConnectionClosedError) => void): Disposable;
+  /** The `grace` option. */
+  readonly grace: number;
+  /** Drains as `close` does, but leaves the connection open. */
+  drain(options: CloseOptions): Promise<unknown> | undefined;
   /** Ends the connection with this error. */
   end(error: ConnectionClosedError): void;
   /** Serves these methods too: after the peer's own, and before those of its router. */
@@ -55,6 +59,7 @@ export interface Connection {
 export class Session implements Connection, RequestSource {
   readonly peer: Client;
   readonly dialect: Dialect;
+  readonly grace: number;
   readonly limits: Limits;
   readonly wire: Wire;
   readonly events: Events;
@@ -70,6 +75,7 @@ export class Session implements Connection, RequestSource {
   constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
     this.peer = peer;
     this.dialect = settings.dialect;
+    this.grace = settings.grace;
     this.limits = settings.limits;
     this.wire = new Wire(link, settings);
     this.events = new Events(settings.name);
@@ -143,6 +149,10 @@ export class Session implements Connection, RequestSource {
     if (!error || !hasAborted) return this.events.emitterOf('failed').once('failed', listener);
     listener(error);
     return disposable(ignore);
+  }
+
+  drain(options: CloseOptions): Promise<unknown> | undefined {
+    return this.lifecycle.drain(options);
   }
 
   end(error: ConnectionClosedError): void {

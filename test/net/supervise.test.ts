@@ -1,27 +1,9 @@
-import { ConnectionClosedError, type Peer, pair, Router, RpcError, TimeoutError } from 'jsonrpc-duplex';
+import { ConnectionClosedError, pair, Router, RpcError, TimeoutError } from 'jsonrpc-duplex';
 import { connect, listen, type SuperviseOptions, spawnPeer, supervise } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { aborted, closing, failureOf, latch, never } from '../support/peers.js';
 import { anyAddress, nextEvent } from '../support/servers.js';
-
-/** A supervisor of peers in memory. `far()` is the other side of the latest, and `seen` is all that they received. */
-function inMemory(options: SuperviseOptions = {}) {
-  const seen: unknown[][] = [];
-  const ends: Peer[] = [];
-  const start = () => {
-    const [near, far] = pair();
-    far.use(({ method, params }, next) => seen.push([method, params]) && next());
-    far.handle('life', () => ends.indexOf(far) + 1);
-    far.handle('hang', never);
-    far.handle('count', async function* () {
-      yield* [1, 2];
-    });
-    ends.push(far);
-    return near;
-  };
-  const service = closing(supervise(start, { minDelay: 1, ...options }));
-  return { service, seen, ends, far: () => ends.at(-1) as Peer };
-}
+import { inMemory } from './supervised.js';
 
 describe('starting', () => {
   test('what is asked before onStart has finished follows it, in order and as it was', async () => {

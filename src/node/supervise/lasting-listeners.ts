@@ -8,6 +8,7 @@ interface Entry {
   readonly event: Untyped;
   readonly listener: Listener;
   readonly run: Listener;
+  readonly onSupervisor: Disposable;
   onPeer: Disposable | undefined;
 }
 
@@ -16,18 +17,22 @@ const OWN_EVENTS = ['started', 'stopped', 'failed'];
 /** A supervisor's listeners: those of its own events, and those that it adds to each of its peers. */
 export class LastingListeners {
   readonly own = printingEmitter();
+  /** For the supervisor's own warnings, which may come while there is no peer. */
+  readonly events: Events = new Events(undefined);
   readonly #entries = new Set<Entry>();
   #peer: Peer | undefined;
 
   add(event: string, listener: Listener, times: 'on' | 'once'): Disposable {
     if (OWN_EVENTS.includes(event)) return this.own[times](event, listener);
     // A misspelt event, or a listener that is none, throws now and not at the next start.
-    new Events(undefined).emitterOf(event).on(event, listener);
+    const emitter = this.events.emitterOf(event);
+    emitter.on(event, listener).dispose();
     const run: Listener = (value) => {
       if (times === 'once') this.#remove(entry);
       return listener(value);
     };
-    const entry: Entry = { event, listener, run, onPeer: this.#peer?.on(event as Untyped, run) };
+    const onSupervisor = emitter.on(event, run);
+    const entry: Entry = { event, listener, run, onSupervisor, onPeer: this.#peer?.on(event as Untyped, run) };
     this.#entries.add(entry);
     return disposable(() => this.#remove(entry));
   }
@@ -44,6 +49,7 @@ export class LastingListeners {
   }
 
   #remove(entry: Entry): void {
+    entry.onSupervisor.dispose();
     entry.onPeer?.dispose();
     this.#entries.delete(entry);
   }

@@ -1,32 +1,28 @@
 import {
-  type BatchEntry,
   type Client,
   ConnectionClosedError,
   checkAmount,
   type Disposable,
+  disposable,
   Face,
   Handlers,
   ignorable,
+  ignorableAtEnd,
   ignore,
   leavable,
   type NotifierOf,
-  nameOf,
   type RemoteOf,
   rejected,
   type Untyped,
   type WaitOptions,
 } from '../../base.js';
-import type { Peer, PeerEvents } from '../../core.js';
-import { Keeper, type Start, withMessage } from './keeper.js';
+import { type CloseOptions, type Peer, type PeerEvents, waitForNotification } from '../../core.js';
 import { LastingListeners } from './lasting-listeners.js';
-import { type RestartOptions, RestartPolicy } from './restart-policy.js';
-import { snapshot, WaitingRoom } from './waiting-room.js';
-
-/** Options of `supervise`. */
-export interface SuperviseOptions<Made = Peer> extends RestartOptions {
-  /** Prepares each new peer; a throw counts as a failure. Use the peer that it is given: the supervisor waits for it. */
-  onStart?: ((peer: Made) => unknown) | undefined;
-}
+import { checkSuperviseOptions, type SuperviseOptions } from './options.js';
+import { readStream } from './read-stream.js';
+import { RequestQueue } from './request-queue.js';
+import { Restarter, type Start } from './restarter.js';
+import { sendersTo } from './senders.js';
 
 /** A supervisor's events, and what their listeners get: its own three, and those of whichever peer is running. */
 export interface SupervisorEvents<Remote = Untyped, Made = Peer> extends PeerEvents<Remote> {
@@ -42,6 +38,8 @@ type Listener<Remote, Made, Event extends keyof SupervisorEvents> = (
   event: SupervisorEvents<Remote, Made>[Event],
 ) => unknown;
 
+const NO_LIMITS: WaitOptions = { timeout: Infinity, deadline: Infinity };
+
 /** A client whose connection is made again when it ends. Its handlers and listeners serve every one of its peers. */
 export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, Local>>
   extends Handlers<Local, Remote>
@@ -54,59 +52,57 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   readonly notifier: NotifierOf<Remote> = this.#face.notifier;
 
   readonly #listeners = new LastingListeners();
-  readonly #waiting = new WaitingRoom();
-  readonly #keeper: Keeper;
-  #peer: Peer | undefined;
-  #isStarted = false;
-  /** Why the last peer stopped, until the next has started. */
-  #stop: ConnectionClosedError | undefined;
-  /** Why nothing is being started: the supervisor gave up, or was closed. */
-  #end: ConnectionClosedError | undefined;
+  readonly #queue: RequestQueue;
+  readonly #sender: ReturnType<typeof sendersTo>;
+  readonly #restarter: Restarter;
   #isClosed = false;
 
   /** @internal */
   constructor(start: Start, options: SuperviseOptions) {
     super();
-    const { onStart = ignore } = options;
-    if (typeof start !== 'function' || typeof onStart !== 'function') {
-      throw new TypeError('supervise takes a function that makes a peer, and onStart must be a function too.');
-    }
-    this.#keeper = new Keeper(start, new RestartPolicy(options), {
-      onStart,
+    if (typeof start !== 'function') throw new TypeError('supervise takes a function that makes a peer.');
+    checkSuperviseOptions(options);
+    const { events } = this.#listeners;
+    const threw = events.threw.bind(events);
+    this.#queue = new RequestQueue(options, (warning) => events.warn(warning));
+    this.#sender = sendersTo(this.#queue, options.intercept, threw);
+    this.#restarter = new Restarter(start, options, {
       created: (peer) => this.#onCreated(peer),
-      started: (peer) => this.#onStarted(peer),
+      started: (peer, isReady) => this.#onStarted(peer, isReady),
+      ready: () => this.#queue.advance('ready'),
       stopped: (error) => this.#onStopped(error),
       gaveUp: (error) => this.#onGaveUp(error),
+      threw,
     });
-    this.#keeper.begin();
+    this.#restarter.begin();
   }
 
   /** The peer that is starting or running, if there is one. */
   get peer(): Made | undefined {
-    return this.#peer as Made | undefined;
+    return this.#queue.peer as Made | undefined;
   }
 
-  /** Calls a method, once the service has started. A call in flight at a stop rejects, and is never sent again. */
+  /** Calls a method, once the service is ready. A call in flight at a stop rejects, and is never sent again. */
   readonly call: Client<Remote>['call'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
-    this.#send(nameOf(method), params, options, (peer, sent) => peer.call(method, sent, options));
+    this.#sender().call(method, params, options);
 
   /** Sends a notification. It waits for the first start, and rejects between a stop and the next start. */
-  readonly notify: Client<Remote>['notify'] = (method: Untyped, ...[params, options]: Untyped) => {
-    const name = nameOf(method);
-    const send = (peer: Peer, sent: unknown): Promise<void> => peer.notify(method, sent, options);
-    return ignorable(this.#refuseWhileStopped(name) ?? this.#send(name, params, { signal: options?.signal }, send));
-  };
+  readonly notify: Client<Remote>['notify'] = (method: Untyped, ...[params, options]: Untyped) =>
+    this.#sender().notify(method, params, options ?? undefined);
 
   /** Sends a batch. One that holds a notification rejects when a notification would. */
-  readonly batch: Client<Remote>['batch'] = async (entries: Untyped, options?: WaitOptions): Promise<Untyped> => {
-    const notification = (entries as BatchEntry[]).find((entry) => entry.notification);
-    const refusal = notification && this.#refuseWhileStopped(nameOf(notification.method));
-    return refusal ?? this.#send('batch', entries, options, (peer, sent) => peer.batch(sent, options));
-  };
+  readonly batch: Client<Remote>['batch'] = (entries: Untyped, options?: WaitOptions): Promise<Untyped> =>
+    this.#sender().batch(entries, options);
 
-  /** Reads a stream, once the service has started. A stop ends it with an error. */
+  /** Reads a stream, once the service is ready. A stop ends it with an error. */
   readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
-    leavable(options?.signal, ({ signal }) => this.#stream(method, params, { ...options, signal }));
+    leavable(options?.signal, ({ signal }) => readStream(this.#sender, method, params, { ...options, signal }));
+
+  /** Resolves with the params of the next such notification, from any peer. Rejects on giving up, and on `close()`. */
+  readonly waitFor: Peer<Remote, Local>['waitFor'] = (method, predicate, options): Untyped => {
+    const source = { name: this.#queue.peer?.name, on: this.on.bind(this), onEnd: this.#onEnd.bind(this) };
+    return ignorableAtEnd(waitForNotification(source, method, predicate, options));
+  };
 
   /** A client whose calls go through this supervisor, with these defaults. */
   with(defaults: WaitOptions): Client<Remote> {
@@ -128,24 +124,22 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     this.#listeners.off(event, listener);
   }
 
-  /** Closes the peer, forgets the failures and starts again. Resolves once that has started; may be ignored. */
+  /** Closes the peer, forgets the failures and starts again. Resolves once that is ready; may be ignored. */
   restart(): Promise<void> {
-    if (this.#isClosed) return rejected(this.#end);
-    if (this.#isStarted) this.#stop = new ConnectionClosedError('closed', 'restart() was called.');
-    this.#isStarted = false;
-    this.#end = undefined;
-    this.#keeper.begin();
-    return ignorable(this.#waiting.wait('restart', {}, ignore));
+    const queue = this.#queue;
+    if (this.#isClosed) return rejected(queue.endedBy);
+    if (queue.stage !== 'unavailable') queue.stop(new ConnectionClosedError('closed', 'restart() was called.'));
+    queue.endedBy = undefined;
+    this.#restarter.begin();
+    return ignorable(queue.send({ name: 'restart', hasCall: true, options: NO_LIMITS, send: async () => {} }));
   }
 
   /** Closes the peer for good, and resolves once it has gone. With `drain`, calls in flight first get that many ms. */
-  async close({ drain = 0 }: { drain?: number | undefined } = {}): Promise<void> {
-    checkAmount('drain', drain);
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkAmount('drain', options.drain ?? 0);
     this.#isClosed = true;
-    this.#isStarted = false;
-    this.#end = new ConnectionClosedError('closed', 'The supervised service was closed by this side.');
-    this.#waiting.rejectAll(this.#end);
-    await this.#keeper.end(drain);
+    this.#end(new ConnectionClosedError('closed', 'The supervised service was closed by this side.'));
+    await this.#restarter.end(options);
   }
 
   /** Starts `close()`. */
@@ -161,69 +155,38 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     return this.close();
   }
 
-  /** A peer knows that it is ending before it says so, and code that a rejected call wakes runs in between. */
-  get #ready(): Peer | undefined {
-    return this.#isStarted && !this.#peer?.connection.error ? this.#peer : undefined;
+  #onEnd(listener: (error: ConnectionClosedError) => void): Disposable {
+    const { endedBy } = this.#queue;
+    if (endedBy === undefined) return this.#listeners.own.once('end', listener);
+    listener(endedBy);
+    return disposable(ignore);
   }
 
-  #send<Result>(
-    name: string,
-    params: unknown,
-    options: WaitOptions | undefined,
-    send: (peer: Peer, params: Untyped) => Promise<Result>,
-  ): Promise<Result> {
-    if (this.#end) return rejected(this.#end);
-    const peer = this.#ready;
-    if (peer) return send(peer, params);
-    const kept = snapshot(params);
-    return this.#waiting.wait(name, options ?? {}, (next) => send(next, kept));
-  }
-
-  async *#stream(method: Untyped, params: unknown, options: WaitOptions): AsyncGenerator<unknown[]> {
-    const open = async (peer: Peer, sent: unknown): Promise<AsyncIterable<unknown>> =>
-      peer.stream(method, sent, options);
-    for await (const value of await this.#send(nameOf(method), params, options, open)) yield [value];
-  }
-
-  #refuseWhileStopped(name: string): Promise<never> | undefined {
-    const stop = this.#stop ?? this.#peer?.connection.error;
-    if (stop === undefined || this.#end) return undefined;
-    const what = `The notification "${name}" was not sent, since the service is starting again.`;
-    return Promise.reject(withMessage(stop, `${what} Rebuild its state in onStart. It stopped with: ${stop.message}`));
+  #end(error: ConnectionClosedError): void {
+    this.#queue.end(error);
+    this.#listeners.own.emit('end', error);
   }
 
   #onCreated(peer: Peer): void {
-    this.#peer = peer;
+    this.#queue.peer = peer;
     peer.connection.addMethods(this.table);
     this.#listeners.moveTo(peer);
   }
 
-  #onStarted(peer: Peer): void {
-    this.#isStarted = true;
-    this.#stop = undefined;
+  #onStarted(peer: Peer, isReady: boolean): void {
     peer.listen();
-    this.#waiting.sendAll(peer);
+    this.#queue.advance(isReady ? 'ready' : 'started');
     this.#listeners.own.emit('started', peer);
   }
 
   #onStopped(error: ConnectionClosedError): void {
-    this.#peer = undefined;
-    this.#isStarted = false;
-    this.#stop = error;
+    this.#queue.peer = undefined;
+    this.#queue.stop(error);
     this.#listeners.own.emit('stopped', error);
   }
 
   #onGaveUp(error: ConnectionClosedError): void {
-    this.#end = error;
-    this.#waiting.rejectAll(error);
+    this.#end(error);
     this.#listeners.own.emit('failed', error);
   }
-}
-
-/** Starts a child or connects to a server, and does so again with back-off whenever that ends. */
-export function supervise<Remote = Untyped, Local = Untyped, Made extends Peer<Remote, Local> = Peer<Remote, Local>>(
-  start: Start<Made & Peer<Remote, Local>>,
-  options: SuperviseOptions<Made> = {},
-): Supervisor<Remote, Local, Made> {
-  return new Supervisor(start as Untyped, options as Untyped);
 }

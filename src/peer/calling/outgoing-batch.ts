@@ -41,7 +41,7 @@ export class OutgoingBatches {
     this.#outgoing.checkOpen(signal);
 
     const batch: SentBatch = {};
-    const options = { signal, timeout, deadline };
+    const options = { signal, timeout, deadline, spent: times.spent };
     const sent =
       settings.dialect.batches === false
         ? this.#sendApart(entries, options)

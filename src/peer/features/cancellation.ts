@@ -39,15 +39,15 @@ export class Cancellation implements Feature {
   }
 
   callOptions(_request: RequestMessage, call: PendingCall, options: OutgoingOptions): void {
-    const { signal, onCancel = 'reject' } = options;
+    const { signal, spent, onCancel = 'reject' } = options;
     const timeout = checkAmount('timeout', options.timeout ?? this.#settings.timeout);
     const deadline = checkAmount('deadline', options.deadline ?? this.#settings.deadline);
     const waits = choose('onCancel', onCancel, { reject: false, wait: true }, 'leave it out');
     call.onLateResult = options.onLateResult;
     if (signal) call.addCleanUp(onAbort(signal, () => this.#abort(call, signal, waits)));
-    if (deadline !== Infinity) call.addCleanUp(this.#startTimer(call, 'deadline', deadline));
+    if (deadline !== Infinity) call.addCleanUp(this.#startTimer(call, 'deadline', deadline, spent?.deadline));
     if (timeout === Infinity) return;
-    let stopTimer = this.#startTimer(call, 'timeout', timeout);
+    let stopTimer = this.#startTimer(call, 'timeout', timeout, spent?.timeout);
     call.extendTimeout = () => {
       stopTimer();
       stopTimer = this.#startTimer(call, 'timeout', timeout);
@@ -55,8 +55,8 @@ export class Cancellation implements Feature {
     call.addCleanUp(() => stopTimer());
   }
 
-  #startTimer(call: PendingCall, option: 'timeout' | 'deadline', ms: number): () => void {
-    return startPatientTimer(ms, () => {
+  #startTimer(call: PendingCall, option: 'timeout' | 'deadline', ms: number, spent = 0): () => void {
+    return startPatientTimer(Math.max(ms - spent, 0), () => {
       const advice = this.#wire.explainSilence() ?? raiseOption(option);
       this.#pending.giveUp(call, () => new TimeoutError(call.method, ms, this.#settings.name, advice));
       this.#tellOtherSide(call);

@@ -17,7 +17,7 @@ import type { Shared } from '../shared.js';
 /** The options of a stream, with the one that only the library sets. */
 export interface StreamOptions extends WaitOptions {
   /** Lets a supervisor put its own interceptors around the call that opens the stream. */
-  wrapOpening?: (sender: Sender) => Sender;
+  wrapOpening?: (sender: Sender) => Pick<Sender, 'call'>;
 }
 
 function tokenOf(result: unknown): unknown {
@@ -25,7 +25,7 @@ function tokenOf(result: unknown): unknown {
 }
 
 /** The first result. With no token, the stream is complete; so is a plain list. */
-function readOpening(method: string, result: unknown): Pulled {
+export function readOpening(method: string, result: unknown): Pulled {
   const values = isMembers(result) ? (result.values ?? []) : result;
   const isStream = !isMembers(result) || Object.keys(result).length === 0 || 'token' in result || 'values' in result;
   if (isStream && Array.isArray(values)) return { values, finished: tokenOf(result) === undefined };
@@ -83,7 +83,7 @@ export class ReadStreams implements Feature {
     const stream = { method: name, ended: ended.promise };
     // The deadline is for the whole stream, so no single call of it has one.
     const each = { signal: controller.signal, timeout: options.timeout, deadline: Infinity, stream };
-    const stopTimer = this.#startDeadline(name, options.deadline, controller);
+    const stopTimer = this.#startDeadline(name, options, controller);
     let openToken: unknown;
     this.#openCount++;
     const { dispose: close } = disposable(() => {
@@ -115,10 +115,11 @@ export class ReadStreams implements Feature {
     }
   }
 
-  #startDeadline(method: string, given: number | undefined, controller: AbortController): () => void {
+  #startDeadline(method: string, options: WaitOptions, controller: AbortController): () => void {
     const { deadline, name } = this.#shared.settings;
-    const ms = checkAmount('deadline', given ?? deadline);
-    return startPatientTimer(ms, () => controller.abort(new TimeoutError(method, ms, name, raiseOption('deadline'))));
+    const ms = checkAmount('deadline', options.deadline ?? deadline);
+    const left = Math.max(ms - (options.spent?.deadline ?? 0), 0);
+    return startPatientTimer(left, () => controller.abort(new TimeoutError(method, ms, name, raiseOption('deadline'))));
   }
 
   #abort(token: unknown): void {

@@ -1,42 +1,35 @@
 import {
-  type CloseReason,
   ConnectionClosedError,
-  guard,
   ignore,
   isThenable,
   type MaybePromise,
-  messageOf,
   pause,
   untilAborted,
   within,
 } from '../../base.js';
-import type { Peer } from '../../core.js';
-import type { RestartPolicy } from './restart-policy.js';
+import type { CloseOptions, Peer } from '../../core.js';
+import { asFailure, withMessage } from './failures.js';
+import type { SuperviseOptions } from './options.js';
+import { RestartPolicy } from './restart-policy.js';
 
 /** Makes a peer. The signal is aborted when that peer is no longer wanted. */
 export type Start<Made = Peer> = (context: { signal: AbortSignal }) => MaybePromise<Made>;
 
-/** What a keeper reports, and the hook that it awaits. */
-interface KeeperEvents {
+/** What a restarter reports. */
+interface RestarterEvents {
   /** A peer exists, and has read nothing yet. */
   created(peer: Peer): void;
-  onStart(peer: Peer): unknown;
-  started(peer: Peer): void;
+  /** `onStart` has finished. With no `onReady`, the peer `isReady` too. */
+  started(peer: Peer, isReady: boolean): void;
+  /** `onReady` has finished. */
+  ready(): void;
   stopped(error: ConnectionClosedError): void;
   gaveUp(error: ConnectionClosedError): void;
+  threw(who: string, error: unknown): void;
 }
 
 /** How long a start that is no longer wanted is waited for, in ms. If it takes longer, its peer is closed later. */
 const ABANDON_MS = 2000;
-
-/** Another message for the end of a connection. It keeps the reason, and what is known of a child. */
-export function withMessage(error: ConnectionClosedError, message: string): ConnectionClosedError {
-  return Object.assign(new ConnectionClosedError(error.reason, message, { cause: error }), error);
-}
-
-function asFailure(cause: unknown, reason: CloseReason, who: string): ConnectionClosedError {
-  return new ConnectionClosedError(reason, `${who} failed: ${messageOf(cause)}`, { cause });
-}
 
 function checkPeer(peer: Peer): Peer {
   if (peer?.connection !== undefined) return peer;
@@ -50,23 +43,28 @@ async function abandon(making: MaybePromise<Peer> | undefined): Promise<undefine
 }
 
 /** Keeps one peer running at a time: starts it, waits for its end, and starts the next. */
-export class Keeper {
+export class Restarter {
   readonly #start: Start;
   readonly #policy: RestartPolicy;
-  readonly #events: KeeperEvents;
+  readonly #options: SuperviseOptions;
+  readonly #events: RestarterEvents;
   #controller: AbortController | undefined;
   #running: Promise<void> | undefined;
   #peer: Peer | undefined;
+  /** The run of `onStop` for this peer, which several calls of `end` share. */
+  #stopping: Promise<unknown> | undefined;
 
-  constructor(start: Start, policy: RestartPolicy, events: KeeperEvents) {
+  constructor(start: Start, options: SuperviseOptions, events: RestarterEvents) {
     this.#start = start;
-    this.#policy = policy;
+    this.#policy = new RestartPolicy(options);
+    const { onStart, onReady, onStop, shouldRestart } = options;
+    this.#options = { onStart, onReady, onStop, shouldRestart };
     this.#events = events;
   }
 
   /** Starts afresh, once the peer before has gone, since the two may need the same port or lock. */
   begin(): void {
-    const before = this.#running && this.end(0);
+    const before = this.#running && this.end({});
     this.#controller = new AbortController();
     const { signal } = this.#controller;
     const run = (): Promise<void> => this.#run(signal);
@@ -74,9 +72,24 @@ export class Keeper {
   }
 
   /** Closes the peer, and starts no other. */
-  async end(drain: number): Promise<void> {
+  async end(options: CloseOptions): Promise<void> {
     this.#controller?.abort();
-    await Promise.all([this.#peer?.close({ drain }), this.#running]);
+    await Promise.all([this.#peer && this.#close(this.#peer, options), this.#running]);
+  }
+
+  /** Calls in flight finish first, since a server that has been told to shut down would not answer them. */
+  async #close(peer: Peer, options: CloseOptions): Promise<void> {
+    const { onStop } = this.#options;
+    if (onStop === undefined) return peer.close(options);
+    const { connection } = peer;
+    await connection.drain(options);
+    if (!connection.error) {
+      const stop = async (): Promise<unknown> => onStop(peer);
+      const report = (error: unknown): unknown => error === connection.error || connection.reportThrow('onStop', error);
+      this.#stopping ??= within(connection.grace, Promise.race([stop().catch(report), peer.closed]));
+      await this.#stopping;
+    }
+    await peer.close({ refuseNew: options.refuseNew });
   }
 
   async #run(signal: AbortSignal): Promise<void> {
@@ -85,12 +98,25 @@ export class Keeper {
       const error = await this.#runOnce(signal);
       if (signal.aborted || error === undefined) return;
       const delay = this.#policy.failed(Date.now());
-      if (delay === undefined) {
-        const what = `Gave up after ${this.#policy.failures} failures; restart() tries again.`;
-        this.#events.gaveUp(withMessage(error, `${what} The last was: ${error.message}`));
+      const isRefused = this.#refusesRestart(error);
+      if (signal.aborted) return;
+      if (isRefused || delay === undefined) {
+        const why = isRefused ? 'since shouldRestart returned false' : `after ${this.#policy.failures} failures`;
+        const message = `Gave up ${why}; restart() tries again. The last ${isRefused ? 'failure ' : ''}was: ${error.message}`;
+        this.#events.gaveUp(withMessage(error, message));
         return;
       }
       await pause(delay, signal).catch(ignore);
+    }
+  }
+
+  #refusesRestart(error: ConnectionClosedError): boolean {
+    const { shouldRestart } = this.#options;
+    try {
+      return shouldRestart?.(error) === false;
+    } catch (thrown) {
+      this.#events.threw('shouldRestart', thrown);
+      return false;
     }
   }
 
@@ -102,19 +128,31 @@ export class Keeper {
       this.#events.stopped(made);
       return made;
     }
-    const { connection } = made;
-    const prepare = async (peer: Peer): Promise<void> => {
-      await this.#events.onStart(peer);
-      if (!connection.error && !signal.aborted) this.#events.started(peer);
-    };
-    if (!connection.error) guard(prepare, made, (cause) => connection.end(asFailure(cause, 'closed', 'onStart')));
+    void this.#prepare(made, signal);
     const failed = new Promise<ConnectionClosedError>((resolve) => made.on('failed', resolve));
     // 'failed' comes first, except from a peer that had already ended when it was handed over.
     const error = await Promise.race([failed, made.closed]);
     this.#events.stopped(error);
     await made.closed;
-    this.#peer = undefined;
+    this.#peer = this.#stopping = undefined;
     return error;
+  }
+
+  /** Runs `onStart` and then `onReady`, for as long as the peer lives and is wanted. */
+  async #prepare(peer: Peer, signal: AbortSignal): Promise<void> {
+    const { onStart, onReady } = this.#options;
+    const isWanted = (): boolean => !peer.connection.error && !signal.aborted;
+    let hook = 'onStart';
+    try {
+      if (isWanted()) await onStart?.(peer);
+      if (isWanted()) this.#events.started(peer, onReady === undefined);
+      if (onReady === undefined) return;
+      hook = 'onReady';
+      if (isWanted()) await onReady(peer);
+      if (isWanted()) this.#events.ready();
+    } catch (cause) {
+      if (isWanted()) peer.connection.end(asFailure(cause, 'closed', hook));
+    }
   }
 
   async #create(signal: AbortSignal): Promise<Peer | ConnectionClosedError | undefined> {
