@@ -19,6 +19,7 @@ test('the bundled extension serves hovers away from node_modules, outlives a cra
     env: { NODE_PATH: '', NO_COLOR: '1' },
   });
   expect(stderr).toContain('SIGKILL');
+  expect(stderr).toContain("The last server's exit code is 0.");
   expect(stdout.split('\n')).toEqual([...[2, 3, 4, 4].map((count) => `one: ${count} in this file`), 'undefined', '']);
   expect(code).toBe(0);
 });

@@ -5,6 +5,8 @@ import type * as lsp from 'vscode-languageserver-protocol';
 interface ServerApi {
   initialize(params: lsp.InitializeParams): lsp.InitializeResult;
   initialized(params: lsp.InitializedParams): void;
+  shutdown(): null;
+  exit(): void;
   'textDocument/didOpen'(params: lsp.DidOpenTextDocumentParams): void;
   'textDocument/didChange'(params: lsp.DidChangeTextDocumentParams): void;
   'textDocument/didClose'(params: lsp.DidCloseTextDocumentParams): void;
@@ -24,18 +26,32 @@ export function startServer(script: string, editor: Editor) {
   const args = [script, '--stdio', `--clientProcessId=${process.pid}`];
   // In VS Code, execPath is the editor itself, and this variable makes it behave as Node.
   const env = { ...process.env, ELECTRON_RUN_AS_NODE: '1' };
+  /** Whether a running server knows the open documents. If not, the next one gets them as they are by then. */
+  let hasDocuments = false;
   const server = supervise<ServerApi, EditorApi>(
     () => spawnPeer(process.execPath, args, { dialect: 'lsp', name: 'hover-server', env, stderr: editor.log }),
     {
-      // A new server knows nothing, so each one is told of all that is open.
       async onStart(peer) {
         await peer.call('initialize', { processId: process.pid, rootUri: null, capabilities: {} }, { timeout: 30_000 });
         peer.notify('initialized', {});
-        for (const textDocument of editor.openDocuments()) peer.notify('textDocument/didOpen', { textDocument });
       },
+      // A new server knows nothing, so each one is told of all that is open.
+      onReady(peer) {
+        for (const textDocument of editor.openDocuments()) peer.notify('textDocument/didOpen', { textDocument });
+        hasDocuments = true;
+      },
+      async onStop(peer) {
+        hasDocuments = false;
+        await peer.call('shutdown');
+        await peer.notify('exit');
+      },
+      timeout: 30_000,
     },
   );
   server.onNotification('window/logMessage', ({ message }) => editor.log(message));
-  server.on('stopped', (error) => editor.log(error.message));
-  return server;
+  server.on('stopped', (error) => {
+    hasDocuments = false;
+    editor.log(error.message);
+  });
+  return { server, hasDocuments: () => hasDocuments };
 }

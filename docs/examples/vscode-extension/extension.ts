@@ -9,27 +9,26 @@ function itemOf(document: vscode.TextDocument) {
   return { uri: uri.toString(), languageId, version, text: document.getText() };
 }
 
+let stop: (() => Promise<void>) | undefined;
+
+/** VS Code waits for this promise, but not for what its subscriptions do, so the server has time to shut down. */
+export function deactivate(): Promise<void> | undefined {
+  return stop?.();
+}
+
 export function activate(context: vscode.ExtensionContext): void {
   const { commands, languages, window, workspace } = vscode;
   const isOurs = (document: vscode.TextDocument) => document.languageId === LANGUAGE;
   const output = window.createOutputChannel('Word count');
-  const server = startServer(context.asAbsolutePath('dist/server.cjs'), {
+  const { server, hasDocuments } = startServer(context.asAbsolutePath('dist/server.cjs'), {
     openDocuments: () => workspace.textDocuments.filter(isOurs).map(itemOf),
     log: (line) => output.appendLine(line),
   });
-
-  // Until the server has started, these would only repeat what its onStart is about to send.
-  let isStarted = false;
-  const follows = (document: vscode.TextDocument) => isStarted && isOurs(document);
+  stop = () => server.close();
+  const follows = (document: vscode.TextDocument) => hasDocuments() && isOurs(document);
 
   context.subscriptions.push(
     server,
-    server.on('started', () => {
-      isStarted = true;
-    }),
-    server.on('stopped', () => {
-      isStarted = false;
-    }),
     server.on('failed', async (error) => {
       if (await window.showErrorMessage(error.message, 'Restart')) server.restart();
     }),
