@@ -141,9 +141,10 @@ export class BridgeSide {
     for (const { cancel } of [dialect, this.#other.#raw.settings.dialect]) {
       if (!cancel || cancel.method !== message?.method) continue;
       const id = message.params?.[cancel.idKey];
-      if (cancel.answered === false) this.#calls.delete(id);
-      else this.#calls.cancel(id, limits.concurrentCalls);
+      if (cancel.answered !== false) this.#calls.cancel(id, limits.concurrentCalls);
+      else if (!this.#calls.delete(id) && cancel.byCallee) this.#other.#calls.delete(id);
       this.#wake();
+      return;
     }
   }
 

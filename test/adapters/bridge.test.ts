@@ -153,6 +153,15 @@ describe('concurrentCalls', () => {
     for (const response of [failure('last', -32603), ...stillAnswered])
       expect(await client.read()).toMatchObject(response);
   });
+
+  test('so does one by the callee, where the dialect has that', async () => {
+    const { client, server } = bridgedWires({}, one, { dialect: 'mcp-2026', framing: 'content-length' });
+    client.send(call(1, 'subscriptions/listen'));
+    server.send(note('notifications/cancelled', { requestId: (await server.read()).id }));
+    await client.read();
+    client.send(call(2, 'm'));
+    expect(await server.read()).toEqual(call(2, 'm'));
+  });
 });
 
 describe('when one side ends', () => {

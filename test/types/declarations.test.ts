@@ -8,6 +8,7 @@ import { projectPath } from '../support/system.js';
 vi.setConfig({ testTimeout: 180_000 });
 
 const LIBRARIES = ['rxjs', 'valibot', 'vitest', 'vscode-jsonrpc', 'vscode-languageserver-protocol', 'zod'];
+const SDKS = ['@agentclientprotocol', '@modelcontextprotocol', 'vscode-languageclient', 'vscode-languageserver'];
 const cases = readdirSync(projectPath('test/types/cases')).map((file) => file.replace(/\.ts$/, ''));
 let project: string;
 
@@ -17,7 +18,7 @@ beforeAll(() => {
   for (const path of ['package.json', 'dist']) {
     cpSync(projectPath(path), join(project, 'node_modules/jsonrpc-duplex', path), { recursive: true });
   }
-  for (const name of LIBRARIES) {
+  for (const name of [...LIBRARIES, ...SDKS]) {
     symlinkSync(projectPath(`node_modules/${name}`), join(project, 'node_modules', name), 'junction');
   }
 });
