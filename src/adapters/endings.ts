@@ -7,6 +7,7 @@ export function isCalm({ reason, exitCode }: ConnectionClosedError): boolean {
 
 /** The cause of an end, without anything that a child has printed. */
 export function withoutOutput({ reason, message, exitCode, signal }: ConnectionClosedError): string {
-  if (reason !== 'exited') return message;
+  // What a child has printed follows the first line.
+  if (reason !== 'exited') return message.split('\n', 1).join();
   return `The process ${signal ? `was killed by ${signal}` : `exited with code ${exitCode}`}.`;
 }

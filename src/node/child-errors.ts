@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { ConnectionClosedError, excerpt, warnProcess } from '../base.js';
+import { ConnectionClosedError, warnProcess } from '../base.js';
 import { environmentFault, fileOf, interpreterFault, type Launch, launchFault } from './launch-faults.js';
 import { decodeOutput, plainText } from './output-text.js';
 import { TAIL_BYTES } from './stderr-tail.js';
@@ -66,7 +66,7 @@ export function textForLength(
   const isText = opening.length >= 4 && opening.readUInt8() >= TAB && text !== '';
   if (!isText || opening.readUInt32BE() <= messageBytes) return undefined;
   const problem = `The process "${command}" printed text to stdout, where the length of a message was due`;
-  return new ConnectionClosedError('limit', `${problem}: ${excerpt(text, QUOTED_CHARACTERS)}`);
+  return new ConnectionClosedError('limit', `${problem}.\n${text.slice(0, QUOTED_CHARACTERS)}`);
 }
 
 /** Says that ending a child has failed. Its peer has ended by then, so this is a warning of the process. */

@@ -26,7 +26,10 @@ function attempt<Result>(look: () => Result): Result | undefined {
 
 const statOf = (path: string | URL): Stats | undefined => attempt(() => statSync(path));
 const hasFolder = (command: string): boolean => (isWindows ? /[\\/]/ : /\//).test(command);
-const folderOf = ({ cwd }: Launch): string => resolve(cwd instanceof URL ? fileURLToPath(cwd) : String(cwd ?? ''));
+/** Our working directory may have been removed, and then nothing is found in it. */
+const ourFolder = (): string => attempt(() => process.cwd()) ?? '/dev/null';
+const folderOf = ({ cwd }: Launch): string =>
+  resolve(ourFolder(), cwd instanceof URL ? fileURLToPath(cwd) : String(cwd ?? ''));
 
 function pathOf(env: NodeJS.ProcessEnv): string | undefined {
   return env[(isWindows && Object.keys(env).find((name) => /^path$/i.test(name))) || 'PATH'];
@@ -58,7 +61,7 @@ function shebangOf(file: string): string | undefined {
 
 /** Why the child did not find a program that we do find. */
 function hiddenByOptions(program: string, launch: Launch): string | undefined {
-  const ours = findFile(program, process.cwd());
+  const ours = findFile(program, ourFolder());
   if (ours === undefined) return undefined;
   if (hasFolder(program) || !launch.env)
     return `It is looked for from the cwd option, ${folderOf(launch)}, but is at ${ours}`;

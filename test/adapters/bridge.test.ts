@@ -175,6 +175,21 @@ describe('when one side ends', () => {
     expect(await client.closed).toMatchObject({ reason: 'ended' });
   });
 
+  test.each(['newline', 'length-prefix'] as const)(
+    "a child's text on stdout stays on its side: %s",
+    async (framing) => {
+      const [client, front] = joined();
+      const child = spawnPeer(
+        process.execPath,
+        ['-e', "process.stdin.once('data', () => process.stdout.write('secret', () => process.exit(1)))"],
+        { framing },
+      );
+      const ended = bridge(front, child);
+      expect((await failureOf(client.call('m'))).message).toMatch(/^(?!.*secret).*The process/s);
+      expect((await ended).message).toContain('secret');
+    },
+  );
+
   test.each([
     [3, 1011, 'The process exited with code 3.'],
     [0, 1000, ''],

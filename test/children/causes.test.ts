@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { type SpawnOptions, spawnPeer } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { answer, failureOf, framed } from '../support/peers.js';
-import { scratchFolder } from '../support/system.js';
-import { scriptPeer } from './processes.js';
+import { projectPath, scratchFolder } from '../support/system.js';
+import { runNode, scriptPeer } from './processes.js';
 
 async function whyNot(command: string, options?: SpawnOptions) {
   const child = spawnPeer(command, [], options);
@@ -109,6 +109,16 @@ test('a folder, and a path that only a shell would expand, are told apart from a
   mkdirSync(folder);
   expect(await whyNot(folder)).toContain('It is a folder');
   expect(await whyNot('~/bin/server', { cwd: null, env: null } as object)).toContain('No shell expands ~');
+});
+
+test('a missing command is reported even if our own working directory has been removed', async () => {
+  const script = `
+    const { spawnPeer } = require('jsonrpc-duplex/node');
+    process.chdir(process.argv[1]);
+    require('node:fs').rmdirSync(process.argv[1]);
+    spawnPeer('no-such-command').closed.then(({ message }) => console.log(message));`;
+  const { finished } = runNode(['-e', script, scratchFolder()], { cwd: projectPath('') });
+  expect(await finished).toMatchObject({ code: 0, stdout: expect.stringContaining('it was not found') });
 });
 
 describe('what a child prints to stdout before it exits', () => {
