@@ -1,7 +1,8 @@
 import ts from 'typescript';
 import { expect, test } from 'vitest';
-import { filesIn, pages, readProjectFile } from '../support/project-files.js';
+import { filesIn } from '../support/project-files.js';
 import { projectPath } from '../support/system.js';
+import { blocks } from './blocks.js';
 
 const options: ts.CompilerOptions = {
   target: ts.ScriptTarget.ES2022,
@@ -18,13 +19,9 @@ const options: ts.CompilerOptions = {
 
 /** Each snippet as a file beside its page, with the lines before it blank so that errors point into the page. */
 function snippets() {
-  return pages.flatMap((page) => {
-    const text = readProjectFile(page);
-    return [...text.matchAll(/^ *```(?:ts|typescript)\n(.*?)^ *```/gms)].map((match, index): [string, string] => [
-      projectPath(`${page}.${index + 1}.ts`),
-      '\n'.repeat(text.slice(0, match.index).split('\n').length) + match[1],
-    ]);
-  });
+  return blocks.map(
+    ({ page, line, code }) => [projectPath(`${page}.${line}.ts`), '\n'.repeat(line - 1) + code] as const,
+  );
 }
 
 function problemsIn(paths: string[], virtual = new Map<string, string>()) {
