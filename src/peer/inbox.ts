@@ -6,6 +6,9 @@ import type { Responder } from './answering/responder.js';
 import type { PendingCalls } from './calling/pending-calls.js';
 import type { Shared } from './shared.js';
 
+/** With more messages than this behind it, a batch no longer pauses, since they would pile up in memory. */
+const MOST_BEHIND_BATCH = 4;
+
 /** Where an inbox delivers. */
 interface Recipients {
   readonly pending: PendingCalls;
@@ -15,7 +18,8 @@ interface Recipients {
 
 /**
  * Hands responses to the calling half and requests to the answering half, in wire order. A response only resolves a
- * promise, so a request that follows one waits until the code behind that promise has run. Nothing else ever waits.
+ * promise, so a request that follows one waits until the code behind that promise has run. Otherwise a message waits
+ * only behind a batch whose handlers take so long that it has paused to let other connections have their turn.
  */
 export class Inbox {
   readonly #shared: Shared;
@@ -24,6 +28,7 @@ export class Inbox {
   #held: unknown[] = [];
   #next = 0;
   #isAfterResponse = false;
+  #isInBatch = false;
 
   constructor(shared: Shared, recipients: Recipients) {
     this.#shared = shared;
@@ -73,6 +78,7 @@ export class Inbox {
   }
 
   #tryDeliver(item: unknown): boolean {
+    if (this.#isInBatch) return false;
     // What has a method as well as a result is a response only if a call of ours has its id.
     if (isResponse(item) && (typeof item.method !== 'string' || this.#recipients.pending.awaits(item.id))) {
       this.#isAfterResponse = true;
@@ -85,11 +91,24 @@ export class Inbox {
       this.#isAfterResponse = true;
       item();
     } else if (Array.isArray(item) && item.length > 0) {
-      this.#recipients.requests.acceptBatch(item);
+      this.#runBatch(this.#recipients.requests.acceptBatch(item));
     } else {
       this.#recipients.requests.accept(item);
     }
     return true;
+  }
+
+  #runBatch(steps: Iterator<void>): void {
+    while (!steps.next().done) {
+      const turn = this.#held.length - this.#next <= MOST_BEHIND_BATCH && this.#shared.wire.pacer.overdueTurn();
+      if (!turn) continue;
+      this.#isInBatch = true;
+      void turn.then(() => this.#runBatch(steps));
+      return;
+    }
+    if (!this.#isInBatch) return;
+    this.#isInBatch = false;
+    this.#resume();
   }
 
   readonly #resume = (): void => {
@@ -98,7 +117,8 @@ export class Inbox {
       this.#held[this.#next++] = undefined;
     }
     if (this.#next < this.#held.length) {
-      afterMicrotasks(this.#resume);
+      if (this.#isInBatch) this.#shared.wire.expectMore(false);
+      else afterMicrotasks(this.#resume);
       return;
     }
     this.#held = [];

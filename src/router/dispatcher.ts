@@ -70,7 +70,7 @@ export class Dispatcher {
     const chain = this.#middleware();
     try {
       if (chain === undefined) call.resolve(this.#runCall(context.params, call, false));
-      else call.resolve(wrap(chain, context, (params) => keepAsyncContext(this.#runCall(params, call, true))));
+      else call.resolve(wrap(chain, context, (params) => keepAsyncContext(this.#runCall(params, call, true), call)));
     } catch (error) {
       call.reject(error);
     }

@@ -6,17 +6,27 @@ import type { Untyped } from './values.js';
 /** For each iterable that a handler has returned, the asynchronous context in which that handler ran. */
 const contexts = new WeakMap<object, RunInContext>();
 
-function noteAsyncContext(result: unknown): unknown {
+/** A call under middleware, which may fail it after the handler has returned a stream. That is then released. */
+interface Wrapped {
+  readonly context: { readonly done: Promise<{ readonly error?: unknown }> };
+  readonly outlivesResponse: boolean;
+}
+
+function noteAsyncContext(result: unknown, call: Wrapped | undefined): unknown {
   if (!isAsyncIterable(result)) return result;
   contexts.set(result, captureAsyncContext());
   // It may fail while middleware is still at work.
   muffle(result);
+  void call?.context.done.then(({ error }) => {
+    if (error !== undefined && !call.outlivesResponse) release(result);
+  });
   return result;
 }
 
 /** Passes on a handler's outcome. A generator's body runs in the context of its reader, so this keeps the handler's. */
-export function keepAsyncContext(outcome: unknown): unknown {
-  return isThenable(outcome) ? Promise.resolve(outcome).then(noteAsyncContext) : noteAsyncContext(outcome);
+export function keepAsyncContext(outcome: unknown, call?: Wrapped): unknown {
+  if (!isThenable(outcome)) return noteAsyncContext(outcome, call);
+  return Promise.resolve(outcome).then((result) => noteAsyncContext(result, call));
 }
 
 /** Reads what a handler streams, in that handler's asynchronous context. */

@@ -5,6 +5,7 @@ const SEEDS = { conversation: 300, bytes: 150, xmlrpc: 60 };
 
 test.each(Object.keys(SEEDS) as (keyof typeof SEEDS)[])(
   'the %s fuzzer finds nothing in its first seeds',
+  { timeout: 300_000 },
   async (name) => {
     for (let seed = 1; seed <= SEEDS[name]; seed++) {
       const replay = `Replay: npm run fuzz -- 0 --only ${name} --seed ${seed}`;

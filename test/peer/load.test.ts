@@ -70,6 +70,19 @@ test('batches that wait for a slow call count toward bufferedBytes, for as long 
   expect(await server.closed).toMatchObject({ reason: 'limit', message: expect.stringMatching(/Batches.*bufferedB/) });
 });
 
+overEachLink('a batch of slow handlers lets timers run, and is overtaken by nothing', async (client, server) => {
+  const events: unknown[] = [];
+  server.handle('slow', ([n]) => {
+    if (n === 0) setTimeout(() => events.push('timer'));
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3);
+    events.push(n);
+  });
+  const batch = client.batch(times(20, (n) => ({ method: 'slow', params: [n] })));
+  await Promise.all([batch, client.call('slow', [20])]);
+  expect(events.filter((event) => event !== 'timer')).toEqual(times(21, (n) => n));
+  expect(events.slice(0, 10)).toContain('timer');
+});
+
 test.each(['stream', 'channel'])('no call is started once a %s is dropped for not reading', async (kind) => {
   const readable = new PassThrough();
   const channel = channelWith(never);
@@ -154,9 +167,9 @@ describe('a loop lets timers run', () => {
 function emitterPorts(eventOf: (data: unknown) => unknown) {
   const ports = times(2, (n) =>
     Object.assign(new EventEmitter(), {
-      posted: 0,
-      postMessage(data: unknown) {
-        ports[n].posted++;
+      errors: 0,
+      postMessage(data: any) {
+        if (data.error) ports[n].errors++;
         setImmediate(() => ports[1 - n].emit('message', eventOf(data)));
       },
       start() {},
@@ -181,11 +194,11 @@ test("peers that cannot read each other's errors stop trading them", async () =>
   peers[0].notify('m');
   await next(peers[1], 'warning');
   for (let turn = 0; turn < 3000; turn++) await new Promise(setImmediate);
-  expect(ports.map(({ posted }) => posted)).toEqual([1001, 1000]);
+  expect(ports.map(({ errors }) => errors)).toEqual([1000, 1000]);
 
   ports[1].emit('message', { jsonrpc: '2.0', method: 'm' });
   ports[1].emit('message', {});
-  expect(ports[1].posted).toBe(1001);
+  expect(ports[1].errors).toBe(1001);
 });
 
 test('a peer that is refused leaves web streams unlocked', async () => {

@@ -3,7 +3,7 @@ import { createReadStream, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
-import { Peer, Router } from 'jsonrpc-duplex';
+import { Peer, Router, RpcError } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { expect, test } from 'vitest';
 import { socketPair } from '../peer/links.js';
@@ -123,4 +123,14 @@ test("a stream that a notification's handler returns by the way is left alone", 
   client.notify('encode');
   await failureOf(client.call('missing'));
   expect([used.destroyed, unused.destroyed]).toEqual([false, false]);
+});
+
+test('a stream is released if middleware fails its call afterwards', async () => {
+  const [client, server] = joined();
+  const file = createReadStream(import.meta.filename);
+  const closed = closeOf(file);
+  server.handle('read', () => file);
+  server.use((_, next) => next().then(() => Promise.reject(new RpcError(403, 'Forbidden'))));
+  expect(await drain(client.stream('read'))).toMatchObject({ error: { code: 403 } });
+  await closed;
 });

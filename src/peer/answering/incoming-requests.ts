@@ -51,9 +51,13 @@ export class IncomingRequests {
     else if (!this.#shared.wire.isDropped) this.#startCall(request, request.id, batch);
   }
 
-  acceptBatch(entries: readonly unknown[]): void {
+  /** Takes the entries of a batch, and stops between each two until it is asked to go on. */
+  *acceptBatch(entries: readonly unknown[]): Generator<void> {
     const batch = this.#answerers.responder.startBatch();
-    for (const entry of entries) this.accept(entry, batch);
+    for (const [index, entry] of entries.entries()) {
+      if (index > 0) yield;
+      this.accept(entry, batch);
+    }
     batch?.seal();
   }
 
