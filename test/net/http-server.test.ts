@@ -196,6 +196,15 @@ describe.each(['http', 'embedded http'])('over %s', (scheme) => {
     expect(large).toHaveBeenCalledTimes(4);
   });
 
+  test('thousands of pipelined requests are all answered, in order', async () => {
+    const { port } = await serve(scheme);
+    const ids = Array.from({ length: 2000 }, (_, id) => id);
+    const requests = ids.map((id) => rawPost(JSON.stringify(call(id, 'echo', ['x'.repeat(id % 500 ? 1 : 200_000)]))));
+    const socket = createConnection(port, '127.0.0.1');
+    socket.write(`${requests.join('')}GET / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n`);
+    expect([...(await text(socket)).matchAll(/"id":(\d+),"result"/g)].map(([, id]) => Number(id))).toEqual(ids);
+  });
+
   test('the unread responses of one connection count as one client', async () => {
     const { server, router, port } = await serve(scheme, { maxPeers: 10 });
     const [large, all] = ['x'.repeat(2 ** 22), latch()];
