@@ -3,6 +3,12 @@ import { ErrorCode, RpcError, type Untyped } from '../base.js';
 /** Language servers ask these of an editor, and some hang or exit if they get an error. */
 const ACKNOWLEDGED = /^(client\/|window\/|workspace\/(workspaceFolders|\w+\/refresh)$)/;
 
+/** An agent offers its own choices. If none of them refuses just this once, the question is called off. */
+function refusalAmong(options: Untyped): object {
+  const refusal = Array.isArray(options) && options.find((option) => option?.kind === 'reject_once');
+  return refusal ? { outcome: 'selected', optionId: refusal.optionId } : { outcome: 'cancelled' };
+}
+
 /** What a client with no settings, no files and no user answers a server's call with. Throws if it cannot. */
 export function usualAnswer(method: string, params: Untyped): unknown {
   switch (method) {
@@ -18,6 +24,8 @@ export function usualAnswer(method: string, params: Untyped): unknown {
       return { roots: [] };
     case 'elicitation/create':
       return { action: 'decline' };
+    case 'session/request_permission':
+      return { outcome: refusalAmong(params?.options) };
     default:
       if (ACKNOWLEDGED.test(method)) return null;
       throw new RpcError(ErrorCode.MethodNotFound, `Method not found: ${method}`);

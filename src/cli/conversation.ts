@@ -1,26 +1,21 @@
-import { type ConnectionClosedError, RpcError, startTimer, untilAborted } from '../base.js';
-import type { CallEvent } from '../core.js';
+import { isCalm } from '../adapters/endings.js';
+import { ConnectionClosedError, messageOf, RpcError, startTimer, untilAborted } from '../base.js';
+import type { CallEvent, Peer } from '../core.js';
 import { usualAnswer } from './client-answers.js';
+import { DebuggeeStart } from './debuggee-start.js';
+import { UsageError } from './exit.js';
 import type { TargetFlags } from './flags.js';
 import { framingHint, mayBeFraming } from './framing-hint.js';
+import { dialectAfter, type Handshake, handshakeFor } from './handshakes.js';
 import { toJson } from './json-output.js';
+import type { Sending } from './sending.js';
 import { openTarget, type Target } from './target.js';
 import { inertLine, inFlags, printNote, printWarning } from './terminal.js';
 
 /** After this many ms, a wait says that it is still going on. */
 const PATIENCE_MS = 3000;
-
-/** A call or a notification to send. */
-export interface Sending {
-  readonly kind: 'call' | 'notify';
-  readonly method: string;
-  readonly params: unknown;
-}
-
-/** Whether the other side ended the connection in good order, as a language server does after `exit`. */
-export function isOrderly({ reason, exitCode }: ConnectionClosedError): boolean {
-  return reason === 'closed' || reason === 'ended' || (reason === 'exited' && exitCode === 0);
-}
+/** How long the answer to a goodbye may take, in ms, unless `--timeout` says otherwise. */
+const GOODBYE_MS = 5000;
 
 async function sayingIfSlow<Value>(wait: Promise<Value>, notice: () => string): Promise<Value> {
   const stop = startTimer(PATIENCE_MS, () => printWarning(notice()));
@@ -34,28 +29,57 @@ function describe(method: string, params: unknown): string {
 /** A connection with a person watching: it shows what the other side says, answers its calls, and explains waits. */
 export class Conversation {
   readonly peer: Target['peer'];
+  /** Present if the other side is a debug adapter. */
+  readonly debuggeeStart: DebuggeeStart | undefined;
   /** The results to give to the other side's calls, by method, in place of the usual ones. */
   readonly answers = new Map<string, unknown>();
   readonly #client: Target['client'];
   readonly #flags: TargetFlags;
+  /** The methods that have been sent, so that no step of the goodbye is taken twice. */
+  readonly #sent = new Set<string>();
+  readonly #handshake: Handshake | undefined;
+  /** The handshake, once it is made, with the result of its opening. */
+  #greeted: (Handshake & { result: unknown }) | undefined;
   #hasHeard = false;
 
-  private constructor({ client, peer }: Target, flags: TargetFlags) {
+  private constructor({ client, peer }: Target, flags: TargetFlags, handshake: Handshake | undefined) {
     this.peer = peer;
     this.#client = client;
     this.#flags = flags;
+    this.#handshake = handshake;
+    this.debuggeeStart = peer && flags.dialect === 'dap' ? new DebuggeeStart(peer) : undefined;
     peer?.on('warning', ({ message }) => printWarning(inFlags(message)));
     peer?.on('notification', ({ method, params }) => this.#heard(`← ${describe(method, params)}`));
     peer?.on('handle-call', (call) => this.#answer(call));
   }
 
   static async open(server: readonly string[], flags: TargetFlags): Promise<Conversation> {
-    const target = await sayingIfSlow(openTarget(server, flags), () => 'Still connecting. Ctrl-C gives up.');
-    return new Conversation(target, flags);
+    const handshake = await handshakeFor(flags);
+    const opened = openTarget(server, flags, dialectAfter(handshake, flags.dialect));
+    const target = await sayingIfSlow(opened, () => 'Still connecting. Ctrl-C gives up.');
+    return new Conversation(target, flags, handshake);
+  }
+
+  /** Makes the handshake, if `--init` asks for one. */
+  async greet(signal: AbortSignal): Promise<void> {
+    if (!this.#handshake) return;
+    const { opening, confirmation, alternatives } = this.#handshake;
+    const result = await this.send(opening, signal).catch((error) => {
+      const other = error instanceof RpcError && alternatives?.[error.code];
+      if (other) error.message += `\nIf the server speaks another revision, try --dialect ${other}.`;
+      throw error;
+    });
+    this.#greeted = { ...this.#handshake, result };
+    if (confirmation) await this.send(confirmation, signal);
   }
 
   /** Resolves with a call's result, or once a notification is on its way. */
   async send({ kind, method, params }: Sending, signal: AbortSignal): Promise<unknown> {
+    if (method === this.#greeted?.opening.method) {
+      if (params === undefined) return this.#greeted.result;
+      throw new UsageError(`--init has already called "${method}". Give its params with --init-params.`);
+    }
+    this.#sent.add(method);
     if (kind === 'notify') {
       const sent = this.#client.notify(method, params, { signal });
       return this.waitFor(sent, `the server to take "${method}"`, signal);
@@ -72,6 +96,20 @@ export class Conversation {
     }
   }
 
+  /** The values of a method that streams. Only a peer can read one, so `--stream` is refused over HTTP. */
+  async *stream({ method, params }: Sending, signal: AbortSignal): AsyncGenerator<unknown> {
+    const notice = (): string => `Still waiting for a value of "${method}". Ctrl-C cancels.${this.#framingHint()}`;
+    const stopTimer = startTimer(PATIENCE_MS, () => printWarning(notice()));
+    try {
+      for await (const value of (this.peer as Peer).stream(method, params, { signal })) {
+        stopTimer();
+        yield value;
+      }
+    } finally {
+      stopTimer();
+    }
+  }
+
   /** Waits for what is no call as patiently as for a call: until Ctrl-C, or for `--timeout`. */
   waitFor<Value>(event: Promise<Value>, what: string, signal: AbortSignal): Promise<Value> {
     const { timeout = Infinity } = this.#flags;
@@ -85,9 +123,22 @@ export class Conversation {
 
   /** Ends the connection and any child. Resolves with the reason, if the other side had failed before that. */
   async close(): Promise<ConnectionClosedError | undefined> {
+    for (const step of this.#greeted?.goodbye ?? []) if (!this.#sent.has(step.method)) await this.#sayGoodbye(step);
     await this.peer?.close();
     const end = await this.peer?.closed;
-    return end && !isOrderly(end) ? end : undefined;
+    return end && !isCalm(end) ? end : undefined;
+  }
+
+  /** The work is done by now, so a failure is only a warning. An end of the connection is told elsewhere. */
+  async #sayGoodbye({ kind, method, params }: Sending): Promise<void> {
+    const { timeout = GOODBYE_MS } = this.#flags;
+    try {
+      if (kind === 'call') await this.#client.call(method, params, { timeout });
+      // Closing delivers it, and gives up on a server that no longer reads.
+      else void this.#client.notify(method, params);
+    } catch (error) {
+      if (!(error instanceof ConnectionClosedError)) printWarning(`"${method}" failed: ${inFlags(messageOf(error))}`);
+    }
   }
 
   #heard(note: string): void {

@@ -9,6 +9,9 @@ export const HTTP_ADDRESS = /^https?:/i;
 /** The addresses that have headers, and no framing. */
 export const WEB_ADDRESS = /^(http|ws)s?:/i;
 
+/** Gives `bridge` its token where other users cannot see it, as they can the arguments. */
+export const TOKEN_VARIABLE = 'JSONRPC_DUPLEX_TOKEN';
+
 type Headers = Record<string, string>;
 
 /** The flags that say where to connect, and how. */
@@ -23,12 +26,33 @@ export interface TargetFlags {
   readonly ca?: string;
   readonly cert?: string;
   readonly key?: string;
+  readonly proxy?: string;
   readonly verbose?: boolean;
+  readonly init?: boolean;
+  readonly initParams?: string;
+  readonly stream?: boolean;
 }
 
 /** The flags of `tap`. */
 export interface TapFlags extends Pick<TargetFlags, 'framing' | 'dialect'> {
   readonly out: string;
+}
+
+/** The flags of `bridge`. */
+export interface BridgeFlags extends Pick<TargetFlags, 'framing' | 'dialect' | 'cert' | 'key' | 'verbose'> {
+  readonly listen: string;
+  readonly origin?: readonly string[];
+  readonly maxPeers: number;
+  readonly token?: string;
+}
+
+function parseCount(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number, 1 or more.');
+  return Number(text);
+}
+
+function addOrigin(origin: string, origins: readonly string[] = []): string[] {
+  return [...origins, origin];
 }
 
 function parseTimeout(text: string): number {
@@ -61,7 +85,29 @@ export function withTapFlags(command: Command): Command {
     .option('--msgpack', 'changes nothing, since MessagePack is always recognised');
 }
 
-/** Adds the flags of `TargetFlags` to a command. */
+/** Adds the flags of `bridge` to a command. */
+export function withBridgeFlags(command: Command): Command {
+  return command
+    .requiredOption('--listen <address>', 'ws://, wss://, tcp://, tls:// or unix:; port 0 takes a free port')
+    .option('--origin <origin>', 'let web pages from there connect; may be repeated', addOrigin)
+    .option('--max-peers <count>', 'the most clients at a time', parseCount, 16)
+    .addOption(new Option('--token <secret>', 'what a WebSocket client must show').env(TOKEN_VARIABLE))
+    .addOption(framingFlag("how the server and a socket's clients keep messages apart; by default the dialect's"))
+    .addOption(dialectFlag("the server's conventions"))
+    .option('--cert <file>', 'the certificate, for wss:// and tls:// (PEM)')
+    .option('--key <file>', "the certificate's key (PEM)")
+    .option('-v, --verbose', "show every message, and the servers' stderr");
+}
+
+/** Adds the flags that ask for a handshake to a command. */
+export function withInitFlags(command: Command): Command {
+  const initParams = new Option('--init-params <json>', "JSON or @FILE, merged into the handshake's params");
+  return command
+    .option('--init', "make the dialect's handshake first, and say its goodbye last")
+    .addOption(initParams.implies({ init: true }));
+}
+
+/** Adds the flags that name a target to a command. */
 export function withTargetFlags(command: Command): Command {
   return command
     .option('--url <address>', 'tcp://, tls://, unix:, ws://, wss://, http:// or https://')
@@ -71,6 +117,7 @@ export function withTargetFlags(command: Command): Command {
     .option('--xmlrpc', 'speak XML-RPC (HTTP only)')
     .option('--timeout <time>', 'ms, or a time such as 5s; by default none, or 60s over HTTP', parseTimeout)
     .option('-H, --header <header>', '"Name: value", for HTTP and WebSocket; may be repeated', addHeader)
+    .option('--proxy <url>', 'send HTTP through this proxy')
     .option('--ca <file>', 'the certificates to trust (PEM)')
     .option('--cert <file>', 'the client certificate (PEM)')
     .option('--key <file>', "the client certificate's key (PEM)")

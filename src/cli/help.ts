@@ -13,6 +13,7 @@ export const TOO_MANY_ARGUMENTS = {
   call: ONE_VALUE,
   notify: ONE_VALUE,
   repl: AFTER_DASHES,
+  bridge: AFTER_DASHES,
   tap: AFTER_DASHES,
   report: 'To read several traces, pipe them into "report -".',
 };
@@ -22,7 +23,7 @@ export const REPL_LINES = `\
   METHOD [JSON | @FILE]           call a method, and print its result
   notify METHOD [JSON | @FILE]    send a notification
   {"method": ..., "id": ...}      send a pasted call (or with no id, notify)
-  .wait METHOD                    print the params of such a notification
+  .wait METHOD [JSON | @FILE]     print a notification's params that contain this
   .answer METHOD [JSON | @FILE]   answer such calls of the server's with this
   .help                           show this
   .exit                           end the connection, as Ctrl-D does
@@ -34,8 +35,9 @@ export const HELP = {
 
 Examples:
   jsonrpc-duplex call sum '[1, 2]' --url http://127.0.0.1:8080/rpc
-  jsonrpc-duplex call tools/list --dialect mcp -- node server.js | jq '.tools[].name'
-  jsonrpc-duplex repl --dialect lsp -- clangd
+  jsonrpc-duplex call tools/list --init --dialect mcp -- node server.js | jq '.tools[].name'
+  jsonrpc-duplex repl --init --dialect lsp -- clangd
+  jsonrpc-duplex bridge --listen ws://127.0.0.1:3000 --dialect lsp -- clangd
   jsonrpc-duplex tap --out trace.jsonl -- clangd
   jsonrpc-duplex report trace.jsonl --html trace.html`,
 
@@ -43,7 +45,7 @@ Examples:
 
 Examples:
   jsonrpc-duplex call sum '[1, 2]' --url tcp://127.0.0.1:4000
-  jsonrpc-duplex call initialize @params.json --dialect lsp -- clangd
+  jsonrpc-duplex call workspace/symbol @params.json --init --dialect lsp -- clangd
   jsonrpc-duplex call find - --url https://example.com/rpc -H "Authorization: Bearer $TOKEN" < query.json
 ${EXIT_CODES}`,
 
@@ -59,10 +61,19 @@ Lines:
 ${REPL_LINES}
 
 Examples:
-  jsonrpc-duplex repl --dialect mcp -- node server.js
+  jsonrpc-duplex repl --init --dialect mcp -- node server.js
   jsonrpc-duplex repl --dialect lsp -- clangd < hover.rpc | jq .
 ${EXIT_CODES}
 A script exits with the highest code among its lines.`,
+
+  bridge: `
+It prints its address, and runs until a signal ends it. Off loopback it
+demands a token, which a client sends as "Authorization: Bearer TOKEN",
+or as ?token=TOKEN in the address.
+
+Examples:
+  jsonrpc-duplex bridge --listen ws://127.0.0.1:3000 --origin http://localhost:5173 -- clangd
+  jsonrpc-duplex bridge --listen unix:/tmp/mcp.sock --dialect mcp -- node server.js`,
 
   tap: `
 Put this in an editor's settings in place of the server's command.

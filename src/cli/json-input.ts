@@ -45,6 +45,8 @@ function describeFault(text: string, offset: number): string {
   if (found === undefined) return offset < text.length ? 'a string has a line break in it' : 'it ends too soon';
   const isAfterComma = text.slice(0, offset).trimEnd().endsWith(',');
   if (isAfterComma && /^[}\]]/.test(found)) return `there is a comma before the closing ${found[0]}`;
+  if (/^(#|\/[/*])/.test(found)) return 'JSON can have no comments';
+  if (/^(NaN|Infinity)\b/.test(found)) return 'JSON has neither NaN nor Infinity';
   const needsQuotes = /^['‘“\p{L}]/u.test(found) && text[offset - 1] !== '\\';
   return `unexpected ${found}${needsQuotes ? ' (keys and strings need straight double quotes)' : ''}`;
 }
@@ -69,6 +71,15 @@ function refuseRounding(text: string, origin: Origin): void {
   }
 }
 
+/** `JSON.parse` reads any depth, but `JSON.stringify` runs out of stack after some thousand levels. */
+function refuseDeepNesting(value: unknown, { name }: Origin): void {
+  try {
+    JSON.stringify(value);
+  } catch (cause) {
+    throw new UsageError(`The JSON in ${name} is nested too deeply to be sent.`, { cause });
+  }
+}
+
 /** Parses JSON that a person wrote. Throws a `UsageError` with the line and column of a fault. */
 export function parseJson(text: string, origin: Origin): unknown {
   let value: unknown;
@@ -78,5 +89,6 @@ export function parseJson(text: string, origin: Origin): unknown {
     throw new UsageError(describeBadJson(text, origin));
   }
   refuseRounding(text, origin);
+  refuseDeepNesting(value, origin);
   return value;
 }

@@ -1,4 +1,4 @@
-import { type Members, randomId } from '../base.js';
+import { type Members, messageOf, randomId } from '../base.js';
 
 /** Stands before a `bigint`'s digits until the quotes around them are removed. No traffic can guess it. */
 const DIGITS_MARK = randomId();
@@ -13,5 +13,11 @@ function representable(this: Members, key: string, value: unknown): unknown {
 
 /** One line of JSON for whatever a codec decodes: a `bigint` keeps its digits, and bytes become `{ $base64 }`. */
 export function toJson(value: unknown): string {
-  return JSON.stringify(value ?? null, representable).replace(MARKED_DIGITS, '$1');
+  try {
+    return JSON.stringify(value ?? null, representable).replace(MARKED_DIGITS, '$1');
+  } catch (error) {
+    // A peer's limits keep such a value out of every result, but a trace file may hold one.
+    if (messageOf(error).includes('call stack')) return '"(nested too deeply to show)"';
+    throw error;
+  }
 }

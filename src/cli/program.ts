@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { ExitCode } from './exit.js';
-import { withTapFlags, withTargetFlags } from './flags.js';
+import { withBridgeFlags, withInitFlags, withTapFlags, withTargetFlags } from './flags.js';
 import { HELP, TOO_MANY_ARGUMENTS } from './help.js';
+import type { Sending } from './sending.js';
+import { version } from './version.js';
 
 type CommandName = Exclude<keyof typeof HELP, 'program'>;
 
@@ -19,9 +20,8 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   const server = args.slice(divide + 1);
   let exitCode: number = ExitCode.Success;
 
-  const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'));
   const program = new Command('jsonrpc-duplex')
-    .description('Call, tap and see a JSON-RPC connection.')
+    .description('Call, bridge, tap and see a JSON-RPC connection.')
     .version(version)
     .exitOverride()
     .addHelpText('after', HELP.program);
@@ -34,11 +34,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
       .configureOutput({ outputError: (text, write) => write(withRemedy(name, text)) })
       .showHelpAfterError(`Usage: jsonrpc-duplex ${name} ${usage}\nAdd --help for examples.`);
 
-  const sendings = [
-    ['call', 'call a method, and print its result as JSON'],
-    ['notify', 'send a notification'],
-  ] as const;
-  for (const [kind, description] of sendings) {
+  const sendingCommand = (kind: Sending['kind'], description: string): Command =>
     withTargetFlags(command(kind, `METHOD [JSON | @FILE | -] [options] ${TARGET}`, description))
       .argument('<method>', 'the name of the method')
       .argument('[params]', 'JSON, @FILE, or - for stdin')
@@ -46,14 +42,22 @@ export async function runProgram(args: readonly string[]): Promise<number> {
         const { sendOne } = await import('./send-one.js');
         exitCode = await sendOne({ kind, method, params }, server, flags);
       });
-  }
+  const callCommand = sendingCommand('call', 'call a method, and print its result as JSON');
+  withInitFlags(callCommand).option('--stream', "print a stream's values, one a line");
+  sendingCommand('notify', 'send a notification');
 
-  withTargetFlags(command('repl', `[options] ${TARGET}`, 'hold a conversation, typed or from a script')).action(
-    async (flags) => {
-      const { repl } = await import('./repl/repl.js');
-      exitCode = await repl(server, flags);
-    },
-  );
+  const replCommand = command('repl', `[options] ${TARGET}`, 'hold a conversation, typed or from a script');
+  withInitFlags(withTargetFlags(replCommand)).action(async (flags) => {
+    const { repl } = await import('./repl/repl.js');
+    exitCode = await repl(server, flags);
+  });
+
+  const bridgeUsage = '--listen ADDRESS [options] -- COMMAND ARGS...';
+  const bridgeCommand = command('bridge', bridgeUsage, 'put a server on a WebSocket or a socket, one for each client');
+  withBridgeFlags(bridgeCommand).action(async (flags) => {
+    const { serveBridge } = await import('./bridge/serve-bridge.js');
+    exitCode = await serveBridge(server, flags);
+  });
 
   const tapUsage = '--out FILE [options] -- COMMAND ARGS...';
   withTapFlags(command('tap', tapUsage, 'stand in for a server, and record its traffic')).action(async (flags) => {

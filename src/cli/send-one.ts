@@ -1,9 +1,24 @@
-import { Conversation, type Sending } from './conversation.js';
+import { ignore } from '../base.js';
+import { Conversation } from './conversation.js';
+import { CONFIGURATION_DONE } from './debuggee-start.js';
 import { ExitCode, exitCodeOf } from './exit.js';
 import type { TargetFlags } from './flags.js';
 import { interruptSignal } from './interrupt.js';
 import { readParams } from './params.js';
-import { printFailure, printResult } from './terminal.js';
+import type { Sending } from './sending.js';
+import { printFailure, printResult, printValues } from './terminal.js';
+
+async function sendAndPrint(conversation: Conversation, sending: Sending, signal: AbortSignal): Promise<void> {
+  const { debuggeeStart } = conversation;
+  const answer = conversation.send(sending, signal);
+  if (debuggeeStart?.isBegunBy(sending)) {
+    await debuggeeStart.untilConfigurable(answer);
+    // An adapter that does not know this call does not wait for it either.
+    conversation.send(CONFIGURATION_DONE, signal).catch(ignore);
+  }
+  const result = await answer;
+  if (sending.kind === 'call') printResult(result);
+}
 
 /** `call` and `notify`. Resolves with the exit code. */
 export async function sendOne(
@@ -14,8 +29,10 @@ export async function sendOne(
   const params = await readParams(argument);
   const conversation = await Conversation.open(server, flags);
   try {
-    const result = await conversation.send({ kind, method, params }, interruptSignal());
-    if (kind === 'call') printResult(result);
+    const signal = interruptSignal();
+    await conversation.greet(signal);
+    if (flags.stream) await printValues(conversation.stream({ kind, method, params }, signal), signal);
+    else await sendAndPrint(conversation, { kind, method, params }, signal);
   } catch (error) {
     // Said before closing, which a stubborn server can drag out.
     printFailure(error);

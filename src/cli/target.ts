@@ -1,12 +1,10 @@
-import { readFile } from 'node:fs/promises';
-import { type Client, type Codec, logTrace, messageOf } from '../base.js';
+import { type Client, type Codec, type Dialect, type DialectName, logTrace, messageOf } from '../base.js';
 import type { Peer } from '../core.js';
 import { type Config, loadConfig } from '../node/http-client/config.js';
-import { fileError, UsageError } from './exit.js';
+import { UsageError } from './exit.js';
 import { HTTP_ADDRESS, type TargetFlags, WEB_ADDRESS } from './flags.js';
 import { printNote } from './terminal.js';
-
-const TLS_FLAGS = ['ca', 'cert', 'key'] as const;
+import { readTls, TLS_FLAGS } from './tls-files.js';
 
 /** Whatever the command talks to. */
 export interface Target {
@@ -20,13 +18,16 @@ function checkFlags(server: readonly string[], flags: TargetFlags): void {
   const { url = '' } = flags;
   if (!url && !server[0]) throw new UsageError('Name a target: --url ADDRESS, or -- COMMAND ARGS... at the end.');
   if (url && server.length > 0) throw new UsageError('Name one target: either --url or a command after --.');
+  if (flags.stream && HTTP_ADDRESS.test(url))
+    throw new UsageError('--stream needs a connection that lasts, and HTTP has none.');
   const needs: readonly (readonly [keyof TargetFlags, RegExp, string])[] = [
     ['xmlrpc', HTTP_ADDRESS, 'an http:// or https:// address'],
+    ['proxy', HTTP_ADDRESS, 'an http:// or https:// address'],
     ['header', WEB_ADDRESS, 'an HTTP or WebSocket address'],
     ...TLS_FLAGS.map((flag) => [flag, /^(https|wss|tls):/i, 'an https://, wss:// or tls:// address'] as const),
   ];
   for (const [flag, address, kind] of needs) {
-    if (flags[flag] && !address.test(url)) throw new UsageError(`--${flag} needs ${kind} in --url.`);
+    if (flags[flag] !== undefined && !address.test(url)) throw new UsageError(`--${flag} needs ${kind} in --url.`);
   }
 }
 
@@ -43,20 +44,14 @@ async function loadCodec({ msgpack, xmlrpc }: TargetFlags): Promise<Codec | unde
   return xmlrpc ? (await import('../codec/xmlrpc/index.js')).xmlrpc() : undefined;
 }
 
-async function readTls(flags: TargetFlags): Promise<Record<string, Buffer> | undefined> {
-  const tls: Record<string, Buffer> = {};
-  for (const name of TLS_FLAGS) {
-    const path = flags[name];
-    if (path === undefined) continue;
-    tls[name] = await readFile(path).catch((cause) => Promise.reject(fileError('read', path, cause)));
-  }
-  return Object.keys(tls).length > 0 ? tls : undefined;
-}
-
 /** Starts the server or connects to it. The flags win over `.jsonrpcclientrc`. */
-export async function openTarget(server: readonly string[], flags: TargetFlags): Promise<Target> {
+export async function openTarget(
+  server: readonly string[],
+  flags: TargetFlags,
+  dialect: Dialect | DialectName,
+): Promise<Target> {
   checkFlags(server, flags);
-  const { url, framing, dialect, timeout, header: headers, verbose } = flags;
+  const { url, framing, timeout, header: headers, proxy, verbose } = flags;
   const options = { ...readConfig(flags), timeout, codec: await loadCodec(flags) };
   const tls = await readTls(flags);
 
@@ -68,7 +63,8 @@ export async function openTarget(server: readonly string[], flags: TargetFlags):
   }
   if (HTTP_ADDRESS.test(url)) {
     const { nodeHttpClient } = await import('../node/http-client/node-http-client.js');
-    return { client: nodeHttpClient(url, { ...options, headers, tls, config: false }) };
+    const route = proxy === undefined ? { tls } : { fetch: (await import('./proxy.js')).proxiedFetch(proxy, url, tls) };
+    return { client: nodeHttpClient(url, { ...options, ...route, headers, config: false }) };
   }
   const { connect } = await import('../node/net/connect.js');
   const peer = await connect(url, { ...options, framing, dialect, headers, tls, handshakeTimeout: timeout });

@@ -1,4 +1,4 @@
-import { messageOf, RpcError } from '../base.js';
+import { messageOf, RpcError, untilAborted } from '../base.js';
 import { layOutJson, type TokenKind } from './json-layout.js';
 import { toJson } from './json-output.js';
 
@@ -53,6 +53,19 @@ export function printResult(value: unknown): void {
   around(() => stdout.write(`${pieces ? pieces.join('') : json}\n`));
 }
 
+/** Prints each value on a line of stdout, no faster than it is read, until its reader has seen enough. */
+export async function printValues(values: AsyncIterable<unknown>, signal: AbortSignal): Promise<void> {
+  const { stdout } = process;
+  let hasReader = true;
+  stdout.once('error', () => {
+    hasReader = false;
+  });
+  for await (const value of values) {
+    if (!stdout.write(`${inert(toJson(value))}\n`)) await untilAborted(flushed(stdout), signal);
+    if (!hasReader) return;
+  }
+}
+
 /** Prints anything but a result, on stderr. The text may be the other side's. */
 export function printNote(text: string, style?: Style): void {
   around(() => process.stderr.write(`${paint(process.stderr, style, inert(text.replaceAll('\r\n', '\n')))}\n`));
@@ -74,8 +87,19 @@ export function printFailure(error: unknown): void {
 }
 
 /** The library's remedies name its options, which are flags here. */
+const FLAG_WORDS: readonly (readonly [words: string | RegExp, inFlags: string])[] = [
+  [/\{ framing: '([a-z-]+)' \}/, '--framing $1'],
+  [/the timeout option|handshakeTimeout/, '--timeout'],
+  ['tls: { ca } to nodeHttpClient', '--ca'],
+  ['tls: { cert, key } to nodeHttpClient', '--cert and --key'],
+  [/Give the proxy its credentials;.*/, 'Give its credentials as --proxy http://USER:PASSWORD@HOST:PORT.'],
+  ['Use call() for', 'Leave out --stream for'],
+  ['add it to origins', 'name it with --origin'],
+  ['the origins option', '--origin'],
+  ['maxPeers is', '--max-peers is'],
+];
+
+/** A message of the library's, with flags in place of options. */
 export function inFlags(message: string): string {
-  return message
-    .replace(/\{ framing: '([a-z-]+)' \}/, '--framing $1')
-    .replace(/the timeout option|handshakeTimeout/, '--timeout');
+  return FLAG_WORDS.reduce((text, [words, flags]) => text.replace(words, flags), message);
 }

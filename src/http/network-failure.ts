@@ -11,7 +11,7 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [/CERTIFICATE_REQUIRED/, 'The server wants a client certificate: pass tls: { cert, key } to nodeHttpClient.'],
   [/SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/, 'To trust its issuer, pass tls: { ca } to nodeHttpClient.'],
   [/ALTNAME_INVALID/, 'Use a name that the certificate has, or pass tls: { servername } to nodeHttpClient.'],
-  [/Proxy response \(407\)/, PROXY_CREDENTIALS],
+  [/Proxy (response|Authentication Required) \(407\)/, PROXY_CREDENTIALS],
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'The server does not speak TLS there: try http://.'],
   [/HEADERS_TIMEOUT|BODY_TIMEOUT/, "Node's own fetch waits 5 minutes at most; nodeHttpClient waits longer."],
   [

@@ -41,7 +41,40 @@ test('--msgpack keeps bytes and large integers', async () => {
   expect(stdout).toBe('{"bytes":{"$base64":"AQID"},"big":1152921504606846976}\n');
 });
 
+describe('--stream', () => {
+  test("prints each value on a line, and then the stream's failure", async () => {
+    const stdout = '{"number":1}\n{"number":2}\n';
+    expect(await call(['count', '{"to": 2}', '--stream'])).toMatchObject({ code: 0, stdout, stderr: '' });
+    const stderr = '"count" failed with error 42: Lost count\n';
+    expect(await call(['count', '{"to": 2, "failure": "Lost count"}', '--stream'])).toMatchObject({
+      code: 1,
+      stdout,
+      stderr,
+    });
+  });
+
+  test.each([
+    ['its reader has seen enough', (child) => child.stdout.destroy(), 0],
+    ['Ctrl-C is pressed', (child) => child.kill('SIGINT'), 130],
+  ])('ends an endless stream once %s', async (_, stop, code) => {
+    const { child, shows, ended } = start(['call', 'count', '--stream', '--', ...server()]);
+    await shows('stdout', /"number":100\}/);
+    stop(child);
+    expect((await ended).code).toBe(code);
+  });
+
+  test('says so if the result is no stream', async () => {
+    const stderr = expect.stringContaining('is not a stream. Leave out --stream');
+    expect(await call(['echo', '{"a": 1}', '--stream'])).toMatchObject({ code: 3, stdout: '', stderr });
+  });
+});
+
 describe('params', () => {
+  test('that are nested too deeply are refused by name', async () => {
+    const outcome = await call(['echo', `@${fileWith('['.repeat(2e5) + ']'.repeat(2e5), 'deep.json')}`]);
+    expect(outcome).toMatchObject({ code: 2, stderr: expect.stringContaining('deep.json is nested too deeply') });
+  });
+
   test('may hold a string of 24 MB that is full of escapes', async () => {
     const params = JSON.stringify({ text: '1e\n'.repeat(6e6) });
     const { code, stdout } = await call(['echo', `@${fileWith(params)}`]);
@@ -59,6 +92,8 @@ describe('params', () => {
     ["{'a': 1}", "line 1, column 2: unexpected 'a': 1} (keys and strings need straight double quotes)"],
     ['[1,\n 2\n\n', 'line 2, column 3: it ends too soon'],
     ['["a\nb"]', 'line 1, column 4: a string has a line break in it'],
+    ['// Saved today\n{}', 'line 1, column 1: JSON can have no comments'],
+    ['[-Infinity]', 'line 1, column 3: JSON has neither NaN nor Infinity'],
     ['{} {}', 'line 1, column 4: unexpected {}'],
     ['["9007199254740993",\n 9007199254740993]', 'line 2, column 2 would be sent as 9007199254740992'],
     [Buffer.from('["Zürich"]', 'latin1'), 'Save it as UTF-8'],
@@ -82,12 +117,19 @@ test.each([
   [['call', 'echo', '--header', 'A: b', '--', ...server()], '--header needs an HTTP or WebSocket address'],
   [['call', 'echo', '--xmlrpc', '--', ...server()], '--xmlrpc needs an http://'],
   [['call', 'echo', '--msgpack', '--dialect', 'mcp', '--', ...server()], 'cannot be used with the text framing'],
+  [['call', 'echo', '--stream', '--url', 'http://127.0.0.1:0'], '--stream needs a connection'],
+  [['call', 'echo', '--init', '--dialect', 'mcp', '--url', 'http://127.0.0.1:0'], '--init needs a connection'],
+  [['call', 'echo', '--init', '--', ...server()], 'with a handshake: lsp, mcp, mcp-2026, acp, dap'],
+  [['repl', '--init-params', '[]', '--dialect', 'lsp', '--', ...server()], '--init-params must be a JSON object'],
+  [['repl', '--init-params', '{a}', '--dialect', 'lsp', '--', ...server()], 'in --init-params, line 1, column 2'],
+  [['call', 'echo', '--proxy', '127.0.0.1:0', '--', ...server()], '--proxy needs an http://'],
+  [['call', 'echo', '--proxy', 'ftp://127.0.0.1:0', '--url', 'http://127.0.0.1:0'], 'Write --proxy like'],
   [['tap', '--out', 'trace.jsonl'], 'Name the server'],
 ])('bad usage exits 2: case %#', async (args, message) => {
   expect(await cli(args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
 });
 
-test.each(['', 'call', 'notify', 'repl', 'tap', 'report'])('%s --help has examples', async (name) => {
+test.each(['', 'call', 'notify', 'repl', 'bridge', 'tap', 'report'])('%s --help has examples', async (name) => {
   const stdout = expect.stringContaining(`Examples:\n  jsonrpc-duplex ${name}`);
   expect(await cli([name, '--help'].filter(Boolean))).toMatchObject({ code: 0, stdout });
 });

@@ -105,6 +105,21 @@ test('.wait takes notifications that have come already, each once, and heeds --t
   expect(outcome.stderr).toContain('Waited 4000 ms for the notification "n"');
 });
 
+test('.wait with JSON takes the notification that contains it, and leaves the others', async () => {
+  const told = [
+    { uri: 'a', items: [{ code: 1 }, { code: 2, text: 'two' }] },
+    { uri: 'b', items: [{ code: 3 }] },
+    { uri: 'a', items: [] },
+    { uri: 'a', items: [{ code: '2' }] },
+  ];
+  const patterns = ['{"items": [{"code": "2"}]}', '{"uri": "a", "items": []}', '{"items": [{"code": 2}]}', ''];
+  const script = [
+    ...told.map((params) => `notify tell ["n", ${JSON.stringify(params)}]`),
+    ...patterns.map((pattern) => `.wait n ${pattern}`),
+  ];
+  expect(await repl(script.join('\n'))).toMatchObject({ code: 0, results: [told[3], told[2], told[0], told[1]] });
+});
+
 test('a crash ends the script, and is told once', async () => {
   const { code, results, stderr } = await repl('quit [5]\necho [1]\n');
   expect([code, results, stderr.match(/exited with code 5/g).length]).toEqual([3, [], 1]);

@@ -166,3 +166,11 @@ testNeeding('python3-debugpy', [PYTHON, '-c', 'import debugpy'])('passes a recor
   const stdout = expect.stringMatching(/^No faults in 3 calls/);
   expect(await cli(['report', trace, '--check'])).toMatchObject({ code: 0, stdout, stderr: '' });
 });
+
+test('reads on after a message that is nested too deeply to show', async () => {
+  const deep = '['.repeat(2e5) + ']'.repeat(2e5);
+  const messages = [`{"jsonrpc":"2.0","id":${deep},"method":"a"}`, deep, '{"jsonrpc":"2.0","id":1,"method":"last"}'];
+  const input = traceOf([]) + messages.map((json) => `{"direction":"out","time":1,"message":${json}}\n`).join('');
+  const stdout = expect.stringMatching(/nested too deeply.*last/s);
+  expect(await cli(['report', '-', '--check'], { input })).toMatchObject({ code: 1, stdout, stderr: '' });
+});

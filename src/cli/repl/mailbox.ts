@@ -1,13 +1,16 @@
 import { type Deferred, deferred } from '../../base.js';
 import type { Peer } from '../../core.js';
+import { contains } from './contains.js';
 
 /** Of each method, so that a long session with a chatty server stays small. */
 const MOST_KEPT = 100;
 
+const matches = (params: unknown, pattern: unknown): boolean => pattern === undefined || contains(params, pattern);
+
 /** Keeps the other side's notifications, since one often arrives before the line that waits for it is read. */
 export class Mailbox {
   readonly #unread = new Map<string, unknown[]>();
-  #wanted: (Deferred<unknown> & { method: string }) | undefined;
+  #wanted: (Deferred<unknown> & { method: string; pattern: unknown }) | undefined;
   #end: Error | undefined;
 
   constructor(peer: Peer) {
@@ -23,12 +26,13 @@ export class Mailbox {
     return this.#unread.keys();
   }
 
-  /** The params of the oldest such notification that has not been taken yet. */
-  async take(method: string): Promise<unknown> {
-    const unread = this.#unread.get(method);
-    if (unread?.length) return unread.shift();
+  /** The params of the oldest such notification that contain `pattern`, if there is one, and have not been taken yet. */
+  async take(method: string, pattern: unknown): Promise<unknown> {
+    const unread = this.#unread.get(method) ?? [];
+    const index = unread.findIndex((params) => matches(params, pattern));
+    if (index !== -1) return unread.splice(index, 1)[0];
     if (this.#end) throw this.#end;
-    this.#wanted = { ...deferred<unknown>(), method };
+    this.#wanted = { ...deferred<unknown>(), method, pattern };
     return this.#wanted.promise;
   }
 
@@ -38,7 +42,7 @@ export class Mailbox {
   }
 
   #arrived(method: string, params: unknown): void {
-    if (this.#wanted?.method === method) {
+    if (this.#wanted?.method === method && matches(params, this.#wanted.pattern)) {
       this.#wanted.resolve(params);
       this.stopWaiting();
     } else {

@@ -1,8 +1,11 @@
+import { isCalm } from '../../adapters/endings.js';
 import { ConnectionClosedError } from '../../base.js';
-import { Conversation, isOrderly } from '../conversation.js';
+import { Conversation } from '../conversation.js';
+import { CONFIGURATION_DONE } from '../debuggee-start.js';
 import { ExitCode, exitCodeOf, UsageError } from '../exit.js';
 import type { TargetFlags } from '../flags.js';
 import { REPL_LINES } from '../help.js';
+import type { Sending } from '../sending.js';
 import { printFailure, printNote, printResult } from '../terminal.js';
 import { COMMON_METHODS } from './common-methods.js';
 import { type Input, scriptInput } from './input.js';
@@ -14,29 +17,33 @@ import type { Statement } from './statements.js';
 class Repl {
   readonly #conversation: Conversation;
   readonly #mailbox: Mailbox | undefined;
-  readonly #methods: Set<string>;
+  readonly #used = new Set<string>();
   readonly #input: Input;
   readonly #isTyped = process.stdin.isTTY;
   #exitCode: number = ExitCode.Success;
   #hasToldOfEnd = false;
+  #isClosing = false;
+  /** Resolves once the outcome of a debug adapter's `launch` or `attach` has been printed. */
+  #started: Promise<void> | undefined;
 
   constructor(conversation: Conversation, { dialect = 'default' }: TargetFlags) {
     const { peer } = conversation;
     this.#conversation = conversation;
     this.#mailbox = peer && new Mailbox(peer);
-    this.#methods = new Set(COMMON_METHODS[dialect]);
     this.#input = this.#isTyped
-      ? new Prompt(() => [...this.#methods, ...(this.#mailbox?.methods ?? [])])
+      ? new Prompt(() => [...(COMMON_METHODS[dialect] ?? []), ...this.#used, ...(this.#mailbox?.methods ?? [])])
       : scriptInput();
     peer?.on('failed', (error) => this.#onEnd(error));
   }
 
   async run(): Promise<number> {
     try {
+      await this.#conversation.greet(this.#input.signal);
       while (await this.#step());
     } catch (error) {
-      if (!this.#hasToldOfEnd) this.#fail(error);
+      if (!this.#hasToldOfEnd) this.#fail(error, true);
     }
+    this.#isClosing = true;
     this.#input.close();
     await this.#conversation.close();
     return this.#exitCode;
@@ -61,14 +68,11 @@ class Repl {
     const { signal } = this.#input;
     switch (statement.kind) {
       case 'call':
-      case 'notify': {
-        const result = await this.#conversation.send(statement, signal);
-        this.#methods.add(statement.method);
-        if (statement.kind === 'call') printResult(result);
+      case 'notify':
+        await this.#send(statement, signal);
         break;
-      }
       case '.wait':
-        printResult(await this.#wait(statement.method, signal));
+        printResult(await this.#wait(statement.method, statement.params, signal));
         break;
       case '.answer':
         this.#conversation.answers.set(statement.method, statement.params);
@@ -78,27 +82,44 @@ class Repl {
     }
   }
 
-  #wait(method: string, signal: AbortSignal): Promise<unknown> {
+  async #send(sending: Sending, signal: AbortSignal): Promise<void> {
+    const { debuggeeStart } = this.#conversation;
+    const printed = this.#conversation.send(sending, signal).then((result) => {
+      this.#used.add(sending.method);
+      if (sending.kind === 'call') printResult(result);
+    });
+    if (debuggeeStart?.isBegunBy(sending)) {
+      await debuggeeStart.untilConfigurable(printed);
+      this.#started = printed.catch((error) => this.#fail(error));
+      return;
+    }
+    await printed;
+    if (this.#started && sending.method === CONFIGURATION_DONE.method) {
+      await this.#conversation.waitFor(this.#started, 'the program to start', signal);
+    }
+  }
+
+  #wait(method: string, pattern: unknown, signal: AbortSignal): Promise<unknown> {
     const mailbox = this.#mailbox;
     if (!mailbox) throw new UsageError('Over HTTP the server sends no notifications, so .wait would never end.');
-    const arrival = this.#conversation.waitFor(mailbox.take(method), `the notification "${method}"`, signal);
+    const arrival = this.#conversation.waitFor(mailbox.take(method, pattern), `the notification "${method}"`, signal);
     return arrival.finally(() => mailbox.stopWaiting());
   }
 
   #onEnd(error: ConnectionClosedError): void {
     // After an orderly end, a script fails only if it has more to send.
-    if (error.reason === 'closed' || (isOrderly(error) && !this.#isTyped)) return;
+    if (error.reason === 'closed' || (isCalm(error) && (this.#isClosing || !this.#isTyped))) return;
     this.#input.close();
-    if (isOrderly(error)) printNote('The server has ended the connection.', 'dim');
+    if (isCalm(error)) printNote('The server has ended the connection.', 'dim');
     else this.#fail(error);
   }
 
-  #fail(error: unknown): void {
+  #fail(error: unknown, isFatal = false): void {
     const isEnd = error instanceof ConnectionClosedError;
     if (!isEnd || !this.#hasToldOfEnd) printFailure(error);
     this.#hasToldOfEnd ||= isEnd;
     // A person has seen each failure and moved on.
-    if (isEnd || !this.#isTyped) this.#exitCode = Math.max(this.#exitCode, exitCodeOf(error));
+    if (isEnd || isFatal || !this.#isTyped) this.#exitCode = Math.max(this.#exitCode, exitCodeOf(error));
   }
 }
 

@@ -1,10 +1,10 @@
 import { JSONParser } from '@streamparser/json';
 import { isMembers } from '../../base.js';
-import type { Sending } from '../conversation.js';
 import { UsageError } from '../exit.js';
 import { judgeJson, type Origin } from '../json-input.js';
 import { tokensOf } from '../json-tokens.js';
 import { readValue } from '../params.js';
+import type { Sending } from '../sending.js';
 
 /** What a line asks for. */
 export type Statement =

@@ -47,7 +47,7 @@ function jsonOfMessage(entry: Members, text: string): string {
   const key = MESSAGE_KEY.exec(text);
   // With no other object or list in the entry, the first such key is the entry's own.
   const nested = Object.values(entry).filter((value) => typeof value === 'object' && value !== null);
-  if (!key || nested.length !== 1 || nested[0] !== entry.message) return JSON.stringify(entry.message);
+  if (!key || nested.length !== 1 || nested[0] !== entry.message) return toJson(entry.message);
   const rest = text.slice(key.index + key[0].length);
   if (Object.keys(entry).at(-1) === 'message') return rest.slice(0, rest.lastIndexOf('}')).trim();
   const bytes = Buffer.from(rest);

@@ -1,0 +1,95 @@
+import { constants } from 'node:os';
+import { bridge } from '../../adapters/bridge.js';
+import { isCalm } from '../../adapters/endings.js';
+import { dialects, logTrace } from '../../base.js';
+import type { Peer, PeerOptions } from '../../core.js';
+import { type Address, parseAddress } from '../../node/net/address.js';
+import type { Refusal } from '../../node/net/guards.js';
+import { listen } from '../../node/net/listen.js';
+import type { Server } from '../../node/net/server.js';
+import { spawnPeer } from '../../node/spawn-peer.js';
+import { UsageError } from '../exit.js';
+import { type BridgeFlags, TOKEN_VARIABLE } from '../flags.js';
+import { inFlags, printNote, printWarning } from '../terminal.js';
+import { readTls } from '../tls-files.js';
+import { tokenCheck } from './access.js';
+
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Resolves with the exit code for the first signal that asks us to stop. A second one exits at once. */
+function stopSignal(): Promise<number> {
+  let isStopping = false;
+  return new Promise((resolve) => {
+    for (const signal of STOP_SIGNALS) {
+      process.on(signal, () => {
+        const code = 128 + constants.signals[signal];
+        // Exiting kills the children.
+        if (isStopping) process.exit(code);
+        isStopping = true;
+        resolve(code);
+      });
+    }
+  });
+}
+
+function checkAddress({ protocol, isSecure }: Address, { origin, cert, key }: BridgeFlags): void {
+  if (protocol === 'http') throw new UsageError('--listen needs ws://, wss://, tcp://, tls:// or unix:, not HTTP.');
+  if (origin && protocol !== 'ws') throw new UsageError('--origin needs ws:// or wss://, which alone let a page in.');
+  if (isSecure && !(cert && key)) throw new UsageError('wss:// and tls:// need --cert and --key.');
+  if (!isSecure && (cert || key)) throw new UsageError('--cert and --key need a wss:// or tls:// address.');
+}
+
+/** Both sides speak the same protocol. Translating it to JSON-RPC and back would only lose some of its members. */
+function protocolOf({ dialect = 'default', framing }: BridgeFlags): PeerOptions {
+  const { envelope, ...untranslated } = dialects[dialect];
+  return { dialect: untranslated, framing };
+}
+
+async function listenForClients(flags: BridgeFlags): Promise<Server> {
+  const { origin: origins, maxPeers, token } = flags;
+  const address = parseAddress(flags.listen);
+  const authorize = tokenCheck(address, token);
+  checkAddress(address, flags);
+  return listen(flags.listen, { ...protocolOf(flags), origins, maxPeers, authorize, tls: await readTls(flags) });
+}
+
+function tellOfRefusal({ reason, message, remoteAddress = 'a client' }: Refusal): void {
+  printWarning(`Refused ${remoteAddress}. ${reason === 'authorize' ? 'It lacks the right token.' : inFlags(message)}`);
+}
+
+/** Starts the command for one client, and resolves once both have ended. */
+async function serveClient(client: Peer, name: string, server: readonly string[], flags: BridgeFlags): Promise<void> {
+  const note = (text: string): void => printNote(`${name}: ${text}`, 'dim');
+  const child = spawnPeer(server[0] as string, server.slice(1), {
+    ...protocolOf(flags),
+    env: { ...process.env, [TOKEN_VARIABLE]: undefined },
+    ...(flags.verbose && { trace: logTrace({ write: note }), stderr: note }),
+  });
+  for (const peer of [client, child]) peer.on('warning', ({ message }) => printWarning(`${name}: ${inFlags(message)}`));
+  note('connected');
+  const end = await bridge(client, child);
+  if (isCalm(end)) note('ended');
+  else printWarning(`${name}: ${inFlags(end.message)}`);
+}
+
+/** `bridge`: gives each client a server of its own, until a signal comes. Resolves with the exit code. */
+export async function serveBridge(server: readonly string[], flags: BridgeFlags): Promise<number> {
+  if (!server[0])
+    throw new UsageError('Name the server after --, as in: bridge --listen ws://127.0.0.1:3000 -- clangd');
+  const stopped = stopSignal();
+  const listener = await listenForClients(flags);
+  const serving = new Set<Promise<unknown>>();
+  let count = 0;
+  listener.on('peer-refused', tellOfRefusal);
+  listener.on('peer-accepted', (client) => {
+    const served = serveClient(client, `client ${++count}`, server, flags).finally(() => serving.delete(served));
+    serving.add(served);
+    return served;
+  });
+  process.stdout.write(`${listener.address}\n`);
+
+  const exitCode = await stopped;
+  await listener.close();
+  await Promise.allSettled(serving);
+  return exitCode;
+}
