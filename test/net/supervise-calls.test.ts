@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ErrorCode, type Interceptor, RpcError, TimeoutError } from 'jsonrpc-duplex';
+import { byRef, references, structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { hasSettled } from '../peer/links.js';
 import { aborted, failureOf, latch, never } from '../support/peers.js';
@@ -81,6 +82,16 @@ test("a call that has waited is sent in its caller's AsyncLocalStorage", async (
   const storage = new AsyncLocalStorage();
   const { service } = inMemory({}, { intercept: [() => storage.getStore()] });
   expect(await storage.run('mine', () => service.call('life'))).toBe('mine');
+});
+
+test('params that wait keep their maps and sets as they were, and their references', async () => {
+  const { service, far } = inMemory({}, { codec: structured(), extensions: [references()] });
+  far().handle('look', async ({ map, set, counter }) => [map, set, await counter.count()]);
+  const params = { map: new Map([['a', [1]]]), set: new Set([1]), counter: byRef({ count: () => 7 }) };
+  const seen = service.call('look', params);
+  params.map.get('a')?.push(2);
+  params.set.clear();
+  expect(await seen).toEqual([new Map([['a', [1]]]), new Set([1]), 7]);
 });
 
 describe('waitFor', () => {

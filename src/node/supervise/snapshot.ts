@@ -1,11 +1,16 @@
-import { isPlainData } from '../../base.js';
+import { isByRef, isPlainData } from '../../base.js';
 
 function copyOf(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || isByRef(value)) return value;
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === Map.prototype)
+    return new Map([...(value as Map<unknown, unknown>)].map(([key, member]) => [copyOf(key), copyOf(member)]));
+  if (prototype === Set.prototype) return new Set([...(value as Set<unknown>)].map(copyOf));
   if (Array.isArray(value)) return value.map(copyOf);
   if (value instanceof Date) return new Date(value);
   if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value);
-  if (!isPlainData(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
-  return Object.fromEntries(Object.entries(value as object).map(([key, member]) => [key, copyOf(member)]));
+  if (!isPlainData(value) || prototype !== Object.prototype) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, copyOf(member)]));
 }
 
 /** Params as they are now, for a message that is sent later. Circular ones are left for the peer to refuse. */
