@@ -1,4 +1,13 @@
-import { ConnectionClosedError, ErrorCode, errorResponse, ignore, isCall, messageOf, type Untyped } from '../base.js';
+import {
+  ConnectionClosedError,
+  deferred,
+  ErrorCode,
+  errorResponse,
+  ignore,
+  isCall,
+  messageOf,
+  type Untyped,
+} from '../base.js';
 import type { Peer } from '../core.js';
 import { isCalm } from './endings.js';
 import { SdkConnection } from './sdk-connection.js';
@@ -19,6 +28,8 @@ export function acpStream(peer: Peer): AcpStream {
   let isOpen = true;
   /** Whether the SDK has read all that there is, and asks for more. */
   let isStarved = false;
+  /** A stream calls `pull` only once this has resolved. That costs time for each message, and only an ending needs it. */
+  const ending = deferred();
   let cause: ConnectionClosedError | undefined;
   let lastTaken: Promise<void> | undefined;
 
@@ -39,9 +50,13 @@ export function acpStream(peer: Peer): AcpStream {
     adapter: 'acpStream',
     closedCode: ErrorCode.InternalError,
     receive,
-    isBehind: () => isOpen && (queue.desiredSize ?? 0) < 0,
+    isBehind(): boolean {
+      ending.resolve();
+      return isOpen && (queue.desiredSize ?? 0) < 0;
+    },
     ended(error): void {
       cause = error;
+      ending.resolve();
       finish();
     },
   });
@@ -55,8 +70,9 @@ export function acpStream(peer: Peer): AcpStream {
 
   const readable = new ReadableStream(
     {
-      start(controller): void {
+      start(controller): Promise<void> {
         queue = controller;
+        return ending.promise;
       },
       pull(): void {
         isStarved = true;

@@ -36,7 +36,7 @@ export class BridgeSide {
   readonly #settings: BridgeSettings;
   /** The calls that came from this side. */
   readonly #calls = new WaitingCalls();
-  #other!: BridgeSide;
+  #other: BridgeSide = this;
   /** Why no response will come from this side any more, in words for the other. */
   #gone: string | undefined;
   #isPacing = false;
@@ -70,7 +70,7 @@ export class BridgeSide {
   }
 
   #stop(cause: ConnectionClosedError): void {
-    if (this.#gone !== undefined || !this.#other) return;
+    if (this.#gone !== undefined) return;
     this.#gone = this.#settings.describe(cause);
     this.#settings.onStop(cause);
     for (const id of this.#other.#calls.takeAll()) this.#other.#raw.respond(failure(id, this.#gone));

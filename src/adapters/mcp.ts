@@ -84,9 +84,13 @@ class PeerTransport implements McpTransport {
     }
     if (method === SUBSCRIBE) this.#subscriptions.add(id);
     else if (method !== undefined && id === undefined) this.#forget(connection, cancelledId(message));
-    this.#isProbing = method === PROBE && (this.#isProbing || !this.#hasSent) && this.pid !== null;
+    const wasProbing = this.#isProbing;
+    this.#isProbing = method === PROBE && (wasProbing || !this.#hasSent) && this.pid !== null;
     this.#hasSent = true;
-    return connection.send(message);
+    const sent = connection.send(message);
+    // The SDK is not told of an end while it probes.
+    if (wasProbing && !this.#isProbing) connection.peer.connection.onEnd((cause) => void this.#end(cause));
+    return sent;
   }
 
   async close(): Promise<void> {

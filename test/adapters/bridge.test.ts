@@ -249,7 +249,7 @@ describe('a side that reads slowly', () => {
   /** A server that sends 20 MB as fast as it is taken, to a client that the test reads by hand. */
   function flooded(grace: number) {
     const output = new PassThrough();
-    const options = { grace, limits: { bufferedBytes: 2 ** 22 } };
+    const options = { grace, limits: { bufferedBytes: 2 ** 23 } };
     const front = closing(new Peer({ readable: new PassThrough(), writable: output }, options));
     const program = `
       const line = JSON.stringify({ jsonrpc: '2.0', method: 'm', params: ['x'.repeat(10_000)] }) + '\\n';

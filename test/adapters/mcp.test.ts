@@ -5,7 +5,7 @@ import { mcpTransport } from 'jsonrpc-duplex/adapters';
 import { type ChildPeer, spawnPeer } from 'jsonrpc-duplex/node';
 import { describe, expect, test } from 'vitest';
 import { isRunning } from '../children/processes.js';
-import { aborted, closing, failureOf, joined, latch, never } from '../support/peers.js';
+import { aborted, call, closing, failureOf, joined, latch, never } from '../support/peers.js';
 import { connectTo, fixture, start } from './support.js';
 
 const info = { name: 'test', version: '1' };
@@ -63,6 +63,17 @@ describe('version negotiation', () => {
     const { client, transport, peers } = negotiating(['-e', 'throw new Error("No API key.")']);
     expect((await failureOf(client.connect(transport))).message).toMatch(/exited with code 1.*No API key/s);
     expect(peers).toHaveLength(2);
+  });
+
+  test('tells of an exit during a probe, if no initialize follows', async () => {
+    const { transport } = negotiating([fixture('older-mcp-server'), 'exits']);
+    const [answered, closed] = [latch<unknown>(), latch()];
+    Object.assign(transport, { onmessage: answered.open, onclose: closed.open });
+    await transport.start();
+    await transport.send(call(1, 'server/discover'));
+    expect(await answered.opened).toMatchObject({ id: 1, error: { code: -32000 } });
+    await transport.send(call(2, 'tools/list'));
+    await closed.opened;
   });
 
   test('gives the cause when the revision is pinned', async () => {

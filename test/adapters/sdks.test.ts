@@ -44,7 +44,7 @@ describe.each(SDKS)('%s', (sdk) => {
     expect(message).toContain('no-such-folder does not exist');
   });
 
-  // The id of each call alone, left in a set, would take over 600 KB.
+  // The id of each call alone, left in a set, would take over 500 KB.
   test('20,000 cancelled calls leave nothing behind on either side', { timeout: 240_000 }, async () => {
     const { stdout, stderr } = await run(process.execPath, ['--expose-gc', fixture('cancel-many'), sdk]);
     expect(stderr).toBe('');

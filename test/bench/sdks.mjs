@@ -6,7 +6,7 @@ import { parseArgs } from 'node:util';
 import { median, printTable, short } from './figures.mjs';
 import { sourceText } from './race/samples.mjs';
 
-const WARM_UP_MS = 500;
+const WARM_UP_MS = 1000;
 const RATE_MS = 500;
 
 const sdks = { mcp1: 'MCP SDK 1', mcp2: 'MCP SDK 2', acp: 'ACP SDK', lsp: 'vscode-jsonrpc' };
