@@ -1,4 +1,4 @@
-// Looks for leaks over many calls and many children. Usage: npm run soak [-- CALLS CYCLES]
+// Looks for leaks over many calls, children and references. Usage: npm run soak [-- CALLS CYCLES REFERENCES]
 import assert from 'node:assert/strict';
 import { getEventListeners, once } from 'node:events';
 import { readdirSync } from 'node:fs';
@@ -7,8 +7,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Peer, RpcError } from 'jsonrpc-duplex';
 import { spawnPeer } from 'jsonrpc-duplex/node';
+import { byRef, references } from 'jsonrpc-duplex/objects';
 
-const [CALLS = 10_000_000, CYCLES = 1000] = process.argv.slice(2).map(Number);
+const [CALLS = 10_000_000, CYCLES = 1000, REFERENCES = 1_000_000] = process.argv.slice(2).map(Number);
 const MOST_GROWTH = 5e6;
 const CALLS_AT_ONCE = 200;
 const CHILDREN_AT_ONCE = 4;
@@ -18,6 +19,7 @@ const SERVER = fileURLToPath(new URL('../../fixtures/children/server.mjs', impor
 const { signal } = new AbortController();
 const pids = [];
 let warnings = 0;
+let undisposed = 0;
 process.on('warning', () => warnings++);
 
 /** Runs `step` for each number below `count`, several at once. */
@@ -29,26 +31,33 @@ async function repeat(count, atOnce, step) {
   await Promise.all(Array.from({ length: atOnce }, lane));
 }
 
-async function connectedPeers() {
+function lendable(n) {
+  undisposed++;
+  return byRef({ read: () => n, [Symbol.dispose]: () => undisposed-- });
+}
+
+async function connectedPeers(options) {
   const listener = createServer().listen(0, '127.0.0.1');
   await once(listener, 'listening');
   const socket = connect(listener.address().port, '127.0.0.1');
   const [accepted] = await once(listener, 'connection');
   listener.close();
-  const peers = [socket, accepted].map((end) => new Peer(end.setNoDelay()));
+  const peers = [socket, accepted].map((end) => new Peer(end.setNoDelay(), options));
   for (const peer of peers) {
     peer.on('warning', () => warnings++);
     peer.handle('echo', ([n]) => n);
     peer.handle('fail', () => Promise.reject(new RpcError(1, 'no')));
     peer.handle('work', (_, { progress }) => void progress(1));
     peer.handle('wait', (_, context) => once(context.signal, 'abort'));
+    peer.handle('ask', ([ask]) => ask());
+    peer.handle('open', ([n]) => lendable(n));
   }
   return peers;
 }
 
-function cancelled(peer) {
+function cancelled(peer, method = 'wait') {
   const controller = new AbortController();
-  const call = peer.call('wait', [], { signal: controller.signal });
+  const call = peer.call(method, [], { signal: controller.signal });
   controller.abort();
   return call;
 }
@@ -68,6 +77,20 @@ function makeCalls(peers, count) {
     const peer = peers[Math.floor(n / 100) % 2];
     if (n % 100 < rareCalls.length) await rareCalls[n % 100](peer);
     else assert.equal(await peer.call('echo', [n]), n);
+  });
+}
+
+/** Each step lends a callback and a handle. One in a hundred also loses a handle to an error, and one to a late result. */
+function lendReferences(peers, count) {
+  return repeat(count, CALLS_AT_ONCE, async (n) => {
+    const peer = peers[Math.floor(n / 100) % 2];
+    assert.equal(await peer.call('ask', [() => n]), n);
+    const handle = await peer.call('open', [n]);
+    assert.equal(await handle.read(), n);
+    handle[Symbol.dispose]();
+    if (n % 100 > 0) return;
+    await assert.rejects(peer.call('fail', [lendable(n)]), RpcError);
+    await assert.rejects(cancelled(peer, 'open'), { name: 'AbortError' });
   });
 }
 
@@ -117,20 +140,25 @@ async function measure() {
     'other handles': resources.length - timers,
     listeners: onProcess + getEventListeners(signal, 'abort').length,
     processes: pids.splice(0).filter(isRunning).length,
+    'undisposed references': undisposed,
     warnings,
   };
 }
 
 console.log(`${CALLS} calls over TCP, both ways, and ${CYCLES} children that crash, are killed or are closed`);
+console.log(`and ${REFERENCES} callbacks and as many handles`);
 // The peers stay open to the end, since closing them would free what they have leaked.
 const peers = await connectedPeers();
+const lenders = await connectedPeers({ extensions: [references()] });
 await makeCalls(peers, 20_000);
+await lendReferences(lenders, 5000);
 await cycleChildren(endings.length);
 const before = await measure();
 await makeCalls(peers, CALLS);
+await lendReferences(lenders, REFERENCES);
 await cycleChildren(CYCLES);
 const after = await measure();
-await Promise.all(peers.map((peer) => peer.close()));
+await Promise.all([...peers, ...lenders].map((peer) => peer.close()));
 
 const rows = Object.keys(before).map((what) => {
   const growth = after[what] - before[what];

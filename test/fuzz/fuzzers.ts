@@ -1,6 +1,12 @@
 import { fuzzBytes } from './bytes.js';
 import { fuzzConversation } from './conversation.js';
+import { fuzzReferences } from './references.js';
 import { fuzzXmlRpc } from './xmlrpc.js';
 
 /** Each plays out the case of one seed, and rejects if it finds a fault. */
-export const fuzzers = { conversation: fuzzConversation, bytes: fuzzBytes, xmlrpc: fuzzXmlRpc };
+export const fuzzers = {
+  conversation: fuzzConversation,
+  bytes: fuzzBytes,
+  references: fuzzReferences,
+  xmlrpc: fuzzXmlRpc,
+};
