@@ -1,4 +1,4 @@
-import { isPlain, type Members } from '../base.js';
+import { isByRef, isPlain, type Members, type Untyped } from '../base.js';
 import { type Key, Path } from './path.js';
 
 /** The key that marks StreamJsonRpc's stand-in for an object. */
@@ -23,6 +23,29 @@ function escapeKey(key: string): string {
 
 function unescapeKey(key: string): string {
   return key[0] === '_' && LOOK_ALIKE.test(key) ? key.slice(0, -1) : key;
+}
+
+/** From this depth on a value is left to the full walk, which also finds cycles. */
+const MOST_GLANCED_DEPTH = 32;
+
+/**
+ * Whether a value surely has no reference, no stand-in and no look-alike in it. Most have none, and this tells so
+ * several times faster than the walks below.
+ */
+export function isMereData(value: Untyped, depth = 0): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value !== 'function';
+  if (depth > MOST_GLANCED_DEPTH || isByRef(value)) return false;
+  if (ArrayBuffer.isView(value)) return true;
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === Date.prototype) return true;
+  if (value.toJSON !== undefined || value[Symbol.asyncIterator] !== undefined) return false;
+  if (prototype === Array.prototype) {
+    for (const item of value) if (!isMereData(item, depth + 1)) return false;
+    return true;
+  }
+  if (prototype !== Object.prototype) return false;
+  for (const key in value) if (escapeKey(key) !== key || !isMereData(value[key], depth + 1)) return false;
+  return true;
 }
 
 function visited(value: unknown, key: Key, visit: Visit): unknown {

@@ -47,33 +47,37 @@ const echoing = (value) => ({ run: (remote) => remote.echo(value), expected: val
 const workloads = {
   'a call that calls back': { run: (remote, lend = (f) => f) => remote.ask(lend((n) => n + 1)), expected: 2 },
   'a record, there and back': echoing(record(1)),
-  '100 records, there and back': echoing(Array.from({ length: 100 }, (_, n) => record(n))),
+  '100 records, there and back': { ...echoing(Array.from({ length: 100 }, (_, n) => record(n))), warmUps: 1000 },
 };
 
-/** Calls a second, one after the other. */
+/** The µs of a call, one after the other: on the clock, and of CPU in both threads, which a busy machine disturbs less. */
 async function heat(run) {
-  const start = performance.now();
+  const [start, startUsage] = [performance.now(), process.cpuUsage()];
   let count = 0;
   for (; performance.now() - start < HEAT_MS; count++) await run();
-  return (1000 * count) / (performance.now() - start);
+  const { user, system } = process.cpuUsage(startUsage);
+  return { clock: (1000 * (performance.now() - start)) / count, CPU: (user + system) / count };
 }
 
 async function race(rounds) {
-  const rows = [['calls a second', ...Object.keys(contenders), 'ours to the best other']];
-  for (const [title, { run, expected }] of Object.entries(workloads)) {
+  const rows = [['µs a call', ...Object.keys(contenders), 'our speed to the best other']];
+  for (const [title, { run, expected, warmUps = 10_000 }] of Object.entries(workloads)) {
     const lanes = Object.entries(contenders).map(([name, { connect, lend }]) => {
       const { port1, port2 } = new MessageChannel();
       const worker = new Worker(SCRIPT, { workerData: { name, port: port2 }, transferList: [port2] });
       const remote = connect(port1);
-      return { worker, call: () => run(remote, lend), rates: [] };
+      return { worker, call: () => run(remote, lend), heats: [] };
     });
     for (const { call } of lanes) {
       assert.deepEqual(structuredClone(await call()), expected);
-      await heat(call);
+      // A fixed count, so that all are compiled alike however busy the machine is.
+      for (let n = 0; n < warmUps; n++) await call();
     }
-    for (let round = 0; round < rounds; round++) for (const { call, rates } of lanes) rates.push(await heat(call));
-    const [ours, ...others] = lanes.map(({ rates }) => median(rates));
-    rows.push([title, ...[ours, ...others].map(short), (ours / Math.max(...others)).toFixed(2)]);
+    for (let round = 0; round < rounds; round++) for (const { call, heats } of lanes) heats.push(await heat(call));
+    for (const measure of ['clock', 'CPU']) {
+      const [ours, ...others] = lanes.map(({ heats }) => median(heats.map((each) => each[measure])));
+      rows.push([`${title} (${measure})`, ...[ours, ...others].map(short), (Math.min(...others) / ours).toFixed(2)]);
+    }
     await Promise.all(lanes.map(({ worker }) => worker.terminate()));
   }
   printTable(rows);

@@ -14,7 +14,7 @@ import {
   tokenIn,
 } from '../../base.js';
 import type { ExtensionHost, Fate, OutgoingOptions, PendingCall } from '../../core.js';
-import { DATA, type Replace, withStandIns } from '../stand-ins.js';
+import { DATA, isMereData, type Replace, withStandIns } from '../stand-ins.js';
 import { isBytes, standInForBytes } from './bytes.js';
 import type { Holding } from './holdings.js';
 import type { Loan } from './loans.js';
@@ -113,6 +113,7 @@ export class Lending {
   #pack(value: unknown, member: string, parcel: Parcel): unknown {
     const { keepsValues, isJson } = this.#host.wire.codec;
     const wrapsBytes = isJson && parcel.place === 'upload';
+    if (!wrapsBytes && isMereData(value)) return value;
     const packed = withStandIns(value, { carrier: 'references()', member, keepsValues }, (each, key, refuse) => {
       if (wrapsBytes && isBytes(each)) return standInForBytes(each);
       const standIn = this.#standInFor(each, parcel, refuse);

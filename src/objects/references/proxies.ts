@@ -1,4 +1,4 @@
-import { ignorableAtEnd, leavable, methodProxy, rejected, type Untyped } from '../../base.js';
+import { dialects, ignorableAtEnd, leavable, methodProxy, rejected, type Untyped } from '../../base.js';
 import { type ExtensionHost, type OutgoingOptions, readPulled } from '../../core.js';
 import { ASYNC_DISPOSE, DISPOSE } from './dispose.js';
 import type { Holding } from './holdings.js';
@@ -30,7 +30,12 @@ function disposableProxy(host: ExtensionHost, holding: Holding): object {
   if (!holding.endsWithCall) holding.holder.releaseAfter(send, holding);
   const isFunction = holding.kind === 'function';
   const target: Untyped = isFunction ? (...args: unknown[]) => send(CALL_FUNCTION, args) : new Reference();
-  const dispose = (): void => holding.holder.release(holding);
+  const dispose = (): void => {
+    // In StreamJsonRpc a release does not dispose of the object, so its proxies ask for that first.
+    const isDotNet = host.settings.dialect === dialects.streamjsonrpc && !isFunction;
+    if (isDotNet && holding.holder.isHeld(holding)) void host.direct.notify(`${INVOKE}${holding.handle}/Dispose`);
+    holding.holder.release(holding);
+  };
   Object.defineProperties(target, {
     [HOLDING]: { value: holding },
     [DISPOSE]: { value: dispose },

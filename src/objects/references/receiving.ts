@@ -10,7 +10,7 @@ import {
 } from '../../base.js';
 import type { ExtensionHost, PendingCall } from '../../core.js';
 import type { Key } from '../path.js';
-import { withoutStandIns } from '../stand-ins.js';
+import { isMereData, withoutStandIns } from '../stand-ins.js';
 import { bytesOf } from './bytes.js';
 import type { Holding } from './holdings.js';
 import { handleFrom, isReturn, termsOf, unknownHandle } from './messages.js';
@@ -75,6 +75,7 @@ export class Receiving {
   }
 
   #unpack(value: unknown, delivery: Delivery): unknown {
+    if (isMereData(value)) return value;
     try {
       return withoutStandIns(value, (standIn, key) => this.#revive(standIn, key, delivery));
     } catch (error) {
