@@ -242,7 +242,10 @@ test("under 'streamjsonrpc', disposing of a proxy asks for Dispose before the re
   const calling = peer.call('open');
   send(answer((await read()).id, { __jsonrpc_marshaled: 1, handle: 3 }));
   (await calling)[Symbol.dispose]();
-  expect([(await read()).method, (await read()).method]).toEqual(['$/invokeProxy/3/Dispose', '$/releaseMarshaledObject']);
+  expect([(await read()).method, (await read()).method]).toEqual([
+    '$/invokeProxy/3/Dispose',
+    '$/releaseMarshaledObject',
+  ]);
 });
 
 class Point {
