@@ -12,8 +12,8 @@ export interface Sender {
 
 /** Names that `await`, `JSON.stringify` and the printers and matchers of test runners look up. They are no methods. */
 const PROBES = /^(then|toJSON|constructor|asymmetricMatch|@@.*|\$\$.*)$/;
-/** Marks our proxies, so that one that is passed as `this` can be told from an argument. */
-const IS_PROXY = Symbol('a method proxy');
+/** Gives a proxy's `send`, so that one that is passed as `this` can be told from an argument, such as a reference. */
+const SENDER = Symbol('the sender of a method proxy');
 
 /** An object on which any dotted name is a function that sends. */
 export function methodProxy(
@@ -22,7 +22,7 @@ export function methodProxy(
   parent?: Untyped,
 ): Untyped {
   const memberOf = (target: Untyped, key: string | symbol): unknown => {
-    if (key === IS_PROXY) return true;
+    if (key === SENDER) return send;
     if (key === Symbol.toPrimitive) return () => name ?? '';
     if (typeof key === 'symbol' || PROBES.test(key)) return undefined;
     // A test's spy is set on the proxy. A function's own `name` and `length` are never writable.
@@ -40,8 +40,8 @@ export function methodProxy(
       );
     },
     apply(_target, _this, args) {
-      // Compilers turn `remote.add?.(1)` into `remote.add.call(remote, 1)`. A proxy is never a real argument.
-      const helper = parent && args[0]?.[IS_PROXY] === true && /\.(call|apply|bind)$/.exec(name as string)?.[1];
+      // Compilers turn `remote.add?.(1)` into `remote.add.call(remote, 1)`.
+      const helper = parent && args[0]?.[SENDER] === send && /\.(call|apply|bind)$/.exec(name as string)?.[1];
       return helper
         ? Function.prototype[helper as 'call'].apply(parent, args as [unknown])
         : send(name as string, args);

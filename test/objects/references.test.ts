@@ -69,6 +69,13 @@ test('a function by reference outlasts its call, and a plain object offers dotte
   expect([await kept[0](1), await kept[1].math.twice(4)]).toEqual([2, 8]);
 });
 
+test('a reference is an argument even of a method named "call"', async () => {
+  const [client, server] = lending();
+  server.expose({ open: () => byRef(new Counter()), tools: { call: (counter: Counter) => counter.add(3) } });
+  const proxy = await client.remote.open();
+  expect([await client.remote.tools.call(proxy), await proxy.add.call(proxy, 1)]).toEqual([3, 4]);
+});
+
 test('a call that came before the release starts before the original is disposed of', async () => {
   const [client, server] = lending();
   const counter = Object.assign(new Counter(), { [Symbol.dispose]: () => seen.open(counter.count) });

@@ -28,9 +28,10 @@ function senderTo(submit: Submit, makeCall: MakeCall): Sender {
       const send: Outgoing['send'] = (peer, ...rest) => makeCall(peer, method, ...rest);
       return submit({ name: nameOf(method), params, options, hasCall: true, send });
     },
-    notify(method, params, { signal, meta }: NotifyOptions = {}): Promise<void> {
+    notify(method, params, options: NotifyOptions = {}): Promise<void> {
       const name = nameOf(method);
-      const send: Outgoing['send'] = (peer, sent) => peer.notify(method, sent, { signal, meta });
+      const { signal } = options;
+      const send: Outgoing['send'] = (peer, sent) => peer.notify(method, sent, options);
       return ignorable(submit({ name, params, options: { signal }, hasCall: false, notification: name, send }));
     },
     async batch(entries: readonly BatchEntry[], options?: WaitOptions): Promise<unknown> {
