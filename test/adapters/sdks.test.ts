@@ -44,13 +44,12 @@ describe.each(SDKS)('%s', (sdk) => {
     expect(message).toContain('no-such-folder does not exist');
   });
 
-  // The id of each call alone, left in a set, would take over 500 KB.
   test('20,000 cancelled calls leave nothing behind on either side', { timeout: 240_000 }, async () => {
-    const { stdout, stderr } = await run(process.execPath, ['--expose-gc', fixture('cancel-many'), sdk]);
+    const { stdout, stderr } = await run(process.execPath, ['--no-warnings', fixture('cancel-many'), sdk]);
     expect(stderr).toBe('');
     const growth = JSON.parse(stdout);
     expect(growth.cancellations).toBe(20_000);
-    expect(growth.client).toBeLessThan(400_000);
-    expect(growth.server).toBeLessThan(400_000);
+    expect(growth.client).toBeLessThan(2000);
+    expect(growth.server).toBeLessThan(2000);
   });
 });
