@@ -23,11 +23,9 @@ export async function use(): Promise<boolean> {
   await host.remote.close(watcher);
   // @ts-expect-error: a function that outlasts its call goes by reference
   await host.remote.watch('*', async () => {});
+  const takesNumbers = byRef((path: number) => path);
   // @ts-expect-error: the callback gets a string
-  await host.remote.watch(
-    '*',
-    byRef((path: number) => path),
-  );
+  await host.remote.watch('*', takesNumbers);
   // @ts-expect-error: a number is wanted
   await watcher.pause('long');
   watcher[Symbol.dispose]();
