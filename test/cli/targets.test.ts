@@ -72,7 +72,7 @@ test.each([[['--dialect', 'mcp']], [['--dialect', 'lsp', '--msgpack']], [['--fra
     const outcome = await cli(['call', 'echo', '{"a":1}', ...flags, '--', ...tap]);
     expect(outcome).toMatchObject({ code: 0, stdout: '{"a":1}\n' });
     const [, ...entries] = jsonLines(readFileSync(out, 'utf8'));
-    expect(entries).toMatchObject([{ message: { method: 'echo' } }, { message: { result: { a: 1 } } }]);
+    expect(entries).toMatchObject([{ message: { method: 'echo' } }, { message: { result: { a: 1 } } }, { exit: {} }]);
   },
 );
 
