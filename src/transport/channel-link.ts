@@ -107,7 +107,10 @@ export class ChannelLink extends Link {
   send(body: Data, _contentType: string | undefined, exempt: boolean): boolean {
     const size = byteLength(body);
     if (!exempt) checkOutgoingSize(size, this.#host.settings.limits);
-    if (this.#isBroken) return false;
+    if (this.#isBroken) {
+      this.discard(size, this.#host);
+      return false;
+    }
     try {
       if (this.#channel.cork) this.#joinBurst(size);
       this.#countSent(this.#channel.send(owned(body)), size);

@@ -32,6 +32,7 @@ export interface LinkHost {
 
 /** Carries encoded bodies over one connection, be it a byte stream or a channel of messages. */
 export abstract class Link {
+  #discardedBytes = 0;
   /** Whether it is a byte stream, on which only a framing keeps the bodies apart. */
   abstract readonly isFramed: boolean;
   /** The memory taken by what was sent and has not been taken yet. */
@@ -75,6 +76,12 @@ export abstract class Link {
 
   /** Is told of log text between the messages, with which a child's link explains an exit. */
   skipped(_text: string): void {}
+
+  /** Counts output that can no longer be written. A client that has gone gets no more work than one that never reads. */
+  protected discard(bytes: number, host: LinkHost): void {
+    this.#discardedBytes += bytes;
+    if (this.#discardedBytes > host.settings.limits.bufferedBytes) host.dropped();
+  }
 }
 
 /** The error for a connection that the other side ended. */

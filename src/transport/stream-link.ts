@@ -82,6 +82,7 @@ export class StreamLink extends Link {
     const data = body.length >= LARGE_TEXT ? toBytes(body) : body;
     const size = byteLength(data);
     if (!exempt) checkOutgoingSize(size, this.host.settings.limits);
+    if (this.#outputFailure) this.discard(size, this.host);
     return this.#outbox.add(this.#framing.encode(data, size, contentType));
   }
 

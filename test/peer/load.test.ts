@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { PassThrough, Writable } from 'node:stream';
 import { type Channel, type ChannelEvents, fromPort, Peer, Router } from 'jsonrpc-duplex';
 import { describe, expect, test } from 'vitest';
-import { call, closing, framed, joined, latch, never, next } from '../support/peers.js';
+import { call, closing, framed, joined, latch, never, next, rawPeer } from '../support/peers.js';
 import { overEachLink } from './links.js';
 
 const MiB = 2 ** 20;
@@ -209,4 +209,15 @@ test('a peer that is refused leaves web streams unlocked', async () => {
   writable.getWriter();
   expect(() => new Peer({ readable, writable })).toThrow(/locked/);
   expect(readable.locked).toBe(false);
+});
+
+test('a client whose connection has broken gets no more work than bufferedBytes of responses', async () => {
+  const { peer, output, send } = rawPeer({ limits: { bufferedBytes: 500_000 } });
+  let started = 0;
+  peer.handle('large', () => 'x'.repeat(100_000 + started++));
+  peer.handle('break', () => void output.destroy());
+  send(call(0, 'break'), ...Array.from({ length: 200 }, (_, n) => call(n + 1, 'large')));
+  await peer.closed;
+  expect(started).toBeGreaterThan(0);
+  expect(started).toBeLessThan(12);
 });
