@@ -5,6 +5,8 @@ import { entries } from './entries.js';
 import { inline } from './inline.js';
 
 const { msgpack, xmlrpc, ...library } = entries;
+/** Nothing imports these entries. They only make a file of their code, which a bundler can then take or leave. */
+const keptApart = { children: 'src/node/children.ts', 'load-ws': 'src/node/net/load-ws.ts' };
 const command = { cli: 'src/cli/main.ts', 'cli-recorder': 'src/cli/tap/recorder-thread.ts' };
 
 const common: Options = {
@@ -25,7 +27,7 @@ writeLicences('dist/THIRD-PARTY-LICENSES.txt');
 export default defineConfig((flags) => [
   {
     ...common,
-    entry: { ...library, 'load-ws': 'src/node/net/load-ws.ts' },
+    entry: { ...library, ...keptApart },
     splitting: true,
     dts: flags.dts !== false && { entry: entries },
   },
