@@ -4,7 +4,7 @@ import { isRunning, patiently, runNode } from '../children/processes.js';
 import { call, failureOf, framed, note } from '../support/peers.js';
 import { fixture, SDKS, type Side, start } from './support.js';
 
-// Each test is a row of the table in docs/sdks.md, and runs both the stock transport and ours.
+// Each test is a difference that docs/sdks.md names, and runs both the stock transport and ours.
 
 /** What a scenario gives with the stock transport, and with ours. */
 const withBoth = <Outcome>(scenario: (side: Side) => Promise<Outcome>) =>

@@ -1,8 +1,8 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { posix } from 'node:path';
+import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { join, posix } from 'node:path';
 import { expect, test } from 'vitest';
 import { filesIn, pages, readProjectFile } from '../support/project-files.js';
-import { projectPath } from '../support/system.js';
+import { projectPath, run, scratchFolder } from '../support/system.js';
 
 const prose = (page: string) => readProjectFile(page).replace(/^ *```.*?^ *```/gms, '');
 
@@ -37,7 +37,20 @@ test.each(pages)('the links of %s lead somewhere', (page) => {
 
 test("the README's table lists every page", () => {
   const linked = linksOf('README.md').map(({ file }) => file);
-  expect(pages.filter((page) => /^docs\/[^/]+$/.test(page) && !linked.includes(page))).toEqual([]);
+  expect(pages.filter((page) => !linked.includes(page))).toEqual(['README.md', 'docs/contributing.md']);
+});
+
+test('the links also lead somewhere in the packed package', { timeout: 120_000 }, async () => {
+  // npm builds a folder that it packs, and the other tests are using dist/. So it gets a copy with no scripts.
+  const cwd = scratchFolder();
+  for (const path of ['README.md', 'docs']) cpSync(projectPath(path), join(cwd, path), { recursive: true });
+  const { name, version, files } = JSON.parse(readProjectFile('package.json'));
+  writeFileSync(join(cwd, 'package.json'), JSON.stringify({ name, version, files }));
+  const { stdout } = await run('npm', ['pack', '--json', '--no-update-notifier'], { cwd });
+  const packed: string[] = JSON.parse(stdout)[0].files.map(({ path }) => path);
+  expect(pages.filter((page) => !packed.includes(page))).toEqual(['docs/contributing.md']);
+  const links = pages.filter((page) => packed.includes(page)).flatMap(linksOf);
+  expect(links.filter(({ file }) => !packed.includes(file))).toEqual([]);
 });
 
 test('every example is run by a test', () => {

@@ -6,14 +6,14 @@ import { text } from 'node:stream/consumers';
 import { transformSync } from 'esbuild';
 import { expect, onTestFinished, test } from 'vitest';
 import { readProjectFile } from '../support/project-files.js';
-import { projectPath, scratchFolder, testNeeding } from '../support/system.js';
+import { projectPath, scratchFolder } from '../support/system.js';
 import { blocks } from './blocks.js';
 
 const AMBIENT = [...readProjectFile('test/docs/ambient.d.ts').matchAll(/declare const (\w+)/g)].map(([, name]) => name);
 const OF_A_BROWSER = ['document', 'window', 'self', 'Worker', 'WebSocket'];
 /** An address in a string, unless it asks for any free port of this machine. */
 const OUTSIDE_ADDRESS = /['"`](?!file:)\w+:\/\/(?!(127\.0\.0\.1|localhost)?:0\b)/;
-const FILE_NAME = /^\/\/ ([\w-]+\.m?js)\n/;
+const PRINTS = /\/\/ Prints: (.*)/;
 
 /** esbuild replaces only the names that a block uses without making them. */
 const define = Object.fromEntries([...AMBIENT, ...OF_A_BROWSER].map((name) => [name, 'NOT_MADE_HERE']));
@@ -35,9 +35,8 @@ function projectFor(page: string) {
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   writeFileSync(join(folder, 'server.log'), `starting\nready\n${'a line of the log\n'.repeat(300_000)}`);
   writeFileSync(join(folder, 'logo.png'), new Uint8Array(5 * 2 ** 20));
-  for (const { code } of blocks.filter((block) => block.page === page)) {
-    const [, name] = FILE_NAME.exec(code) ?? [];
-    if (name) writeFileSync(join(folder, name), compile(code));
+  for (const { code, fileName } of blocks.filter((block) => block.page === page)) {
+    if (fileName) writeFileSync(join(folder, fileName), code);
   }
   return folder;
 }
@@ -45,15 +44,23 @@ function projectFor(page: string) {
 async function outcomeOf(code: string, page: string) {
   const cwd = projectFor(page);
   writeFileSync(join(cwd, 'program.js'), compile(code));
-  const child = spawn(process.execPath, ['program.js'], { cwd, stdio: ['ignore', 'ignore', 'pipe'] });
+  const env = { ...process.env, FORCE_COLOR: '0', npm_config_update_notifier: 'false' };
+  const child = spawn(process.execPath, ['program.js'], { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
   onTestFinished(() => void child.kill('SIGKILL'));
-  const [stderr, [exitCode]] = await Promise.all([text(child.stderr), once(child, 'exit')]);
-  return { exitCode, stderr };
+  const [stdout, stderr, [exitCode]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'exit')]);
+  return { exitCode, stdout, stderr };
 }
 
 test('the first examples of the README and of streams are among those that are run', () => {
   expect(programs.filter(({ page }) => page === 'README.md')).not.toEqual([]);
   expect(programs.filter(({ code }) => code.includes('server.log'))).not.toEqual([]);
+});
+
+test('so is every block that says what it prints, and the recipes that have no such line', () => {
+  expect(blocks.filter((block) => PRINTS.test(block.code) && !programs.includes(block))).toEqual([]);
+  for (const mark of ['waitFor', "'upload'"]) {
+    expect(programs.filter(({ page, code }) => page === 'docs/recipes.md' && code.includes(mark))).toHaveLength(1);
+  }
 });
 
 test('a program fails by an error that comes after its last line', async () => {
@@ -62,9 +69,10 @@ test('a program fails by an error that comes after its last line', async () => {
 });
 
 for (const { page, line, code } of programs) {
-  const testHere = code.includes("'clangd'") ? testNeeding('clangd', ['clangd', '--version']) : test;
-  testHere(`the program at ${page}:${line} runs to its end`, async () => {
-    const { exitCode, stderr } = await outcomeOf(code, page);
+  test(`the program at ${page}:${line} runs to its end`, { timeout: 120_000 }, async () => {
+    const { exitCode, stdout, stderr } = await outcomeOf(code, page);
     expect(exitCode, stderr).toBe(0);
+    const [, lines] = PRINTS.exec(code) ?? [];
+    if (lines) expect(stdout.trimEnd().split('\n').join(', ')).toBe(lines);
   });
 }

@@ -4,13 +4,13 @@ import { pathToFileURL } from 'node:url';
 import { transformSync } from 'esbuild';
 import { ErrorCode, RpcError } from 'jsonrpc-duplex';
 import { expect, onTestFinished, test } from 'vitest';
-import { joined, never } from '../support/peers.js';
+import { joined, never, rawPeer } from '../support/peers.js';
 import { readProjectFile } from '../support/project-files.js';
 import { projectPath, run } from '../support/system.js';
 
 /** The URL of a module made of the snippet in the manual that exports this name. */
-function recipe(name: string) {
-  const snippets = readProjectFile('docs/interceptors.md').split('```');
+function recipe(name: string, page = 'docs/recipes.md') {
+  const snippets = readProjectFile(page).split('```');
   const source = snippets.find((text) => new RegExp(`export \\w+ ${name}\\b`).test(text)) as string;
   // It has to lie in the package, to import the package by its name.
   const folder = mkdtempSync(projectPath('fixtures/.recipe-'));
@@ -32,6 +32,21 @@ test('the recipe for retries repeats only what is safe, and gives up at the thir
   }
   expect(await client.call('refusedOnce')).toBe('done');
   expect(tries).toEqual({ refusedOnce: 2, read: 3, write: 1 });
+});
+
+test('the envelope for JSON-RPC 1.0 writes and reads the messages of that version', async () => {
+  const { version1 } = await import(recipe('version1', 'docs/extending.md'));
+  const { peer, send, rest } = rawPeer({ dialect: version1, framing: 'newline', strict: true });
+  const result = peer.call('ping');
+  peer.notify('log', ['text']);
+  send({ id: 1, result: 'pong', error: null }, { id: null, method: 'echo', params: [1] });
+  send({ id: 7, method: 'echo', params: [2] });
+  expect(await result).toBe('pong');
+  expect(await rest()).toEqual([
+    { id: 1, method: 'ping', params: [] },
+    { id: null, method: 'log', params: ['text'] },
+    { id: 7, result: [2], error: null },
+  ]);
 });
 
 test('with the recipe for OpenTelemetry, one trace spans a parent and its child', async () => {

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { filesIn } from '../support/project-files.js';
@@ -17,23 +18,28 @@ const options: ts.CompilerOptions = {
   noEmit: true,
 };
 
-/** Each snippet as a file beside its page, with the lines before it blank so that errors point into the page. */
+/**
+ * Each snippet as a file beside its page, with the lines before it blank so that errors point into the page.
+ * One that names itself as a `.ts` file keeps that name, so that others can import it.
+ */
 function snippets() {
-  return blocks.map(
-    ({ page, line, code }) => [projectPath(`${page}.${line}.ts`), '\n'.repeat(line - 1) + code] as const,
-  );
+  return blocks.map(({ page, line, code, fileName }) => {
+    const path = fileName?.endsWith('.ts') ? posix.join(posix.dirname(page), fileName) : `${page}.${line}.ts`;
+    return [projectPath(path), '\n'.repeat(line - 1) + code] as const;
+  });
 }
 
 function problemsIn(paths: string[], virtual = new Map<string, string>()) {
   const host = ts.createCompilerHost(options);
   host.readFile = (path) => virtual.get(path) ?? ts.sys.readFile(path);
+  host.fileExists = (path) => virtual.has(path) || ts.sys.fileExists(path);
   const program = ts.createProgram([...paths, ...virtual.keys()], options, host);
   return ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host);
 }
 
 test('every snippet in the manual compiles against the built declarations', { timeout: 300_000 }, () => {
   const virtual = new Map(snippets());
-  expect(virtual.size).toBeGreaterThan(0);
+  expect(virtual.size).toBe(blocks.length);
   expect(problemsIn([projectPath('test/docs/ambient.d.ts')], virtual)).toBe('');
 });
 

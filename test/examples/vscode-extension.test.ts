@@ -29,7 +29,7 @@ testInVsCode(
   { timeout: 240_000 },
   async () => {
     const manifest = JSON.parse(
-      /```json\n(\{\s*"name": "word-count".*?)```/s.exec(readProjectFile('docs/editors.md'))?.[1] ?? '',
+      /```json\n(\{\s*"name": "word-count".*?)```/s.exec(readProjectFile('docs/guides/editor.md'))?.[1] ?? '',
     );
     const { remote: editor } = await startVsCode(manifest, sources);
     const host = await editor.pid();

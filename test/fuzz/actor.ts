@@ -69,7 +69,7 @@ export class Actor {
   readonly warnings: Warning[] = [];
   readonly failures: unknown[] = [];
   readonly controllers = [new AbortController()];
-  /** What went against a promise while the scenario ran. */
+  /** What went against a guarantee while the scenario ran. */
   readonly faults: string[] = [];
   openGenerators = 0;
   openFiles = 0;

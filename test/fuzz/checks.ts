@@ -34,7 +34,7 @@ function expected(actor: Actor, { kind, method, job }: Sent) {
   return { value: job };
 }
 
-/** Promise 1: a call ends as the model says, or with a failure that has a cause in this run. */
+/** Guarantee 1: a call ends as the model says, or with a failure that has a cause in this run. */
 function checkOutcome(actor: Actor, other: Actor, sent: Sent) {
   const { outcome, controller, timeout, allowed, kind } = sent;
   assert.ok(outcome, `${nameOf(sent)} never settled`);
@@ -61,7 +61,7 @@ function checkOutcome(actor: Actor, other: Actor, sent: Sent) {
   assert.deepEqual({ value: job.tag ? job : outcome.value }, expected(actor, sent), nameOf(sent));
 }
 
-/** Promises 1 and 3: an answer that arrived settles its call, and does so before any later handler starts. */
+/** Guarantees 1 and 3: an answer that arrived settles its call, and does so before any later handler starts. */
 function checkDelivery(actor: Actor, sent: Sent) {
   const id = requestOf(actor, sent)?.id;
   const position = actor.wire.in.findIndex((message) => isAnswer(message) && message.id === id);
@@ -74,7 +74,7 @@ function checkDelivery(actor: Actor, sent: Sent) {
   }
 }
 
-/** Promise 2: no answer comes twice or unasked. Returns the ids of the calls that have none. */
+/** Guarantee 2: no answer comes twice or unasked. Returns the ids of the calls that have none. */
 function unanswered(actor: Actor) {
   const ids = new Set(actor.wire.in.filter(isCall).map(({ id }) => id));
   for (const { id } of actor.wire.out.filter(isAnswer)) {
@@ -84,7 +84,7 @@ function unanswered(actor: Actor) {
   return [...ids];
 }
 
-/** Promise 3: messages leave, arrive and start in one order, as they were when they were made. */
+/** Guarantee 3: messages leave, arrive and start in one order, as they were when they were made. */
 function checkOrder(actor: Actor, other: Actor) {
   const ascending = (tags: number[]) => [...tags].sort((a, b) => a - b);
   const [left, started] = [tagsOf(actor.wire.out), [...other.startedAt.keys()]];
@@ -93,7 +93,7 @@ function checkOrder(actor: Actor, other: Actor) {
   assert.deepEqual(started, ascending(started), 'handlers started out of order');
 }
 
-/** Promise 6. */
+/** Guarantee 6. */
 function checkEnding(actor: Actor, other: Actor) {
   const { closed, input, output } = actor;
   assert.ok(closed instanceof ConnectionClosedError, 'closed never resolved');
@@ -109,7 +109,7 @@ function checkEnding(actor: Actor, other: Actor) {
   }
 }
 
-/** Promise 7: the other side hears of each call that was given up, and nothing of one that was aborted beforehand. */
+/** Guarantee 7: the other side hears of each call that was given up, and nothing of one that was aborted beforehand. */
 function checkCancelling(actor: Actor, sent: Sent) {
   const request = requestOf(actor, sent);
   if (sent.isStillborn) return assert.equal(request, undefined, `${nameOf(sent)} should not have been sent`);
@@ -119,7 +119,7 @@ function checkCancelling(actor: Actor, sent: Sent) {
   assert.ok(cancelledIds(actor, 'out').has(request.id), `the other side was not told of giving up ${nameOf(sent)}`);
 }
 
-/** Promise 5: a stream reads 1 MiB ahead, and past the share of them all only 16 KiB. A last value may pass either. */
+/** Guarantee 5: a stream reads 1 MiB ahead, and past the share of them all only 16 KiB. A last value may pass either. */
 function checkReadAhead(actor: Actor) {
   const share = Math.min((actor.options.limits?.bufferedBytes ?? Infinity) / 8, 2 ** 23);
   let beyondOwn = 0;
@@ -131,7 +131,7 @@ function checkReadAhead(actor: Actor) {
   assert.ok(beyondOwn <= share, `the streams have read ${beyondOwn} bytes ahead together`);
 }
 
-/** What holds whenever a turn of the event loop has passed: promises 5 and 7. */
+/** What holds whenever a turn of the event loop has passed: guarantees 5 and 7. */
 export function checkAfterTurn(actor: Actor) {
   for (const sent of actor.sent) {
     if (sent.outcome || sent.isStalled) continue;
@@ -152,7 +152,7 @@ export function checkAfterTurn(actor: Actor) {
   checkReadAhead(actor);
 }
 
-/** What holds once a live connection has nothing left to do: promises 1 and 2, with no end to hide behind. */
+/** What holds once a live connection has nothing left to do: guarantees 1 and 2, with no end to hide behind. */
 export function checkAtRest(actor: Actor) {
   for (const sent of actor.sent) assert.ok(sent.outcome, `${nameOf(sent)} hangs`);
   const excused = cancelOf(actor)?.answered === false ? cancelledIds(actor, 'in') : new Set();
@@ -163,7 +163,7 @@ export function checkAtRest(actor: Actor) {
   assert.equal(actor.clock.timers.size, 0, 'a timer outlived its call');
 }
 
-/** What holds once the connection has ended, while handlers may still be running: promise 6. */
+/** What holds once the connection has ended, while handlers may still be running: guarantee 6. */
 export function checkAborted(actor: Actor) {
   for (const { context } of actor.parked) assert.ok(context.signal.aborted, `id ${context.id} was not aborted`);
   for (const sent of actor.sent) assert.ok(sent.outcome, `${nameOf(sent)} outlived the connection`);

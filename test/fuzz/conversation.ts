@@ -130,7 +130,7 @@ class Conversation {
   }
 }
 
-/** Drives two peers through the random conversation of a seed, and throws if one breaks a promise. */
+/** Drives two peers through the random conversation of a seed, and throws if one breaks a guarantee. */
 export async function fuzzConversation(seed: number) {
   const clock = new Clock();
   const uninstall = clock.install();

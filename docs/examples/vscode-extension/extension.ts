@@ -1,4 +1,4 @@
-// An extension that shows the hovers of ../hover-server.ts. docs/editors.md has its manifest and how to build it.
+// An extension that shows the hovers of ../hover-server.ts. docs/guides/editor.md has its manifest and how to build it.
 import * as vscode from 'vscode';
 import { startServer } from './connection.js';
 
