@@ -27,6 +27,7 @@ export * from './peer/feature.js';
 export * from './peer/features/cancellation.js';
 export * from './peer/features/draining.js';
 export * from './peer/features/heartbeat.js';
+export * from './peer/features/interception.js';
 export * from './peer/features/object-results.js';
 export * from './peer/features/producer.js';
 export * from './peer/features/progress.js';

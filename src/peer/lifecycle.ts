@@ -50,10 +50,11 @@ export class Lifecycle {
   }
 
   async close(options: CloseOptions): Promise<void> {
-    const { calls, outgoing } = this.#workers;
+    const { calls, requests, outgoing } = this.#workers;
     const draining = this.drain(options);
     if (draining) await draining;
-    if (options.refuseNew && calls.byId.size + calls.otherLoad === 0) void outgoing.notify(DRAINED, undefined);
+    const hasAnsweredAll = calls.byId.size + calls.otherLoad + requests.startingBatches === 0;
+    if (options.refuseNew && hasAnsweredAll) void outgoing.notify(DRAINED, undefined);
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
   }
@@ -80,8 +81,9 @@ export class Lifecycle {
   }
 
   #isIdle(): boolean {
-    const { pending, calls } = this.#workers;
-    return pending.size + calls.byId.size === 0 && !this.#shared.features.all.some((feature) => feature.isBusy?.());
+    const { pending, calls, requests } = this.#workers;
+    if (pending.size + calls.byId.size + requests.startingBatches > 0) return false;
+    return !this.#shared.features.all.some((feature) => feature.isBusy?.());
   }
 
   async #finish(error: ConnectionClosedError): Promise<void> {

@@ -1,7 +1,6 @@
 import type { Client } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import { intercepted } from '../protocol/intercept.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Sender } from '../protocol/remote.js';
 import type { RequestSource } from '../router/context.js';
@@ -23,6 +22,7 @@ import { type Feature, Features } from './feature.js';
 import { Cancellation } from './features/cancellation.js';
 import { hearDrained } from './features/draining.js';
 import { Heartbeat } from './features/heartbeat.js';
+import { withInterceptors } from './features/interception.js';
 import { objectResults } from './features/object-results.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
@@ -91,7 +91,7 @@ export class Session implements Connection, RequestSource {
       notify: outgoing.notify.bind(outgoing),
       batch: batches.send.bind(batches),
     };
-    this.sender = intercepted(direct, settings.intercept, (who, error) => events.threw(who, error));
+    this.sender = withInterceptors(shared, direct);
 
     // The answering half.
     const responder = new Responder(shared, (error) => this.end(error));

@@ -49,16 +49,24 @@ function runChain(
   return step(0);
 }
 
+/** Is told of an interceptor's throw that has stopped a notification. */
+type OnLost = (who: string, error: unknown) => void;
+
+/** Is given the outcome of each request or batch as it enters the interceptors. */
+type OnStart = (outcome: Promise<unknown>) => void;
+
 /** Sends through a chain of interceptors. Peers, supervisors and HTTP clients all intercept through this. */
 class InterceptedSender implements Sender {
   readonly #sender: Sender;
   readonly #chain: readonly Interceptor[];
-  readonly #onLost: (who: string, error: unknown) => void;
+  readonly #onLost: OnLost;
+  readonly #onStart: OnStart;
 
-  constructor(sender: Sender, chain: readonly Interceptor[], onLost: (who: string, error: unknown) => void) {
+  constructor(sender: Sender, chain: readonly Interceptor[], onLost: OnLost, onStart: OnStart) {
     this.#sender = sender;
     this.#chain = chain;
     this.#onLost = onLost;
+    this.#onStart = onStart;
   }
 
   call(method: Untyped, params?: unknown, options: CallOptions = {}): Promise<unknown> {
@@ -120,7 +128,7 @@ class InterceptedSender implements Sender {
     };
     const running = Promise.allSettled(entries.map((entry) => runChain(this.#chain, entry, enqueue)));
     void flush();
-    const outcomes = await untilAborted(running, options.signal ?? undefined);
+    const outcomes = await this.#waitFor(running, options.signal);
     const [first] = outcomes;
     // A batch that was refused whole still rejects whole, unless an interceptor has made something else of that.
     const isRefused = outcomes.every((outcome) => outcome.status === 'rejected' && refusals.has(outcome.reason));
@@ -128,14 +136,20 @@ class InterceptedSender implements Sender {
     return outcomes;
   }
 
-  /** An abort rejects at once, even while an interceptor is waiting to try again. */
   async #run(
     entry: OutgoingEntry,
     signal: CancelSignal | undefined,
     send: (request: OutgoingRequest) => Promise<unknown>,
   ): Promise<unknown> {
     throwIfAborted(signal);
-    return untilAborted(runChain(this.#chain, entry, send), signal ?? undefined);
+    return this.#waitFor(runChain(this.#chain, entry, send), signal);
+  }
+
+  /** An abort rejects at once, even while an interceptor is waiting to try again. */
+  #waitFor<Value>(running: Promise<Value>, signal: CancelSignal | undefined): Promise<Value> {
+    const outcome = untilAborted(running, signal ?? undefined);
+    this.#onStart(outcome);
+    return outcome;
   }
 }
 
@@ -143,7 +157,12 @@ function printLost(who: string, error: unknown): void {
   printProblem(`${who} threw.`, error);
 }
 
-/** A sender that goes through these interceptors, if there are any. `onLost` is told of a throw that stops a notification. */
-export function intercepted(sender: Sender, chain: readonly Interceptor[] | undefined, onLost = printLost): Sender {
-  return chain?.length ? new InterceptedSender(sender, chain, onLost) : sender;
+/** A sender that goes through these interceptors, if there are any. */
+export function intercepted(
+  sender: Sender,
+  chain: readonly Interceptor[] | undefined,
+  onLost: OnLost = printLost,
+  onStart: OnStart = ignore,
+): Sender {
+  return chain?.length ? new InterceptedSender(sender, chain, onLost, onStart) : sender;
 }

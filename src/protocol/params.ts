@@ -76,9 +76,12 @@ export function argumentsToParams(args: unknown[]): unknown {
   return args.length === 1 && shapeOf(args[0]) === 'object' ? args[0] : args;
 }
 
-/** The params for an instance that is the one argument. Where it `isKept` as what it is, it has no named members. */
+/**
+ * The params for an instance that is the one argument, or for what an interceptor has put in its place.
+ * Where an instance `isKept` as what it is, it has no named members.
+ */
 export function loneParams(instance: unknown, isKept: boolean | undefined): unknown {
-  return isKept && !isPlainData(instance) ? [instance] : instance;
+  return isKept && isMembers(instance) && !isPlainData(instance) ? [instance] : instance;
 }
 
 /** Undoes `argumentsToParams`. */

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ErrorCode, Router, RpcError } from 'jsonrpc-duplex';
 import { HttpClient, httpHandler } from 'jsonrpc-duplex/http';
+import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, test } from 'vitest';
 import { failureOf, joined, latch, never, next, rawPeer } from '../support/peers.js';
 
@@ -177,4 +178,46 @@ test('context.done resolves when the response is sent or the stream has ended, w
     rows: 'late',
     never: expect.stringContaining('closed'),
   });
+});
+
+describe('a drain', () => {
+  const afterToken = async (_request, next) => {
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    return next();
+  };
+  const senders = {
+    call: (client) => client.call('save'),
+    notification: (client) => client.notify('save'),
+    batch: (client) => client.batch([{ method: 'save' }]),
+  };
+
+  test.each(Object.entries(senders))('waits for a %s that an interceptor still holds', async (_, send) => {
+    const [client, server] = joined({ intercept: [afterToken] });
+    let saves = 0;
+    server.handle('save', () => ++saves);
+    const sent = send(client);
+    await client.close({ drain: Infinity });
+    await Promise.all([sent, server.closed]);
+    expect(saves).toBe(1);
+  });
+
+  test('does not wait for one that was aborted while its interceptor hangs', async () => {
+    const [client] = joined({ intercept: [never] });
+    const controller = new AbortController();
+    const failure = failureOf(client.call('save', {}, { signal: controller.signal }));
+    const closed = client.close({ drain: Infinity });
+    controller.abort();
+    await closed;
+    expect((await failure).name).toBe('AbortError');
+  });
+});
+
+test('a list that an interceptor makes of a lone instance is sent as it is', async () => {
+  const addTenant = (request, next) => {
+    request.params = [request.params, 'tenant'];
+    return next();
+  };
+  const [client, server] = joined({ codec: structured(), intercept: [addTenant] });
+  server.handle('echo', (params) => params);
+  expect(await client.remote.echo(new Map([[1, 2]]))).toEqual([new Map([[1, 2]]), 'tenant']);
 });

@@ -189,3 +189,33 @@ test('a misspelt option gives one process warning that names the one meant, and 
   warn.mockRestore();
   expect(meant).toEqual(['timeout', 'maskErrors', 'signal', 'headers']);
 });
+
+describe('a drain, while a slow batch has paused for other connections', () => {
+  /** Starts a batch whose handlers block, and closes the server in the first pause. */
+  function closeMidway(options, respond = (index: number): unknown => index) {
+    const [client, server] = joined();
+    const started: number[] = [];
+    server.handle('block', ([index]) => {
+      if (started.push(index) === 1) setImmediate(() => server.close(options));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 6);
+      return respond(index);
+    });
+    const entries = Array.from({ length: 8 }, (_, index) => ({ method: 'block', params: [index] }));
+    return { started, outcomes: client.batch(entries) };
+  }
+
+  test('waits for the rest of it', async () => {
+    const isLast = (index: number) => index === 7;
+    const { outcomes } = closeMidway({ drain: Infinity }, (index) =>
+      isLast(index) ? new Promise((resolve) => setTimeout(resolve, 20, index)) : index,
+    );
+    expect((await outcomes).map(({ status }) => status)).toEqual(Array(8).fill('fulfilled'));
+  });
+
+  test.each([0, Infinity])('for %d ms, never tells a call that has run that it is safe to retry', async (drain) => {
+    const { started, outcomes } = closeMidway({ drain, refuseNew: true });
+    const codes = (await outcomes).map((outcome) => (outcome.status === 'rejected' ? outcome.reason.code : 'ran'));
+    expect(started.length).toBeLessThan(8);
+    expect(codes).toEqual(codes.map((_, index) => (started.includes(index) ? 'ran' : ErrorCode.Closing)));
+  });
+});

@@ -26,6 +26,8 @@ interface Answerers {
 export class IncomingRequests {
   /** Notification handlers that have not finished. */
   runningNotifications = 0;
+  /** Batches that have entries still to start. Each holds back the responses to those that have run. */
+  startingBatches = 0;
   /** Set for a drain that lets no new call start. */
   refusesNew = false;
   readonly #shared: Shared;
@@ -54,11 +56,14 @@ export class IncomingRequests {
   /** Takes the entries of a batch, and stops between each two until it is asked to go on. */
   *acceptBatch(entries: readonly unknown[]): Generator<void> {
     const batch = this.#answerers.responder.startBatch();
+    this.startingBatches++;
     for (const [index, entry] of entries.entries()) {
       if (index > 0) yield;
       this.accept(entry, batch);
     }
     batch?.seal();
+    this.startingBatches--;
+    this.#shared.status.wake();
   }
 
   /** The response for a call that may not start, because of a drain or of `concurrentCalls`. */
