@@ -58,6 +58,7 @@ export * from './transport/read-loop.js';
 export * from './transport/stream-link.js';
 export * from './transport/transport.js';
 export * from './transport/web-streams.js';
+export * from './transport/websocket-writers.js';
 export * from './wire/codec-choice.js';
 export * from './wire/decoder.js';
 export * from './wire/wire.js';

@@ -1,7 +1,7 @@
 import { randomId } from '../protocol/ids.js';
 import type { Limits } from '../protocol/limits.js';
 import { decodeUtf8 } from '../util/bytes.js';
-import { warnOfMisspelt } from '../util/options.js';
+import { warnOfMisspelt } from '../util/misspelt.js';
 import type { Codec } from './codec.js';
 import { jsonCodec } from './json.js';
 

@@ -1,10 +1,10 @@
 import {
   abortReason,
+  adviceToRaise,
   type Data,
   deferred,
   ignore,
   onAbort,
-  raiseOption,
   startPatientTimer,
   TimeoutError,
 } from '../base.js';
@@ -164,7 +164,7 @@ export async function post(given: ClientSettings, label: string, body: Data): Pr
   } catch (cause) {
     if (signal && givenUpBy === 'signal') throw abortReason(signal);
     if (givenUpBy === undefined) throw networkError(settings, label, trip.response, cause);
-    const advice = shownBy(trip.response) ?? raiseOption(timeout === deadline ? 'deadline' : 'timeout');
+    const advice = shownBy(trip.response) ?? adviceToRaise(timeout === deadline ? 'deadline' : 'timeout');
     throw new TimeoutError(label, timeout, serverName(settings), advice);
   } finally {
     stopTimer();

@@ -1,7 +1,7 @@
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import type { RequestMessage, ResponseMessage } from '../protocol/messages.js';
 import type { RequestContext } from '../router/context.js';
-import type { ErrorHook, IncomingCall, OutcomeHook } from '../router/incoming-call.js';
+import type { ErrorHook, IncomingCall, ResultHook } from '../router/incoming-call.js';
 import type { Members, Untyped } from '../util/values.js';
 import type { OutgoingOptions, PendingCall } from './pending-call.js';
 
@@ -9,7 +9,7 @@ import type { OutgoingOptions, PendingCall } from './pending-call.js';
 export type ReservedHandler = (call: IncomingCall) => unknown;
 
 /** The points at which a feature can see and change what passes. A throw fails that call or notification alone. */
-export interface Hooks {
+interface Hooks {
   /** A request of ours is about to be sent, and its params may be replaced. Only a call has a `call`. */
   outgoingParams(request: RequestMessage, call: PendingCall | undefined, options?: OutgoingOptions): void;
   /** A call of ours that has options is about to be sent. A plain call does not come here. */
@@ -17,7 +17,7 @@ export interface Hooks {
   /** A request of the other side is about to go to its handler. Only a call has a `call`. */
   incomingParams(context: RequestContext, call: IncomingCall | undefined): void;
   /** Returns what to send for a handler's result. */
-  outgoingResult: OutcomeHook;
+  outgoingResult: ResultHook;
   outgoingError: ErrorHook;
   /** A response could not be sent, and an error has gone in its place. */
   unsentResponse(response: ResponseMessage): void;

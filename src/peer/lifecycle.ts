@@ -59,7 +59,7 @@ export class Lifecycle {
     await this.closed;
   }
 
-  /** The first cause is the one that is reported. A later one can only cut the handlers' grace short. */
+  /** Starts ending. The first cause is the one that is reported, and a later one can only cut the handlers' grace short. */
   end(cause: ConnectionClosedError, canStillWrite: boolean): void {
     const { status, wire } = this.#shared;
     if (!canStillWrite) status.stopSending();

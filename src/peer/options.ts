@@ -83,7 +83,7 @@ export interface Settings extends WireSettings {
   readonly heartbeat: HeartbeatSettings | undefined;
   readonly intercept: readonly Interceptor[];
   readonly extensions: readonly Extension[];
-  /** The options of a call that is given none, unless there is nothing to watch. */
+  /** Stands in for the options of a call that has none, so that the peer's `timeout` or `deadline` applies to it. */
   readonly callDefaults: WaitOptions | undefined;
   readonly nextId: () => NonNullable<Id>;
 }
@@ -122,7 +122,7 @@ function resolveHeartbeat(option: HeartbeatOptions | undefined, { ping = '$/ping
   throw new TypeError('The heartbeat option must be { every, timeout }, each a number of ms above 0.');
 }
 
-/** Checks the options, and throws a `TypeError` that says what is valid. A channel is not `framed`. */
+/** Checks the options, and throws a `TypeError` that says what is valid. Only a byte stream `isFramed`. */
 export function resolveSettings(options: PeerOptions, isFramed = true): Settings {
   const { codec = jsonCodec, accept = [], router } = options;
   const dialect = resolveDialect(options.dialect);

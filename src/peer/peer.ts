@@ -21,12 +21,12 @@ import type {
 } from '../protocol/contract.js';
 import { type ConnectionClosedError, describeCode, ignorableAtEnd, RpcError } from '../protocol/errors.js';
 import type { Id } from '../protocol/messages.js';
-import type { MethodType } from '../protocol/params.js';
+import type { MethodType } from '../protocol/method-type.js';
 import { Face } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
 import { type Transport, toLink } from '../transport/transport.js';
 import type { Disposable } from '../util/disposable.js';
-import { warnOfMisspelt } from '../util/options.js';
+import { warnOfMisspelt } from '../util/misspelt.js';
 import type { Untyped } from '../util/values.js';
 import type { PeerEvents } from './events.js';
 import type { CloseOptions } from './lifecycle.js';
@@ -36,7 +36,7 @@ import { type Connection, Session } from './session.js';
 import { type WaitForOptions, waitForNotification } from './wait-for.js';
 
 /** Listens to one of a peer's events. */
-export type PeerListener<Remote, Event extends keyof PeerEvents> = (event: PeerEvents<Remote>[Event]) => unknown;
+type PeerListener<Remote, Event extends keyof PeerEvents> = (event: PeerEvents<Remote>[Event]) => unknown;
 
 /** One end of a JSON-RPC 2.0 connection. `Remote` types the other side's methods, and `Local` this side's. */
 export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Remote> implements Client<Remote> {

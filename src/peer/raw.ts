@@ -20,7 +20,21 @@ export interface RawConnection {
   send(message: object): Promise<void>;
 }
 
-/** Takes a wire's messages away from a peer's inbox, and hands them to listeners. The adapters use all of it. */
+function checkRawIsPossible({ settings, wire, status }: Shared): void {
+  const listOption = (['intercept', 'extensions'] as const).find((name) => settings[name].length > 0);
+  const option = settings.heartbeat ? 'heartbeat' : listOption;
+  if (option) throw new TypeError(`raw() cannot be used with the ${option} option, which needs the peer's own calls.`);
+  if (status.isRaw) throw new TypeError('raw() has already been called on this peer.');
+  if (wire.hasCarriedMessages) {
+    const remedy = 'Call it before any await, or pass { listen: false }.';
+    throw new TypeError(`raw() comes too late: this peer has already sent or dispatched a message. ${remedy}`);
+  }
+}
+
+/**
+ * Takes a wire's messages away from a peer's inbox, and hands them to listeners.
+ * What it has beyond `RawConnection` is for the adapters and the bridge.
+ */
 export class RawMessages implements RawConnection {
   readonly #shared: Shared;
   readonly #responder: Responder;
@@ -28,17 +42,8 @@ export class RawMessages implements RawConnection {
   readonly #listeners: Emitter;
 
   constructor(shared: Shared, responder: Responder, requests: IncomingRequests, work: Feature | undefined) {
-    const { settings, wire, events, status } = shared;
-    const option =
-      (settings.heartbeat && 'heartbeat') ||
-      (['intercept', 'extensions'] as const).find((name) => settings[name].length > 0);
-    if (option)
-      throw new TypeError(`raw() cannot be used with the ${option} option, which needs the peer's own calls.`);
-    if (status.isRaw) throw new TypeError('raw() has already been called on this peer.');
-    if (wire.hasCarriedMessages) {
-      const remedy = 'Call it before any await, or pass { listen: false }.';
-      throw new TypeError(`raw() comes too late: this peer has already sent or dispatched a message. ${remedy}`);
-    }
+    checkRawIsPossible(shared);
+    const { wire, events, status } = shared;
     this.#shared = shared;
     this.#responder = responder;
     this.#requests = requests;

@@ -55,7 +55,10 @@ export interface Connection {
   reportThrow(who: string, error: unknown): void;
 }
 
-/** Builds the parts of one connection, and gives each those that it uses. No part knows this class. */
+/**
+ * Builds the parts of one connection, and gives each those that it uses. No part knows this class.
+ * It has nothing to do with `peer.session`, which is the user's data.
+ */
 export class Session implements Connection, RequestSource {
   readonly peer: Client;
   readonly dialect: Dialect;
@@ -68,8 +71,8 @@ export class Session implements Connection, RequestSource {
   readonly streams: ReadStreams;
   readonly listeners: CallListeners;
   readonly lifecycle: Lifecycle;
-  readonly #status = new Status();
   readonly raw: Connection['raw'];
+  readonly #status = new Status();
   readonly #dispatcher: Dispatcher;
 
   constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
@@ -81,6 +84,7 @@ export class Session implements Connection, RequestSource {
     this.events = new Events(settings.name);
     const { wire, events } = this;
     const shared: Shared = { settings, wire, events, status: this.#status, features: new Features() };
+    const end = this.end.bind(this);
 
     // The calling half.
     const pending = new PendingCalls(shared);
@@ -94,7 +98,7 @@ export class Session implements Connection, RequestSource {
     this.sender = withInterceptors(shared, direct);
 
     // The answering half.
-    const responder = new Responder(shared, (error) => this.end(error));
+    const responder = new Responder(shared, end);
     const calls = new IncomingCalls(shared, responder);
     this.listeners = new CallListeners(shared, calls);
     this.#dispatcher = new Dispatcher(settings.sharedMethods ? [ownMethods, settings.sharedMethods] : [ownMethods], {
@@ -107,15 +111,16 @@ export class Session implements Connection, RequestSource {
     this.streams = new ReadStreams(shared, outgoing, this.sender);
     shared.features.add(new Progress(shared, outgoing));
     shared.features.add(new Cancellation(shared, outgoing, pending, calls));
-    // Extensions see a result before it is taken for a stream.
     const served = new ServedStreams(shared, calls, this.#dispatcher);
     const host = { ...shared, sender: this.sender, direct, dispatcher: this.#dispatcher, calls, served };
+    // Extensions are added before the streams, so that they see a result before it is taken for a stream.
     for (const extension of settings.extensions) shared.features.add(extension.attach(host));
     shared.features.add(served);
     shared.features.add(this.streams);
     if (settings.dialect.otherResults) shared.features.add(objectResults(shared));
-    shared.features.add(hearDrained(pending, (error) => this.end(error)));
+    shared.features.add(hearDrained(pending, end));
 
+    // What joins the two halves to the wire.
     this.raw = (work) => new RawMessages(shared, responder, requests, work);
     const inbox = new Inbox(shared, { pending, requests, responder });
     this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, calls, requests });
@@ -127,8 +132,9 @@ export class Session implements Connection, RequestSource {
       threw: (who, error) => events.threw(who, error),
       ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
     });
+    // The heartbeat watches the input, which it can do only once the wire is open.
     const { heartbeat } = settings;
-    if (heartbeat) shared.features.add(new Heartbeat(shared, heartbeat, pending, (error) => this.end(error)));
+    if (heartbeat) shared.features.add(new Heartbeat(shared, heartbeat, pending, end));
   }
 
   get error(): ConnectionClosedError | undefined {

@@ -1,5 +1,5 @@
 import { type ConnectionClosedError, TimeoutError } from '../protocol/errors.js';
-import { type MethodType, nameOf, unwrapParams } from '../protocol/params.js';
+import { type MethodType, nameOf, unwrapParams } from '../protocol/method-type.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../util/abort.js';
 import type { Disposable } from '../util/disposable.js';
 import { checkAmount } from '../util/options.js';
@@ -17,7 +17,7 @@ export interface WaitForOptions {
 }
 
 /** A peer or a supervisor, as far as waiting for a notification needs it. */
-export interface NotificationSource {
+interface NotificationSource {
   readonly name: string | undefined;
   on(event: `notification::${string}`, listener: (event: NotificationEvent) => void): Disposable;
   /** Calls the listener when no more notifications can come, or at once if that is so already. */

@@ -11,7 +11,7 @@ import type {
   ResultOf,
 } from './contract.js';
 import type { Meta } from './meta.js';
-import type { MethodType } from './params.js';
+import type { MethodType } from './method-type.js';
 
 /** Options of a notification. */
 export interface NotifyOptions {

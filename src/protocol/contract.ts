@@ -1,5 +1,6 @@
 import type { Untyped } from '../util/values.js';
-import type { MethodType, ParamsFor } from './params.js';
+import type { ParamsFor } from './arguments.js';
+import type { MethodType } from './method-type.js';
 
 /** A value, or a promise of it. */
 export type MaybePromise<Value> = Value | PromiseLike<Value>;

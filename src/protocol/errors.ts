@@ -45,7 +45,7 @@ export class RpcError extends Error {
 brandError(RpcError, 'RpcError');
 
 /** The advice for a call that has run out of time. */
-export function raiseOption(option: 'timeout' | 'deadline'): string {
+export function adviceToRaise(option: 'timeout' | 'deadline'): string {
   return `If it needs longer, raise the ${option} option.`;
 }
 
@@ -55,7 +55,7 @@ export class TimeoutError extends Error {
   /** The time that was allowed, in ms. */
   readonly timeout: number;
 
-  constructor(method: string, timeout: number, from = 'the other side', advice: string = raiseOption('timeout')) {
+  constructor(method: string, timeout: number, from = 'the other side', advice: string = adviceToRaise('timeout')) {
     super(`No answer to "${method}" from ${from} within ${timeout} ms. ${advice}`);
     this.method = method;
     this.timeout = timeout;

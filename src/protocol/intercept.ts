@@ -5,7 +5,7 @@ import type { Untyped } from '../util/values.js';
 import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from './client.js';
 import { ignorableAtEnd } from './errors.js';
 import type { Meta } from './meta.js';
-import { nameOf, wrapParams } from './params.js';
+import { nameOf, wrapParams } from './method-type.js';
 import type { Sender } from './remote.js';
 import { printProblem } from './warning.js';
 

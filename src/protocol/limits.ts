@@ -19,6 +19,7 @@ export interface Limits {
   readonly bufferedBytes: number;
 }
 
+/** The limits that hold where the options set none. */
 export const defaultLimits: Limits = {
   messageBytes: 64 * 2 ** 20,
   headerBytes: 8 * 2 ** 10,

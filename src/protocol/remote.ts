@@ -1,7 +1,7 @@
 import { isMembers, type Untyped } from '../util/values.js';
+import { argumentsToParams, isPlainData } from './arguments.js';
 import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
 import type { NotifierOf, RemoteOf } from './contract.js';
-import { argumentsToParams, isPlainData } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
 export interface Sender {
@@ -56,7 +56,7 @@ function paramsAndOptions(args: unknown[]): [params: unknown, options?: NotifyOp
   return isMembers(params) && !isPlainData(params) ? [params, { isLoneInstance: true }] : [params];
 }
 
-/** What every client derives from its three methods. The proxies are made on demand. */
+/** The `remote`, `notifier` and `with` that every client derives from its three methods. The proxies are made on demand. */
 export class Face<Api = Untyped> {
   readonly #sender: Sender;
   #remote: Untyped;

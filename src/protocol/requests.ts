@@ -2,7 +2,8 @@ import { type Dialect, dialects } from './dialects.js';
 import { randomId } from './ids.js';
 import { type Id, isId, type RequestMessage, requestMessage, showId } from './messages.js';
 import { type Meta, withMeta, withMetaDefaults } from './meta.js';
-import { type MethodType, nameOf, outgoingParams, wrapParams } from './params.js';
+import { type MethodType, nameOf, wrapParams } from './method-type.js';
+import { outgoingParams } from './params.js';
 
 /**
  * Builds a call, or with no id a notification, as a dialect sends it. Every client builds its requests here.

@@ -47,7 +47,7 @@ export interface RequestSource {
 }
 
 /** The functions by which a handler reports to a caller that has asked for that. */
-export type Reporters = Pick<Context, 'progress' | 'partialResult'>;
+type Reporters = Pick<Context, 'progress' | 'partialResult'>;
 
 /** How the work on a request ended. */
 export type Ending = { readonly error?: unknown };

@@ -36,6 +36,7 @@ export interface ExchangeOrigin {
   readonly signal?: AbortSignal;
 }
 
+/** What goes back for a message or a batch. Notifications get nothing. */
 type Answer = ResponseMessage | ResponseMessage[] | undefined;
 
 function refuseToSend(): Promise<never> {
@@ -43,6 +44,7 @@ function refuseToSend(): Promise<never> {
   return rejected(new ConnectionClosedError('closed', message));
 }
 
+/** What handlers get as `context.peer`. */
 let absentPeer: Client | undefined;
 
 /** One message in and its answer out, with no connection: for `dispatch`, `process` and HTTP. */
@@ -80,7 +82,10 @@ export class Exchange implements RequestSource, CallHost, Destination {
     return this.#signal;
   }
 
-  /** Answers a decoded message or batch, once all of its handlers have finished. `messageBytes` bounds what `isSent`. */
+  /**
+   * Answers a decoded message or batch, once all of its handlers have finished.
+   * If the answer `isSent` over a wire, rather than handed to the user, `messageBytes` bounds that of a batch.
+   */
   async answer(message: unknown, isSent = true): Promise<Answer> {
     const answerOne = (entry: unknown): Promise<ResponseMessage | undefined> =>
       new Promise((respond) => this.#start(entry, respond));

@@ -1,3 +1,4 @@
+import { paramsToArguments } from '../protocol/arguments.js';
 import type {
   Implementation,
   Method,
@@ -6,7 +7,7 @@ import type {
   ResultOf,
   Returned,
 } from '../protocol/contract.js';
-import { type MethodType, nameOf, paramsToArguments, unwrapParams } from '../protocol/params.js';
+import { type MethodType, nameOf, unwrapParams } from '../protocol/method-type.js';
 import type { Disposable } from '../util/disposable.js';
 import type { Untyped } from '../util/values.js';
 import type { Context } from './context.js';

@@ -9,8 +9,8 @@ import { type Ending, type RequestContext, SUCCESS } from './context.js';
 /** The outcome of a call whose response is given later, by `resolve` or `reject`. */
 export const RESPONSE_FOLLOWS = Symbol('a response follows');
 
-/** Changes the outcome of a handler before it becomes a response. A throw takes the place of the outcome. */
-export type OutcomeHook = (outcome: unknown, call: IncomingCall) => unknown;
+/** Changes the result of a handler before it becomes a response. A throw takes the place of the result. */
+export type ResultHook = (result: unknown, call: IncomingCall) => unknown;
 
 /** Changes, in place, the error with which a throw is answered. */
 export type ErrorHook = (error: ErrorObject, thrown: unknown) => void;
@@ -22,7 +22,7 @@ export type Respond = (response: ResponseMessage | undefined) => void;
 export interface CallHost {
   readonly dialect: Dialect;
   readonly maskErrors: boolean;
-  readonly resultHooks: readonly OutcomeHook[];
+  readonly resultHooks: readonly ResultHook[];
   readonly errorHooks?: readonly ErrorHook[];
   /** Is told, once, that the call is over, and delivers its response. Returns why that could not be sent, if so. */
   conclude(call: IncomingCall, response: ResponseMessage | undefined): Error | undefined;
@@ -34,9 +34,9 @@ export interface CallHost {
 export class IncomingCall {
   readonly id: Id;
   readonly context: RequestContext;
-  /** Takes the response instead of the wire, as the batch does that the call came in. */
+  /** If it came in a batch or with no connection, this takes its response in place of the wire. */
   readonly respond: Respond | undefined;
-  /** Whether it is not over yet. */
+  /** Whether it still waits for its outcome. */
   isWaiting = true;
   /** Whether `reply` or `replyError` has been used on it. */
   hasReply = false;

@@ -6,7 +6,7 @@ import type { Data } from '../util/bytes.js';
 import { messageOf } from '../util/text.js';
 
 /** The options that a link needs, checked and with their defaults. */
-export interface LinkSettings {
+interface LinkSettings {
   readonly framing: Framing;
   readonly limits: Limits;
   readonly grace: number;

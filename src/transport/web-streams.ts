@@ -23,6 +23,7 @@ export interface WebWritable {
   };
 }
 
+/** The reading half, over a web `ReadableStream`. */
 export class WebInput implements Input {
   readonly #stream: WebReadable;
   #reader!: ReturnType<WebReadable['getReader']>;
@@ -62,6 +63,7 @@ export class WebInput implements Input {
   }
 }
 
+/** The writing half, over a web `WritableStream`. */
 export class WebOutput implements Output {
   bufferedBytes = 0;
   readonly #stream: WebWritable;

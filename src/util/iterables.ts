@@ -1,4 +1,3 @@
-import { type CancelSignal, forwardAbort } from './abort.js';
 import { captureAsyncContext, type RunInContext } from './async-context.js';
 import { guard, ignore, isThenable } from './promises.js';
 import type { Untyped } from './values.js';
@@ -6,17 +5,17 @@ import type { Untyped } from './values.js';
 /** For each iterable that a handler has returned, the asynchronous context in which that handler ran. */
 const contexts = new WeakMap<object, RunInContext>();
 
-/** A call under middleware, which may fail it after the handler has returned a stream. That is then released. */
-interface Wrapped {
+/** A call whose middleware may still fail it after the handler has returned a stream, which must then be released. */
+interface WrappedCall {
   readonly context: { readonly done: Promise<{ readonly error?: unknown }> };
   readonly outlivesResponse: boolean;
 }
 
-function noteAsyncContext(result: unknown, call: Wrapped | undefined): unknown {
+function noteAsyncContext(result: unknown, call: WrappedCall | undefined): unknown {
   if (!isAsyncIterable(result)) return result;
   contexts.set(result, captureAsyncContext());
-  // It may fail while middleware is still at work.
-  muffle(result);
+  // The stream may fail while middleware is still at work.
+  ignoreErrorEvents(result);
   void call?.context.done.then(({ error }) => {
     if (error !== undefined && !call.outlivesResponse) release(result);
   });
@@ -24,7 +23,7 @@ function noteAsyncContext(result: unknown, call: Wrapped | undefined): unknown {
 }
 
 /** Passes on a handler's outcome. A generator's body runs in the context of its reader, so this keeps the handler's. */
-export function keepAsyncContext(outcome: unknown, call?: Wrapped): unknown {
+export function keepAsyncContext(outcome: unknown, call?: WrappedCall): unknown {
   if (!isThenable(outcome)) return noteAsyncContext(outcome, call);
   return Promise.resolve(outcome).then((result) => noteAsyncContext(result, call));
 }
@@ -47,14 +46,14 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
     const reader = stream.getReader();
     return { next: () => reader.read(), return: () => reader.cancel() };
   }
-  muffle(iterable);
+  ignoreErrorEvents(iterable);
   const iterator = iterable[Symbol.asyncIterator]();
   const isNodeStream = typeof stream.pipe === 'function' && typeof stream.destroy === 'function';
   return isNodeStream ? { next: () => iterator.next(), return: () => stream.destroy() } : iterator;
 }
 
 /** An emitter throws an error that nothing listens for. Whoever iterates over it still gets that error. */
-function muffle(iterable: Untyped): void {
+function ignoreErrorEvents(iterable: Untyped): void {
   if (typeof iterable.listenerCount === 'function') iterable.on('error', ignore);
 }
 
@@ -68,7 +67,7 @@ export function releaseWhenDone(outcome: unknown, context: { readonly done: Prom
   if (isThenable(outcome)) return Promise.resolve(outcome).then((result) => releaseWhenDone(result, context));
   // A Node stream that is piped or paused is in use, and was returned only by the way, as `pipe` returns its target.
   if (isAsyncIterable(outcome) && typeof (outcome as Untyped).readableFlowing !== 'boolean') {
-    muffle(outcome);
+    ignoreErrorEvents(outcome);
     void context.done.then(() => release(outcome));
   }
   return outcome;
@@ -77,41 +76,4 @@ export function releaseWhenDone(outcome: unknown, context: { readonly done: Prom
 /** Whether a value can be read with `for await`. */
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
-}
-
-/** Why a wait is aborted when the consumer has left, which is no error. */
-const LEFT = Symbol('left');
-
-/**
- * Yields the values in the lists that `start` gives, and can be left at any moment. A generator's own `return` waits
- * for a `next` that is under way, which a quiet stream may never end.
- * So `start` gets a controller that is aborted with the caller's signal, and also at `return`.
- */
-export function leavable<Value>(
-  signal: CancelSignal | undefined,
-  start: (controller: AbortController) => AsyncIterable<readonly Value[]>,
-): AsyncGenerator<Value, void, undefined> {
-  const controller = new AbortController();
-  async function* run(): AsyncGenerator<Value, void, undefined> {
-    const stopForwarding = forwardAbort(signal, controller);
-    try {
-      for await (const values of start(controller)) {
-        for (const value of values) {
-          controller.signal.throwIfAborted();
-          yield value;
-        }
-      }
-    } catch (error) {
-      if (error !== LEFT) throw error;
-    } finally {
-      stopForwarding();
-    }
-  }
-  const generator = run();
-  const leave = generator.return.bind(generator);
-  generator.return = (value) => {
-    controller.abort(LEFT);
-    return leave(value);
-  };
-  return generator;
 }

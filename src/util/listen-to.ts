@@ -2,6 +2,7 @@ import type { Untyped } from './values.js';
 
 /** The methods that add and remove a listener. */
 type Methods = readonly [add: string, remove: string];
+/** Those of an `EventTarget`. */
 export const EVENT_TARGET: Methods = ['addEventListener', 'removeEventListener'];
 
 /** Listeners by the name of their event. */

@@ -23,7 +23,7 @@ export interface WireSettings extends DecoderSettings {
 }
 
 /** What a wire reports to. */
-export interface Receiver extends MessageEvents {
+interface Receiver extends MessageEvents {
   /** The connection is over; or with `canStillWrite`, only its input. It may be called again. */
   ended: LinkHost['ended'];
   /** A function of the user's has thrown. */
@@ -124,8 +124,9 @@ export class Wire {
     const value = this.#translator ? this.#translator.toWire(message) : message;
     if (value === undefined) return;
     const { wellFormed } = this.#settings.dialect;
+    const wentAsValue = this.#link.sendValue && !wellFormed && isPlainJson(codec) && this.#link.sendValue(value);
     let isFull = false;
-    if (!(this.#link.sendValue && !wellFormed && isPlainJson(codec) && this.#link.sendValue(value))) {
+    if (!wentAsValue) {
       const body = wellFormed ? withoutLoneSurrogates(codec.encode(value)) : codec.encode(value);
       isFull = this.#link.send(body, codec.isJson ? undefined : codec.contentType, exempt);
     }
@@ -186,6 +187,7 @@ export class Wire {
     return `${ifSlow} If not, it may not read ${name} framing. Try { framing: '${other}' }.`;
   }
 
+  /** Writes in the framing that `'auto'` has found, and in JSON if that framing cannot carry the codec. */
   #adopt(framing: Framing): void {
     this.#link.adoptFraming(framing);
     if (!framing.binary && this.codec.binary) this.#codecs.switchTo(jsonCodec);

@@ -1,5 +1,6 @@
+import { argumentsToParams } from '../../protocol/arguments.js';
 import { requestMessage } from '../../protocol/messages.js';
-import { argumentsToParams, shapeOf } from '../../protocol/params.js';
+import { shapeOf } from '../../protocol/params.js';
 import { excerpt } from '../../util/text.js';
 import { isMembers, type Members } from '../../util/values.js';
 import type { Call } from './elements.js';

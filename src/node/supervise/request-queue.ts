@@ -1,11 +1,11 @@
 import {
   abortReason,
+  adviceToRaise,
   type ConnectionClosedError,
   checkAmount,
   deferred,
   ignorableAtEnd,
   onAbort,
-  raiseOption,
   rejected,
   startTimer,
   TimeoutError,
@@ -171,6 +171,6 @@ export class RequestQueue {
 
   #timeoutError(method: string, option: 'timeout' | 'deadline', ms: number): TimeoutError {
     const why = this.#stoppedBy ? ` It stopped with: ${this.#stoppedBy.message}` : '';
-    return new TimeoutError(method, ms, 'a service that is still starting', raiseOption(option) + why);
+    return new TimeoutError(method, ms, 'a service that is still starting', adviceToRaise(option) + why);
   }
 }

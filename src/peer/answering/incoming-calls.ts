@@ -1,7 +1,7 @@
 import type { Dialect } from '../../protocol/dialects.js';
 import type { ConnectionClosedError } from '../../protocol/errors.js';
 import type { ResponseMessage } from '../../protocol/messages.js';
-import type { CallHost, ErrorHook, IncomingCall, OutcomeHook } from '../../router/incoming-call.js';
+import type { CallHost, ErrorHook, IncomingCall, ResultHook } from '../../router/incoming-call.js';
 import { excerpt, messageOf } from '../../util/text.js';
 import type { Shared } from '../shared.js';
 import type { Responder } from './responder.js';
@@ -10,7 +10,7 @@ import type { Responder } from './responder.js';
 export class IncomingCalls implements CallHost {
   readonly dialect: Dialect;
   readonly maskErrors: boolean;
-  readonly resultHooks: readonly OutcomeHook[];
+  readonly resultHooks: readonly ResultHook[];
   readonly errorHooks: readonly ErrorHook[];
   readonly byId = new Map<unknown, IncomingCall>();
   /** What counts toward `concurrentCalls` besides `byId`. An open stream adds one, and a reserved call takes one off. */

@@ -110,13 +110,13 @@ export class IncomingRequests {
     try {
       for (const hook of features.hooks.incomingParams) hook(context, undefined);
       const running = this.#answerers.dispatcher.notify(context, this.#reportThrow);
-      if (running) void this.#count(running);
+      if (running) void this.#countWhileRunning(running);
     } catch (error) {
       this.#reportThrow(error, context);
     }
   }
 
-  async #count(running: Promise<void>): Promise<void> {
+  async #countWhileRunning(running: Promise<void>): Promise<void> {
     this.runningNotifications++;
     await running;
     this.runningNotifications--;

@@ -1,10 +1,11 @@
+import { loneParams } from '../../protocol/arguments.js';
 import { CALL_OPTIONS, type NotifyOptions } from '../../protocol/client.js';
 import type { Id, RequestMessage } from '../../protocol/messages.js';
 import type { Meta } from '../../protocol/meta.js';
-import { loneParams, type MethodType, nameOf } from '../../protocol/params.js';
+import { type MethodType, nameOf } from '../../protocol/method-type.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
-import { warnOfMisspelt } from '../../util/options.js';
+import { warnOfMisspelt } from '../../util/misspelt.js';
 import { ignorable, rejected } from '../../util/promises.js';
 import { messageOf } from '../../util/text.js';
 import type { Wire } from '../../wire/wire.js';
@@ -43,18 +44,14 @@ export class OutgoingCalls {
     try {
       this.checkOpen(options?.signal);
       const id = this.#pending.freeId(options?.id);
-      const request = buildRequest(
-        id,
-        method,
-        options?.isLoneInstance ? this.#alone(params) : params,
-        this.#settings.dialect,
-        options?.meta,
-      );
+      const sent = options?.isLoneInstance ? this.#loneParams(params) : params;
+      const request = buildRequest(id, method, sent, this.#settings.dialect, options?.meta);
       call = this.register(request, options);
       this.#wire.send(request);
       return call.promise;
     } catch (error) {
       if (call) this.#pending.remove(call);
+      // `failed` has reported the end, so that rejection must not crash a program that ignores it.
       return this.#status.error ? rejected(error) : Promise.reject(error);
     }
   }
@@ -69,7 +66,8 @@ export class OutgoingCalls {
       return rejected(error);
     }
     try {
-      this.#wire.send(this.notification(method, options?.isLoneInstance ? this.#alone(params) : params, options?.meta));
+      const sent = options?.isLoneInstance ? this.#loneParams(params) : params;
+      this.#wire.send(this.notification(method, sent, options?.meta));
       return signal === undefined ? this.#wire.taken() : ignorable(untilAborted(this.#wire.taken(), signal));
     } catch (cause) {
       // Most callers ignore this promise, and would never learn that nothing was sent.
@@ -110,7 +108,7 @@ export class OutgoingCalls {
     }
   }
 
-  #alone(instance: unknown): unknown {
+  #loneParams(instance: unknown): unknown {
     const isKept = this.#wire.codec.keepsValues || this.#features.all.some((feature) => feature.keepsValues);
     return loneParams(instance, isKept);
   }

@@ -2,7 +2,7 @@ import type { Unreadable } from '../../codec/unreadable.js';
 import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/envelope.js';
 import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
 import { checkCallId, type ErrorObject, type Id, showId } from '../../protocol/messages.js';
-import { idQuirk, refusedResponse, remoteError } from '../../protocol/responses.js';
+import { idQuirk, refusedResponse, remoteError } from '../../protocol/read-response.js';
 import { ignorable, ignore } from '../../util/promises.js';
 import { excerpt } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
@@ -17,8 +17,8 @@ import type { Status } from '../status.js';
 const REMEMBERED_IDS = 10_000;
 
 /**
- * An error made when the call starts would halve the rate of calls. Made in here, once the call's promise has adopted
- * this one, it gets the frames of the functions that await the call from V8.
+ * Makes a call's error only when it fails, since making one at the start would halve the rate of calls. The two awaits
+ * let the call's promise adopt this one first, so that V8 adds the frames of the functions that await the call.
  */
 async function rejection(makeError: () => unknown): Promise<never> {
   await undefined;
@@ -39,7 +39,7 @@ export class PendingCalls {
   readonly #status: Status;
   readonly #hooks: Features['hooks'];
   readonly #calls = new Map<unknown, PendingCall>();
-  // Two generations bound the memory, for peers that never answer a cancelled call.
+  /** The ids whose responses are dropped. Two generations bound the memory, as a peer may never send them. */
   #givenUp = new Map<unknown, (result: unknown) => void>();
   #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
 

@@ -1,6 +1,6 @@
-import { describeCode, ErrorCode, raiseOption, TimeoutError } from '../../protocol/errors.js';
+import { adviceToRaise, describeCode, ErrorCode, TimeoutError } from '../../protocol/errors.js';
 import type { RequestMessage } from '../../protocol/messages.js';
-import { remoteError } from '../../protocol/responses.js';
+import { remoteError } from '../../protocol/read-response.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { abortError, abortReason, type CancelSignal, onAbort } from '../../util/abort.js';
 import { checkAmount, choose } from '../../util/options.js';
@@ -57,7 +57,7 @@ export class Cancellation implements Feature {
 
   #startTimer(call: PendingCall, option: 'timeout' | 'deadline', ms: number, spent = 0): () => void {
     return startPatientTimer(Math.max(ms - spent, 0), () => {
-      const advice = this.#wire.explainSilence() ?? raiseOption(option);
+      const advice = this.#wire.explainSilence() ?? adviceToRaise(option);
       this.#pending.giveUp(call, () => new TimeoutError(call.method, ms, this.#settings.name, advice));
       this.#tellOtherSide(call);
     });

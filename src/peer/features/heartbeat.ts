@@ -48,6 +48,7 @@ export class Heartbeat implements Feature {
     this.#stopTimer = startTimer(ms, () => this.#ifQuiet(next), { unref: true });
   }
 
+  /** Runs `next` now, unless input has come since the last look. */
   #ifQuiet(next: () => void): void {
     const heardAt = this.#heardAt;
     this.#heardAt = undefined;

@@ -61,7 +61,7 @@ export class Producer {
    */
   async pull(send: (pulled: Pulled) => void): Promise<boolean> {
     while (this.#values.length === 0 && !this.#isDone) await this.#change.wait();
-    // Values that need no real wait go in the same answer.
+    // Values that need no real wait go in the same response.
     if (!this.#isFull() && !this.#isDone) await new Promise<void>(afterMicrotasks);
     const { wire, mostBytes } = this.#allowance;
     const turn = wire.pacer.overdueTurn();

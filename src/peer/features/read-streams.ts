@@ -1,14 +1,13 @@
 import type { WaitOptions } from '../../protocol/client.js';
-import { ABORT, NEXT, type Pulled } from '../../protocol/enumerator.js';
-import { ProtocolError, RpcError, raiseOption, TimeoutError } from '../../protocol/errors.js';
-import { type MethodType, nameOf } from '../../protocol/params.js';
+import { ABORT, NEXT, readOpening, readPulled, tokenOf } from '../../protocol/enumerator.js';
+import { adviceToRaise, RpcError, TimeoutError } from '../../protocol/errors.js';
+import { type MethodType, nameOf } from '../../protocol/method-type.js';
 import type { Sender } from '../../protocol/remote.js';
 import { disposable } from '../../util/disposable.js';
-import { leavable } from '../../util/iterables.js';
+import { leavable } from '../../util/leavable.js';
 import { checkAmount } from '../../util/options.js';
 import { deferred } from '../../util/promises.js';
 import { startPatientTimer } from '../../util/timers.js';
-import { isMembers, type Members } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { Feature } from '../feature.js';
 import type { OutgoingOptions } from '../pending-call.js';
@@ -18,25 +17,6 @@ import type { Shared } from '../shared.js';
 export interface StreamOptions extends WaitOptions {
   /** Lets a supervisor put its own interceptors around the call that opens the stream. */
   wrapOpening?: (sender: Sender) => Pick<Sender, 'call'>;
-}
-
-function tokenOf(result: unknown): unknown {
-  return (result as Members | null | undefined)?.token ?? undefined;
-}
-
-/** The first result. With no token, the stream is complete; so is a plain list. */
-export function readOpening(method: string, result: unknown): Pulled {
-  const values = isMembers(result) ? (result.values ?? []) : result;
-  const isStream = !isMembers(result) || Object.keys(result).length === 0 || 'token' in result || 'values' in result;
-  if (isStream && Array.isArray(values)) return { values, finished: tokenOf(result) === undefined };
-  throw new ProtocolError(`The result of "${method}" is not a stream. Use call() for a method that does not stream.`);
-}
-
-/** A later result. StreamJsonRpc's older MessagePack formatter sends it as `[values, finished]`. */
-export function readPulled(method: string, result: unknown): Pulled {
-  const [values = [], finished] = isMembers(result) ? [result.values ?? [], result.finished] : [result].flat();
-  if (Array.isArray(values) && (values.length > 0 || finished === true)) return { values, finished: finished === true };
-  throw new ProtocolError(`The stream of "${method}" sent neither values nor "finished": true.`);
 }
 
 /** The user knows a stream by its method, and has never heard of `NEXT`. */
@@ -119,7 +99,9 @@ export class ReadStreams implements Feature {
     const { deadline, name } = this.#shared.settings;
     const ms = checkAmount('deadline', options.deadline ?? deadline);
     const left = Math.max(ms - (options.spent?.deadline ?? 0), 0);
-    return startPatientTimer(left, () => controller.abort(new TimeoutError(method, ms, name, raiseOption('deadline'))));
+    return startPatientTimer(left, () =>
+      controller.abort(new TimeoutError(method, ms, name, adviceToRaise('deadline'))),
+    );
   }
 
   #abort(token: unknown): void {

@@ -12,12 +12,13 @@ import type { Feature } from '../feature.js';
 import type { Shared } from '../shared.js';
 import { type Allowance, Producer } from './producer.js';
 
+/** The most that the streams of one connection read ahead together, however high `bufferedBytes` is. */
 const MOST_SHARED_BYTES = 8 * 2 ** 20;
 
 interface ServedStream {
   readonly token: number;
   readonly producer: Producer;
-  /** Of the call that opened the stream: its signal is the one that the handler has. */
+  /** The context of the call that opened the stream. Its signal is the one that the handler has. */
   readonly context: RequestContext;
   isPulled: boolean;
 }
