@@ -1,7 +1,7 @@
 import { messageOf } from '../util/text.js';
 import { isMembers, type Untyped } from '../util/values.js';
 import type { Dialect } from './dialects.js';
-import { ErrorCode, RpcError } from './errors.js';
+import { describeCode, ErrorCode, RpcError } from './errors.js';
 import { errorResponse, type Id, isId, type ResponseMessage } from './messages.js';
 
 /** These say that a request was at fault, so passing on another call's would blame the wrong one. */
@@ -35,11 +35,17 @@ export function resultResponse(id: Id, result: Untyped, dialect: Dialect): Respo
   return { jsonrpc: '2.0', id, result: isEmpty ? (dialect.emptyResult === 'object' ? {} : null) : result };
 }
 
+/** Whether another call's error would say something false of this one. `Closing` would say that it never started. */
+function isAboutThatCallAlone({ code, message }: RpcError): boolean {
+  // Other servers have their own meanings for the code of `Closing`.
+  return BLAMES_THE_REQUEST.includes(code) || (code === ErrorCode.Closing && message === describeCode(code));
+}
+
 /** Whether a handler threw this in order to answer with it. */
 export function isDeliberate(thrown: Untyped): thrown is RpcError {
   try {
     if (!(thrown instanceof RpcError || isResponseError(thrown)) || !Number.isInteger(thrown.code)) return false;
-    return thrown.method === undefined || !BLAMES_THE_REQUEST.includes(thrown.code);
+    return thrown.method === undefined || !isAboutThatCallAlone(thrown);
   } catch {
     // Any look at a revoked proxy throws.
     return false;

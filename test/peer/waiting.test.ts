@@ -1,5 +1,5 @@
 import { PassThrough } from 'node:stream';
-import { ErrorCode, Peer, TimeoutError } from 'jsonrpc-duplex';
+import { ErrorCode, Peer, RpcError, TimeoutError } from 'jsonrpc-duplex';
 import { HttpClient } from 'jsonrpc-duplex/http';
 import { describe, expect, test, vi } from 'vitest';
 import { aborted, answer, closing, failureOf, joined, latch, never, next, rawPeer } from '../support/peers.js';
@@ -217,5 +217,32 @@ describe('a drain, while a slow batch has paused for other connections', () => {
     const codes = (await outcomes).map((outcome) => (outcome.status === 'rejected' ? outcome.reason.code : 'ran'));
     expect(started.length).toBeLessThan(8);
     expect(codes).toEqual(codes.map((_, index) => (started.includes(index) ? 'ran' : ErrorCode.Closing)));
+  });
+});
+
+describe('a handler that lets the error of another call through', () => {
+  function proxyTo(backend: Peer) {
+    const [client, proxy] = joined();
+    proxy.handle('charge', () => backend.call('record'));
+    return client;
+  }
+
+  test('does not answer Closing, since it has run itself', async () => {
+    const [backend, closingEnd] = joined();
+    closingEnd.handle('never', never);
+    backend.call('never');
+    await failureOf(backend.call('unknown'));
+    closingEnd.close({ drain: Infinity, refuseNew: true });
+    expect((await failureOf(backend.call('record'))).code).toBe(ErrorCode.Closing);
+    expect((await failureOf(proxyTo(backend).call('charge'))).code).toBe(ErrorCode.InternalError);
+  });
+
+  test('still passes on the same code where a server means something else by it', async () => {
+    const [backend, ledger] = joined();
+    ledger.handle('record', () => Promise.reject(new RpcError(-32010, 'Insufficient funds')));
+    expect(await failureOf(proxyTo(backend).call('charge'))).toMatchObject({
+      code: -32010,
+      message: 'Insufficient funds',
+    });
   });
 });
