@@ -1,7 +1,7 @@
 import { type Envelope, envelopeOf } from '../protocol/envelope.js';
 import { brandError, ErrorCode, ProtocolError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import { errorResponse, type ResponseMessage } from '../protocol/messages.js';
+import { errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
 import type { Warning } from '../protocol/warning.js';
 import { messageOf } from '../util/text.js';
 import { isMembers } from '../util/values.js';
@@ -46,9 +46,13 @@ export class Unreadable extends ProtocolError {
 
   /** A copy with the outline as it is now, for one that is still being added to. */
   snapshot(): Unreadable {
-    const { code, message, cause, limit, outline } = this;
-    const seen = { isBatch: outline.isBatch, envelopes: outline.envelopes.map((envelope) => ({ ...envelope })) };
-    return Object.assign(new Unreadable(code, message, seen, { cause }), { limit });
+    const { isBatch, envelopes } = this.outline;
+    return this.#withOutline({ isBatch, envelopes: envelopes.map((envelope) => ({ ...envelope })) });
+  }
+
+  /** A copy that is known to be the response to a call. */
+  answering(id: Id): Unreadable {
+    return this.#withOutline({ isBatch: false, envelopes: [{ id, isRequest: false, isResponse: true }] });
   }
 
   toWarning(): Warning {
@@ -60,6 +64,11 @@ export class Unreadable extends ProtocolError {
     const [first] = this.outline.envelopes;
     const hasId = !this.isParseError && !this.outline.isBatch && first?.isRequest;
     return errorResponse(hasId ? (first.id ?? null) : null, this.code, this.message);
+  }
+
+  #withOutline(outline: Outline): Unreadable {
+    const { code, message, cause, limit } = this;
+    return Object.assign(new Unreadable(code, message, outline, { cause }), { limit });
   }
 }
 brandError(Unreadable, 'Unreadable');

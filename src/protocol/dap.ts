@@ -5,6 +5,9 @@ import { type ErrorObject, errorResponse, type Id, requestMessage, type Translat
 /** The notification that stands for the Debug Adapter Protocol's `cancel` request. */
 export const DAP_CANCEL = '$/cancelRequest';
 
+/** The member by which a response names its request. A number counts only once its end is seen. */
+const REQUEST_SEQ = /[{,]\s*"request_seq"\s*:\s*(\d+)\s*[,}]/;
+
 /** A failed response's text. Its `format` is meant for people, and has `{name}` where a variable goes. */
 function failureText({ message, command, body }: Untyped): string {
   const { format, variables } = body?.error ?? {};
@@ -43,6 +46,13 @@ export class DapTranslator implements Translator {
     this.#commands.set(seq, command);
     const call = requestMessage(seq, command, value.arguments);
     return command === 'cancel' ? [requestMessage(undefined, DAP_CANCEL, { id: call.params?.requestId }), call] : call;
+  }
+
+  answeredId(text: string): Id | undefined {
+    const seq = Number(REQUEST_SEQ.exec(text)?.[1]);
+    const id = this.#ids.get(seq);
+    this.#ids.delete(seq);
+    return id;
   }
 
   #request(id: Id | undefined, command: string, params: unknown): unknown {

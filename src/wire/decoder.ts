@@ -196,7 +196,9 @@ export class Decoder implements LinkReader, Sink {
       }
     }
     for (const message of messages) this.#deliver(message);
-    if (messages.length === 0) this.unreadable(problem);
+    if (messages.length > 0) return;
+    const id = this.#translator?.answeredId?.(decodeUtf8(body));
+    this.unreadable(id === undefined ? problem : problem.answering(id));
   }
 
   /** A line that does not decode is log text, a broken message, or log text with no line end before a message. */

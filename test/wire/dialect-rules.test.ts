@@ -102,6 +102,19 @@ describe('dap', () => {
     expect(warnings).toMatchObject([{ kind: 'noise' }]);
   });
 
+  test.each([
+    ['cut short', (text: string) => text.slice(0, -3), /not valid JSON/],
+    ['too deep', (text: string) => text.replace('"ok"', '[[[[[1]]]]]'), /limits\.depth/],
+  ])('a response that is %s rejects its call, and no other', async (_, spoil, cause) => {
+    const { peer, send } = rawPeer({ dialect: 'dap', ids: 'uuid', limits: { depth: 4 } });
+    const [first, second] = [peer.call('threads'), failureOf(peer.call('variables'))];
+    const quoting = { seq: 9, type: 'event', event: 'output', body: { output: '{"request_seq":1,', value: 'ok' } };
+    send(spoil(JSON.stringify(quoting)), spoil(JSON.stringify(response(2, { body: { value: 'ok' } }))));
+    expect(await second).toMatchObject({ name: 'ProtocolError', message: expect.stringMatching(cause) });
+    send(response(1, { body: { threads: [] } }));
+    expect(await first).toEqual({ threads: [] });
+  });
+
   test.each([true, false])('cancel is sent only to an adapter that takes it: %s', async (supportsCancelRequest) => {
     const [client, adapter] = joined({ dialect: 'dap' });
     const [seen, warnings] = [[] as string[], [] as unknown[]];
