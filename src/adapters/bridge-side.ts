@@ -11,6 +11,7 @@ import {
   isResponse,
   isThenable,
   messageOf,
+  type RequestMessage,
   type ResponseMessage,
   type Untyped,
   within,
@@ -88,6 +89,7 @@ export class BridgeSide {
 
   #receiveBatch(entries: readonly unknown[]): void {
     const admitted = entries
+      .filter((entry) => !this.#refusesAsNested(entry))
       .map((original) => ({ original, passed: this.#admit(original) }))
       .filter(({ passed }) => passed !== undefined);
     const to = this.#other.#raw;
@@ -102,9 +104,18 @@ export class BridgeSide {
     for (const { passed, original } of admitted) this.#pass(passed, original);
   }
 
+  /** A list inside a batch could arrive as a batch of its own, whose calls `intercept` has never seen. */
+  #refusesAsNested(entry: unknown): boolean {
+    if (!Array.isArray(entry)) return false;
+    if (this.#raw.settings.dialect.nullIdErrors !== false) {
+      this.#raw.respond(errorResponse(null, ErrorCode.InvalidRequest, 'Invalid Request: a batch cannot hold a list.'));
+    }
+    return true;
+  }
+
   /** Notes what a message means for the waiting calls. Returns what to pass on, or `undefined` for nothing. */
   #admit(message: Untyped): unknown {
-    if (isCall(message)) {
+    if (awaitsResponse(message)) {
       const gone = this.#other.#gone;
       const refusal =
         gone === undefined ? this.#raw.refusalOf(message.id, this.#calls.size) : failure(message.id, gone);
@@ -126,7 +137,7 @@ export class BridgeSide {
       }
       if (passed === message || isMembers(passed)) return passed;
       if (passed !== undefined) throw new TypeError('It must return a message, or undefined.');
-      if (isCall(message)) this.#fail(message, ErrorCode.MethodNotFound, `Method not found: ${message.method}`);
+      if (awaitsResponse(message)) this.#fail(message, ErrorCode.MethodNotFound, `Method not found: ${message.method}`);
       else this.#fail(message, ErrorCode.InternalError, 'The bridge has dropped the response.');
     } catch (error) {
       this.#peer.connection.reportThrow('The intercept function of the bridge', error);
@@ -161,7 +172,7 @@ export class BridgeSide {
   /** Answers the call that a message is, or that it responds to, since the message will not be passed on. */
   #fail(message: Untyped, code: number, text: string): void {
     if (!isCall(message) && !isResponse(message)) return;
-    const caller = isCall(message) ? this : this.#other;
+    const caller = awaitsResponse(message) ? this : this.#other;
     if (caller.#forget(message.id)) caller.#raw.respond(errorResponse(message.id as Id, code, text));
   }
 
@@ -189,6 +200,11 @@ export class BridgeSide {
     if (!isTaken) await this.#peer.connection.wire.pauseDuring(within(this.#raw.settings.grace, taken));
     this.#isPacing = false;
   }
+}
+
+/** Some peers echo the method in a response, which then looks like a call too. */
+function awaitsResponse(message: unknown): message is RequestMessage & { id: Id } {
+  return isCall(message) && !isResponse(message);
 }
 
 function failure(id: Id, cause: string): ResponseMessage {

@@ -106,9 +106,14 @@ class PeerTransport implements McpTransport {
     this.#connection = undefined;
     // The SDK has given up on a probe that still waits.
     probed?.outgoing.takeAll();
+    let peer: Peer | undefined;
     try {
-      const peer = await this.#start();
+      peer = await this.#start();
       this.#connection = peer === probed?.peer ? probed : this.#connect(peer);
+    } catch (error) {
+      // Nobody else has this peer, so its child would keep running.
+      await peer?.close?.();
+      throw error;
     } finally {
       if (probed !== this.#connection) await probed?.peer.close();
     }

@@ -128,6 +128,14 @@ describe('intercept', () => {
   });
 });
 
+test('a list inside a batch does not get past intercept as a batch of its own', async () => {
+  const intercept = (message: any) => (message.method === 'forbidden' ? undefined : message);
+  const { client, server } = bridgedWires({ intercept }, {}, { dialect: 'lsp' });
+  client.send([[call(1, 'forbidden')], note('allowed')]);
+  expect(await server.read()).toEqual(note('allowed'));
+  expect(await client.read()).toMatchObject(failure(null, -32600));
+});
+
 describe('concurrentCalls', () => {
   const one = { limits: { concurrentCalls: 1 } };
 
@@ -139,6 +147,25 @@ describe('concurrentCalls', () => {
     await client.read();
     client.send(call(3, 'm'));
     expect(await server.read()).toEqual(call(3, 'm'));
+  });
+
+  test('counts each of the calls that share an id, and answers each at the end', async () => {
+    const { client, server } = bridgedWires({}, { limits: { concurrentCalls: 2 } });
+    client.send(call(1, 'm'), call(1, 'm'), call(1, 'm'), note('last'));
+    for (const passed of [call(1, 'm'), call(1, 'm'), note('last')]) expect(await server.read()).toEqual(passed);
+    server.input.end();
+    for (const code of [-32000, -32603, -32603]) expect(await client.read()).toMatchObject(failure(1, code));
+  });
+
+  test('takes no response that echoes its method for a call', async () => {
+    const { client, server } = bridgedWires({}, one, one);
+    for (const id of [1, 2, 3]) {
+      const response = { ...answer(id, 'done'), method: 'm' };
+      client.send(call(id, 'm'));
+      expect(await server.read()).toEqual(call(id, 'm'));
+      server.send(response);
+      expect(await client.read()).toEqual(response);
+    }
   });
 
   test.each([

@@ -135,3 +135,10 @@ test('misuse is refused by name', async () => {
   await transport.start();
   await expect(transport.start()).rejects.toThrow('already been started');
 });
+
+test('a child that the transport cannot use is ended', async () => {
+  const heartbeat = { every: 60_000, timeout: 60_000 };
+  const child = closing(spawnPeer(process.execPath, ['-e', 'process.stdin.resume()'], { dialect: 'mcp', heartbeat }));
+  await expect(mcpTransport(() => child).start()).rejects.toThrow('cannot be used with the heartbeat option');
+  expect(isRunning(child.process.pid as number)).toBe(false);
+});
