@@ -3,14 +3,11 @@ import { shapeOf } from './params.js';
 
 type Scalar = string | number | bigint | boolean | null | undefined;
 
-/** What only `structured()` or `references()` can carry. There it goes in a list, even if it is the only argument. */
-type Kept =
-  | ((...args: never) => unknown)
-  | { readonly '~byRef': true }
-  | ((ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | AsyncIterable<unknown> | RegExp) & { toJSON?: undefined });
+/** What only `references()` can carry. It goes in a list, even if it is the only argument. */
+type Lent = ((...args: never) => unknown) | { readonly '~byRef': true };
 
 /** The values that have no named members. */
-type Unnamed = Scalar | Kept | readonly unknown[] | ArrayBufferView | { toJSON(): Scalar | readonly unknown[] };
+type Unnamed = Scalar | Lent | readonly unknown[] | ArrayBufferView | { toJSON(): Scalar | readonly unknown[] };
 
 type Named<Arg> = 0 extends 1 & Arg ? Arg : unknown extends Arg ? object : Exclude<Arg, Unnamed>;
 

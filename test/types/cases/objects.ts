@@ -36,7 +36,10 @@ plugin.handle('watch', () => byRef({ pause: (ms: number) => ms > 0 }));
 // @ts-expect-error: this would be copied
 plugin.handle('watch', () => ({ pause: async () => true }));
 
-// A lone reference, function or Map comes in a list.
+// A lone reference or function comes in a list.
 plugin.handle('close', ([watcher]) => watcher.pause(1));
 plugin.handle('scan', async ([isWanted]) => new Map((await isWanted('a')) ? [['a', new Date()]] : []));
-plugin.handle('count', ([sizes]) => sizes.size);
+
+// A lone Map is the params themselves, as it is under any codec that carries one.
+plugin.handle('count', (sizes) => sizes.size);
+void host.call('count', new Map([['a', 1]]));
