@@ -115,7 +115,9 @@ class Poller {
     const start = performance.now();
     const { count } = this.#pageLimit;
     const params = [this.#last.id, this.#wait, this.#last.epoch, ...(count === undefined ? [] : [count])];
-    const events: unknown = await this.#client.call(EVENTS_METHOD, params, { signal, timeout: this.#wait + ANSWER_MS });
+    // Both replace the client's own limits, which are meant for calls that are not held.
+    const limits = { timeout: this.#wait + ANSWER_MS, deadline: Infinity };
+    const events: unknown = await this.#client.call(EVENTS_METHOD, params, { signal, ...limits });
     if (!Array.isArray(events) || !events.every(isEvent)) {
       throw new ProtocolError(`The result of "${EVENTS_METHOD}" is not a list of events. Serve it with bus.attach().`);
     }

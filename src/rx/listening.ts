@@ -73,8 +73,8 @@ export function calls$(peer: Peer, method?: Filter): Observable<IncomingCall> {
 }
 
 function answerable(answerer: Peer, call: CallEvent, params: unknown): IncomingCall {
-  const { id, method, peer, session, signal, progress, partialResult } = call;
-  const context = { id, method, peer, session, signal, progress, partialResult };
+  const { id, method, peer, session, signal, meta, done, progress, partialResult } = call;
+  const context = { id, method, peer, session, signal, meta, done, progress, partialResult };
   return {
     ...context,
     params,

@@ -38,7 +38,7 @@ class Queue<Item> {
   }
 }
 
-/** No generator, since that could not unsubscribe from a quiet source: its `return` waits for the next value. */
+/** This is no generator, since that could not unsubscribe from a quiet source: its `return` waits for the next value. */
 class SubscribedIterator<Value> implements AsyncIterator<Value, undefined> {
   readonly #source: Observable<Value>;
   readonly #buffer: number;

@@ -232,3 +232,18 @@ test("one event past the client's limit throws, after those before it", async ()
   expect((await events.next()).value.id).toBe(1);
   expect((await failureOf(events.next())).message).toContain('limits.messageBytes is 20000');
 });
+
+test("a poll outlasts the client's own deadline", async () => {
+  const [client, server] = joined({ deadline: 1 });
+  const bus = new EventBus();
+  bus.attach(server);
+  server.handle('hang', (_, { signal }) => aborted(signal));
+  const onError = vi.fn();
+  const events = pollEvents(client, { onError });
+  onTestFinished(async () => void (await events.return?.()));
+  const next = events.next();
+  await failureOf(client.call('hang', [], { deadline: 200 }));
+  await bus.add('late');
+  expect((await next).value.type).toBe('late');
+  expect(onError).not.toHaveBeenCalled();
+});

@@ -85,3 +85,19 @@ test.each([
   expect(error.reason).toBe(reason);
   expect([await early, await during, await everything()]).toEqual([[error], [error], [error]]);
 });
+
+test("a call of calls$ has a handler's meta and done", async () => {
+  const [client, server] = joined({
+    intercept: [
+      (request, next) => {
+        request.meta.traceparent = '00-1';
+        return next();
+      },
+    ],
+  });
+  const taken = firstValueFrom(calls$(server));
+  const result = client.call('ask');
+  const { meta, done, reply } = await taken;
+  await reply(1);
+  expect([meta, await done, await result]).toEqual([{ traceparent: '00-1' }, {}, 1]);
+});
