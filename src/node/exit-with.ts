@@ -1,4 +1,4 @@
-import { within } from '../base.js';
+import { TimeoutError, within } from '../base.js';
 import type { Peer } from '../core.js';
 
 /** How long an exit waits for the last of stderr to be read, in ms. */
@@ -12,14 +12,15 @@ async function written(stream: NodeJS.WriteStream): Promise<void> {
 
 /** Ends the process once a peer has ended, unless the program closed it itself. With `onStdout`, its replies go first. */
 export function exitWith(peer: Pick<Peer, 'closed'>, { onStdout = false } = {}): void {
-  void peer.closed.then(async ({ reason, message }) => {
+  void peer.closed.then(async ({ reason, message, cause }) => {
     if (reason === 'closed') return;
+    const hasMissedHeartbeat = cause instanceof TimeoutError;
     // Nobody else would learn why this process went away.
-    if (reason === 'limit' || reason === 'protocol') console.error('jsonrpc-duplex:', message);
-    // Not bounded by `grace`: a reader at the end of a pipeline may be as slow as it likes.
-    if (onStdout && reason !== 'limit') await written(process.stdout);
+    if (reason === 'limit' || reason === 'protocol' || hasMissedHeartbeat) console.error('jsonrpc-duplex:', message);
+    // `grace` does not bound this, since a reader at the end of a pipeline may be as slow as it likes.
+    if (onStdout && reason !== 'limit' && !hasMissedHeartbeat) await written(process.stdout);
     await within(STDERR_MS, written(process.stderr));
-    // A later turn, so that the program's own reactions to `closed` come first.
+    // The exit waits for a later turn, so that the program's own reactions to `closed` come first.
     setImmediate(() => process.exit());
   });
 }

@@ -112,3 +112,12 @@ test('a second stdioPeer is refused, and the first goes on', async () => {
   expect((await failureOf(child.remote.openAnother())).message).toContain('already open');
   expect(await child.remote.echo('alive')).toBe('alive');
 });
+
+test('a missed heartbeat ends the process and says why, though its replies are unread', async () => {
+  const { child, finished } = server({ heartbeat: { every: 200, timeout: 200 } });
+  child.stdout.pause();
+  child.stdin.write(wire(call(1, 'echo', ['x'.repeat(2 ** 21)])));
+  await once(child, 'exit');
+  child.stdout.resume();
+  expect((await finished).stderr).toContain('missed its heartbeat');
+});
