@@ -52,6 +52,7 @@ export * from './util/byte-queue.js';
 export * from './util/bytes.js';
 export * from './util/disposable.js';
 export * from './util/emitter.js';
+export * from './util/encodings.js';
 export * from './util/iterables.js';
 export * from './util/lazy-package.js';
 export * from './util/leavable.js';

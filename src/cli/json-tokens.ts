@@ -1,5 +1,5 @@
 /** A string, a bracket, a comma, a colon, an empty object or list, or a run of anything else but blanks. */
-export interface Token {
+interface Token {
   readonly text: string;
   readonly index: number;
 }

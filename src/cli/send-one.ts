@@ -34,7 +34,7 @@ export async function sendOne(
     if (flags.stream) await printValues(conversation.stream({ kind, method, params }, signal), signal);
     else await sendAndPrint(conversation, { kind, method, params }, signal);
   } catch (error) {
-    // Said before closing, which a stubborn server can drag out.
+    // The failure is printed before closing, which a stubborn server can drag out.
     printFailure(error);
     await conversation.close();
     return exitCodeOf(error);

@@ -1,5 +1,5 @@
-import { isMembers } from '../base.js';
-import { charsetOf, decodeAs } from './content-types.js';
+import { decodeAs, isMembers, utf16Of } from '../base.js';
+import { charsetOf } from './content-types.js';
 
 /** Error pages may start with a great deal of style. */
 const READ_BYTES = 256 * 1024;
@@ -19,10 +19,9 @@ const DEEPEST_REASON = 3;
 export function textOfBody(body: Uint8Array, contentType: string | null, isWhole: boolean): string {
   const start = body.subarray(0, READ_BYTES);
   const stream = !isWhole || start.length < body.length;
-  const [first, second] = start;
   const as = (charset: string, fatal = true): string | undefined => decodeAs(charset, start, { fatal, stream });
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return as('utf-16le', false) as string;
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return as('utf-16be', false) as string;
+  const utf16 = utf16Of(start);
+  if (utf16) return as(utf16, false) as string;
   const text = as('utf-8');
   if (text !== undefined) return text;
   const head = decodeAs('utf-8', start.subarray(0, DECLARATION_BYTES), { fatal: false, stream: true }) as string;

@@ -1,4 +1,4 @@
-import { type Codec, decodeUtf8, isHttpCodec, jsonCodec, mediaType, textCodecs, toBytes } from '../base.js';
+import { type Codec, decodeAs, decodeUtf8, isHttpCodec, jsonCodec, mediaType, toBytes } from '../base.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
 const UTF_16 = /^utf-?16/i;
@@ -52,15 +52,4 @@ export function asUtf8(body: Uint8Array, contentType: string | null, codec: Code
   // Others name a charset by default and write UTF-8 all the same.
   if (!UTF_16.test(charset) && decodeAs('utf-8', body) !== undefined) return body;
   return toBytes(decodeAs(charset, body, { fatal: UTF_16.test(charset) }) ?? body);
-}
-
-/** `undefined` if the charset is unknown, or with `fatal` if the bytes do not fit it. `stream` lets them be cut short. */
-export function decodeAs(charset: string, body: Uint8Array, { fatal = true, stream = false } = {}): string | undefined {
-  try {
-    const decoder = new textCodecs.TextDecoder(charset, { fatal });
-    // Without `stream`, some releases of Node read Windows-1252 as Latin-1, and lose its € and its quotes.
-    return decoder.decode(body, { stream: stream || decoder.encoding === 'windows-1252' });
-  } catch {
-    return undefined;
-  }
 }

@@ -1,4 +1,4 @@
-import { decodeUtf8, toBytes } from '../base.js';
+import { decodeBase64, decodeLatin1, decodeUtf8, toBytes } from '../base.js';
 
 /** The credentials of Basic authentication. */
 export interface BasicAuth {
@@ -19,7 +19,7 @@ export function basicAuthorization({ username, password = '' }: BasicAuth): stri
   if (typeof username !== 'string' || typeof password !== 'string' || username.includes(':')) {
     throw new TypeError('The auth option must be { username, password }: two strings, with no ":" in the username.');
   }
-  return basic(Array.from(toBytes(`${username}:${password}`), (byte) => String.fromCharCode(byte)).join(''));
+  return basic(decodeLatin1(toBytes(`${username}:${password}`)));
 }
 
 /** Takes the credentials out of a URL, and returns their `Authorization` header if it had any. */
@@ -28,7 +28,7 @@ export function takeAuthorization(url: URL): string | undefined {
   url.username = '';
   url.password = '';
   if (pair === ':') return undefined;
-  // Byte by byte, since `decodeURIComponent` throws on a password with a bare %.
+  // It is decoded byte by byte, since `decodeURIComponent` throws on a password with a bare %.
   return basic(pair.replace(/%([\da-f]{2})/gi, (_escape, hex) => String.fromCharCode(Number.parseInt(hex, 16))));
 }
 
@@ -43,9 +43,10 @@ export function hasCredentials(url: URL, headers: Headers): boolean {
 }
 
 function passwordsIn(header: string): string[] {
-  const token = /^Basic +((?:[a-z\d+/]{4})*(?:[a-z\d+/]{2}==|[a-z\d+/]{3}=)?)$/i.exec(header)?.[1];
-  if (token === undefined) return [];
-  const pair = decodeUtf8(Uint8Array.from(atob(token), (byte) => byte.charCodeAt(0)));
+  const [, token] = /^Basic +(\S+)$/i.exec(header) ?? [];
+  const bytes = token && decodeBase64(token);
+  if (!bytes) return [];
+  const pair = decodeUtf8(bytes);
   return [pair.slice(pair.indexOf(':') + 1)];
 }
 

@@ -14,7 +14,7 @@ export class HttpError extends Error {
   readonly status: number | undefined;
   /** The start of the response's body. */
   readonly body: string;
-  // Private, so that logging the error prints no cookie.
+  // The headers are private, so that logging the error prints no cookie.
   readonly #headers: Headers | undefined;
 
   constructor(message: string, details: HttpErrorDetails = {}) {

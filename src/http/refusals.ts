@@ -2,7 +2,7 @@ import { mediaType } from '../base.js';
 import type { ResponseHead } from './posting.js';
 
 /** What a request carried, as far as that decides the remedy for its refusal. */
-export interface Attempt {
+interface Attempt {
   readonly contentType: string;
   /** Whether the client has a credential to send. */
   readonly hasCredentials: boolean;

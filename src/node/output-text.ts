@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { stripVTControlCharacters } from 'node:util';
+import { decodeAs } from '../base.js';
 
 /** The legacy encodings by language: that of Windows' programs first, then that of its console, or of Unix. */
 const LEGACY_ENCODINGS: readonly (readonly [RegExp, ...string[]])[] = [
@@ -24,15 +25,6 @@ function decodeWesternConsole(bytes: Uint8Array): string {
   return Array.from(bytes, decode).join('');
 }
 
-function decodeAs(encoding: string, bytes: Uint8Array): string {
-  try {
-    return new TextDecoder(encoding).decode(bytes);
-  } catch {
-    // A build of Node may leave out the legacy encodings.
-    return '';
-  }
-}
-
 /** How much a reading looks like words: the share of small letters and ideographs in what is not ASCII. */
 function plausibility(text: string): number {
   const beyondAscii = text.replace(/[\0-\x7f]+/g, '');
@@ -54,8 +46,10 @@ export function decodeOutput(bytes: Buffer, env?: NodeJS.ProcessEnv): string {
 
   const language = languageOf(env ?? process.env);
   const [, ...encodings] = LEGACY_ENCODINGS.find(([languages]) => languages.test(language)) ?? [];
-  const readings = encodings.map((encoding) => decodeAs(encoding, bytes));
-  if (readings.length === 0) readings.push(decodeAs('windows-1252', bytes), decodeWesternConsole(bytes));
+  // A build of Node may leave out the legacy encodings.
+  const read = (encoding: string): string => decodeAs(encoding, bytes, { fatal: false }) ?? '';
+  const readings = encodings.map(read);
+  if (readings.length === 0) readings.push(read('windows-1252'), decodeWesternConsole(bytes));
   return [...readings.filter(Boolean), asUtf8].reduce((best, next) =>
     plausibility(next) > plausibility(best) ? next : best,
   );

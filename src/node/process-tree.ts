@@ -46,7 +46,7 @@ function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {
 
 /** Ends a process of Windows and its descendants. Returns why it could not, if so. */
 function taskkill(pid: number): string | undefined {
-  // By its full path, since the PATH may lack it, and the working directory is searched first.
+  // It is run by its full path, since the PATH may lack it, and the working directory is searched first.
   const program = join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'taskkill.exe');
   const { error, status, stderr } = spawnSync(program, ['/pid', String(pid), '/T', '/F'], { windowsHide: true });
   if (error) return `taskkill could not be run (${error.message})`;

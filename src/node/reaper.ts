@@ -44,10 +44,10 @@ function onSignal(signal: NodeJS.Signals): void {
 }
 
 function startWatching(): void {
-  // Not chained: in VS Code's extension host, `process.on` returns nothing.
+  // These calls are not chained, since `process.on` returns nothing in VS Code's extension host.
   process.on('exit', killAll);
   process.on('removeListener', onRemoved);
-  // First in line, since a `once` handler is no longer counted after it has run.
+  // Ours goes first in line, since a `once` handler is no longer counted after it has run.
   for (const signal of FATAL_SIGNALS) process.prependListener(signal, Object.assign(onSignal, { [REAPER]: true }));
 }
 

@@ -27,7 +27,7 @@ export function spawnPeer<Remote = Untyped, Local = Untyped>(
   options: SpawnOptions = {},
 ): ChildPeer<Remote, Local> {
   const { cwd, env, stderr, name = command } = options;
-  // All checked before the child exists, so that a bad option leaves no process behind.
+  // Everything is checked before the child exists, so that a bad option leaves no process behind.
   resolveSettings(options);
   if (!Array.isArray(args)) throw new TypeError('The arguments of spawnPeer must be an array; options come third.');
   if (stderr !== undefined && stderr !== 'inherit' && typeof stderr !== 'function') {

@@ -53,7 +53,7 @@ function locate(script: string | URL): string | URL {
   return /^(file|data):/.test(script) ? new URL(script) : resolve(script);
 }
 
-function nameOf(script: string | URL): string | undefined {
+function fileNameOf(script: string | URL): string | undefined {
   if (typeof script === 'string') return basename(script);
   return script.protocol === 'file:' ? basename(fileURLToPath(script)) : undefined;
 }
@@ -63,7 +63,7 @@ export function spawnWorker<Remote = Untyped, Local = Untyped>(
   url: string | URL,
   options: SpawnWorkerOptions = {},
 ): WorkerPeer<Remote, Local> {
-  // All checked before the thread exists, so that a bad option leaves none behind.
+  // Everything is checked before the thread exists, so that a bad option leaves none behind.
   const { grace } = resolveSettings(options, false);
   if (typeof url !== 'string' && typeof url?.href !== 'string') {
     throw new TypeError(
@@ -72,7 +72,7 @@ export function spawnWorker<Remote = Untyped, Local = Untyped>(
   }
   warnOfMisspelt('spawnWorker', options, [...PEER_OPTIONS, 'workerData', 'env', 'resourceLimits']);
   const script = locate(url);
-  const { workerData, env, resourceLimits, name = nameOf(script), ...peerOptions } = options;
+  const { workerData, env, resourceLimits, name = fileNameOf(script), ...peerOptions } = options;
 
   const { Worker } = process.getBuiltinModule('node:worker_threads');
   const worker = new Worker(script, { workerData, env, resourceLimits });

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import type { TextDecoder } from 'node:util';
 import { ignore } from '../base.js';
+import { LINE_FEED } from '../core.js';
 import { decodeOutput } from './output-text.js';
 import { writeToStderr } from './own-stderr.js';
 import { decoderFor } from './text-file.js';
@@ -10,7 +11,6 @@ import { decoderFor } from './text-file.js';
 export const TAIL_BYTES = 8 * 1024;
 /** A line that has no end by this many bytes is handed over as it is. */
 const LONGEST_LINE = 2 ** 20;
-const LINE_FEED = 0x0a;
 
 /** Where a child's stderr goes, besides into its tail: to ours, or line by line to a function. */
 export type StderrTarget = 'inherit' | ((line: string) => void);
@@ -55,7 +55,7 @@ export class StderrTail {
     return this.#decodeLines(this.#tail.subarray(Math.max(start, 0))).join('\n');
   }
 
-  /** Line by line, since a launcher and the program that it starts may each have an encoding of their own. */
+  /** Decodes line by line, since a launcher and the program that it starts may each have an encoding of their own. */
   #decodeLines(bytes: Buffer): string[] {
     if (isUtf8(bytes)) return bytes.toString().split('\n');
     const lines = bytes.toString('latin1').split('\n');

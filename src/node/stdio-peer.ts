@@ -1,4 +1,4 @@
-import { type ConnectionClosedError, ignore, type Untyped, warnOfMisspelt } from '../base.js';
+import { type ConnectionClosedError, ignore, startTimer, type Untyped, warnOfMisspelt } from '../base.js';
 import {
   asTransport,
   NodeInput,
@@ -35,7 +35,7 @@ class StdioLink extends StreamLink {
     this.#stdout.giveBack();
     // A program that is finishing may still print. One that runs on must not leave the other side waiting.
     const { grace } = this.host.settings;
-    if (!process.stdout.isTTY) setTimeout(endStdout, Math.min(grace, 2 ** 31 - 1)).unref();
+    if (!process.stdout.isTTY) startTimer(grace, endStdout, { unref: true });
   }
 }
 
@@ -45,7 +45,7 @@ function endStdout(): void {
 
 /** Talks to the parent over this process's stdin and stdout. While it is open, all other output goes to stderr. */
 export function stdioPeer<Remote = Untyped, Local = Untyped>(options: StdioOptions = {}): Peer<Remote, Local> {
-  // Checked first, so that a bad option leaves stdout as it was.
+  // The options are checked first, so that a bad one leaves stdout as it was.
   resolveSettings(options);
   warnOfMisspelt('stdioPeer', options, [...PEER_OPTIONS, 'exit']);
   const peer = new Peer<Remote, Local>(asTransport(new StdioLink(claimStdout())), options);

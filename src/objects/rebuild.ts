@@ -1,5 +1,8 @@
 const ERROR_CLASSES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
+/** The members that an error has without listing them. */
+export const HIDDEN_MEMBERS = ['cause', 'errors'];
+
 /** Unlike an assignment, this makes `__proto__` an ordinary member, and runs no setter. */
 export function define(target: object, key: string, value: unknown, enumerable: boolean): void {
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });

@@ -83,3 +83,8 @@ export function joinBytes(parts: readonly Data[], size: number): Uint8Array {
 function writeText(text: string, target: Uint8Array, offset: number): number {
   return node ? (target as Buffer).write(text, offset) : encoder.encodeInto(text, target.subarray(offset)).written;
 }
+
+/** Whether a value is a `Uint8Array`. Unlike `instanceof`, this knows those of another realm, such as a sandbox. */
+export function isBytes(value: object): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}

@@ -156,6 +156,7 @@ describe('stderr is read', () => {
     ['UTF-16 with no Latin start', 'en', wide('Отказано\r\n'), 'Отказано'],
     ['big-endian UTF-16', 'en', wide('\ufeffrefusé').swap16(), 'refusé'],
     ['Windows-1252', 'fr_FR', latin1('Accès refusé\r\n'), 'Accès refusé'],
+    ['Windows-1252', 'fr_CA', latin1('L\x92accès a été refusé à ce n\x9cud\r\n'), 'L’accès a été refusé à ce nœud'],
     ['code page 850', 'fr_FR', latin1('Acc\x8as refus\x82\r\n'), 'Accès refusé'],
     ['code page 850', 'de_DE', latin1('ung\x81ltige Gr\x94\xe1e\r\n'), 'ungültige Größe'],
     ['Windows-1251', 'ru_RU', hex('cef2eae0e7e0edee'), 'Отказано'],

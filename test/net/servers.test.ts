@@ -25,6 +25,8 @@ describe('addresses', () => {
     ['ftp://127.0.0.1:0', {}, /Unknown address scheme 'ftp'. Use 'tcp'/],
     ['tcp://127.0.0.1', {}, /has no port/],
     ['ws://me:secret@127.0.0.1:99999', {}, /"ws:\/\/127.0.0.1:99999" has no valid host and port/],
+    ['ws://me:se/cr?et@127.0.0.1:0', {}, /"ws:\/\/…" has no valid host and port/],
+    ['ws://me:se/cret@127.0.0.1:0', {}, /"ws:\/\/127.0.0.1:0" has no valid host and port/],
     ['unix:', {}, /needs a path/],
     [`unix:/${'long'.repeat(30)}`, {}, /too long/],
     ['tcp://127.0.0.1:0', { tls: {} }, /is not encrypted/],

@@ -19,7 +19,7 @@ function isLocal(address: Address): boolean {
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** The tokens that a client shows: in a header, or in its address, since a browser can set no header. */
-function tokensOf({ headers, url = '' }: ClientInfo): string[] {
+function shownTokens({ headers, url = '' }: ClientInfo): string[] {
   const inHeader = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
   const query = new URLSearchParams(url.replace(/^[^?]*/, '').replaceAll('+', '%2B'));
   return [inHeader ?? '', query.get('token') ?? ''];
@@ -35,5 +35,5 @@ export function tokenCheck(address: Address, token: string | undefined): ((clien
   if (address.protocol !== 'ws') throw new UsageError('--token needs ws:// or wss://, since a socket cannot send one.');
   if (!/^[!-~]+$/.test(token)) throw new UsageError('--token must be printable ASCII with no blank, and not empty.');
   const expected = digest(token);
-  return (client) => tokensOf(client).some((shown) => timingSafeEqual(digest(shown), expected));
+  return (client) => shownTokens(client).some((shown) => timingSafeEqual(digest(shown), expected));
 }

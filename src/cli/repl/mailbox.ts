@@ -2,7 +2,7 @@ import { type Deferred, deferred } from '../../base.js';
 import type { Peer } from '../../core.js';
 import { contains } from './contains.js';
 
-/** Of each method, so that a long session with a chatty server stays small. */
+/** Only this many of each method are kept, so that a long session with a chatty server stays small. */
 const MOST_KEPT = 100;
 
 const matches = (params: unknown, pattern: unknown): boolean => pattern === undefined || contains(params, pattern);

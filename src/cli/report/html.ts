@@ -4,7 +4,7 @@ import body from './page/body.html?inline';
 import script from './page/main.ts?inline';
 import style from './page/style.css?inline';
 
-/** In characters. A browser is slow to open a page with more, so past this the longest messages are shortened. */
+/** A browser is slow to open a page with more characters, so past this the longest messages are shortened. */
 const MOST_TEXT = 100_000_000;
 
 function shortenMessages({ rows }: Report): void {

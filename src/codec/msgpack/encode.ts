@@ -1,3 +1,4 @@
+import { isBytes } from '../../util/bytes.js';
 import type { Members } from '../../util/values.js';
 import { FIRST_RECORD, Records } from './records.js';
 import { FALSE, NIL, TRUE, type Writer, written } from './writer.js';
@@ -24,11 +25,6 @@ function shown(value: unknown, key: string | number): unknown {
     if (typeof toJSON === 'function' && !isBytes(value)) result = toJSON.call(value, String(key));
   }
   return typeof result === 'function' || typeof result === 'symbol' ? undefined : result;
-}
-
-/** Unlike `instanceof`, this knows the arrays of another realm, such as a test runner's sandbox. */
-function isBytes(value: object): value is Uint8Array {
-  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 }
 
 function isBoxed(value: object): boolean {

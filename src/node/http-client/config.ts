@@ -62,7 +62,7 @@ function warn(message: string): void {
   process.emitWarning(message, { code: 'JSONRPC_DUPLEX_CONFIG' });
 }
 
-function nameOf({ key }: IniEntry): string {
+function keyOf({ key }: IniEntry): string {
   return key.replace(/[-\s]+/g, '_');
 }
 
@@ -76,14 +76,14 @@ function isRead(entry: IniEntry): boolean {
 
 /** Our values are single words, so what is indented below one is a line of its own. */
 function isComplete(entry: IniEntry): boolean {
-  return entry.value !== '' && isRead(entry) && KEYS.has(nameOf(entry));
+  return entry.value !== '' && isRead(entry) && KEYS.has(keyOf(entry));
 }
 
 /** The entries of [general], after those of [DEFAULT] that it does not replace. */
 function entriesInForce(entries: readonly IniEntry[]): IniEntry[] {
   const general = entries.filter(isGeneral);
-  const replaced = new Set(general.map(nameOf));
-  return [...entries.filter((entry) => entry.section === DEFAULTS && !replaced.has(nameOf(entry))), ...general];
+  const replaced = new Set(general.map(keyOf));
+  return [...entries.filter((entry) => entry.section === DEFAULTS && !replaced.has(keyOf(entry))), ...general];
 }
 
 function valuesOf(entries: readonly IniEntry[], file: string): FileValues {
@@ -92,7 +92,7 @@ function valuesOf(entries: readonly IniEntry[], file: string): FileValues {
   const allTexts = [...texts.values()].join().toLowerCase();
   const values: Record<string, unknown> = {};
   for (const entry of entries) {
-    const [where, written, key] = [`${file}, line ${entry.line}`, excerpt(entry.key), nameOf(entry)];
+    const [where, written, key] = [`${file}, line ${entry.line}`, excerpt(entry.key), keyOf(entry)];
     const kind = KEYS.get(key);
     if (!isRead(entry)) {
       warn(

@@ -63,7 +63,7 @@ export function headersOf({ rawHeaders }: RawHead): Headers {
 /** What `fetch` would have made of a response that came another way. */
 export function toResponse(head: RawHead, body: Readable): Response {
   const headers = headersOf(head);
-  // Set afterwards, since the constructor refuses statuses that servers do send, such as 999.
+  // These are set afterwards, since the constructor refuses statuses that servers do send, such as 999.
   return Object.defineProperties(new Response(bodyOf(body, headers), { headers }), {
     status: { value: head.status },
     statusText: { value: head.statusText },

@@ -59,19 +59,26 @@ export function hostOf({ hostname }: URL): string {
   return hostname.replace(/[[\]]/g, '');
 }
 
-/** A URL as text, without what may be secret. */
-export function showUrl({ protocol, host, pathname }: URL): string {
+/** A URL as an address is written: with no lone slash at its end, and without what may be secret. */
+export function showAddress({ protocol, host, pathname }: URL): string {
   return `${protocol}//${host}${pathname === '/' ? '' : pathname}`;
+}
+
+/** The same for text that is no URL. Its password may hold a `/` or a `?`, and its query an `@`. */
+function withoutSecrets(text: string): string {
+  return text
+    .replace(/\?.*@.*/s, '@…')
+    .replace(/^([\w+.-]+:\/\/)?.*@/s, '$1')
+    .replace(/\?.*/s, '');
 }
 
 /** Reads an address, or throws a `TypeError` that says what is valid. Where it has no host, that is loopback. */
 export function parseAddress(address: string | URL): Address {
   const text = String(address);
   if (/^unix:/i.test(text)) return parseFileAddress(text);
-  const invalid = (problem: string): TypeError => {
-    const shown = text.replace(/[^/]*@|\?.*/g, '');
-    return new TypeError(`The address "${shown}" ${problem}. Write it like tcp://${LOOPBACK}:4000 or unix:PATH.`);
-  };
+  const advice = `Write it like tcp://${LOOPBACK}:4000 or unix:PATH.`;
+  const invalid = (problem: string): TypeError =>
+    new TypeError(`The address "${withoutSecrets(text)}" ${problem}. ${advice}`);
   const scheme = /^([a-z][\w+.-]*):\/\//i.exec(text)?.[1]?.toLowerCase();
   if (scheme === undefined) throw invalid('has no scheme');
   const { protocol, isSecure, port: usualPort } = choose('address scheme', scheme, SCHEMES, "'unix'");
@@ -80,7 +87,7 @@ export function parseAddress(address: string | URL): Address {
   const url = new URL(withHost);
   const port = url.port === '' ? usualPort : Number(url.port);
   if (port === undefined) throw invalid('has no port');
-  return { protocol, isSecure, url, shown: showUrl(url), endpoint: { host: hostOf(url), port } };
+  return { protocol, isSecure, url, shown: showAddress(url), endpoint: { host: hostOf(url), port } };
 }
 
 /** Throws if TLS settings were given for an address that would ignore them and talk in the clear. */

@@ -91,7 +91,7 @@ export async function connect<Remote = Untyped, Local = Untyped>(
     fail(`no answer within ${settings.handshakeTimeout} ms. If it needs longer, raise handshakeTimeout`),
   );
   emitter.on('error', fail).once(readyEvent, () => {
-    // Made at once, since a WebSocket's first message may follow before a promise has settled.
+    // The peer is made at once, since a WebSocket's first message may follow before a promise has settled.
     connected.resolve(new Peer<Remote, Local>(transport, options));
     emitter.off('error', fail);
   });

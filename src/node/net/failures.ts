@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { ConnectionClosedError, excerpt, messageOf, within } from '../../base.js';
 import { redact, takeAuthorization } from '../../http/credentials.js';
-import { type Address, showUrl } from './address.js';
+import { type Address, showAddress } from './address.js';
 
 /** As much of a refusal's body as is read, and the ms that it may take to come. */
 const REFUSAL_LENGTH = 4096;
@@ -71,7 +71,7 @@ export async function readRefusal(
     retryAfter && `It asks to try again later (Retry-After: ${quote(retryAfter)})`,
     location &&
       URL.canParse(location, url) &&
-      `It points to ${quote(showUrl(new URL(location, url)))}, which is not followed`,
+      `It points to ${quote(showAddress(new URL(location, url)))}, which is not followed`,
   ];
   return new RefusedUpgrade(sentences.filter(Boolean).join('. '), statusCode);
 }

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
-import { deferred, excerpt, messageOf, startTimer } from '../../base.js';
+import { deferred, disposable, excerpt, messageOf, startTimer } from '../../base.js';
 import type { Origins } from './origins.js';
 
 /** What is known of a client before any of its messages is read. */
@@ -122,12 +122,8 @@ export class Guards {
   }
 
   #countClient(): () => void {
-    let isCounted = true;
     this.#count++;
-    return () => {
-      if (isCounted) this.#count--;
-      isCounted = false;
-    };
+    return disposable(() => this.#count--).dispose;
   }
 
   async #ask(authorize: (client: ClientInfo) => unknown, client: ClientInfo): Promise<unknown> {

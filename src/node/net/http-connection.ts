@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { afterMicrotasks, ignore, startTimer } from '../../base.js';
 import { NodeRequest, type RequestHost } from './node-request.js';
+import { asNodeTimeout } from './sockets.js';
 
 /** What all the connections of one server share. */
 export interface ConnectionSettings {
@@ -74,7 +75,7 @@ export class HttpConnection implements RequestHost {
     const { bufferedBytes, grace } = this.#settings;
     if (this.#unreadBytes <= bufferedBytes) return;
     // One response may be larger than the limit, for as long as the client goes on reading it.
-    if (isOnlyResponse) this.#socket.setTimeout(Math.min(Math.max(grace, 1), 2 ** 31 - 1));
+    if (isOnlyResponse) this.#socket.setTimeout(asNodeTimeout(grace));
     else this.#socket.destroy();
   }
 

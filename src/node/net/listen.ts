@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
 import { checkAmount, ignore, messageOf, printProblem, type Untyped, warnOfMisspelt, within } from '../../base.js';
 import type { CloseOptions } from '../../core.js';
-import { type Address, checkTlsIsUsed, parseAddress, showUrl } from './address.js';
+import { type Address, checkTlsIsUsed, parseAddress, showAddress } from './address.js';
 import { BaseServer } from './base-server.js';
 import { Clients, serverOptionNames } from './clients.js';
 import { cannotListen } from './failures.js';
@@ -13,14 +13,14 @@ import { serveStream } from './serve-streams.js';
 import { askForUpgrade, refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
 import { listenOnFile } from './socket-file.js';
-import { resolveSocketSettings } from './sockets.js';
+import { asNodeTimeout, resolveSocketSettings } from './sockets.js';
 
 /** With Node's 511, a crowd that arrives at once, as after a restart, would wait for TCP to try again. */
 const BACKLOG = 4096;
 /** Node's own limit on the time that a request may take to arrive, in ms. */
 const REQUEST_MS = 300_000;
 /** By this time, in ms, Node has ended an idle HTTP connection. It tells clients to count on one for 5 s. */
-const KEEP_ALIVE_MS = 7000;
+const IDLE_HTTP_MS = 7000;
 
 /** A server that has a port or a socket file of its own. */
 class ListeningServer extends BaseServer implements Server {
@@ -55,7 +55,7 @@ class ListeningServer extends BaseServer implements Server {
       await once(server.listen({ ...address.endpoint, backlog: BACKLOG }), 'listening');
       address.url.port = String((server.address() as AddressInfo).port);
     }
-    this.address = address.url ? showUrl(address.url) : address.shown;
+    this.address = address.url ? showAddress(address.url) : address.shown;
     server.on('error', (error) => printProblem(`${this.address} could not accept a client: ${error.message}`));
   }
 
@@ -64,7 +64,7 @@ class ListeningServer extends BaseServer implements Server {
     this.#unbound ??= new Promise((resolve) => this.#server.close(resolve));
     await super.close(options);
     // A client may be about to use a connection that is idle. Cut off, it could not be told that its call never ran.
-    const patience = Math.min(end - performance.now(), KEEP_ALIVE_MS);
+    const patience = Math.min(end - performance.now(), IDLE_HTTP_MS);
     if (options.refuseNew && this.#servesHttp && patience > 0) await within(patience, this.#unbound);
     for (const socket of this.#sockets) socket.destroy();
     await this.#unbound;
@@ -81,8 +81,7 @@ function checkTls(address: Address, { tls }: ListenOptions): void {
 /** Makes Node's server for an address. Its module is loaded only now, since TLS and HTTP are slow to load. */
 function createNodeServer({ protocol, isSecure }: Address, options: ListenOptions): NetServer {
   const { handshakeTimeout, tune } = resolveSocketSettings(options);
-  // Node's own timers take neither 0 nor more than 31 bits.
-  const timeout = Math.ceil(Math.min(Math.max(handshakeTimeout, 1), 2 ** 31 - 1));
+  const timeout = asNodeTimeout(handshakeTimeout);
   const tls = { handshakeTimeout: timeout, ...options.tls };
   const http = {
     headersTimeout: timeout,

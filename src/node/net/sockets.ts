@@ -40,3 +40,8 @@ export function resolveSocketSettings(options: SocketOptions): SocketSettings {
     tune: (socket) => void socket.setNoDelay(true).setKeepAlive(keepAlive !== Infinity, delay),
   };
 }
+
+/** A time as Node's sockets and servers take one: whole, above 0, and within 31 bits. */
+export function asNodeTimeout(ms: number): number {
+  return Math.ceil(Math.min(Math.max(ms, 1), 2 ** 31 - 1));
+}

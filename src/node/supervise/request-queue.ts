@@ -40,7 +40,7 @@ interface Waiter {
 }
 
 /** How far a peer is: it takes nothing yet or any more, notifications alone, or calls too. */
-export type Stage = 'unavailable' | 'started' | 'ready';
+type Stage = 'unavailable' | 'started' | 'ready';
 
 /** How long a retry waits for a peer that said `Closing` to go, in ms. A gateway may pass that on, and never go. */
 const CLOSING_MS = 10_000;
@@ -53,7 +53,7 @@ export class RequestQueue {
   peer: Peer | undefined;
   readonly #defaults: WaitOptions;
   readonly #warn: (warning: Warning) => void;
-  /** Each with the functions that stop its timers and its watch on a signal. */
+  /** Each waiter has the functions that stop its timers and its watch on a signal. */
   readonly #waiters = new Map<Waiter, (() => void)[]>();
   #stage: Stage = 'unavailable';
   /** Why the last peer stopped, until the next has started. */
@@ -148,7 +148,7 @@ export class RequestQueue {
       const spent = { timeout: hasOurTimeout ? waited : 0, deadline: deadline === Infinity ? 0 : waited };
       resolve(outgoing.send(peer, params, { ...options, spent }));
     };
-    // Bound, so that the peer's interceptors and `onProgress` see the caller's `AsyncLocalStorage`.
+    // `send` is bound, so that the peer's interceptors and `onProgress` see the caller's `AsyncLocalStorage`.
     const waiter = { outgoing, send: process.getBuiltinModule('node:async_hooks').AsyncResource.bind(send), reject };
     const expire = (option: 'timeout' | 'deadline', ms: number): (() => void) =>
       startTimer(ms, () => this.#reject(waiter, this.#timeoutError(outgoing.name, option, ms)));

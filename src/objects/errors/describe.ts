@@ -1,12 +1,10 @@
 import { type ErrorObject, isDeliberate, type Members, messageOf } from '../../base.js';
 import type { ExtensionHost } from '../../core.js';
+import { HIDDEN_MEMBERS } from '../rebuild.js';
 import { DATA, MARKER, withStandIns } from '../stand-ins.js';
 
 /** How many errors one throw may send, its causes and the errors among its members included. */
 export const MOST_ERRORS = 100;
-
-/** The members that an error has without listing them. */
-export const HIDDEN_MEMBERS = ['cause', 'errors'];
 
 function isError(value: unknown): value is Error & Members {
   return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';

@@ -1,7 +1,7 @@
 import { isMembers, type Members, type RpcError } from '../../base.js';
-import { define, rebuildError } from '../rebuild.js';
+import { define, HIDDEN_MEMBERS, rebuildError } from '../rebuild.js';
 import { MARKER, withoutStandIns } from '../stand-ins.js';
-import { HIDDEN_MEMBERS, MOST_ERRORS } from './describe.js';
+import { MOST_ERRORS } from './describe.js';
 
 /** The prototype of each listed class, by its key. */
 type Prototypes = ReadonlyMap<unknown, object>;

@@ -10,7 +10,7 @@ type Callable<Target> = Target extends (...args: infer Args) => infer Result
 
 /** An object or a function that lives on the other side. Calls on it return promises. Dispose of it when done. */
 export type Ref<Target> = Callable<Target> & {
-  /** Only for the compiler, which so tells a reference from a value. */
+  /** This exists only for the compiler, so that it can tell a reference from a value. */
   readonly '~byRef': true;
   [Symbol.dispose](): void;
   [Symbol.asyncDispose](): Promise<void>;

@@ -3,10 +3,6 @@ import { MARKER } from '../stand-ins.js';
 
 // JSON has no bytes, and the chunks of most uploads are just that. Node's own Base64 is many times faster than `atob`.
 
-export function isBytes(value: object): value is Uint8Array {
-  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
-}
-
 export function standInForBytes(bytes: Uint8Array): Members {
   const base64 = globalThis.Buffer?.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
   return { [MARKER]: 'bytes', base64: base64 ?? encodeBase64(bytes) };

@@ -1,21 +1,20 @@
 import {
-  guard,
   type IncomingCall,
-  ignore,
   isAsyncIterable,
   isByRef,
-  iteratorOf,
+  isBytes,
   type Members,
   NEXT,
   ProtocolError,
   type RequestContext,
   type RequestMessage,
   type ResponseMessage,
+  release,
   tokenIn,
 } from '../../base.js';
 import type { ExtensionHost, Fate, OutgoingOptions, PendingCall } from '../../core.js';
 import { DATA, isMereData, type Replace, withStandIns } from '../stand-ins.js';
-import { isBytes, standInForBytes } from './bytes.js';
+import { standInForBytes } from './bytes.js';
 import type { Holding } from './holdings.js';
 import type { Loan } from './loans.js';
 import { freedReference, PULL, standInFor, standInForReturn, type Terms } from './messages.js';
@@ -106,7 +105,7 @@ export class Lending {
   /** A proxy has no way to read a stream, which would stay open for ever. */
   #stream(stream: AsyncIterable<unknown>, { reference }: RequestContext): unknown {
     if (reference === undefined) return stream;
-    guard((iterable) => iteratorOf(iterable).return?.(), stream, ignore);
+    release(stream);
     throw new TypeError('A call on a reference cannot return a stream. Return it from a method of the peer.');
   }
 
@@ -153,10 +152,10 @@ export class Lending {
     if (fate === 'unsent') this.#withdraw(loans);
     else if (fate === 'rejected') this.#release(loans);
     else {
-      const endBrief = (): void => this.#release(loans.filter((loan) => loan.endsWithCall));
+      const endThoseOfTheCall = (): void => this.#release(loans.filter((loan) => loan.endsWithCall));
       const streamEnded = fate === 'resolved' && options?.stream?.ended;
-      if (streamEnded) void streamEnded.then(endBrief);
-      else endBrief();
+      if (streamEnded) void streamEnded.then(endThoseOfTheCall);
+      else endThoseOfTheCall();
       if (fate === 'given up') this.#awaitLateError(loans, id);
     }
   }

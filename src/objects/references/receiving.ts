@@ -17,7 +17,8 @@ import { handleFrom, isReturn, termsOf, unknownHandle } from './messages.js';
 import { proxyFor } from './proxies.js';
 import type { Tables } from './tables.js';
 
-const TOO_MANY = -32000;
+/** The first of the codes that are left to servers, which a call past `concurrentCalls` gets too. */
+const TOO_MANY_REFERENCES = -32000;
 
 /** Where a value came from, and what has been taken from it so far. */
 interface Delivery {
@@ -98,7 +99,7 @@ export class Receiving {
     if (terms.endsWithCall && place === 'result') throw refused('a reference that only lasts for a call');
     if (this.#tables.holdings.get(terms.handle)) throw refused(`the handle ${terms.handle}, which is already in use`);
     const excess = this.#tables.excess(1);
-    if (excess) throw new RpcError(TOO_MANY, excess);
+    if (excess) throw new RpcError(TOO_MANY_REFERENCES, excess);
     const holding = this.#tables.holdings.add(terms, origin);
     holdings.push(holding);
     return proxyFor(this.#host, holding);

@@ -3,6 +3,7 @@ import { UNDEFINED_EXTENSION } from '../../codec/msgpack/cursor.js';
 import { FIRST_RECORD, Records } from '../../codec/msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../codec/msgpack/writer.js';
 import { Path } from '../path.js';
+import { HIDDEN_MEMBERS } from '../rebuild.js';
 import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
@@ -199,7 +200,7 @@ class Encoder {
   /** A stack is never sent: it names files, and the other side may be a stranger. */
   #writeError(error: Error & Members): void {
     const visible = Object.keys(error).filter((key) => key !== 'stack');
-    const hidden = ['cause', 'errors'].filter((key) => Object.hasOwn(error, key) && !visible.includes(key));
+    const hidden = HIDDEN_MEMBERS.filter((key) => Object.hasOwn(error, key) && !visible.includes(key));
     this.#writeTag(Kind.Error, 3 + 2 * (hidden.length + visible.length));
     this.#writeText(String(error.name));
     this.#writeText(String(error.message));

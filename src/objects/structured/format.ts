@@ -1,5 +1,5 @@
-// A body is the byte FIRST_BYTE and then MessagePack, with msgpackr's records. A value that MessagePack has no type for is a tagged list:
-// `undefined`, its kind, and the items that are noted below.
+// A body is the byte FIRST_BYTE and then MessagePack, with msgpackr's records. A value that MessagePack has no type for
+// is a tagged list: `undefined`, its kind, and the items that are noted below.
 
 /** Starts neither MessagePack nor JSON, so no other codec takes a body for its own. */
 export const FIRST_BYTE = 0xc1;

@@ -71,7 +71,7 @@ export class Overview {
       };
       const total = bin.out + bin.in;
       if (total === 0) return;
-      // By the square root, so that a lone message still shows beside a burst of thousands.
+      // The height goes by the square root, so that a lone message still shows beside a burst of thousands.
       const size = Math.max((height - 2 * MARK_PIXELS) * Math.sqrt(total / busiest), 2);
       fill('out', height - size, size);
       fill('in', height - size, (size * bin.in) / total);
