@@ -1,5 +1,5 @@
 import {
-  ConnectionClosedError,
+  type ConnectionClosedError,
   describeCode,
   ErrorCode,
   errorResponse,
@@ -17,7 +17,7 @@ import {
   within,
 } from '../base.js';
 import type { Peer, RawMessages } from '../core.js';
-import { isCalm, withoutOutput } from './endings.js';
+import { forOtherSide, isCalm } from './endings.js';
 import { rawOf } from './raw-of.js';
 import { WaitingCalls } from './waiting-calls.js';
 
@@ -66,7 +66,7 @@ export class BridgeSide {
       const other = this.#other.#peer;
       this.#stop(cause);
       if (isCalm(cause)) other.dispose();
-      else other.connection.end(new ConnectionClosedError('closed', withoutOutput(cause), { cause }));
+      else other.connection.end(forOtherSide(cause));
     });
   }
 

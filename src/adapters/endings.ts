@@ -1,4 +1,4 @@
-import type { ConnectionClosedError } from '../base.js';
+import { ConnectionClosedError } from '../base.js';
 
 /** Whether a connection ended as it should: one side closed it, or a child exited with code 0. */
 export function isCalm({ reason, exitCode }: ConnectionClosedError): boolean {
@@ -10,4 +10,9 @@ export function withoutOutput({ reason, message, exitCode, signal }: ConnectionC
   // What a child has printed follows the first line.
   if (reason !== 'exited') return message.split('\n', 1).join();
   return `The process ${signal ? `was killed by ${signal}` : `exited with code ${exitCode}`}.`;
+}
+
+/** The error with which a bridge ends one side after the other has failed. A WebSocket gives it as its reason. */
+export function forOtherSide(cause: ConnectionClosedError): ConnectionClosedError {
+  return Object.assign(new ConnectionClosedError('closed', withoutOutput(cause), { cause }), { isForOtherSide: true });
 }

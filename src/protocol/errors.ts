@@ -81,6 +81,8 @@ export class ConnectionClosedError extends Error {
   declare stderr?: string;
   /** The HTTP status with which a server refused a WebSocket. */
   declare status?: number;
+  /** @internal The message holds nothing private, and a channel that can do so passes it on when it closes. */
+  declare isForOtherSide?: boolean;
 
   constructor(reason: CloseReason, message: string, options?: { cause?: unknown }) {
     super(message, options);

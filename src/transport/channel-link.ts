@@ -141,7 +141,7 @@ export class ChannelLink extends Link {
     this.#uncork();
     let isClosed = false;
     const closing = async (): Promise<void> => {
-      await (error.reason === 'closed' && error.cause ? this.#channel.close(error.message) : this.#channel.close());
+      await (error.isForOtherSide && this.#channel.fail ? this.#channel.fail(error.message) : this.#channel.close());
       isClosed = true;
     };
     const closed = ignorable(closing());

@@ -50,6 +50,12 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
     return new Promise(ignore);
   };
 
+  const close = (failure: string | undefined): Promise<void> => {
+    if (socket.readyState === CONNECTING && early.length > 0) early.push(() => writer.close(failure));
+    else writer.close(failure);
+    return closed.promise;
+  };
+
   const release = (): void => {
     writer.stop();
     stopListening();
@@ -86,11 +92,8 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
       });
       if (socket.readyState === CLOSED) events.end();
     },
-    close(failure): Promise<void> {
-      if (socket.readyState === CONNECTING && early.length > 0) early.push(() => writer.close(failure));
-      else writer.close(failure);
-      return closed.promise;
-    },
+    close: () => close(undefined),
+    fail: close,
     destroy(): void {
       release();
       if (socket.terminate) socket.terminate();

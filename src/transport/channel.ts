@@ -7,11 +7,10 @@ export interface Channel {
   open(events: ChannelEvents): void;
   /** Sends one encoded message. A promise that it returns is the back-pressure: resolve it once the data is taken. */
   send(data: Data): void | Promise<void>;
-  /**
-   * Closes the connection, after what was sent, and removes its listeners. The peer waits `grace` for a promise.
-   * `failure` is given when a bridge closes it because its other side has failed, and says how.
-   */
-  close(failure?: string): void | Promise<void>;
+  /** Closes the connection, after what was sent, and removes its listeners. The peer waits `grace` for a promise. */
+  close(): void | Promise<void>;
+  /** @internal Like `close`, but tells the other side of a failure. */
+  fail?(cause: string): Promise<void>;
   /** Ends the connection at once, when `close` took too long or the other side does not read. */
   destroy?(): void;
   /** If the channel cannot carry bytes: why, and what to use instead. A binary codec then throws with this text. */

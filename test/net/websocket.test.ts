@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { connect } from 'jsonrpc-duplex/node';
+import { connect, supervise } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { answer, call, closing, failureOf, latch } from '../support/peers.js';
@@ -119,4 +119,12 @@ describe('a refusal', () => {
     const error = await refusalBy((_, response) => response.writeHead(502).write('z'.repeat(size)));
     expect(error).toMatchObject({ status: 502, message: expect.stringMatching(/It said: "z{10,300}…?"/) });
   });
+});
+
+test("the other side is not told what a supervisor's onStart threw", async () => {
+  const { server } = await serve('ws');
+  const ended = nextEvent(server, 'peer-closed');
+  const onStart = () => Promise.reject(new Error('The password hunter2 has expired.'));
+  closing(supervise(() => connect(server.address), { onStart, maxFailures: 1 }));
+  expect((await (await ended).closed).message).toBe('The other side ended the connection (WebSocket code 1000).');
 });
