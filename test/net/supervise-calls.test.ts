@@ -234,3 +234,14 @@ describe('a stream', () => {
     expect(await failure).toMatchObject({ reason: 'ended' });
   });
 });
+
+test('typed arrays and buffers that wait for a peer are sent as they were', async () => {
+  const hold = latch();
+  const { service, seen } = inMemory({ onStart: () => hold.opened }, { codec: structured() });
+  const samples = Float32Array.of(1, 2);
+  const sent = service.call('life', [samples, samples.buffer]);
+  samples.fill(0);
+  hold.open();
+  await sent;
+  expect(seen).toEqual([['life', [Float32Array.of(1, 2), Float32Array.of(1, 2).buffer]]]);
+});

@@ -8,7 +8,9 @@ function copyOf(value: unknown): unknown {
   if (prototype === Set.prototype) return new Set([...(value as Set<unknown>)].map(copyOf));
   if (Array.isArray(value)) return value.map(copyOf);
   if (value instanceof Date) return new Date(value);
-  if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value);
+  if (value instanceof ArrayBuffer) return value.slice(0);
+  // Every typed array shares this `slice`. A Buffer's own would not copy.
+  if (ArrayBuffer.isView(value) && !(value instanceof DataView)) return Uint8Array.prototype.slice.call(value);
   if (!isPlainData(value) || prototype !== Object.prototype) return value;
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, copyOf(member)]));
 }
