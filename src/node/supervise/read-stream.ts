@@ -1,5 +1,5 @@
-import { deferred, ignorable, nameOf, type Sender, type Untyped, type WaitOptions } from '../../base.js';
-import { readOpening, type StreamOptions } from '../../core.js';
+import { deferred, ignorable, nameOf, readOpening, type Sender, type Untyped, type WaitOptions } from '../../base.js';
+import type { StreamOptions } from '../../core.js';
 import type { MakeCall } from './senders.js';
 
 /** A stream that a peer has opened, and whose first value has been asked for. */

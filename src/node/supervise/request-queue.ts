@@ -37,6 +37,7 @@ interface Waiter {
   readonly outgoing: Outgoing;
   send(peer: Peer): void;
   reject(error: unknown): void;
+  release(): void;
 }
 
 /** How far a peer is: it takes nothing yet or any more, notifications alone, or calls too. */
@@ -138,7 +139,7 @@ export class RequestQueue {
     const deadline = checkAmount('deadline', options.deadline ?? Infinity);
     throwIfAborted(signal ?? undefined);
     const { promise, resolve, reject } = deferred<Promise<Result>>();
-    const params = snapshot(outgoing.params);
+    const { params, release } = snapshot(outgoing.params);
     const since = performance.now();
 
     const send = (peer: Peer): void => {
@@ -149,7 +150,12 @@ export class RequestQueue {
       resolve(outgoing.send(peer, params, { ...options, spent }));
     };
     // `send` is bound, so that the peer's interceptors and `onProgress` see the caller's `AsyncLocalStorage`.
-    const waiter = { outgoing, send: process.getBuiltinModule('node:async_hooks').AsyncResource.bind(send), reject };
+    const waiter = {
+      outgoing,
+      send: process.getBuiltinModule('node:async_hooks').AsyncResource.bind(send),
+      reject,
+      release,
+    };
     const expire = (option: 'timeout' | 'deadline', ms: number): (() => void) =>
       startTimer(ms, () => this.#reject(waiter, this.#timeoutError(outgoing.name, option, ms)));
     const stops = [expire('timeout', timeout), expire('deadline', deadline)];
@@ -166,6 +172,7 @@ export class RequestQueue {
 
   #reject(waiter: Waiter, error: unknown): void {
     this.#remove(waiter);
+    waiter.release();
     waiter.reject(error);
   }
 

@@ -1,7 +1,9 @@
-import { isByRef, isPlainData } from '../../base.js';
+import { guard, ignore, isAsyncIterable, isByRef, isPlainData, iteratorOf, type Untyped } from '../../base.js';
 
-function copyOf(value: unknown): unknown {
+function copyWith(onStream: (stream: AsyncIterable<unknown>) => void, value: unknown): unknown {
+  const copyOf = (member: unknown): unknown => copyWith(onStream, member);
   if (typeof value !== 'object' || value === null || isByRef(value)) return value;
+  if (isAsyncIterable(value)) onStream(value);
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Map.prototype)
     return new Map([...(value as Map<unknown, unknown>)].map(([key, member]) => [copyOf(key), copyOf(member)]));
@@ -15,11 +17,27 @@ function copyOf(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, copyOf(member)]));
 }
 
-/** Params as they are now, for a message that is sent later. Circular ones are left for the peer to refuse. */
-export function snapshot<Value>(params: Value): Value {
+/** Params as they are now, for a message that is sent later. */
+interface Snapshot {
+  readonly params: unknown;
+  /** Closes the streams in them, if the message is never sent. */
+  release(): void;
+}
+
+/** Copies params, and looks after the streams in them. Circular ones are left for the peer to refuse. */
+export function snapshot(params: unknown): Snapshot {
+  const streams = new Set<AsyncIterable<unknown>>();
+  const keep = (stream: Untyped): void => {
+    // A Node stream that fails during the wait, as that of a missing file does, would crash the process.
+    if (!streams.has(stream) && typeof stream.pipe === 'function') stream.on?.('error', ignore);
+    streams.add(stream);
+  };
+  const release = (): void => {
+    for (const stream of streams) guard((each) => iteratorOf(each).return?.(), stream, ignore);
+  };
   try {
-    return copyOf(params) as Value;
+    return { params: copyWith(keep, params), release };
   } catch {
-    return params;
+    return { params, release };
   }
 }
