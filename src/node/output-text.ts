@@ -57,7 +57,12 @@ export function decodeOutput(bytes: Buffer, env?: NodeJS.ProcessEnv): string {
 
 /** Text as an error quotes it: with no colours, and none of the zeros and marks that UTF-16 leaves in other text. */
 export function plainText(text: string): string {
-  return stripVTControlCharacters(text.replace(/\ufffd\ufffd(?=.\0)|\0/g, ''))
+  // No program starts a colour with U+009B, so that is shown, as an escape, and what follows it is kept.
+  return text
+    .replace(/\ufffd\ufffd(?=.\0)|\0/g, '')
+    .split('\x9b')
+    .map(stripVTControlCharacters)
+    .join('\\u009b')
     .replace(/\r\n?/g, '\n')
     .replace(/[^\P{Cc}\n\t]/gu, '')
     .trim();

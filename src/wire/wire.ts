@@ -178,13 +178,12 @@ export class Wire {
   }
 
   /** If not one byte has come over a stream: the likeliest cause besides a slow start, and the remedy. */
-  explainSilence(): string | undefined {
+  explainSilence(ifSlow: string): string | undefined {
     if (!this.#link.isFramed || this.#decoder.hasInput) return undefined;
     const { name } = this.#settings.framing;
     const rare = this.codec.binary ? 'length-prefix' : 'newline';
     const other = name === 'content-length' || name === 'auto' ? rare : 'content-length';
-    const ifSlow = 'Not one byte has come. If it needs longer, raise the timeout option.';
-    return `${ifSlow} If not, it may not read ${name} framing. Try { framing: '${other}' }.`;
+    return `Not one byte has come. ${ifSlow} If not, it may not read ${name} framing. Try { framing: '${other}' }.`;
   }
 
   /** Writes in the framing that `'auto'` has found, and in JSON if that framing cannot carry the codec. */

@@ -57,7 +57,8 @@ export class Cancellation implements Feature {
 
   #startTimer(call: PendingCall, option: 'timeout' | 'deadline', ms: number, spent = 0): () => void {
     return startPatientTimer(Math.max(ms - spent, 0), () => {
-      const advice = this.#wire.explainSilence() ?? adviceToRaise(option);
+      const raise = adviceToRaise(option);
+      const advice = this.#wire.explainSilence(raise) ?? raise;
       this.#pending.giveUp(call, () => new TimeoutError(call.method, ms, this.#settings.name, advice));
       this.#tellOtherSide(call);
     });
