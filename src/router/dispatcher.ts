@@ -57,8 +57,8 @@ export class Dispatcher {
 
   /** The handler of a method's calls, if it has one. */
   handlerOf(method: string): Run | undefined {
-    for (const table of this.#tables) {
-      const run = table.calls.get(method);
+    for (let at = 0; at < this.#tables.length; at++) {
+      const run = this.#tables[at]?.calls.get(method);
       if (run !== undefined) return run;
     }
     return undefined;
@@ -104,7 +104,8 @@ export class Dispatcher {
 
   #middleware(): readonly Middleware[] | undefined {
     let chain: readonly Middleware[] | undefined;
-    for (const { middleware } of this.#tables) {
+    for (let at = 0; at < this.#tables.length; at++) {
+      const { middleware } = this.#tables[at] as Methods;
       if (middleware.length > 0) chain = chain ? [...middleware, ...chain] : middleware;
     }
     return chain;
@@ -120,8 +121,8 @@ export class Dispatcher {
 
   #runNotification(params: unknown, context: RequestContext): unknown {
     let runs: readonly Run[] | undefined;
-    for (const table of this.#tables) {
-      const more = table.notifications.get(context.method);
+    for (let at = 0; at < this.#tables.length; at++) {
+      const more = this.#tables[at]?.notifications.get(context.method);
       if (more !== undefined) runs = runs ? [...runs, ...more] : more;
     }
     try {

@@ -80,7 +80,8 @@ export class IncomingCall {
   /** The response that carries a result. */
   responseFor(given: unknown): ResponseMessage {
     let result = given;
-    for (const hook of this.#host.resultHooks) result = hook(result, this);
+    const hooks = this.#host.resultHooks;
+    for (let at = 0; at < hooks.length; at++) result = hooks[at]?.(result, this);
     return resultResponse(this.id, result, this.#host.dialect);
   }
 

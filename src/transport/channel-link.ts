@@ -5,7 +5,7 @@ import { overLimit } from '../protocol/limits.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
 import { type Deferred, deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
 import { within } from '../util/timers.js';
-import { afterBurst, inLaterTurn } from '../util/turns.js';
+import { inLaterTurn } from '../util/turns.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 
@@ -14,7 +14,11 @@ const MESSAGE_OVERHEAD = 48;
 const PROMISE_OVERHEAD = 512;
 
 /** A burst goes once it has this many bytes, so that the other side can work on it while we go on. */
-const BURST_BYTES = 4 * 1024;
+const BURST_BYTES = 1536;
+/** From this size on, a message is worth measuring exactly, or leaving to a carrier that encodes values. */
+const LARGE_BYTES = 4 * 1024;
+/** While messages come one by one, each goes at once, and only one in this many pays for watching its turn. */
+const LOOK_FOR_BURST_EVERY = 16;
 
 const TAKEN = /* @__PURE__ */ Promise.resolve();
 
@@ -26,8 +30,8 @@ interface Untaken {
 }
 
 /** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
-function owned(body: Data): Data {
-  return typeof body === 'string' || body.length === body.buffer.byteLength ? body : new Uint8Array(body);
+function owned(body: Uint8Array): Uint8Array {
+  return body.length === body.buffer.byteLength ? body : new Uint8Array(body);
 }
 
 /** Bodies over a channel, under the same limits as over a stream. */
@@ -43,9 +47,10 @@ export class ChannelLink extends Link {
   #isStopped = false;
   #isBroken = false;
   #bufferedBytes = 0;
-  /** How many messages the present burst has had, and the one before it. */
+  /** How many messages this turn has had, if they are being counted, and whether the last such turn had several. */
   #burstLength = 0;
-  #lastBurstLength = 0;
+  #isBursty = false;
+  #loneMessages = 0;
   /** The bytes that the channel is holding back, if it is corked. */
   #corkedBytes: number | undefined;
   #last: Untaken | undefined;
@@ -56,6 +61,7 @@ export class ChannelLink extends Link {
   constructor(channel: Channel) {
     super();
     this.#channel = channel;
+    if (channel.values) this.sendValue = this.#sendValue;
   }
 
   get bufferedBytes(): number {
@@ -65,7 +71,7 @@ export class ChannelLink extends Link {
   open(host: LinkHost): void {
     this.#host = host;
     this.#channel.open({
-      message: (data) => this.#receive(data),
+      message: this.#receive.bind(this),
       value: (value) => this.#receiveValue(value),
       end: () => this.#end(endedByOtherSide()),
       error: (cause) => this.#end(ioFailure(cause)),
@@ -105,27 +111,23 @@ export class ChannelLink extends Link {
   }
 
   send(body: Data, _contentType: string | undefined, exempt: boolean): boolean {
-    const size = byteLength(body);
-    if (!exempt) checkOutgoingSize(size, this.#host.settings.limits);
+    const { limits } = this.#host.settings;
+    // Nothing is framed here, so the exact size matters only near the limit. A UTF-16 unit takes up to three bytes.
+    const isSmall = body.length < LARGE_BYTES && body.length * 3 <= limits.messageBytes;
+    const size = isSmall ? body.length : byteLength(body);
+    if (!isSmall && !exempt) checkOutgoingSize(size, limits);
     if (this.#isBroken) {
       this.discard(size, this.#host);
       return false;
     }
     try {
       if (this.#channel.cork) this.#joinBurst(size);
-      this.#countSent(this.#channel.send(owned(body)), size);
+      const sent = this.#channel.send(typeof body === 'string' ? body : owned(body));
+      if (sent !== undefined || this.#last !== undefined) this.#countSent(sent, size);
     } catch (cause) {
       this.#end(ioFailure(cause));
     }
     return false;
-  }
-
-  override sendValue(value: unknown): boolean {
-    const size = this.#channel.values?.sizeOf(value, this.#host.settings.limits);
-    if (size === undefined || size < BURST_BYTES || this.#isBroken) return false;
-    this.#uncork();
-    this.#countSent(this.#channel.values?.send(value), size);
-    return true;
   }
 
   taken(): Promise<void> {
@@ -153,20 +155,34 @@ export class ChannelLink extends Link {
     this.#untaken.clear();
   }
 
-  /** Corks the channel for a burst. While messages come one by one, the first goes at once, as it is likely the last. */
+  /**
+   * Corks the channel until the end of this turn of the event loop, if turns have several messages. A channel reports
+   * each message in a tick of its own, so nothing shorter than a turn would gather the responses to them.
+   */
   #joinBurst(size: number): void {
-    if (this.#burstLength++ === 0) afterBurst(this.#endBurst);
-    if (this.#burstLength === 1 && this.#lastBurstLength <= 1) return;
+    if (this.#burstLength === 0) {
+      if (!this.#isBursty && this.#loneMessages++ % LOOK_FOR_BURST_EVERY !== 0) return;
+      inLaterTurn(this.#endBurst);
+    }
+    if (++this.#burstLength === 1 && !this.#isBursty) return;
     if ((this.#corkedBytes ?? 0) >= BURST_BYTES) this.#uncork();
     if (this.#corkedBytes === undefined) this.#channel.cork?.();
     this.#corkedBytes = (this.#corkedBytes ?? 0) + size;
   }
 
   readonly #endBurst = (): void => {
-    this.#lastBurstLength = this.#burstLength;
+    this.#isBursty = this.#burstLength > 1;
     this.#burstLength = 0;
     this.#uncork();
   };
+
+  #sendValue(value: unknown): boolean {
+    const size = this.#channel.values?.sizeOf(value, this.#host.settings.limits);
+    if (size === undefined || size < LARGE_BYTES || this.#isBroken) return false;
+    this.#uncork();
+    this.#countSent(this.#channel.values?.send(value), size);
+    return true;
+  }
 
   #uncork(): void {
     if (this.#corkedBytes === undefined) return;

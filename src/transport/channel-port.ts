@@ -36,7 +36,8 @@ export function fromPort(target: PortLike): Channel {
   if (typeof target?.postMessage !== 'function') throw new TypeError('fromPort takes a MessagePort or a Worker.');
   const port: Untyped = target;
   // Node's `Worker` emits the value itself. Electron's ports are emitters too, but emit an event that has `ports`.
-  const isEmitter = !port.addEventListener;
+  // Node's `MessagePort` is an event target too, but as an emitter it spares an event for each message.
+  const isEmitter = !port.addEventListener || Boolean(port.on && port.off);
   const post = (value: unknown): void => port.postMessage(value);
   const poster = new Poster(post);
   const probes: Deferred[] = [];
@@ -46,14 +47,16 @@ export function fromPort(target: PortLike): Channel {
   return {
     open(events): void {
       const receive = (value: Untyped): void => {
-        if (value?.method === CLOSE) events.end();
+        if (typeof value === 'string') poster.receive(value, events);
+        else if (value?.method === CLOSE) events.end();
         else if (value?.method === PROBE) post({ jsonrpc: '2.0', id: PROBE, result: null });
         else if (value?.id === PROBE) probes.shift()?.resolve();
         else poster.receive(value, events);
       };
       let thrown: unknown;
       stopListening = listenTo(port, isEmitter ? ['on', 'off'] : EVENT_TARGET, {
-        message: (event: Untyped) => receive(isEmitter && !Array.isArray(event?.ports) ? event : event.data),
+        message: (event: Untyped) =>
+          receive(isEmitter && (typeof event === 'string' || !Array.isArray(event?.ports)) ? event : event.data),
         messageerror: () => events.error('a posted message could not be read.'),
         close: events.end,
         exit: (code: number) => events.error(exitError(code, thrown)),

@@ -77,7 +77,8 @@ export class Outbox {
    */
   add(frame: readonly Data[]): boolean {
     if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.#full.push(this.#takeBurst());
-    for (const part of frame) {
+    for (let at = 0; at < frame.length; at++) {
+      const part = frame[at] as Data;
       this.#size += part.length;
       if (typeof part === 'string') this.#text += part;
       else this.#endText().push(part);

@@ -82,11 +82,13 @@ export class Poster {
 
   receive(value: Untyped, events: ChannelEvents): void {
     if (this.#untilOffer > 0) this.#countMessage();
-    if (typeof value === 'string' && value[0] === SEPARATOR) {
-      for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
+    if (typeof value === 'string') {
+      const isJoined = this.#untilOffer === 0 && value[0] === SEPARATOR;
+      if (isJoined) for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
+      else events.message(value);
     } else if (value?.method === READS_TEXT) {
       this.#sendsText = true;
-    } else if (typeof value !== 'object' || !events.value?.(value)) {
+    } else if (!events.value?.(value)) {
       events.message(dataOfValue(value));
     }
   }

@@ -8,7 +8,7 @@ const node = globalThis.process?.getBuiltinModule?.('node:buffer');
 const slices = node?.Buffer.prototype as Record<'utf8Slice' | 'latin1Slice', Slice> | undefined;
 
 /** From this size on, Node's vectorised conversions repay their set-up. */
-const VECTORISED_FROM = 16 * 1024;
+const VECTORISED_FROM = 4 * 1024;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
 /** The global `TextDecoder` and `TextEncoder`, or Node's own where a test runner hides those, as Jest's jsdom does. */

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import fc from 'fast-check';
 import { fromPort, Peer, Router } from 'jsonrpc-duplex';
 import { fromIpc } from 'jsonrpc-duplex/node';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createMessageConnection, PortMessageReader, PortMessageWriter } from 'vscode-jsonrpc/node';
 import { answer, closing, failureOf, joined, warningsOf } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
@@ -18,19 +18,17 @@ function child(kind: string, serialization: 'json' | 'advanced' = 'json') {
   return process;
 }
 
-/** Our peer, and all that is posted to it. */
+/** Our peer, and a spy on what it posts. */
 function overPorts(options = {}) {
   const { port1, port2 } = new MessageChannel();
-  const posted: unknown[] = [];
-  port1.addEventListener('message', ({ data }) => posted.push(data));
+  const posted = vi.spyOn(port1, 'postMessage');
   closing(new Peer(fromPort(port2), { router }));
   return { peer: closing(new Peer(fromPort(port1), options)), posted };
 }
 
 function overIpc(options = {}, serialization?) {
   const process = child('ours', serialization);
-  const posted: unknown[] = [];
-  process.on('message', (value) => posted.push(value));
+  const posted = vi.spyOn(process, 'send');
   return { peer: closing(new Peer(fromIpc(process), options)), posted };
 }
 
@@ -53,17 +51,17 @@ describe.each([
   async function agreed(options?) {
     const ends = connect(options);
     for (let round = 0; round < 20; round++) await ends.peer.call('echo', [round]);
-    ends.posted.length = 0;
+    ends.posted.mockClear();
     return ends;
   }
 
   test('a burst is posted as a few strings, in order', async () => {
     const { peer, posted } = await agreed();
     const order: number[] = [];
-    await many(50, (n) => peer.call('echo', [n]).then(([echoed]) => order.push(echoed)));
-    expect(order).toEqual([...Array(50).keys()]);
-    expect(posted.length).toBeLessThan(10);
-    expect(posted.map((value) => typeof value)).not.toContain('object');
+    await many(200, (n) => peer.call('echo', [n]).then(([echoed]) => order.push(echoed)));
+    expect(order).toEqual([...Array(200).keys()]);
+    expect(posted.mock.calls.length).toBeLessThan(30);
+    expect(posted.mock.calls.map(([value]) => typeof value)).not.toContain('object');
   });
 
   test('any burst of values, small or large, means what it does over a stream', async () => {

@@ -88,7 +88,8 @@ export class IncomingRequests {
     const call = new IncomingCall(calls, new RequestContext(source, request, true), batch?.reserve());
     calls.byId.set(id, call);
     try {
-      for (const hook of features.hooks.incomingParams) hook(call.context, call);
+      const hooks = features.hooks.incomingParams;
+      for (let at = 0; at < hooks.length; at++) hooks[at]?.(call.context, call);
       if (reserved) this.#answerReserved(call, reserved);
       else dispatcher.answer(call);
     } catch (error) {
@@ -108,7 +109,8 @@ export class IncomingRequests {
     if (features.notifications.get(request.method)?.(request.params)) return;
     const context = new RequestContext(this.#answerers.source, request, false);
     try {
-      for (const hook of features.hooks.incomingParams) hook(context, undefined);
+      const hooks = features.hooks.incomingParams;
+      for (let at = 0; at < hooks.length; at++) hooks[at]?.(context, undefined);
       const running = this.#answerers.dispatcher.notify(context, this.#reportThrow);
       if (running) void this.#countWhileRunning(running);
     } catch (error) {

@@ -88,7 +88,8 @@ export class OutgoingCalls {
   /** Builds a notification, and lets the features see it. */
   notification(method: string | MethodType, params: unknown, meta: Meta | undefined): RequestMessage {
     const request = buildRequest(undefined, method, params, this.#settings.dialect, meta);
-    for (const hook of this.#features.hooks.outgoingParams) hook(request, undefined);
+    const hooks = this.#features.hooks.outgoingParams;
+    for (let at = 0; at < hooks.length; at++) hooks[at]?.(request, undefined);
     return request;
   }
 
@@ -99,7 +100,8 @@ export class OutgoingCalls {
     if (given) warnOfMisspelt('A call', given, CALL_OPTIONS);
     this.#pending.add(call);
     try {
-      for (const hook of this.#features.hooks.outgoingParams) hook(request, call, options);
+      const hooks = this.#features.hooks.outgoingParams;
+      for (let at = 0; at < hooks.length; at++) hooks[at]?.(request, call, options);
       if (options) for (const hook of this.#features.hooks.callOptions) hook(request, call, options);
       return call;
     } catch (error) {

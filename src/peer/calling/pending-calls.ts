@@ -137,7 +137,8 @@ export class PendingCalls {
     } else {
       let result: unknown = response.result ?? null;
       try {
-        for (const hook of this.#hooks.incomingResult) result = hook(result, call);
+        const hooks = this.#hooks.incomingResult;
+        for (let at = 0; at < hooks.length; at++) result = hooks[at]?.(result, call);
       } catch (error) {
         result = Promise.reject(error);
       }

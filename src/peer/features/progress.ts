@@ -23,7 +23,7 @@ type ProgressToken = string | number;
 function tokenAt(params: unknown, path: readonly string[] | undefined): ProgressToken | undefined {
   if (path === undefined) return undefined;
   let value = params;
-  for (const key of path) value = (value as Members | null | undefined)?.[key];
+  for (let at = 0; at < path.length; at++) value = (value as Members | null | undefined)?.[path[at] as string];
   return typeof value === 'string' || typeof value === 'number' ? value : undefined;
 }
 
