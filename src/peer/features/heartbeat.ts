@@ -92,7 +92,8 @@ export class Heartbeat implements Feature {
 
   #giveUp(): void {
     const { every, timeout, method } = this.#settings;
-    const advice = this.#shared.wire.explainSilence() ?? 'If it may be busy for that long, raise heartbeat.timeout.';
+    const raise = 'If it may be busy for that long, raise heartbeat.timeout.';
+    const advice = this.#shared.wire.explainSilence(raise) ?? raise;
     const cause = new TimeoutError(method, timeout, undefined, advice);
     const message = `The other side has missed its heartbeat, after ${every} ms of silence. ${cause.message}`;
     this.#end(new ConnectionClosedError('io', message, { cause }));
