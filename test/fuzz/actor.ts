@@ -188,7 +188,7 @@ export class Actor {
   }
 
   abort() {
-    this.random.pick(this.controllers).abort(new Error('aborted'));
+    this.random.pick(this.controllers).abort(Object.assign(new Error('aborted'), { arrived: this.wire.in.length }));
   }
 
   release() {

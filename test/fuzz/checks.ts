@@ -116,6 +116,9 @@ function checkCancelling(actor: Actor, sent: Sent) {
   const reason = reasonOf(sent);
   const gaveUp = reason instanceof TimeoutError || (reason && reason === sent.controller?.signal.reason);
   if (sent.kind !== 'call' || !gaveUp || !cancelOf(actor) || actor.hasEndedEarly) return;
+  // An abort still rejects a call whose response is on its way back through an interceptor, with nothing left to cancel.
+  const earlier = sent.job.isIntercepted ? actor.wire.in.slice(0, reason.arrived ?? 0) : [];
+  if (earlier.some((message) => isAnswer(message) && message.id === request.id)) return;
   assert.ok(cancelledIds(actor, 'out').has(request.id), `the other side was not told of giving up ${nameOf(sent)}`);
 }
 
