@@ -39,8 +39,6 @@ export class PendingCall {
 
 /** The options of a call, with those that only the library sets. */
 export interface OutgoingOptions extends CallOptions {
-  /** Gets a result that comes after the call was given up. */
-  onLateResult?: (result: unknown) => void;
   /** The stream that this call opens or pulls. */
   stream?: { readonly method: string; readonly ended?: Promise<void> };
 }

@@ -45,6 +45,8 @@ export interface CallOptions extends WaitOptions {
   onProgress?: ((value: Untyped) => void) | undefined;
   /** Gets each partial result. */
   onPartialResult?: ((value: Untyped) => void) | undefined;
+  /** @internal Gets a result that comes after the call was given up. */
+  onLateResult?: (result: unknown) => void;
   /** @internal What interceptors have put into `meta`. */
   meta?: Meta | undefined;
   /** @internal The params are the one argument that `remote` was given, and are no plain object. */

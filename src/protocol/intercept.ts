@@ -70,15 +70,21 @@ class InterceptedSender implements Sender {
   }
 
   call(method: Untyped, params?: unknown, options: CallOptions = {}): Promise<unknown> {
-    let sends = 0;
+    const sent: Promise<unknown>[] = [];
     const send = (request: OutgoingRequest): Promise<unknown> => {
-      if (options.id !== undefined && sends++ > 0) {
+      if (options.id !== undefined && sent.length > 0) {
         throw new TypeError(`"${request.method}" cannot be sent again, since it has an id of its own.`);
       }
-      return this.#sender.call(request.method, request.params, { ...options, meta: request.meta });
+      const result = this.#sender.call(request.method, request.params, { ...options, meta: request.meta });
+      sent.push(result);
+      return result;
     };
     const signal = options.onCancel === 'wait' ? undefined : options.signal;
-    return ignorableAtEnd(this.#run({ method, params, meta: options.meta }, signal, send));
+    const outcome = this.#run({ method, params, meta: options.meta }, signal, send);
+    const { onLateResult } = options;
+    // A result that an abort or an interceptor's throw keeps from the caller may have opened a stream.
+    if (onLateResult) outcome.catch(() => sent.map((result) => result.then(onLateResult, ignore)));
+    return ignorableAtEnd(outcome);
   }
 
   notify(method: Untyped, params?: unknown, options: NotifyOptions = {}): Promise<void> {

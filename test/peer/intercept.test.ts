@@ -221,3 +221,17 @@ test('a list that an interceptor makes of a lone instance is sent as it is', asy
   server.handle('echo', (params) => params);
   expect(await client.remote.echo(new Map([[1, 2]]))).toEqual([new Map([[1, 2]]), 'tenant']);
 });
+
+test('a stream is ended if an interceptor throws after it has been opened', async () => {
+  const [client, server] = joined({ intercept: [(_, next) => next().then(() => Promise.reject(new Error('no')))] });
+  const ended = latch();
+  server.handle('rows', async function* () {
+    try {
+      for (;;) yield 1;
+    } finally {
+      ended.open();
+    }
+  });
+  await expect(client.stream('rows').next()).rejects.toThrow('no');
+  await ended.opened;
+});
