@@ -105,7 +105,10 @@ function checkEnding(actor: Actor, other: Actor) {
   for (const { signal } of actor.controllers) assert.deepEqual(getEventListeners(signal, 'abort'), []);
   assert.ok(output.isFlushed || actor.hasEndedEarly || output.isCut, 'the output was dropped, not ended');
   if (output.isFlushed && other.closed.reason === 'ended' && !input.isCut) {
-    assert.equal(other.wire.in.length, actor.wire.out.length, 'queued messages were lost');
+    // `$/drained` refuses every call that still waits, so the refusals behind it need not be read.
+    const hasDrained = other.wire.in.some(({ method }) => method === '$/drained');
+    const unread = actor.wire.out.slice(other.wire.in.length);
+    assert.deepEqual(hasDrained ? unread.filter(({ error }) => !error) : unread, [], 'queued messages were lost');
   }
 }
 
