@@ -77,3 +77,9 @@ export function releaseWhenDone(outcome: unknown, context: { readonly done: Prom
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 }
+
+/** A Node stream that fails before it is read, as that of a missing file does, would crash the process. */
+export function muteUntilRead(iterable: AsyncIterable<unknown>): void {
+  const stream: Untyped = iterable;
+  if (typeof stream.pipe === 'function') stream.on?.('error', ignore);
+}

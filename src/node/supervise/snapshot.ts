@@ -1,4 +1,4 @@
-import { guard, ignore, isAsyncIterable, isByRef, isPlainData, iteratorOf, type Untyped } from '../../base.js';
+import { guard, ignore, isAsyncIterable, isByRef, isPlainData, iteratorOf, muteUntilRead } from '../../base.js';
 
 function copyWith(onStream: (stream: AsyncIterable<unknown>) => void, value: unknown): unknown {
   const copyOf = (member: unknown): unknown => copyWith(onStream, member);
@@ -27,9 +27,8 @@ interface Snapshot {
 /** Copies params, and looks after the streams in them. Circular ones are left for the peer to refuse. */
 export function snapshot(params: unknown): Snapshot {
   const streams = new Set<AsyncIterable<unknown>>();
-  const keep = (stream: Untyped): void => {
-    // A Node stream that fails during the wait, as that of a missing file does, would crash the process.
-    if (!streams.has(stream) && typeof stream.pipe === 'function') stream.on?.('error', ignore);
+  const keep = (stream: AsyncIterable<unknown>): void => {
+    if (!streams.has(stream)) muteUntilRead(stream);
     streams.add(stream);
   };
   const release = (): void => {

@@ -1,4 +1,4 @@
-import { ErrorCode, excerpt, type IncomingCall, ignore, keepAsyncContext, RpcError, type Untyped } from '../../base.js';
+import { ErrorCode, excerpt, type IncomingCall, keepAsyncContext, muteUntilRead, RpcError } from '../../base.js';
 import type { ExtensionHost, Producer } from '../../core.js';
 
 /** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
@@ -22,9 +22,7 @@ export class Upload {
     this.#host = host;
     sent.add(source);
     keepAsyncContext(source);
-    // A Node stream that fails before it is read, as that of a missing file does, would crash the process.
-    const stream: Untyped = source;
-    if (typeof stream.pipe === 'function') stream.on?.('error', ignore);
+    muteUntilRead(source);
   }
 
   /** Answers a pull, and resolves with whether those values were the last. */
