@@ -1,4 +1,4 @@
-import { messageOf } from '../base.js';
+import { messageOf, stringify } from '../base.js';
 import { UsageError } from './exit.js';
 import { tokensOf } from './json-tokens.js';
 
@@ -71,10 +71,10 @@ function refuseRounding(text: string, origin: Origin): void {
   }
 }
 
-/** `JSON.parse` reads any depth, but `JSON.stringify` runs out of stack after some thousand levels. */
+/** `JSON.parse` reads any depth, but encoding runs out of stack after some thousand levels. */
 function refuseDeepNesting(value: unknown, { name }: Origin): void {
   try {
-    JSON.stringify(value);
+    stringify(value);
   } catch (cause) {
     throw new UsageError(`The JSON in ${name} is nested too deeply to be sent.`, { cause });
   }
