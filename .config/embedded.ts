@@ -1,38 +1,26 @@
-// cross-spawn is built into dist/, since bundlers lose or break a CommonJS package that is loaded late, and their
-// users would find out only on Windows. So is msgpackr's reader, for the entry /objects.
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createRequire, isBuiltin } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import type { Plugin } from 'esbuild';
 
-/** Gives the embedded code Node's modules with no `require`, which an ES module lacks. */
-export const builtinsOfEmbedded: Plugin = {
-  name: 'builtins-of-embedded',
-  setup({ onResolve, onLoad }) {
+function copyLicence(folder: string): void {
+  const { name, version } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
+  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+  cpSync(`${folder}/${file}`, `dist/licences/${name}-${version}.txt`);
+}
+
+/** For the packages that are built into dist/: Node's modules with no `require`, which ESM lacks, and their licences. */
+export const embedded: Plugin = {
+  name: 'embedded',
+  setup({ onResolve, onLoad, onEnd }) {
     onResolve({ filter: /^[a-z:_]+$/ }, ({ path, kind }) =>
       kind === 'require-call' && isBuiltin(path) ? { path, namespace: 'builtin' } : undefined,
     );
     onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
       contents: `module.exports = process.getBuiltinModule('${path}');`,
     }));
+    onEnd(({ metafile }) => {
+      const folders = Object.keys(metafile?.inputs ?? {}).flatMap((path) => path.match(/.*node_modules\/[^/]+/) ?? []);
+      for (const folder of new Set(folders)) copyLicence(folder);
+    });
   },
 };
-
-/** The licences of a package, and of all that it depends on. */
-function licencesOf(name: string, dependent: string): string[] {
-  // Not every package exports its package.json, so it is looked for.
-  const folders = createRequire(dependent).resolve.paths(name) ?? [];
-  const manifest = folders.map((folder) => join(folder, name, 'package.json')).find(existsSync) as string;
-  const { version, dependencies = {} } = JSON.parse(readFileSync(manifest, 'utf8'));
-  const file = readdirSync(dirname(manifest)).find((entry) => /^licen[cs]e/i.test(entry)) ?? 'LICENSE';
-  const own = `${name} ${version}\n\n${readFileSync(join(dirname(manifest), file), 'utf8')}`;
-  return [own, ...Object.keys(dependencies).flatMap((dependency) => licencesOf(dependency, manifest))];
-}
-
-export function writeLicences(path: string): void {
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(
-    path,
-    ['cross-spawn', 'msgpackr'].flatMap((name) => licencesOf(name, resolve('package.json'))).join('\n---\n\n'),
-  );
-}

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
-import { builtinsOfEmbedded, writeLicences } from './embedded.js';
+import { embedded } from './embedded.js';
 import { entries } from './entries.js';
 import { inline } from './inline.js';
 
@@ -17,12 +17,11 @@ const common: Options = {
   noExternal: ['msgpackr/unpack-no-eval'],
   removeNodeProtocol: false,
   silent: true,
-  esbuildPlugins: [inline, builtinsOfEmbedded],
+  esbuildPlugins: [inline, embedded],
 };
 
 // The builds run side by side, so none of them may clean up for itself.
 rmSync('dist', { recursive: true, force: true });
-writeLicences('dist/THIRD-PARTY-LICENSES.txt');
 
 export default defineConfig((flags) => [
   {

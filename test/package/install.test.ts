@@ -97,6 +97,12 @@ describe('installed from the tarball', { timeout: SLOW }, () => {
     expect(await succeed(folder, 'tsc', '--project', 'node.json')).toBe('');
   });
 
+  test('it has the licence of each package that is built into it', () => {
+    const files = readdirSync(join(folder, 'node_modules/jsonrpc-duplex/dist/licences'));
+    const names = files.map((file) => file.replace(/-[\d.]+\.txt$/, ''));
+    expect(names).toEqual(expect.arrayContaining(['cross-spawn', 'which', 'isexe', 'msgpackr']));
+  });
+
   test('its command runs', async () => {
     expect(await succeed(folder, join(folder, 'node_modules/.bin/jsonrpc-duplex'), '--help')).toContain('report');
   });
