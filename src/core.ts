@@ -51,6 +51,7 @@ export * from './transport/channel-port.js';
 export * from './transport/channel-websocket.js';
 export * from './transport/link.js';
 export * from './transport/memory-pipe.js';
+export * from './transport/node-sockets.js';
 export * from './transport/node-streams.js';
 export * from './transport/outbox.js';
 export * from './transport/poster.js';

@@ -24,7 +24,7 @@ class StdioLink extends StreamLink {
   readonly #flushOnExit = (): void => this.flush();
 
   constructor(stdout: ClaimedStdout) {
-    super(new NodeInput(process.stdin), new NodeOutput(stdout.writable));
+    super(new NodeInput(process.stdin), new NodeOutput(stdout.writable, true));
     this.#stdout = stdout;
     process.on('exit', this.#flushOnExit);
   }

@@ -21,6 +21,8 @@ export interface Input {
 
 /** The writing half of a byte stream of any kind. */
 export interface Output {
+  /** It is a socket or a pipe of the system, so a write never runs the other side's code. */
+  readonly isSocket?: boolean;
   /** Written, and not taken yet. */
   readonly bufferedBytes: number;
   /** What is left of the write that is under way, if the stream shows that. */

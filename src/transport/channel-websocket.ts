@@ -5,7 +5,7 @@ import { deferred, ignore } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
 import type { Channel } from './channel.js';
-import { unsentBytesOf } from './node-streams.js';
+import { unsentBytesOf } from './node-sockets.js';
 import { type WebSocketLike, writerFor } from './websocket-writers.js';
 
 const CONNECTING = 0;

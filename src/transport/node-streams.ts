@@ -3,6 +3,7 @@ import { type Listeners, listenTo } from '../util/listen-to.js';
 import { ignore } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import type { Input, InputEvents, Output } from './byte-stream.js';
+import { emitWithoutTicks, isNetSocket, unsentBytesOf } from './node-sockets.js';
 
 type Listener = (...args: Untyped[]) => void;
 
@@ -46,15 +47,6 @@ function listen(stream: NodeStream, listeners: Listeners): () => void {
   };
 }
 
-/**
- * What is left of the write that a socket or a pipe has under way. Nothing public shrinks before a write is whole, so
- * this reads the count by which Node itself tells a slow write from a timeout. TLS keeps it in the socket below.
- */
-export function unsentBytesOf(socket: Untyped): number | undefined {
-  const handle = socket?._handle;
-  return (handle?._parent ?? handle)?.writeQueueSize;
-}
-
 export class NodeInput implements Input {
   readonly #stream: NodeReadable;
   #stopListening: () => void = ignore;
@@ -66,12 +58,13 @@ export class NodeInput implements Input {
   }
 
   get resets(): boolean {
-    return 'resetAndDestroy' in this.#stream;
+    return isNetSocket(this.#stream);
   }
 
   open(events: InputEvents): void {
     this.#events = events;
     this.#stream.pause();
+    emitWithoutTicks(this.#stream);
     const data = this.#onData;
     this.#stopListening = listen(this.#stream, { data, end: events.end, close: events.end, error: events.error });
   }
@@ -111,11 +104,13 @@ export class NodeInput implements Input {
 }
 
 export class NodeOutput implements Output {
+  readonly isSocket: boolean;
   readonly #stream: NodeWritable;
   #stopListening: () => void = ignore;
   #onLost: (cause?: unknown) => void = ignore;
 
-  constructor(stream: NodeWritable) {
+  constructor(stream: NodeWritable, isSocket: boolean = isNetSocket(stream)) {
+    this.isSocket = isSocket;
     this.#stream = stream;
   }
 

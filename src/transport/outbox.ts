@@ -72,10 +72,10 @@ export class Outbox {
   }
 
   /**
-   * Only queues the frame. It is written later, so the caller can still await its delivery.
-   * Says whether earlier frames have filled a burst, which `writeFull` should now write.
+   * Only queues the frame, and says whether a burst is complete, which `writeFull` should now write.
+   * A frame that `isAlone` is a burst of its own, unless output is waiting.
    */
-  add(frame: readonly Data[]): boolean {
+  add(frame: readonly Data[], isAlone?: boolean): boolean {
     if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.#full.push(this.#takeBurst());
     for (let at = 0; at < frame.length; at++) {
       const part = frame[at] as Data;
@@ -83,7 +83,8 @@ export class Outbox {
       if (typeof part === 'string') this.#text += part;
       else this.#endText().push(part);
     }
-    this.#schedule();
+    if (isAlone && !this.#isScheduled && !this.#expectsMore && !this.isBackedUp) this.#full.push(this.#takeBurst());
+    else this.#schedule();
     return this.#full.length > 0;
   }
 

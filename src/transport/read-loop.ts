@@ -25,6 +25,8 @@ function asProtocolFault(thrown: unknown): ConnectionClosedError {
 
 /** Feeds a stream's chunks to a frame reader, one at a time and in order. */
 export class ReadLoop {
+  /** How many chunks have come. */
+  chunks = 0;
   /** Is told of each chunk. */
   onInput: (() => void) | undefined;
   readonly #input: Input;
@@ -37,7 +39,6 @@ export class ReadLoop {
   #state: 'waiting' | 'idle' | 'reading' | 'stopped' = 'waiting';
   #isWanted = false;
   #reportEnd: (() => void) | undefined;
-  #chunks = 0;
   #loading: Promise<void> | undefined;
 
   constructor(input: Input, host: LinkHost, events: ReadLoopEvents) {
@@ -88,8 +89,8 @@ export class ReadLoop {
 
   async #untilQuietOr(over: Promise<void>): Promise<void> {
     const deadline = Date.now() + this.#host.settings.grace;
-    for (let seen = -1; seen !== this.#chunks && Date.now() <= deadline; ) {
-      seen = this.#chunks;
+    for (let seen = -1; seen !== this.chunks && Date.now() <= deadline; ) {
+      seen = this.chunks;
       if (await within(QUIET_MS, over)) return;
       // After a long stall the timer fires before waiting input is read, so let that come first.
       await new Promise<void>(inLaterTurn);
@@ -104,7 +105,7 @@ export class ReadLoop {
   }
 
   #onChunk(bytes: Uint8Array): void {
-    this.#chunks++;
+    this.chunks++;
     this.onInput?.();
     if (this.#state === 'idle') {
       this.#read(bytes);

@@ -6,6 +6,7 @@ import type { ConnectionClosedError } from '../protocol/errors.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
 import { deferred } from '../util/promises.js';
 import { within } from '../util/timers.js';
+import { inLaterTurn } from '../util/turns.js';
 import type { Input, Output } from './byte-stream.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 import { Outbox } from './outbox.js';
@@ -28,6 +29,9 @@ export class StreamLink extends Link {
   #outputFailure: ConnectionClosedError | undefined;
   #framing!: Framing;
   #loop!: ReadLoop;
+  #chunksAtLastSend = 0;
+  /** Whether input came between our last two messages. */
+  #takesTurns = false;
 
   constructor(input: Input, output: Output) {
     super();
@@ -83,7 +87,7 @@ export class StreamLink extends Link {
     const size = byteLength(data);
     if (!exempt) checkOutgoingSize(size, this.host.settings.limits);
     if (this.#outputFailure) this.discard(size, this.host);
-    return this.#outbox.add(this.#framing.encode(data, size, contentType));
+    return this.#outbox.add(this.#framing.encode(data, size, contentType), this.#output.isSocket && this.#isAlone());
   }
 
   taken(): Promise<void> {
@@ -137,6 +141,14 @@ export class StreamLink extends Link {
     this.#output.release();
   }
 
+  /** While the two sides take turns, one message each, no other is likely to come and share the next one's write. */
+  #isAlone(): boolean {
+    const tookTurns = this.#takesTurns;
+    this.#takesTurns = this.#loop.chunks !== this.#chunksAtLastSend;
+    this.#chunksAtLastSend = this.#loop.chunks;
+    return tookTurns && this.#takesTurns;
+  }
+
   #abandonOutput(failure: ConnectionClosedError): void {
     this.#outputFailure ??= failure;
     this.#outputLost.resolve();
@@ -144,6 +156,11 @@ export class StreamLink extends Link {
 
   #write(parts: readonly Data[], onTaken?: () => void): void {
     if (this.#outputFailure) return;
+    if (parts[0] === '' && this.#output.isSocket && this.#output.bufferedBytes === 0) {
+      // A reader on Windows may take an empty write for the end. A turn is enough to learn whether the last one failed.
+      inLaterTurn(() => this.#outputFailure ?? onTaken?.());
+      return;
+    }
     try {
       this.#output.write(parts, onTaken);
     } catch (cause) {
