@@ -17,6 +17,7 @@ export function checkHttpCodec(codec: Codec): Codec {
 
 /** The one of these codecs that a content type names, else JSON if it names that. */
 export function codecFor(contentType: string | null, codecs: readonly Codec[]): Codec | undefined {
+  if (contentType === codecs[0]?.contentType) return codecs[0];
   const type = mediaType(contentType) ?? '';
   return (
     codecs.find((codec) => typesOf(codec).includes(type)) ??

@@ -58,6 +58,15 @@ function headersFor({ headers, codec }: ClientSettings, hasLeftOrigin: boolean):
   return sent;
 }
 
+/** Reading `Headers` is slow, and most calls share their client's settings. */
+const usualHeaders = new WeakMap<ClientSettings, PostRequest['headers']>();
+
+function usualHeadersFor(settings: ClientSettings): PostRequest['headers'] {
+  const headers = usualHeaders.get(settings) ?? headersFor(settings, false);
+  usualHeaders.set(settings, headers);
+  return headers;
+}
+
 /** What a response whose body never came has already shown of the cause. */
 function shownBy(response: ResponseHead | undefined): string | undefined {
   if (response !== undefined && isEventStream(response)) return NO_EVENT_STREAMS;
@@ -88,7 +97,7 @@ class RoundTrip {
     for (let redirects = 0; !this.#isCancelled; redirects++) {
       const request: PostRequest = {
         url,
-        headers: headersFor(this.#settings, hasLeftOrigin),
+        headers: hasLeftOrigin ? headersFor(this.#settings, true) : usualHeadersFor(this.#settings),
         body,
         mostBytes: limits.messageBytes,
       };
@@ -97,7 +106,7 @@ class RoundTrip {
       const next = KEEPS_THE_BODY.includes(response.status) ? locationOf(response, url) : undefined;
       const isSafe = next?.protocol === 'https:' || next?.protocol === url.protocol;
       if (next === undefined || !isSafe || redirects === MOST_REDIRECTS)
-        return this.#read(response, url, hasLeftOrigin);
+        return await this.#read(response, url, hasLeftOrigin);
       (response as Response).body?.cancel().catch(ignore);
       hasLeftOrigin ||= next.origin !== url.origin;
       url = next;

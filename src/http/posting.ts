@@ -4,7 +4,7 @@ import type { Fetch } from './web-types.js';
 /** One POST, with no redirect followed. */
 export interface PostRequest {
   readonly url: URL;
-  readonly headers: Record<string, string>;
+  readonly headers: Readonly<Record<string, string>>;
   readonly body: Data;
   /** The most bytes that a response may take. */
   readonly mostBytes: number;
@@ -32,6 +32,8 @@ export interface Posting {
 export function fetchPost({ url, headers, body }: PostRequest, fetch: Fetch): Posting {
   const controller = new AbortController();
   const { signal } = controller;
-  const response = fetch(url.href, { method: 'POST', headers, body: body as BodyInit, redirect: 'manual', signal });
+  // The headers are copied, since a user's `fetch` may add to them.
+  const sent = { method: 'POST', headers: { ...headers }, body: body as BodyInit };
+  const response = fetch(url.href, { ...sent, redirect: 'manual', signal });
   return { response, signal, cancel: () => controller.abort() };
 }

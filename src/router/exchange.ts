@@ -86,15 +86,8 @@ export class Exchange implements RequestSource, CallHost, Destination {
    * Answers a decoded message or batch, once all of its handlers have finished.
    * If the answer `isSent` over a wire, rather than handed to the user, `messageBytes` bounds that of a batch.
    */
-  async answer(message: unknown, isSent = true): Promise<Answer> {
-    const answerOne = (entry: unknown): Promise<ResponseMessage | undefined> =>
-      new Promise((respond) => this.#start(entry, respond));
-    if (!Array.isArray(message) || message.length === 0) return answerOne(message);
-    const { limits } = this.#settings;
-    if (message.length > limits.batchSize) return refused('batchSize', limits).toResponse();
-    const outcomes = await (isSent ? this.#collect(message) : Promise.all(message.map(answerOne)));
-    const answers = outcomes.filter((answer) => answer !== undefined);
-    return answers.length > 0 ? answers : undefined;
+  answer(message: unknown, isSent = true): Promise<Answer> {
+    return Array.isArray(message) && message.length > 0 ? this.#answerBatch(message, isSent) : this.#answerOne(message);
   }
 
   /** Answers an encoded body with an encoded body. */
@@ -132,6 +125,18 @@ export class Exchange implements RequestSource, CallHost, Destination {
 
   onReplaced(error: Error): void {
     this.#reportMasked(error);
+  }
+
+  #answerOne(message: unknown): Promise<ResponseMessage | undefined> {
+    return new Promise((respond) => this.#start(message, respond));
+  }
+
+  async #answerBatch(entries: readonly unknown[], isSent: boolean): Promise<Answer> {
+    const { limits } = this.#settings;
+    if (entries.length > limits.batchSize) return refused('batchSize', limits).toResponse();
+    const all = isSent ? this.#collect(entries) : Promise.all(entries.map((entry) => this.#answerOne(entry)));
+    const answers = (await all).filter((answer) => answer !== undefined);
+    return answers.length > 0 ? answers : undefined;
   }
 
   /** Starts a batch's entries in order, and lets other clients have their turn if the handlers take long. */
