@@ -1,4 +1,13 @@
-import { type ConnectionClosedError, dialects, guard, ignore, isResponse, rejected, type Untyped } from '../base.js';
+import {
+  type ConnectionClosedError,
+  type Dialect,
+  dialects,
+  guard,
+  ignore,
+  isResponse,
+  rejected,
+  type Untyped,
+} from '../base.js';
 import type { Peer } from '../core.js';
 import { isCalm } from './endings.js';
 import { McpInbox } from './mcp-inbox.js';
@@ -20,6 +29,7 @@ type Start = () => Peer | PromiseLike<Peer>;
 
 /** The SDK's own code for a connection that has closed. */
 const CONNECTION_CLOSED = -32000;
+const CANCEL = dialects.mcp.cancel as NonNullable<Dialect['cancel']>;
 const PROBE = 'server/discover';
 /** The one call that stays open for as long as the connection does. */
 const SUBSCRIBE = 'subscriptions/listen';
@@ -32,11 +42,6 @@ export function mcpTransport(start: () => Peer | PromiseLike<Peer>): McpTranspor
 
 function pidOf(peer: (Peer & { process?: { pid?: number } }) | undefined): number | null {
   return peer?.process?.pid ?? null;
-}
-
-function cancelledId(message: Untyped): unknown {
-  const { method, idKey } = dialects.mcp.cancel as Untyped;
-  return message?.method === method ? message.params?.[idKey] : undefined;
 }
 
 class PeerTransport implements McpTransport {
@@ -83,7 +88,7 @@ class PeerTransport implements McpTransport {
       return this.send(message);
     }
     if (method === SUBSCRIBE) this.#subscriptions.add(id);
-    else if (method !== undefined && id === undefined) this.#forget(connection, cancelledId(message));
+    else if (method === CANCEL.method && id === undefined) this.#forget(connection, message.params?.[CANCEL.idKey]);
     const wasProbing = this.#isProbing;
     this.#isProbing = method === PROBE && (wasProbing || !this.#hasSent) && this.pid !== null;
     this.#hasSent = true;
@@ -140,8 +145,8 @@ class PeerTransport implements McpTransport {
     } else if (message?.method === SUBSCRIBE) {
       // No drain should wait for it.
       connection.incoming.delete(message.id);
-    } else {
-      const id = cancelledId(message);
+    } else if (message?.method === CANCEL.method) {
+      const id = message.params?.[CANCEL.idKey];
       // A server ends a subscription by cancelling it. Otherwise each side cancels its own calls.
       if (this.#subscriptions.has(id)) this.#forget(connection, id);
       else if (connection.incoming.delete(id)) connection.raw.wake();

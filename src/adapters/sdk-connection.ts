@@ -41,6 +41,8 @@ export class SdkConnection {
       isBusy: () => this.outgoing.size > 0 || isAnswering(),
       stop: (cause) => this.#failOutgoing(cause),
     });
+    // An SDK validates all that passes, which takes many times as long as a write.
+    peer.connection.wire.expectSlowSender();
   }
 
   /** Starts reading. The SDK hears nothing before this, not even of the end. */

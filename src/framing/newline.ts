@@ -27,7 +27,9 @@ class NewlineReader implements FrameReader {
 
   push(chunk: Uint8Array): void {
     let start = 0;
-    for (let end = chunk.indexOf(LINE_FEED); end !== -1; end = chunk.indexOf(LINE_FEED, start)) {
+    while (start < chunk.length) {
+      const end = chunk.indexOf(LINE_FEED, start);
+      if (end === -1) break;
       if (this.#partial.length === 0) {
         this.#deliver(chunk, start, end);
       } else {

@@ -71,6 +71,9 @@ export abstract class Link {
   /** While more output is sure to follow at once, a link that coalesces may keep what it has. */
   expectMore(_isExpected: boolean): void {}
 
+  /** Each message will take long to make, so a link that coalesces should not keep many. */
+  expectSlowSender(): void {}
+
   /** Writes in the framing that the other side has turned out to use. */
   adoptFraming(_framing: Framing): void {}
 

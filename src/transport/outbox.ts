@@ -4,8 +4,8 @@ import { afterBurst, inLaterTurn } from '../util/turns.js';
 
 /** A burst is written once it has this many bytes, so that the other side can work on it while we go on. */
 const FLUSH_BYTES = 16 * 1024;
-/** Sooner while messages wait their turn: such a burst goes slowly, and the other side would sit idle. */
-const FLUSH_BYTES_WHILE_WAITING = 2 * 1024;
+/** Sooner if it goes slowly, as it does while messages wait their turn, since the other side would sit idle. */
+const SLOW_FLUSH_BYTES = 2 * 1024;
 /** A part of this size is written as it is, since copying it costs more than it saves. */
 const LARGE_BYTES = 32 * 1024;
 /** Over streams in memory, a conversation needs no turn of the event loop. One burst in this many waits for one. */
@@ -48,6 +48,8 @@ export class Outbox {
    * from then on text goes as bytes, and a small burst waits here until it has filled up or the last one is taken.
    */
   isBackedUp = false;
+  /** Whether each message takes far longer to make than to write. */
+  hasSlowSender = false;
   readonly #write: Write;
   /** Text is gathered by concatenation, which V8 does without copying; `#parts` holds what came before it. */
   #text = '';
@@ -76,7 +78,8 @@ export class Outbox {
    * A frame that `isAlone` is a burst of its own, unless output is waiting.
    */
   add(frame: readonly Data[], isAlone?: boolean): boolean {
-    if (this.#size >= (this.#expectsMore ? FLUSH_BYTES_WHILE_WAITING : FLUSH_BYTES)) this.#full.push(this.#takeBurst());
+    const isSlow = this.#expectsMore || (this.hasSlowSender && !this.isBackedUp);
+    if (this.#size >= (isSlow ? SLOW_FLUSH_BYTES : FLUSH_BYTES)) this.#full.push(this.#takeBurst());
     for (let at = 0; at < frame.length; at++) {
       const part = frame[at] as Data;
       this.#size += part.length;

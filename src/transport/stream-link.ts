@@ -102,6 +102,10 @@ export class StreamLink extends Link {
     this.#outbox.expectMore(isExpected);
   }
 
+  override expectSlowSender(): void {
+    this.#outbox.hasSlowSender = true;
+  }
+
   /** Writes what is queued now, rather than at the end of the burst. */
   flush(): void {
     this.#outbox.flush();

@@ -6,8 +6,10 @@ type Listener = (event: Untyped) => unknown;
 
 interface Entry {
   readonly listener: Listener;
-  readonly isOnce: boolean;
-  isRemoved?: true;
+  /** Calls the listener, unless that was removed while it waited its turn. */
+  readonly run: Listener;
+  readonly onError: (error: unknown) => void;
+  isRemoved: boolean;
 }
 
 const NONE: readonly Entry[] = [];
@@ -28,11 +30,11 @@ export class Emitter {
   }
 
   on(event: string, listener: Listener): Disposable {
-    return this.#add(event, { listener, isOnce: false });
+    return this.#add(event, listener, false);
   }
 
   once(event: string, listener: Listener): Disposable {
-    return this.#add(event, { listener, isOnce: true });
+    return this.#add(event, listener, true);
   }
 
   off(event: string, listener: Listener): void {
@@ -42,28 +44,28 @@ export class Emitter {
 
   /** An event's listeners, for a caller that needs their results. */
   listeners(event: string): Listener[] {
-    return (this.#entries.get(event) ?? NONE).map((entry) => (value) => this.#run(event, entry, value));
+    return (this.#entries.get(event) ?? NONE).map(({ run }) => run);
   }
 
   /** Calls an event's listeners, and says whether there were any. */
   emit(event: string, value?: unknown): boolean {
     const entries = this.#entries.get(event);
     if (entries === undefined) return false;
-    const run = (entry: Entry): unknown => this.#run(event, entry, value);
-    const onError = (error: unknown): void => this.#onError(error, event);
-    for (const entry of entries) guard(run, entry, onError);
+    for (let at = 0; at < entries.length; at++) {
+      const { run, onError } = entries[at] as Entry;
+      guard(run, value, onError);
+    }
     return true;
   }
 
-  /** A listener that was removed while it waited its turn is not called. */
-  #run(event: string, entry: Entry, value: unknown): unknown {
-    if (entry.isRemoved) return undefined;
-    if (entry.isOnce) this.#remove(event, entry);
-    return entry.listener.call(undefined, value);
-  }
-
-  #add(event: string, entry: Entry): Disposable {
-    if (typeof entry.listener !== 'function') throw new TypeError(`The listener for "${event}" must be a function.`);
+  #add(event: string, listener: Listener, isOnce: boolean): Disposable {
+    if (typeof listener !== 'function') throw new TypeError(`The listener for "${event}" must be a function.`);
+    const run = (value: unknown): unknown => {
+      if (entry.isRemoved) return undefined;
+      if (isOnce) this.#remove(event, entry);
+      return listener(value);
+    };
+    const entry: Entry = { listener, run, onError: (error) => this.#onError(error, event), isRemoved: false };
     this.#entries.set(event, [...(this.#entries.get(event) ?? NONE), entry]);
     return disposable(() => this.#remove(event, entry));
   }

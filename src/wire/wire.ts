@@ -177,6 +177,11 @@ export class Wire {
     this.#link.expectMore(isExpected);
   }
 
+  /** Says that each message will take long to make, so that the other side should get them in smaller bursts. */
+  expectSlowSender(): void {
+    this.#link.expectSlowSender();
+  }
+
   /** If not one byte has come over a stream: the likeliest cause besides a slow start, and the remedy. */
   explainSilence(ifSlow: string): string | undefined {
     if (!this.#link.isFramed || this.#decoder.hasInput) return undefined;
