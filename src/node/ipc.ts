@@ -7,6 +7,7 @@ import { plainJsonSize } from './plain-json.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
 const EXIT_MS = 250;
+const SMALL_BYTES = 4 * 1024;
 
 function exitError(child: ChildProcess): ConnectionClosedError {
   const error = new ConnectionClosedError('exited', `The child process ${child.pid} ${describeExit(child)}.`);
@@ -15,14 +16,15 @@ function exitError(child: ChildProcess): ConnectionClosedError {
 
 class IpcChannel implements Channel {
   readonly textOnly = "Node's IPC channel carries JSON only. To send bytes, start the child with spawnPeer.";
-  readonly values = { sizeOf: plainJsonSize, send: (value: unknown): Promise<void> => this.#post(value) };
+  readonly values = { sizeOf: plainJsonSize, send: this.#sendValue.bind(this) };
   readonly #target: ChildProcess | NodeJS.Process;
   readonly #child: ChildProcess | undefined;
   #listeners: [string, (event: Untyped) => void][] = [];
-  readonly #poster = new Poster((value) => this.#post(value));
-  #lastSend: Promise<void> | undefined;
-  /** The send that will take what is being held back. */
-  #nextSend: Deferred | undefined;
+  readonly #poster = new Poster(this.#post.bind(this));
+  #posts = 0;
+  #writtenPosts = 0;
+  /** Those who wait for a post to be written, by its number. */
+  readonly #waits = new Map<number, Deferred>();
   #exitTimer: NodeJS.Timeout | undefined;
 
   constructor(target: ChildProcess | NodeJS.Process) {
@@ -51,30 +53,26 @@ class IpcChannel implements Channel {
 
   send(data: Data): Promise<void> | undefined {
     this.#poster.send(data);
-    return this.#lastSend;
+    return this.#backPressure(data.length);
+  }
+
+  taken(): Promise<void> | undefined {
+    const last = this.#posts + (this.#poster.isHolding ? 1 : 0);
+    if (last <= this.#writtenPosts) return undefined;
+    if (!this.#waits.has(last)) this.#waits.set(last, deferred());
+    return this.#waits.get(last)?.promise;
   }
 
   cork(): void {
     this.#poster.cork();
-    this.#nextSend = deferred();
-    this.#lastSend = this.#nextSend.promise;
   }
 
   uncork(): void {
     this.#poster.flush();
   }
 
-  #post(value: unknown): Promise<void> {
-    const { promise, resolve } = this.#nextSend ?? deferred();
-    // A send fails only when the other side has gone, and 'disconnect' reports that after its last messages.
-    (this.#target as ChildProcess).send(value as object, (error) => error || resolve());
-    this.#nextSend = undefined;
-    this.#lastSend = promise;
-    return promise;
-  }
-
   async close(): Promise<void> {
-    if (this.#target.connected) await this.#lastSend;
+    if (this.#target.connected) await this.taken();
     this.destroy();
   }
 
@@ -83,6 +81,30 @@ class IpcChannel implements Channel {
     for (const entry of this.#listeners) (this.#target as EventEmitter).off(...entry);
     if (this.#target.connected) this.#target.disconnect();
   }
+
+  #sendValue(value: unknown, size: number): Promise<void> | undefined {
+    this.#post(value);
+    return this.#backPressure(size);
+  }
+
+  /** One small post cannot pile up, so it needs no promise. */
+  #backPressure(size: number): Promise<void> | undefined {
+    return size < SMALL_BYTES && this.#posts - this.#writtenPosts <= 1 ? undefined : this.taken();
+  }
+
+  #post(value: unknown): void {
+    (this.#target as ChildProcess).send(value as object, this.#onWritten);
+    this.#posts++;
+  }
+
+  /** A send fails only when the other side has gone, and 'disconnect' reports that after its last messages. */
+  readonly #onWritten = (error: Error | null): void => {
+    if (error) return;
+    this.#writtenPosts++;
+    if (this.#waits.size === 0) return;
+    this.#waits.get(this.#writtenPosts)?.resolve();
+    this.#waits.delete(this.#writtenPosts);
+  };
 }
 
 /** A channel over Node's IPC: give it the child from `fork`, or in that child `process`. Closing it disconnects. */

@@ -1,23 +1,33 @@
-import { hasRoundedIds, isMembers, type Limits, type Members } from '../base.js';
+import { hasRoundedIds, isMembers, type Limits, type Untyped } from '../base.js';
 
 /** Deeper values are left to the encoder, which also finds cycles. */
 const MOST_LEVELS = 64;
 /** JSON may take this many bytes for a character, and for a number that is counted as four. */
 const MOST_BYTES_PER_UNIT = 7;
 
-/** Adds a value's characters to `size`. The sum is `Infinity` if encoding would change the value, or past `most`. */
-function addSize(size: number, value: unknown, levels: number, most: number): number {
-  if (typeof value === 'string') return size + value.length + 3;
-  if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0) ? size + 4 : Infinity;
-  if (typeof value === 'boolean' || value === null) return size + 5;
-  if (typeof value !== 'object' || levels < 1 || size > most) return Infinity;
+/** A scalar's characters, or `Infinity` if encoding would change it. */
+function sizeOfScalar(value: unknown): number {
+  if (typeof value === 'string') return value.length + 3;
+  if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0) ? 4 : Infinity;
+  return typeof value === 'boolean' || value === null ? 5 : Infinity;
+}
+
+/** Adds a list's or an object's characters to `size`. The sum is `Infinity` if encoding would change it, or past `most`. */
+function addSize(size: number, value: Untyped, levels: number, most: number): number {
+  if (levels < 1 || size > most || value.toJSON !== undefined) return Infinity;
   let sum = size + 3;
   if (Array.isArray(value)) {
-    if ('toJSON' in value) return Infinity;
-    for (let at = 0; at < value.length && sum <= most; at++) sum = addSize(sum, value[at], levels - 1, most);
-  } else {
-    if (Object.getPrototypeOf(value) !== Object.prototype) return Infinity;
-    for (const key in value) sum = addSize(sum + key.length + 3, (value as Members)[key], levels - 1, most);
+    for (let at = 0; at < value.length && sum <= most; at++) {
+      const item = value[at];
+      sum = typeof item === 'object' && item !== null ? addSize(sum, item, levels - 1, most) : sum + sizeOfScalar(item);
+    }
+    return sum;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) return Infinity;
+  for (const key in value) {
+    const item = value[key];
+    sum += key.length + 3;
+    sum = typeof item === 'object' && item !== null ? addSize(sum, item, levels - 1, most) : sum + sizeOfScalar(item);
   }
   return sum;
 }

@@ -3,31 +3,18 @@ import type { Codec } from '../codec/codec.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { overLimit } from '../protocol/limits.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
-import { type Deferred, deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
+import { deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
 import { within } from '../util/timers.js';
 import { inLaterTurn } from '../util/turns.js';
+import { Bursts } from './bursts.js';
 import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
+import { PROMISE_OVERHEAD, UntakenOutput } from './untaken-output.js';
 
-/** The memory that a waiting message takes besides its bytes, and that a promise or a closure for it takes. */
-const MESSAGE_OVERHEAD = 48;
-const PROMISE_OVERHEAD = 512;
-
-/** A burst goes once it has this many bytes, so that the other side can work on it while we go on. */
-const BURST_BYTES = 1536;
 /** From this size on, a message is worth measuring exactly, or leaving to a carrier that encodes values. */
 const LARGE_BYTES = 4 * 1024;
-/** While messages come one by one, each goes at once, and only one in this many pays for watching its turn. */
-const LOOK_FOR_BURST_EVERY = 16;
 
 const TAKEN = /* @__PURE__ */ Promise.resolve();
-
-/** Messages for which the channel has returned one and the same promise. */
-interface Untaken {
-  readonly sent: PromiseLike<unknown>;
-  bytes: number;
-  taken?: Deferred;
-}
 
 /** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
 function owned(body: Uint8Array): Uint8Array {
@@ -46,26 +33,22 @@ export class ChannelLink extends Link {
   #isWanted = false;
   #isStopped = false;
   #isBroken = false;
-  #bufferedBytes = 0;
-  /** How many messages this turn has had, if they are being counted, and whether the last such turn had several. */
-  #burstLength = 0;
-  #isBursty = false;
-  #loneMessages = 0;
-  /** The bytes that the channel is holding back, if it is corked. */
-  #corkedBytes: number | undefined;
-  #last: Untaken | undefined;
-  readonly #untaken = new Set<Untaken>();
+  #lastSize = 0;
+  readonly #fail = (cause: unknown): void => this.#end(ioFailure(cause));
+  readonly #bursts: Bursts | undefined;
+  readonly #untaken = new UntakenOutput(this.#fail);
   /** What a wait gets once the channel is broken. It rejects at the close. */
   readonly #neverTaken = deferred();
 
   constructor(channel: Channel) {
     super();
     this.#channel = channel;
+    this.#bursts = channel.cork && new Bursts(channel, this.#fail);
     if (channel.values) this.sendValue = this.#sendValue;
   }
 
   get bufferedBytes(): number {
-    return this.#last ? this.#bufferedBytes : 0;
+    return this.#untaken.last ? this.#untaken.bytes : 0;
   }
 
   open(host: LinkHost): void {
@@ -74,7 +57,7 @@ export class ChannelLink extends Link {
       message: this.#receive.bind(this),
       value: (value) => this.#receiveValue(value),
       end: () => this.#end(endedByOtherSide()),
-      error: (cause) => this.#end(ioFailure(cause)),
+      error: this.#fail,
     });
   }
 
@@ -98,7 +81,7 @@ export class ChannelLink extends Link {
   }
 
   get unsentBytes(): number {
-    return this.#channel.unsentBytes?.() ?? this.#bufferedBytes;
+    return this.#channel.unsentBytes?.() ?? this.#untaken.bytes;
   }
 
   pauseReading(): void {
@@ -121,26 +104,25 @@ export class ChannelLink extends Link {
       return false;
     }
     try {
-      if (this.#channel.cork) this.#joinBurst(size);
-      const sent = this.#channel.send(typeof body === 'string' ? body : owned(body));
-      if (sent !== undefined || this.#last !== undefined) this.#countSent(sent, size);
+      this.#bursts?.join(size);
+      this.#countSent(this.#channel.send(typeof body === 'string' ? body : owned(body)), size);
     } catch (cause) {
-      this.#end(ioFailure(cause));
+      this.#fail(cause);
     }
     return false;
   }
 
   taken(): Promise<void> {
     // A notification must not wait for the end of the burst: a handler may report progress from a long loop.
-    this.#uncork();
+    this.#bursts?.flush();
     if (this.#isBroken) return this.#neverTaken.promise;
-    if (this.#last === undefined) return TAKEN;
-    this.#last.taken ??= deferred();
-    return this.#last.taken.promise;
+    const sent = this.#untaken.last ? undefined : this.#channel.taken?.();
+    if (sent) this.#untaken.add(sent, 0);
+    return this.#untaken.taken() ?? TAKEN;
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
-    this.#uncork();
+    this.#bursts?.flush();
     let isClosed = false;
     const closing = async (): Promise<void> => {
       await (error.isForOtherSide && this.#channel.fail ? this.#channel.fail(error.message) : this.#channel.close());
@@ -151,76 +133,33 @@ export class ChannelLink extends Link {
     if (!isClosed) guard((channel) => channel.destroy?.(), this.#channel, ignore);
     this.#isBroken = true;
     this.#neverTaken.reject(error);
-    for (const { taken } of this.#untaken) taken?.reject(error);
-    this.#untaken.clear();
+    this.#untaken.fail(error);
   }
 
-  /**
-   * Corks the channel until the end of this turn of the event loop, if turns have several messages. A channel reports
-   * each message in a tick of its own, so nothing shorter than a turn would gather the responses to them.
-   */
-  #joinBurst(size: number): void {
-    if (this.#burstLength === 0) {
-      if (!this.#isBursty && this.#loneMessages++ % LOOK_FOR_BURST_EVERY !== 0) return;
-      inLaterTurn(this.#endBurst);
-    }
-    if (++this.#burstLength === 1 && !this.#isBursty) return;
-    if ((this.#corkedBytes ?? 0) >= BURST_BYTES) this.#uncork();
-    if (this.#corkedBytes === undefined) this.#channel.cork?.();
-    this.#corkedBytes = (this.#corkedBytes ?? 0) + size;
-  }
-
-  readonly #endBurst = (): void => {
-    this.#isBursty = this.#burstLength > 1;
-    this.#burstLength = 0;
-    this.#uncork();
-  };
-
+  /** A small message in a burst is cheaper as part of the burst's text, and the last one's size saves measuring it. */
   #sendValue(value: unknown): boolean {
-    const size = this.#channel.values?.sizeOf(value, this.#host.settings.limits);
-    if (size === undefined || size < LARGE_BYTES || this.#isBroken) return false;
-    this.#uncork();
-    this.#countSent(this.#channel.values?.send(value), size);
+    const { values } = this.#channel;
+    const isInBurst = this.#bursts?.isGathering;
+    if (this.#isBroken || (isInBurst && this.#lastSize < LARGE_BYTES)) return false;
+    const size = values?.sizeOf(value, this.#host.settings.limits);
+    if (size === undefined || (isInBurst && size < LARGE_BYTES)) return false;
+    this.#bursts?.join(size);
+    if (isInBurst) this.#bursts?.flush();
+    this.#countSent(values?.send(value, size), size);
     return true;
   }
 
-  #uncork(): void {
-    if (this.#corkedBytes === undefined) return;
-    this.#corkedBytes = undefined;
-    try {
-      this.#channel.uncork?.();
-    } catch (cause) {
-      this.#end(ioFailure(cause));
-    }
-  }
-
-  /** Counts a message as buffered until the promise that the channel has returned for it, if any, resolves. */
   #countSent(sent: unknown, size: number): void {
-    if (!isThenable(sent)) {
-      this.#last = undefined;
+    this.#lastSize = size;
+    if (sent === undefined || !isThenable(sent)) {
+      this.#untaken.last = undefined;
       return;
     }
-    if (this.#last?.sent !== sent) this.#last = this.#watch(sent);
-    this.#last.bytes += size + MESSAGE_OVERHEAD;
-    this.#bufferedBytes += size + MESSAGE_OVERHEAD;
+    this.#untaken.add(sent, size);
     const { limits } = this.#host.settings;
-    if (this.#bufferedBytes <= limits.bufferedBytes) return;
+    if (this.#untaken.bytes <= limits.bufferedBytes) return;
     this.#host.dropped();
-    this.#end(outputOverflow(this.#bufferedBytes, limits));
-  }
-
-  #watch(sent: PromiseLike<unknown>): Untaken {
-    const untaken: Untaken = { sent, bytes: PROMISE_OVERHEAD };
-    this.#untaken.add(untaken);
-    this.#bufferedBytes += untaken.bytes;
-    const onTaken = (): void => {
-      this.#untaken.delete(untaken);
-      this.#bufferedBytes -= untaken.bytes;
-      if (this.#last === untaken) this.#last = undefined;
-      untaken.taken?.resolve();
-    };
-    Promise.resolve(sent).then(onTaken, (cause) => this.#end(ioFailure(cause)));
-    return untaken;
+    this.#end(outputOverflow(this.#untaken.bytes, limits));
   }
 
   #receiveValue(value: unknown): boolean {

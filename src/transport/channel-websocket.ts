@@ -4,9 +4,9 @@ import { EVENT_TARGET, listenTo } from '../util/listen-to.js';
 import { deferred, ignore } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
-import type { Channel } from './channel.js';
-import { unsentBytesOf } from './node-sockets.js';
-import { type WebSocketLike, writerFor } from './websocket-writers.js';
+import type { Channel, ChannelEvents } from './channel.js';
+import { emitWithoutTicks, unsentBytesOf } from './node-sockets.js';
+import { isOfWsPackage, type WebSocketLike, writerFor } from './websocket-writers.js';
 
 const CONNECTING = 0;
 const OPEN = 1;
@@ -32,6 +32,13 @@ function closeErrorOf({ code, reason }: Untyped): ConnectionClosedError {
   const why = code === 1009 ? ': a message was too big for it' : reason ? `: ${excerpt(reason)}` : '';
   const what = code === BROKE_OFF ? 'The connection broke off' : 'The other side ended the connection';
   return new ConnectionClosedError('ended', `${what} (WebSocket code ${code}${why}).`);
+}
+
+/** As an emitter, the `ws` package spares an event for each message, and leaves text as bytes, which we decode quicker. */
+function listenToMessages(socket: WebSocketLike, events: ChannelEvents): () => void {
+  const message = (data: Untyped): void => events.message(data.length === undefined ? new Uint8Array(data) : data);
+  if (isOfWsPackage(socket)) return listenTo(socket, ['on', 'off'], { message });
+  return listenTo(socket, EVENT_TARGET, { message: ({ data }) => message(data) });
 }
 
 /** A channel over a WebSocket, which may still be connecting. JSON goes in text frames, and a binary codec in binary. */
@@ -79,17 +86,23 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
     },
     open(events): void {
       if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
-      stopListening = listenTo(socket, EVENT_TARGET, {
+      emitWithoutTicks(tcp());
+      const stopMessages = listenToMessages(socket, events);
+      const stopOthers = listenTo(socket, EVENT_TARGET, {
         open(): void {
+          emitWithoutTicks(tcp());
           for (const run of early.splice(0)) run();
         },
-        message: ({ data }: Untyped) => events.message(data.length === undefined ? new Uint8Array(data) : data),
         error: (event: unknown) => events.error(causeOf(event)),
         close(event: unknown): void {
           release();
           events.error(closeErrorOf(event));
         },
       });
+      stopListening = () => {
+        stopMessages();
+        stopOthers();
+      };
       if (socket.readyState === CLOSED) events.end();
     },
     close: () => close(undefined),

@@ -19,11 +19,13 @@ export interface Channel {
   cork?(): void;
   /** @internal */
   uncork?(): void;
+  /** @internal For a channel whose `send` may return no promise for an untaken message: that promise, on demand. */
+  taken?(): Promise<void> | undefined;
   /** @internal For a carrier that encodes JSON by itself, so that a message need not be encoded twice. */
   readonly values?: {
     /** About the size of a value's JSON, if that is sure to be within the limits and to parse to an equal value. */
     sizeOf(value: unknown, limits: Limits): number | undefined;
-    send(value: unknown): Promise<void>;
+    send(value: unknown, size: number): Promise<void> | undefined;
   };
   /** @internal Tells a listener of each part of a message that arrives. */
   watchInput?(listener: () => void): void;

@@ -14,7 +14,6 @@ export function unsentBytesOf(socket: Untyped): number | undefined {
   return (handle?._parent ?? handle)?.writeQueueSize;
 }
 
-
 /**
  * Spares a flowing socket the tick that Node queues after each chunk to ask for more, which the system sends unasked.
  * Until V8 has optimised it, the queue of ticks takes a quarter of a call's time. Any other stream is left as it is.

@@ -70,6 +70,10 @@ export class Poster {
     if (--this.#untilOffer === 0) this.#post(requestMessage(undefined, READS_TEXT, undefined));
   }
 
+  get isHolding(): boolean {
+    return Boolean(this.#held);
+  }
+
   cork(): void {
     this.#held ??= '';
   }

@@ -112,8 +112,12 @@ function wsWriter(socket: WebSocketLike): Writer {
   };
 }
 
+/** Whether a socket is of the `ws` package. Bun's standard WebSocket has `terminate` too, but is no emitter. */
+export function isOfWsPackage(socket: WebSocketLike): boolean {
+  return socket.terminate !== undefined && 'on' in socket;
+}
+
 /** The writer for a socket of either kind. */
 export function writerFor(socket: WebSocketLike): Writer {
-  // Bun's standard WebSocket has `terminate` too, but is no emitter.
-  return socket.terminate && 'on' in socket ? wsWriter(socket) : standardWriter(socket);
+  return isOfWsPackage(socket) ? wsWriter(socket) : standardWriter(socket);
 }
