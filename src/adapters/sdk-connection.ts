@@ -56,7 +56,8 @@ export class SdkConnection {
 
   /** Only a notification waits until it has been taken, as with a peer. It rejects if a request cannot be encoded. */
   send(message: Untyped): Promise<void> {
-    if (isResponse(message)) {
+    // An SDK's messages each have a shape of their own, so that even looking for a member that is absent is slow.
+    if (message?.method === undefined && isResponse(message)) {
       this.incoming.delete(message.id);
       this.raw.respond(message as Untyped);
       return SENT;

@@ -1,4 +1,4 @@
-import { isByRef, isPlain, type Members, type Untyped } from '../base.js';
+import { byRefMarks, isPlain, type Members, type Untyped } from '../base.js';
 import { type Key, Path } from './path.js';
 
 /** The key that marks StreamJsonRpc's stand-in for an object. */
@@ -17,12 +17,16 @@ type Visit = (value: object, key: Key) => unknown;
 /** Gives the stand-in for an object or a function. `refuse` makes an error that names its path. */
 export type Replace = (value: object, key: Key, refuse: (what: string, remedy: string) => TypeError) => unknown;
 
+function isLookAlike(key: string): boolean {
+  return key.length >= MARKER.length && LOOK_ALIKE.test(key);
+}
+
 function escapeKey(key: string): string {
-  return key[0] === '_' && LOOK_ALIKE.test(key) ? `${key}~` : key;
+  return isLookAlike(key) ? `${key}~` : key;
 }
 
 function unescapeKey(key: string): string {
-  return key[0] === '_' && LOOK_ALIKE.test(key) ? key.slice(0, -1) : key;
+  return isLookAlike(key) ? key.slice(0, -1) : key;
 }
 
 /** From this depth on a value is left to the full walk, which also finds cycles. */
@@ -32,19 +36,31 @@ const MOST_GLANCED_DEPTH = 32;
  * Whether a value surely has no reference, no stand-in and no look-alike in it. Most have none, and this tells so
  * several times faster than the walks below.
  */
-export function isMereData(value: Untyped, depth = 0): boolean {
-  if (typeof value !== 'object' || value === null) return typeof value !== 'function';
-  if (depth > MOST_GLANCED_DEPTH || isByRef(value)) return false;
+export function isMereData(value: unknown): boolean {
+  return isScalar(value) || holdsMereData(value, byRefMarks(), 0);
+}
+
+function isScalar(value: unknown): boolean {
+  return typeof value === 'object' ? value === null : typeof value !== 'function';
+}
+
+function holdsMereData(value: Untyped, marks: WeakSet<object> | undefined, depth: number): boolean {
+  if (typeof value === 'function' || depth > MOST_GLANCED_DEPTH || marks?.has(value)) return false;
   if (ArrayBuffer.isView(value)) return true;
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Date.prototype) return true;
   if (value.toJSON !== undefined || value[Symbol.asyncIterator] !== undefined) return false;
   if (prototype === Array.prototype) {
-    for (const item of value) if (!isMereData(item, depth + 1)) return false;
+    for (let at = 0; at < value.length; at++) {
+      if (!isScalar(value[at]) && !holdsMereData(value[at], marks, depth + 1)) return false;
+    }
     return true;
   }
   if (prototype !== Object.prototype) return false;
-  for (const key in value) if (escapeKey(key) !== key || !isMereData(value[key], depth + 1)) return false;
+  for (const key in value) {
+    const member = value[key];
+    if (isLookAlike(key) || (!isScalar(member) && !holdsMereData(member, marks, depth + 1))) return false;
+  }
   return true;
 }
 

@@ -27,9 +27,14 @@ export type ParamsFor<Args extends readonly unknown[]> =
 /** Where the global object keeps what `byRef` has marked, so that every copy of the library knows it. */
 export const BY_REF = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.byRef');
 
+/** All that `byRef` has marked, if it has ever been called. */
+export function byRefMarks(): WeakSet<object> | undefined {
+  return (globalThis as Untyped)[BY_REF];
+}
+
 /** Whether `byRef` has marked a value. */
 export function isByRef(value: object): boolean {
-  return (globalThis as Untyped)[BY_REF]?.has(value) === true;
+  return byRefMarks()?.has(value) === true;
 }
 
 /** Whether a value is a plain object that stands for nothing but its members. */

@@ -3,8 +3,9 @@ import type { Channel } from './channel.js';
 
 /** A burst goes once it has this many bytes, so that the other side can work on it while we go on. */
 const BURST_BYTES = 1536;
-/** While messages come one by one, each goes at once, and only one in this many pays for watching its turn. */
-const LOOK_FOR_BURST_EVERY = 16;
+/** While messages come one by one, each goes at once. Watching a turn has its cost, so ever more go unwatched. */
+const FEWEST_UNWATCHED = 4;
+const MOST_UNWATCHED = 64;
 
 /**
  * Corks a channel until the end of this turn of the event loop, if turns have several messages. A channel reports
@@ -17,7 +18,8 @@ export class Bursts {
   readonly #onError: (cause: unknown) => void;
   /** How many messages this turn has had, if it is being watched. */
   #length = 0;
-  #loneMessages = 0;
+  #unwatched = FEWEST_UNWATCHED;
+  #untilWatched = 0;
   /** The bytes that the channel is holding back, if it is corked. */
   #corkedBytes: number | undefined;
 
@@ -29,7 +31,7 @@ export class Bursts {
   /** Is told of each message just before it is sent. */
   join(size: number): void {
     const { isGathering } = this;
-    if (!isGathering && this.#loneMessages++ % LOOK_FOR_BURST_EVERY !== 0) return;
+    if (!isGathering && this.#untilWatched-- > 0) return;
     if (this.#length++ === 0) inLaterTurn(this.#endTurn);
     this.isGathering = true;
     if (!isGathering) return;
@@ -52,6 +54,8 @@ export class Bursts {
   readonly #endTurn = (): void => {
     this.isGathering = this.#length > 1;
     this.#length = 0;
+    this.#unwatched = this.isGathering ? FEWEST_UNWATCHED : Math.min(2 * this.#unwatched, MOST_UNWATCHED);
+    this.#untilWatched = this.#unwatched;
     this.flush();
   };
 }

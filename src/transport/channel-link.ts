@@ -2,7 +2,7 @@ import { checkOutgoingSize } from '../codec/bodies.js';
 import type { Codec } from '../codec/codec.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { overLimit } from '../protocol/limits.js';
-import { byteLength, type Data, toBytes } from '../util/bytes.js';
+import { byteLength, type Data, owned, toBytes } from '../util/bytes.js';
 import { deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
 import { within } from '../util/timers.js';
 import { inLaterTurn } from '../util/turns.js';
@@ -15,11 +15,6 @@ import { PROMISE_OVERHEAD, UntakenOutput } from './untaken-output.js';
 const LARGE_BYTES = 4 * 1024;
 
 const TAKEN = /* @__PURE__ */ Promise.resolve();
-
-/** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
-function owned(body: Uint8Array): Uint8Array {
-  return body.length === body.buffer.byteLength ? body : new Uint8Array(body);
-}
 
 /** Bodies over a channel, under the same limits as over a stream. */
 export class ChannelLink extends Link {
@@ -105,7 +100,8 @@ export class ChannelLink extends Link {
     }
     try {
       this.#bursts?.join(size);
-      this.#countSent(this.#channel.send(typeof body === 'string' ? body : owned(body)), size);
+      const data = typeof body === 'string' || this.#channel.takesViews ? body : owned(body);
+      this.#countSent(this.#channel.send(data), size);
     } catch (cause) {
       this.#fail(cause);
     }

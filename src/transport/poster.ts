@@ -1,6 +1,6 @@
 import { stringify } from '../codec/stringify.js';
 import { requestMessage } from '../protocol/messages.js';
-import type { Data } from '../util/bytes.js';
+import { type Data, fromLatin1, owned, toLatin1 } from '../util/bytes.js';
 import type { Untyped } from '../util/values.js';
 import type { ChannelEvents } from './channel.js';
 
@@ -13,9 +13,9 @@ function wouldRound(json: string): boolean {
  * Posts an encoded message on a channel that carries values. JSON goes as the object that it stands for, which is
  * what other libraries expect there. Text that would not survive that goes as it is.
  */
-function postAsValue(data: Data, post: (value: unknown) => void): void {
+function postAsValue(data: string, post: (value: unknown) => void): void {
   try {
-    post(typeof data !== 'string' || wouldRound(data) ? data : JSON.parse(data));
+    post(wouldRound(data) ? data : JSON.parse(data));
   } catch {
     post(data);
   }
@@ -37,6 +37,10 @@ const READS_TEXT = '$/port/text';
 const OFFER_AFTER = 16;
 /** Stands before each message in joined text. JSON never holds it unescaped. */
 const SEPARATOR = '\x1e';
+/** Stands before bytes that go as text. */
+const BYTES_MARK = SEPARATOR + SEPARATOR;
+/** Up to this size, text is quicker to post than bytes, for which each end has to allocate a buffer. */
+const MOST_BYTES_AS_TEXT = 1024;
 
 /**
  * Messages over a carrier of values. They go as one object each until the other end has said that it reads text. Then
@@ -54,7 +58,10 @@ export class Poster {
   }
 
   send(data: Data): void {
-    if (!this.#sendsText || typeof data !== 'string' || data.includes(SEPARATOR)) {
+    if (typeof data !== 'string') {
+      this.flush();
+      this.#post(this.#sendsText && data.length <= MOST_BYTES_AS_TEXT ? BYTES_MARK + toLatin1(data) : owned(data));
+    } else if (!this.#sendsText || data.includes(SEPARATOR)) {
       this.flush();
       postAsValue(data, this.#post);
     } else if (this.#held === undefined) {
@@ -87,9 +94,9 @@ export class Poster {
   receive(value: Untyped, events: ChannelEvents): void {
     if (this.#untilOffer > 0) this.#countMessage();
     if (typeof value === 'string') {
-      const isJoined = this.#untilOffer === 0 && value[0] === SEPARATOR;
-      if (isJoined) for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
-      else events.message(value);
+      if (this.#untilOffer > 0 || value[0] !== SEPARATOR) events.message(value);
+      else if (value[1] === SEPARATOR) events.message(fromLatin1(value, BYTES_MARK.length));
+      else for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
     } else if (value?.method === READS_TEXT) {
       this.#sendsText = true;
     } else if (!events.value?.(value)) {

@@ -9,6 +9,7 @@ const slices = node?.Buffer.prototype as Record<'utf8Slice' | 'latin1Slice', Sli
 
 /** From this size on, Node's vectorised conversions repay their set-up. */
 const VECTORISED_FROM = 4 * 1024;
+const FEW_BYTES = 256;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
 /** The global `TextDecoder` and `TextEncoder`, or Node's own where a test runner hides those, as Jest's jsdom does. */
@@ -69,15 +70,28 @@ export function byteLength(data: Data): number {
   return node ? node.Buffer.byteLength(data) : encoder.encode(data).length;
 }
 
+/** Room that has to be filled. Node takes a small one from a pool. */
+function allocate(size: number): Uint8Array {
+  return node ? node.Buffer.allocUnsafe(size) : new Uint8Array(size);
+}
+
 /** Copies text and bytes, `size` bytes in all, into one array. */
 export function joinBytes(parts: readonly Data[], size: number): Uint8Array {
-  const joined = node ? node.Buffer.allocUnsafe(size) : new Uint8Array(size);
+  const joined = allocate(size);
   let offset = 0;
   for (const part of parts) {
     if (typeof part !== 'string') joined.set(part, offset);
     offset += typeof part === 'string' ? writeText(part, joined, offset) : part.length;
   }
   return joined;
+}
+
+/** Copies the first `size` bytes. A few are copied sooner than a view of them is made. */
+export function copyOfStart(bytes: Uint8Array, size: number): Uint8Array {
+  const copy = allocate(size);
+  if (size > FEW_BYTES) copy.set(bytes.subarray(0, size));
+  else for (let at = 0; at < size; at++) copy[at] = bytes[at] as number;
+  return copy;
 }
 
 function writeText(text: string, target: Uint8Array, offset: number): number {
@@ -87,4 +101,21 @@ function writeText(text: string, target: Uint8Array, offset: number): number {
 /** Whether a value is a `Uint8Array`. Unlike `instanceof`, this knows those of another realm, such as a sandbox. */
 export function isBytes(value: object): value is Uint8Array {
   return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}
+
+/** A codec may return a view of a buffer that all peers share, and posting a view would copy all of that buffer. */
+export function owned(body: Uint8Array): Uint8Array {
+  return body.length === body.buffer.byteLength ? body : new Uint8Array(body);
+}
+
+/** A short run of bytes as text with one character for each. */
+export function toLatin1(bytes: Uint8Array): string {
+  return slices ? slices.latin1Slice.call(bytes) : String.fromCharCode(...bytes);
+}
+
+/** Undoes `toLatin1`, for the text from `start` on. At this size a loop is quicker than a call into Node. */
+export function fromLatin1(text: string, start: number): Uint8Array {
+  const bytes = allocate(text.length - start);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = text.charCodeAt(start + at);
+  return bytes;
 }

@@ -6,7 +6,7 @@ import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
 
 /** Brackets, white space, and the first byte of a byte order mark. */
-const JSON_FIRST_BYTES = '{[ \t\r\n\xef';
+const JSON_FIRST_BYTES = /* @__PURE__ */ Array.from('{[ \t\r\n\xef', (character) => character.charCodeAt(0));
 
 /** Throws unless a value is a codec that a connection can use. */
 export function checkCodec(codec: Codec): void {
@@ -22,19 +22,22 @@ export class CodecChoice {
   /** The codec of the output. Change it with `switchTo`. */
   current: Codec;
   /** Besides JSON. One that was in use stays here, since its frames may still be on their way. */
-  #readable: readonly Codec[];
+  #readable!: readonly Codec[];
+  /** The same with JSON, in the two orders in which they are tried. */
+  #jsonFirst!: readonly Codec[];
+  #jsonLast!: readonly Codec[];
   /** The first frame in one of these switches the output. */
   #switchable: readonly Codec[];
 
   constructor(codec: Codec, accept: readonly Codec[]) {
     this.current = codec;
-    this.#readable = [codec, ...accept].filter((other) => !isPlainJson(other));
+    this.#setReadable([codec, ...accept]);
     this.#switchable = accept;
   }
 
   switchTo(codec: Codec): void {
     this.current = codec;
-    if (!isPlainJson(codec)) this.#readable = [codec, ...this.#readable.filter((other) => other !== codec)];
+    this.#setReadable([codec, ...this.#readable.filter((other) => other !== codec)]);
   }
 
   /** Whether plain JSON is all that is read. */
@@ -49,12 +52,20 @@ export class CodecChoice {
 
   /** Decodes a body with the codec that it is in. Throws an `Unreadable`. */
   decode(bytes: Uint8Array, start: number, end: number, contentType: string | undefined, limits: Limits): unknown {
-    if (this.#readable.length > 0) return this.#decodeAny(bytes.subarray(start, end), contentType, limits);
+    if (this.#readable.length > 0) {
+      return this.#decodeAny(end - start === bytes.length ? bytes : bytes.subarray(start, end), contentType, limits);
+    }
     try {
       return decodeJson(bytes, start, end, limits);
     } catch (problem) {
       throw withFormatHint(problem as Unreadable, bytes.subarray(start, end), contentType);
     }
+  }
+
+  #setReadable(codecs: readonly Codec[]): void {
+    this.#readable = codecs.filter((codec) => !isPlainJson(codec));
+    this.#jsonFirst = [jsonCodec, ...this.#readable];
+    this.#jsonLast = [...this.#readable, jsonCodec];
   }
 
   #decodeAny(body: Uint8Array, contentType: string | undefined, limits: Limits): unknown {
@@ -81,11 +92,12 @@ export class CodecChoice {
   /** The codecs to try, best first: by the content type if there is one, else by whether the body starts as JSON. */
   #candidates(firstByte: number, contentType: string | undefined): readonly Codec[] {
     const type = mediaType(contentType);
-    const named = type === undefined ? [] : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
-    if (named.length > 0) return named;
-    const writesOwnText = !isPlainJson(this.current) && !this.current.binary;
-    const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(String.fromCharCode(firstByte));
-    return isJsonFirst ? [jsonCodec, ...this.#readable] : [...this.#readable, jsonCodec];
+    const named =
+      type === undefined ? undefined : this.#readable.filter((codec) => mediaType(codec.contentType) === type);
+    if (named?.length) return named;
+    const writesOwnText = !this.current.binary && !isPlainJson(this.current);
+    const isJsonFirst = !writesOwnText && JSON_FIRST_BYTES.includes(firstByte);
+    return isJsonFirst ? this.#jsonFirst : this.#jsonLast;
   }
 }
 

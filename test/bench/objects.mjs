@@ -13,7 +13,8 @@ import { median, printTable, short } from './figures.mjs';
 const SCRIPT = fileURLToPath(import.meta.url);
 const MOST_GROWTH = 64 * 2 ** 20;
 const CHUNK_BYTES = 64 * 1024;
-const HEAT_MS = 400;
+/** The machine's pace drifts by more than the contenders differ, so they take short turns. */
+const HEAT_MS = 100;
 const options = { codec: structured(), extensions: [references()] };
 
 class Api extends RpcTarget {
@@ -59,7 +60,9 @@ async function heat(run) {
   return { clock: (1000 * (performance.now() - start)) / count, CPU: (user + system) / count };
 }
 
+/** Says whether we are at least as fast as each of the others, on the clock. */
 async function race(rounds) {
+  let isAhead = true;
   const rows = [['µs a call', ...Object.keys(contenders), 'our speed to the best other']];
   for (const [title, { run, expected, warmUps = 10_000 }] of Object.entries(workloads)) {
     const lanes = Object.entries(contenders).map(([name, { connect, lend }]) => {
@@ -75,12 +78,15 @@ async function race(rounds) {
     }
     for (let round = 0; round < rounds; round++) for (const { call, heats } of lanes) heats.push(await heat(call));
     for (const measure of ['clock', 'CPU']) {
-      const [ours, ...others] = lanes.map(({ heats }) => median(heats.map((each) => each[measure])));
-      rows.push([`${title} (${measure})`, ...[ours, ...others].map(short), (Math.min(...others) / ours).toFixed(2)]);
+      const [ours, ...others] = lanes.map(({ heats }) => heats.map((each) => each[measure]));
+      const ratio = Math.min(...others.map((times) => median(times.map((time, round) => time / ours[round]))));
+      if (measure === 'clock' && ratio < 1) isAhead = false;
+      rows.push([`${title} (${measure})`, ...[ours, ...others].map((times) => short(median(times))), ratio.toFixed(2)]);
     }
     await Promise.all(lanes.map(({ worker }) => worker.terminate()));
   }
   printTable(rows);
+  return isAhead;
 }
 
 /** Returns the function that says by how much this process's peak memory has grown since now. */
@@ -123,9 +129,9 @@ function receive() {
 if (workerData) contenders[workerData.name].serve(workerData.port);
 else if (process.argv[2] === 'receive') receive();
 else {
-  const [megabytes = 1000, rounds = 7] = process.argv.slice(2).map(Number);
+  const [megabytes = 1000, rounds = 41] = process.argv.slice(2).map(Number);
   const isBounded = await upload(megabytes);
-  await race(rounds);
+  const isAhead = await race(rounds);
   // The ports of comlink's callbacks would keep the process alive.
-  process.exit(isBounded ? 0 : 1);
+  process.exit(isBounded && isAhead ? 0 : 1);
 }

@@ -61,7 +61,8 @@ describe.each([
     await many(200, (n) => peer.call('echo', [n]).then(([echoed]) => order.push(echoed)));
     expect(order).toEqual([...Array(200).keys()]);
     expect(posted.mock.calls.length).toBeLessThan(30);
-    expect(posted.mock.calls.map(([value]) => typeof value)).not.toContain('object');
+    // Until the burst has been noticed, each message goes alone, which over IPC is quickest as an object.
+    expect(posted.mock.calls.findLastIndex(([value]) => typeof value === 'object')).toBeLessThan(16);
   });
 
   test('any burst of values, small or large, means what it does over a stream', async () => {

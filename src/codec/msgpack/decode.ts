@@ -11,20 +11,25 @@ const JSON_BYTES_PER_CONTAINER = 3;
 /** An empty `Uint8Array` takes the memory of this many empty objects. */
 const CONTAINERS_PER_BINARY = 3;
 
+/** msgpackr makes a `DataView` for each array that it is given, which takes longer than copying a small body to here. */
+const smallBody = /* @__PURE__ */ new Uint8Array(1024);
+
 /** How a codec uses MessagePack. */
 export interface Format {
   readonly name: string;
   readonly extensions: Extensions;
   /** One of msgpackr's readers. */
-  readonly unpacker: { unpack(bytes: Uint8Array): unknown };
+  readonly unpacker: { unpack(bytes: Uint8Array, length?: number): unknown };
   /** A body may take the memory that JSON of `messageBytes` could, or of this size if that is more. */
   readonly leastJsonBytes: number;
   /** Finishes a message that holds an `undefined`. What it throws refuses the message. */
   revive?(message: unknown, limits: Limits): unknown;
 }
 
-/** Decodes a body within the limits. Throws an `Unreadable`. */
-export function decode(body: Uint8Array, limits: Limits, format: Format): unknown {
+/** Decodes the bytes from `start` on, within the limits. Throws an `Unreadable`. */
+export function decode(bytes: Uint8Array, limits: Limits, format: Format, start = 0): unknown {
+  // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
+  const body = new Uint8Array(bytes.buffer, bytes.byteOffset + start, bytes.length - start);
   const awkward: number[] = [];
   const cursor = new Cursor(body, format.extensions, awkward);
   let passed: PassedLimit;
@@ -90,10 +95,13 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
 }
 
 function unpack(bytes: Uint8Array, awkward: readonly number[], { unpacker }: Format): unknown {
-  // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
-  if (awkward.length === 0) return unpacker.unpack(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length));
-  const standIns = new StandIns(bytes, awkward);
-  return standIns.restore(unpacker.unpack(standIns.substitute()));
+  if (awkward.length > 0) {
+    const standIns = new StandIns(bytes, awkward);
+    return standIns.restore(unpacker.unpack(standIns.substitute()));
+  }
+  if (bytes.length > smallBody.length) return unpacker.unpack(bytes);
+  smallBody.set(bytes);
+  return unpacker.unpack(smallBody, bytes.length);
 }
 
 function outline(body: Uint8Array, limits: Limits, format: Format): Outline {

@@ -1,4 +1,4 @@
-import { joinBytes, toBytes } from '../../util/bytes.js';
+import { copyOfStart, toBytes } from '../../util/bytes.js';
 
 export const NIL = 0xc0;
 export const FALSE = 0xc2;
@@ -42,11 +42,11 @@ export class Writer {
 
   /** Returns what was written, and starts again empty. */
   take(): Uint8Array {
-    const body = this.#bytes.subarray(0, this.#at);
+    const [bytes, size] = [this.#bytes, this.#at];
     this.#at = 0;
-    if (this.#bytes.length <= MOST_KEPT_BYTES) return joinBytes([body], body.length);
+    if (bytes.length <= MOST_KEPT_BYTES) return copyOfStart(bytes, size);
     this.#use(new Uint8Array(FRESH_BYTES));
-    return body;
+    return bytes.subarray(0, size);
   }
 
   byte(byte: number): void {

@@ -55,7 +55,7 @@ export class Lending {
   }
 
   params(request: RequestMessage, call: PendingCall | undefined, options: OutgoingOptions | undefined): void {
-    if (request.params === undefined) return;
+    if (isMereData(request.params)) return;
     const origin = call?.origin ?? request.method;
     const parcel: Parcel = { place: call ? 'call' : 'notification', origin, loans: [] };
     try {
@@ -76,6 +76,8 @@ export class Lending {
     // The values of a stream are offered again, fewer at a time, if they cannot be sent together.
     const isPull = context.method === NEXT || context.method === PULL;
     if (isPull) this.#withdraw(this.#inResponses.get(call) ?? []);
+    const wrapsBytes = context.method === PULL && this.#host.wire.codec.isJson;
+    if (!wrapsBytes && isMereData(given)) return given;
     const place = context.method === PULL ? 'upload' : 'result';
     const parcel: Parcel = { place, origin: this.#originOf(context), loans: [] };
     const { loans } = parcel;
@@ -112,7 +114,6 @@ export class Lending {
   #pack(value: unknown, member: string, parcel: Parcel): unknown {
     const { keepsValues, isJson } = this.#host.wire.codec;
     const wrapsBytes = isJson && parcel.place === 'upload';
-    if (!wrapsBytes && isMereData(value)) return value;
     const packed = withStandIns(value, { carrier: 'references()', member, keepsValues }, (each, key, refuse) => {
       if (wrapsBytes && isBytes(each)) return standInForBytes(each);
       const standIn = this.#standInFor(each, parcel, refuse);

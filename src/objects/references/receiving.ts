@@ -42,6 +42,7 @@ export class Receiving {
   }
 
   params(context: RequestContext, call: IncomingCall | undefined): void {
+    if (isMereData(context.params)) return;
     if (!call && context.method === this.#host.settings.dialect.progress?.method) return;
     const origin = context.reference?.origin ?? context.method;
     const delivery: Delivery = { place: call ? 'call' : 'notification', origin, holdings: [] };
@@ -59,6 +60,7 @@ export class Receiving {
   }
 
   result(result: unknown, { method, origin = method }: PendingCall): unknown {
+    if (isMereData(result)) return result;
     try {
       return this.#unpack(result, { place: 'result', origin, holdings: [] });
     } catch (cause) {
@@ -76,7 +78,6 @@ export class Receiving {
   }
 
   #unpack(value: unknown, delivery: Delivery): unknown {
-    if (isMereData(value)) return value;
     try {
       return withoutStandIns(value, (standIn, key) => this.#revive(standIn, key, delivery));
     } catch (error) {

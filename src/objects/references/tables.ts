@@ -25,7 +25,8 @@ export class Tables {
 
   /** The origin of what a call of ours carries: its method, or for a call on a handle that handle's own origin. */
   originOf(method: string): string {
-    return this.holdings.get(invocationOf(method)?.handle)?.origin ?? method;
+    const target = invocationOf(method);
+    return (target && this.holdings.get(target.handle)?.origin) ?? method;
   }
 
   clear(): void {

@@ -27,7 +27,7 @@ export function structured(): Codec {
     encode,
     decode(body, limits) {
       if (body[0] !== FIRST_BYTE) throw broken(format.name, 'another codec wrote it; both ends need structured()');
-      return decode(body.subarray(1), limits, format);
+      return decode(body, limits, format, 1);
     },
   };
 }

@@ -97,6 +97,8 @@ class Encoder {
     if (typeof toJSON === 'function' && isDate(value)) {
       this.#writeTag(Kind.Date, 1);
       this.#writer.float(value.getTime());
+    } else if (value.constructor === Uint8Array && ArrayBuffer.isView(value)) {
+      this.#writer.binary(value as Uint8Array);
     } else if (typeof toJSON === 'function' && asksToJson && !ArrayBuffer.isView(value)) {
       const shown = toJSON.call(value, String(key));
       if (typeof shown === 'object' && shown !== null) this.#writeObject(shown, key, false);
@@ -142,7 +144,8 @@ class Encoder {
   }
 
   #writePairs(object: Members, keys: readonly string[]): void {
-    for (const key of keys) {
+    for (let index = 0; index < keys.length; index++) {
+      const key = keys[index] as string;
       this.#writeText(key);
       this.write(object[key], key);
     }

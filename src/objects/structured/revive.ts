@@ -39,7 +39,10 @@ class Reviver {
     const members = value as Members;
     for (const key in members) {
       const member = members[key];
-      if (typeof member === 'object' && Object.hasOwn(members, key)) members[key] = this.revive(member);
+      if (typeof member !== 'object' || ArrayBuffer.isView(member) || !Object.hasOwn(members, key)) continue;
+      const revived = this.revive(member);
+      // A write by key is slow, and most members stay what they are.
+      if (revived !== member) members[key] = revived;
     }
     return members;
   }
