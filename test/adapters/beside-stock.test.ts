@@ -65,7 +65,8 @@ describe.each(['mcp1', 'mcp2'])('%s', (sdk) => {
       await call('steps', {}, { onProgress: (step: number) => steps.push(step) });
       return steps;
     });
-    expect(stock).toEqual(sdk === 'mcp1' ? [] : [1, 2, 3]);
+    // The first step may have a write of its own, but the last always shares the response's.
+    expect(stock.includes(3)).toBe(sdk !== 'mcp1');
     expect(ours).toEqual([1, 2, 3]);
   });
 

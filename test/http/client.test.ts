@@ -20,6 +20,19 @@ function served(options = {}) {
 }
 
 describe('calls', () => {
+  test("do not keep a header that the user's fetch added to an earlier one", async () => {
+    const seen: unknown[] = [];
+    const fetch = async (_url, { headers }) => {
+      seen.push(headers['x-once']);
+      headers['x-once'] = 'added';
+      return Response.json(answer(1, null));
+    };
+    const client = new HttpClient('http://127.0.0.1/', { fetch });
+    await client.call('first');
+    await client.call('second');
+    expect(seen).toEqual([undefined, undefined]);
+  });
+
   test('go as a POST with a Content-Length that counts bytes', async () => {
     const { url, requests } = await stubServer();
     await new HttpClient(new URL(url)).call('greet', ['Zoë 🦊'], { headers: { 'Content-Length': '1' } });

@@ -4,6 +4,7 @@ import { Peer } from 'jsonrpc-duplex';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { decodeJson } from '../../src/codec/json.js';
 import { Skimmer } from '../../src/codec/skimmer.js';
+import { withoutLoneSurrogates } from '../../src/codec/stringify.js';
 import { outlineOf } from '../../src/codec/unreadable.js';
 import { defaultLimits } from '../../src/protocol/limits.js';
 import { call, framed, note } from '../support/peers.js';
@@ -38,6 +39,16 @@ test('the usual header is read as any other, whatever is around it', async () =>
   await fc.assert(property, runs(500));
 });
 
+test('lone surrogates are replaced in the JSON as they would be in the text', () => {
+  const text = fc
+    .array(fc.constantFrom('\ud83e', '\udd8a', '\\', 'u', 'd', 'ud800', '"'))
+    .map((units) => units.join(''));
+  const property = fc.property(text, (value) => {
+    expect(JSON.parse(withoutLoneSurrogates(JSON.stringify(value)) as string)).toBe(value.toWellFormed());
+  });
+  fc.assert(property, runs(500));
+});
+
 describe.each(['Node', 'a browser'])('UTF-8 in %s', (where) => {
   async function load() {
     if (where !== 'Node') vi.spyOn(process, 'getBuiltinModule').mockReturnValue(undefined);
@@ -59,6 +70,16 @@ describe.each(['Node', 'a browser'])('UTF-8 in %s', (where) => {
       return decodeUtf8(bytes, start, bytes.length - 1) === plain.decode(bytes.subarray(start, -1));
     });
     fc.assert(property, runs(500));
+  });
+
+  test('is not needed for bytes as text, nor for a copy of their start', async () => {
+    const { toLatin1, fromLatin1, copyOfStart } = await load();
+    const property = fc.property(fc.uint8Array({ maxLength: 1024, size: 'max' }), fc.nat(), (bytes, cut) => {
+      const size = cut % (bytes.length + 1);
+      expect([...fromLatin1(toLatin1(bytes), size)]).toEqual([...bytes.subarray(size)]);
+      expect([...copyOfStart(bytes, size)]).toEqual([...bytes.subarray(0, size)]);
+    });
+    fc.assert(property, runs(100));
   });
 
   test('is encoded, measured and joined as TextEncoder does it, lone surrogates too', async () => {

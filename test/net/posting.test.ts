@@ -2,6 +2,7 @@ import { fork } from 'node:child_process';
 import fc from 'fast-check';
 import { fromPort, Peer, Router } from 'jsonrpc-duplex';
 import { fromIpc } from 'jsonrpc-duplex/node';
+import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createMessageConnection, PortMessageReader, PortMessageWriter } from 'vscode-jsonrpc/node';
 import { answer, closing, failureOf, joined, warningsOf } from '../support/peers.js';
@@ -87,6 +88,37 @@ describe.each([
     circular.push(circular);
     await expect(peer.call('echo', circular)).rejects.toThrow(/circular/i);
   });
+});
+
+test("a binary codec's bytes arrive as they were, be they posted as bytes or as text", async () => {
+  const { port1, port2 } = new MessageChannel();
+  const posted = vi.spyOn(port1, 'postMessage');
+  closing(new Peer(fromPort(port2), { router, codec: structured() }));
+  const peer = closing(new Peer(fromPort(port1), { codec: structured() }));
+  const bytes = fc.oneof(fc.uint8Array(), fc.uint8Array({ minLength: 950, maxLength: 1050, size: 'max' }));
+  const property = fc.asyncProperty(fc.array(bytes, { maxLength: 4 }), async (burst) => {
+    expect(await Promise.all(burst.map((each) => peer.call('echo', [each])))).toStrictEqual(
+      burst.map((each) => [each]),
+    );
+  });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
+  const values = posted.mock.calls.map(([value]) => value);
+  expect(values.slice(0, 8).every(ArrayBuffer.isView)).toBe(true);
+  expect(values.slice(-100).some((value) => typeof value === 'string')).toBe(true);
+  // A view of a shared buffer would post all of that buffer.
+  for (const view of values.filter(ArrayBuffer.isView)) expect(view.buffer.byteLength).toBe(view.byteLength);
+});
+
+test('a notification over IPC resolves only once it has been written, though its post has no promise', async () => {
+  const process = child('ours');
+  const peer = closing(new Peer(fromIpc(process)));
+  await peer.call('echo');
+  const order: string[] = [];
+  const send = process.send.bind(process);
+  process.send = ((value, done) =>
+    send(value, (error) => setImmediate(() => order.push('written') && done(error)))) as any;
+  await peer.notify('note').then(() => order.push('resolved'));
+  expect(order).toEqual(['written', 'resolved']);
 });
 
 test('a notification is posted at once, even amid a burst, so that a long loop can report progress', async () => {

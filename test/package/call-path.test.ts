@@ -36,3 +36,9 @@ test('every file that the architecture names exists', () => {
   expect(paths.length).toBeGreaterThan(20);
   for (const path of paths) expect(readProjectFile(path.startsWith('test/') ? path : `src/${path}`)).not.toBe('');
 });
+
+test('the core is built as ASCII, which V8 loads quicker', () => {
+  const chunks = [...new Set(readProjectFile('dist/index.js').match(/chunk-\w+\.js/g))];
+  expect(chunks).toHaveLength(2);
+  for (const name of chunks) expect(readProjectFile(`dist/${name}`).match(/.*\P{ASCII}.*/gu)).toBeNull();
+});

@@ -142,7 +142,7 @@ export class Cursor {
     return SCALAR;
   }
 
-  /** msgpackr takes ±2⁵³ for a safe integer. */
+  /** msgpackr takes 2 ** 53 and its negative for safe integers. */
   #passInt64(start: number): number {
     const [high, low] = [this.#readSize(4), this.#readSize(4)];
     if (low === 0 && Math.abs(high | 0) === 2 ** 21) this.#awkward?.push(start, this.at);

@@ -32,7 +32,7 @@ const FILE_NAME = '.jsonrpcclientrc';
 
 /** The section whose values every other has, unless it sets its own. */
 const DEFAULTS = 'DEFAULT';
-const QUOTED = /^["'“‘](.*)["'”’]$/s;
+const QUOTED = /^["'\u201c\u2018](.*)["'\u201d\u2019]$/s;
 
 const SWITCH: ValueKind = {
   allowed: 'yes, true, on or 1, or else no, false, off or 0',

@@ -87,7 +87,7 @@ export class Cancellation implements Feature {
     return true;
   }
 
-  /** Parsing rounds an id past 2⁵³ in the params of a cancellation. */
+  /** Parsing rounds an id past 2 ** 53 in the params of a cancellation. */
   #withRoundedId(id: unknown): IncomingCall | undefined {
     if (typeof id !== 'number' || Number.isSafeInteger(id)) return undefined;
     return [...this.#calls.byId.values()].find((call) => typeof call.id === 'bigint' && Number(call.id) === id);
