@@ -1,9 +1,15 @@
-import { type ConnectionClosedError, errorResponse, isCall, isResponse, rejected, type Untyped } from '../base.js';
+import {
+  type ConnectionClosedError,
+  errorResponse,
+  isCall,
+  isResponse,
+  RESOLVED,
+  rejected,
+  type Untyped,
+} from '../base.js';
 import type { Peer, RawMessages } from '../core.js';
 import { rawOf } from './raw-of.js';
 import { WaitingCalls } from './waiting-calls.js';
-
-const SENT = /* @__PURE__ */ Promise.resolve();
 
 /** An SDK, as its adapter presents it to a connection. */
 export interface Sdk {
@@ -60,16 +66,16 @@ export class SdkConnection {
     if (message?.method === undefined && isResponse(message)) {
       this.incoming.delete(message.id);
       this.raw.respond(message as Untyped);
-      return SENT;
+      return RESOLVED;
     }
     if (!isCall(message)) return this.raw.send(message);
     // A synchronous stream may deliver the response during the write.
     this.outgoing.add(message.id);
     const cause = this.#cause;
-    if (cause) return SENT.then(() => this.#failOutgoing(cause));
+    if (cause) return RESOLVED.then(() => this.#failOutgoing(cause));
     try {
       this.raw.write(message);
-      return SENT;
+      return RESOLVED;
     } catch (error) {
       this.outgoing.delete(message.id);
       return rejected(error);

@@ -1,12 +1,13 @@
 import type { ChildProcess } from 'node:child_process';
 import type { EventEmitter } from 'node:events';
-import { ConnectionClosedError, type Data, type Deferred, deferred, type Untyped } from '../base.js';
+import { ConnectionClosedError, type Data, type Deferred, deferred, type Limits, type Untyped } from '../base.js';
 import { type Channel, type ChannelEvents, Poster } from '../core.js';
 import { describeExit } from './child-errors.js';
 import { plainJsonSize } from './plain-json.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
 const EXIT_MS = 250;
+/** From this size on, even one unwritten post counts toward `bufferedBytes`. */
 const SMALL_BYTES = 4 * 1024;
 
 function exitError(child: ChildProcess): ConnectionClosedError {
@@ -16,7 +17,7 @@ function exitError(child: ChildProcess): ConnectionClosedError {
 
 class IpcChannel implements Channel {
   readonly textOnly = "Node's IPC channel carries JSON only. To send bytes, start the child with spawnPeer.";
-  readonly values = { sizeOf: plainJsonSize, send: this.#sendValue.bind(this) };
+  readonly values = { sizeOf: this.#sizeOf.bind(this), send: this.#sendValue.bind(this) };
   readonly #target: ChildProcess | NodeJS.Process;
   readonly #child: ChildProcess | undefined;
   #listeners: [string, (event: Untyped) => void][] = [];
@@ -80,6 +81,11 @@ class IpcChannel implements Channel {
     clearTimeout(this.#exitTimer);
     for (const entry of this.#listeners) (this.#target as EventEmitter).off(...entry);
     if (this.#target.connected) this.#target.disconnect();
+  }
+
+  /** While a handle is on its way, Node keeps later messages unencoded, and the user could still change them. */
+  #sizeOf(value: unknown, limits: Limits): number | undefined {
+    return (this.#target as Untyped)._handleQueue ? undefined : plainJsonSize(value, limits);
   }
 
   #sendValue(value: unknown, size: number): Promise<void> | undefined {

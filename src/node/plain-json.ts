@@ -23,7 +23,7 @@ function addSize(size: number, value: Untyped, levels: number, most: number): nu
     }
     return sum;
   }
-  if (Object.getPrototypeOf(value) !== Object.prototype) return Infinity;
+  if (value.constructor !== Object) return Infinity;
   for (const key in value) {
     const item = value[key];
     sum += key.length + 3;

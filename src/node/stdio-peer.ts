@@ -24,7 +24,7 @@ class StdioLink extends StreamLink {
   readonly #flushOnExit = (): void => this.flush();
 
   constructor(stdout: ClaimedStdout) {
-    super(new NodeInput(process.stdin), new NodeOutput(stdout.writable, true));
+    super(new NodeInput(process.stdin), new NodeOutput(stdout.writable, { leavesProcess: true }));
     this.#stdout = stdout;
     process.on('exit', this.#flushOnExit);
   }

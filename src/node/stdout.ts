@@ -53,6 +53,9 @@ export function claimStdout(): ClaimedStdout {
       get writableLength() {
         return stdout.writableLength;
       },
+      get errored() {
+        return stdout.errored;
+      },
     },
     giveBack() {
       restoreConsole();

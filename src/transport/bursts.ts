@@ -3,7 +3,10 @@ import type { Channel } from './channel.js';
 
 /** A burst goes once it has this many bytes, so that the other side can work on it while we go on. */
 const BURST_BYTES = 1536;
-/** While messages come one by one, each goes at once. Watching a turn has its cost, so ever more go unwatched. */
+/**
+ * To watch a turn is to count its messages, which costs a task at its end. After a turn with only one, some messages go
+ * unwatched, and each time twice as many.
+ */
 const FEWEST_UNWATCHED = 4;
 const MOST_UNWATCHED = 64;
 

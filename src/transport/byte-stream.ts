@@ -21,8 +21,10 @@ export interface Input {
 
 /** The writing half of a byte stream of any kind. */
 export interface Output {
-  /** It is a socket or a pipe of the system, so a write never runs the other side's code. */
-  readonly isSocket?: boolean;
+  /** Its bytes go to the system, as a socket's or stdout's do, so a write never runs the other side's code. */
+  readonly leavesProcess?: boolean;
+  /** Whether such an output has given the system all that was written, with no failure. */
+  readonly isFlushed?: boolean;
   /** Written, and not taken yet. */
   readonly bufferedBytes: number;
   /** What is left of the write that is under way, if the stream shows that. */

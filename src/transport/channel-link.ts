@@ -3,7 +3,7 @@ import type { Codec } from '../codec/codec.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { overLimit } from '../protocol/limits.js';
 import { byteLength, type Data, owned, toBytes } from '../util/bytes.js';
-import { deferred, guard, ignorable, ignore, isThenable } from '../util/promises.js';
+import { deferred, guard, ignorable, ignore, isThenable, RESOLVED } from '../util/promises.js';
 import { within } from '../util/timers.js';
 import { inLaterTurn } from '../util/turns.js';
 import { Bursts } from './bursts.js';
@@ -11,10 +11,8 @@ import type { Channel } from './channel.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 import { PROMISE_OVERHEAD, UntakenOutput } from './untaken-output.js';
 
-/** From this size on, a message is worth measuring exactly, or leaving to a carrier that encodes values. */
+/** From this size on, a message is worth measuring exactly, and not worth adding to the text of a burst. */
 const LARGE_BYTES = 4 * 1024;
-
-const TAKEN = /* @__PURE__ */ Promise.resolve();
 
 /** Bodies over a channel, under the same limits as over a stream. */
 export class ChannelLink extends Link {
@@ -114,7 +112,7 @@ export class ChannelLink extends Link {
     if (this.#isBroken) return this.#neverTaken.promise;
     const sent = this.#untaken.last ? undefined : this.#channel.taken?.();
     if (sent) this.#untaken.add(sent, 0);
-    return this.#untaken.taken() ?? TAKEN;
+    return this.#untaken.taken() ?? RESOLVED;
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
@@ -132,7 +130,7 @@ export class ChannelLink extends Link {
     this.#untaken.fail(error);
   }
 
-  /** A small message in a burst is cheaper as part of the burst's text, and the last one's size saves measuring it. */
+  /** A small message in a burst is cheaper as part of the burst's text, and after one the next is taken to be small. */
   #sendValue(value: unknown): boolean {
     const { values } = this.#channel;
     const isInBurst = this.#bursts?.isGathering;
@@ -141,8 +139,13 @@ export class ChannelLink extends Link {
     if (size === undefined || (isInBurst && size < LARGE_BYTES)) return false;
     this.#bursts?.join(size);
     if (isInBurst) this.#bursts?.flush();
-    this.#countSent(values?.send(value, size), size);
-    return true;
+    try {
+      this.#countSent(values?.send(value, size), size);
+      return true;
+    } catch {
+      // A carrier that clones values refuses a proxy, whose JSON it can still take.
+      return false;
+    }
   }
 
   #countSent(sent: unknown, size: number): void {

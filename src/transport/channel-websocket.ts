@@ -86,11 +86,11 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
     },
     open(events): void {
       if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
-      emitWithoutTicks(tcp());
+      let restorePush = emitWithoutTicks(tcp());
       const stopMessages = listenToMessages(socket, events);
       const stopOthers = listenTo(socket, EVENT_TARGET, {
         open(): void {
-          emitWithoutTicks(tcp());
+          restorePush = emitWithoutTicks(tcp());
           for (const run of early.splice(0)) run();
         },
         error: (event: unknown) => events.error(causeOf(event)),
@@ -102,6 +102,7 @@ export function fromWebSocket(socket: WebSocketLike): Channel {
       stopListening = () => {
         stopMessages();
         stopOthers();
+        restorePush();
       };
       if (socket.readyState === CLOSED) events.end();
     },

@@ -29,6 +29,7 @@ export interface NodeReadable extends NodeStream {
 export interface NodeWritable extends NodeStream {
   write(chunk: Untyped, callback?: (error?: Error | null) => void): unknown;
   end(callback?: () => void): unknown;
+  setNoDelay?(isOn: boolean): unknown;
   cork?(): void;
   uncork?(): void;
   readonly writableLength?: number;
@@ -50,6 +51,7 @@ function listen(stream: NodeStream, listeners: Listeners): () => void {
 export class NodeInput implements Input {
   readonly #stream: NodeReadable;
   #stopListening: () => void = ignore;
+  #restorePush: () => void = ignore;
   #events!: InputEvents;
   readonly #onData = (chunk: Data): void => this.#events.chunk(toBytes(chunk));
 
@@ -64,7 +66,7 @@ export class NodeInput implements Input {
   open(events: InputEvents): void {
     this.#events = events;
     this.#stream.pause();
-    emitWithoutTicks(this.#stream);
+    this.#restorePush = emitWithoutTicks(this.#stream);
     const data = this.#onData;
     this.#stopListening = listen(this.#stream, { data, end: events.end, close: events.end, error: events.error });
   }
@@ -99,23 +101,29 @@ export class NodeInput implements Input {
 
   release(): void {
     this.#stopListening();
+    this.#restorePush();
     this.#stream.destroy?.();
   }
 }
 
 export class NodeOutput implements Output {
-  readonly isSocket: boolean;
+  readonly leavesProcess: boolean;
   readonly #stream: NodeWritable;
   #stopListening: () => void = ignore;
   #onLost: (cause?: unknown) => void = ignore;
 
-  constructor(stream: NodeWritable, isSocket: boolean = isNetSocket(stream)) {
-    this.isSocket = isSocket;
+  constructor(stream: NodeWritable, { leavesProcess = isNetSocket(stream) } = {}) {
+    this.leavesProcess = leavesProcess;
     this.#stream = stream;
   }
 
   get bufferedBytes(): number {
     return this.#stream.writableLength ?? 0;
+  }
+
+  get isFlushed(): boolean {
+    const stream = this.#stream;
+    return this.leavesProcess && stream.writableLength === 0 && !stream.errored && !stream.destroyed;
   }
 
   get unsentBytes(): number | undefined {
@@ -124,6 +132,8 @@ export class NodeOutput implements Output {
 
   open(onLost: (cause?: unknown) => void): void {
     this.#onLost = onLost;
+    // We join bursts ourselves, and TCP would hold the rest of one until its first message is acknowledged.
+    this.#stream.setNoDelay?.(true);
     this.#stopListening = listen(this.#stream, { error: onLost, close: () => onLost() });
   }
 

@@ -4,9 +4,8 @@ import type { Framing } from '../framing/framing.js';
 import { checkCarries } from '../framing/framings.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
-import { deferred } from '../util/promises.js';
+import { deferred, RESOLVED } from '../util/promises.js';
 import { within } from '../util/timers.js';
-import { inLaterTurn } from '../util/turns.js';
 import type { Input, Output } from './byte-stream.js';
 import { endedByOtherSide, ioFailure, Link, type LinkHost, outputOverflow } from './link.js';
 import { Outbox } from './outbox.js';
@@ -29,6 +28,8 @@ export class StreamLink extends Link {
   #outputFailure: ConnectionClosedError | undefined;
   #framing!: Framing;
   #loop!: ReadLoop;
+  /** Whether the system took the last write as it was made. On Windows, a pipe to a child never does. */
+  #writesAtOnce = false;
   #chunksAtLastSend = 0;
   /** Whether input came between our last two messages. */
   #takesTurns = false;
@@ -87,11 +88,13 @@ export class StreamLink extends Link {
     const size = byteLength(data);
     if (!exempt) checkOutgoingSize(size, this.host.settings.limits);
     if (this.#outputFailure) this.discard(size, this.host);
-    return this.#outbox.add(this.#framing.encode(data, size, contentType), this.#output.isSocket && this.#isAlone());
+    return this.#outbox.add(this.#framing.encode(data, size, contentType), this.#writesAtOnce && this.#isAlone());
   }
 
   taken(): Promise<void> {
-    return this.#outbox.taken();
+    // After a message that went alone, the outbox could only find out with an empty write.
+    const isTaken = this.#outbox.size === 0 && this.#output.isFlushed && !this.#outputFailure;
+    return isTaken ? RESOLVED : this.#outbox.taken();
   }
 
   override writeFull(): void {
@@ -160,11 +163,6 @@ export class StreamLink extends Link {
 
   #write(parts: readonly Data[], onTaken?: () => void): void {
     if (this.#outputFailure) return;
-    if (parts[0] === '' && this.#output.isSocket && this.#output.bufferedBytes === 0) {
-      // A reader on Windows may take an empty write for the end. A turn is enough to learn whether the last one failed.
-      inLaterTurn(() => this.#outputFailure ?? onTaken?.());
-      return;
-    }
     try {
       this.#output.write(parts, onTaken);
     } catch (cause) {
@@ -172,6 +170,7 @@ export class StreamLink extends Link {
     }
     const { limits } = this.host.settings;
     const { bufferedBytes } = this.#output;
+    this.#writesAtOnce = bufferedBytes === 0 && this.#output.leavesProcess === true;
     this.#outbox.isBackedUp = bufferedBytes > BACKED_UP_BYTES;
     if (bufferedBytes <= limits.bufferedBytes) return;
     const overflow = outputOverflow(bufferedBytes, limits);

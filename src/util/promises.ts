@@ -5,6 +5,9 @@ export interface Deferred<Value = void> {
   readonly reject: (reason: unknown) => void;
 }
 
+/** For work that is already done. */
+export const RESOLVED: Promise<void> = /* @__PURE__ */ Promise.resolve();
+
 /** Does nothing, where an outcome is of no interest. */
 export function ignore(): void {}
 

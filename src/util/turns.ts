@@ -7,14 +7,13 @@ const node = globalThis.process?.versions?.node === undefined ? undefined : glob
 // Jest's jsdom hides the global, but not Node's module.
 const immediate = node && (globalThis.setImmediate ?? node.getBuiltinModule?.('node:timers').setImmediate);
 const nextTick = node?.nextTick;
-/** A port of workerd's, where there are any, belongs to the request that made it, and its timers are not clamped. */
-const canUsePort = typeof MessageChannel === 'function' && globalThis.navigator?.userAgent !== 'Cloudflare-Workers';
 
 let browserQueue: { readonly port: MessagePort; readonly tasks: Task[] } | undefined;
 
 /** Browsers clamp `setTimeout`, to a second in a hidden tab, but deliver a message at once. */
 function postTask(task: Task): void {
-  if (!canUsePort) {
+  // A port of workerd's, where there are any, belongs to the request that made it, and its timers are not clamped.
+  if (typeof MessageChannel !== 'function' || globalThis.navigator?.userAgent === 'Cloudflare-Workers') {
     setTimeout(task, 0);
     return;
   }

@@ -1,11 +1,13 @@
 import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import fc from 'fast-check';
 import { fromPort, Peer, Router } from 'jsonrpc-duplex';
 import { fromIpc } from 'jsonrpc-duplex/node';
 import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createMessageConnection, PortMessageReader, PortMessageWriter } from 'vscode-jsonrpc/node';
-import { answer, closing, failureOf, joined, warningsOf } from '../support/peers.js';
+import { answer, closing, failureOf, joined, note, warningsOf } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
 
 const router = new Router();
@@ -107,6 +109,23 @@ test("a binary codec's bytes arrive as they were, be they posted as bytes or as 
   expect(values.slice(-100).some((value) => typeof value === 'string')).toBe(true);
   // A view of a shared buffer would post all of that buffer.
   for (const view of values.filter(ArrayBuffer.isView)) expect(view.buffer.byteLength).toBe(view.byteLength);
+});
+
+test('a proxy goes as its JSON where IPC clones values', async () => {
+  const { peer } = overIpc({}, 'advanced');
+  expect(await peer.call('echo', new Proxy({ state: 1 }, {}))).toEqual({ state: 1 });
+});
+
+test('params are read at the call, even while IPC waits for a handle to arrive', async () => {
+  const process = child('ours');
+  const peer = closing(new Peer(fromIpc(process)));
+  const server = closing(createServer().listen(0, '127.0.0.1'));
+  await once(server, 'listening');
+  process.send(note('handle'), server);
+  const params = { count: 1 };
+  const echoed = peer.call('echo', params);
+  params.count = 2;
+  expect(await echoed).toEqual({ count: 1 });
 });
 
 test('a notification over IPC resolves only once it has been written, though its post has no promise', async () => {

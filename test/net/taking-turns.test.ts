@@ -12,9 +12,9 @@ router.handle('later', async (params) => params);
 router.handle('askBack', (params, { peer }) => peer.call('echo', params));
 
 async function sockets(): Promise<[Socket, Socket]> {
-  const server = createServer({ noDelay: true }).listen(0, '127.0.0.1');
+  const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
-  const near = connect({ port: (server.address() as AddressInfo).port, host: '127.0.0.1', noDelay: true });
+  const near = connect({ port: (server.address() as AddressInfo).port, host: '127.0.0.1' });
   const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')]);
   server.close();
   return [near, far];
@@ -97,4 +97,25 @@ test("the socket's other listeners, its encoding and its pause still work", asyn
   expect(seen).toEqual([Buffer.from(replies[0]), Buffer.from(replies[1]), replies[2]]);
   far.end();
   expect((await peer.closed).reason).toBe('ended');
+});
+
+test("Nagle's algorithm is turned off, and the socket's own push is back after the end", async () => {
+  const [near, far] = await sockets();
+  const setNoDelay = vi.spyOn(near, 'setNoDelay');
+  far.resume();
+  await new Peer(near).close();
+  expect(setNoDelay).toHaveBeenCalledWith(true);
+  expect(near.push).toBe(far.push);
+});
+
+test('a socket that takes no write at once, as a pipe on Windows, gets no lone write and no empty one', async () => {
+  const { peer, near } = await takingTurns();
+  const ownWrite = near._write.bind(near);
+  near._write = (...args) => void setImmediate(() => ownWrite(...args));
+  for (let round = 0; round < 3; round++) await peer.call('echo');
+  const write = vi.spyOn(near, 'write');
+  const sent = peer.notify('note');
+  expect(write).not.toHaveBeenCalled();
+  await sent;
+  expect(write).toHaveBeenCalledTimes(1);
 });
