@@ -79,7 +79,9 @@ test("the source's failure reaches the reader after the values before it, even a
   expect(seen).toEqual([1]);
 
   const missing = createReadStream(projectPath('no-such-file'));
-  server.use((_, next) => new Promise<void>((resolve) => missing.once('close', resolve)).then(next));
+  // The file may fail before the call has arrived.
+  const closed = new Promise<void>((resolve) => missing.once('close', resolve));
+  server.use((_, next) => closed.then(next));
   await expect(client.call('read', [missing])).rejects.toThrow('ENOENT');
 });
 
