@@ -144,7 +144,9 @@ export function checkAfterTurn(actor: Actor) {
     const isAborted = sent.controller?.signal.aborted;
     const isOver = (isAborted && !waitsForAnswer(actor, sent)) || sent.deadline < actor.clock.now;
     assert.ok(!isOver, `${nameOf(sent)} outlived its signal or its timeout`);
-    if (isAborted) assert.ok(cancelledIds(actor, 'out').has(requestOf(actor, sent).id), `${nameOf(sent)} waits untold`);
+    // Nobody can be told over an output that has failed, while the peer reads what is left of its input.
+    if (!isAborted || actor.output.isCut) continue;
+    assert.ok(cancelledIds(actor, 'out').has(requestOf(actor, sent).id), `${nameOf(sent)} waits untold`);
   }
   const cancelled = cancelledIds(actor, 'in');
   for (const { context } of actor.parked) {
