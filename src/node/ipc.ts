@@ -17,11 +17,12 @@ function exitError(child: ChildProcess): ConnectionClosedError {
 
 class IpcChannel implements Channel {
   readonly textOnly = "Node's IPC channel carries JSON only. To send bytes, start the child with spawnPeer.";
+  readonly hasPoster = true;
   readonly values = { sizeOf: this.#sizeOf.bind(this), send: this.#sendValue.bind(this) };
   readonly #target: ChildProcess | NodeJS.Process;
   readonly #child: ChildProcess | undefined;
   #listeners: [string, (event: Untyped) => void][] = [];
-  readonly #poster = new Poster(this.#post.bind(this));
+  readonly #poster = new Poster(this.#post.bind(this), { carriesBytes: false });
   #posts = 0;
   #writtenPosts = 0;
   /** Those who wait for a post to be written, by its number. */

@@ -55,7 +55,9 @@ export class ChannelLink extends Link {
   }
 
   checkCodec(codec: Codec): void {
-    const { textOnly } = this.#channel;
+    const { textOnly, hasPoster } = this.#channel;
+    // Only this library reads bytes that go as text, and only `structured()` is sure to have it at the other end.
+    if (hasPoster && codec.keepsValues) return;
     if (codec.binary && textOnly !== undefined) throw new TypeError(`${codec.name} is a binary codec. ${textOnly}`);
   }
 
@@ -98,7 +100,7 @@ export class ChannelLink extends Link {
     }
     try {
       this.#bursts?.join(size);
-      const data = typeof body === 'string' || this.#channel.takesViews ? body : owned(body);
+      const data = typeof body === 'string' || this.#channel.hasPoster ? body : owned(body);
       this.#countSent(this.#channel.send(data), size);
     } catch (cause) {
       this.#fail(cause);

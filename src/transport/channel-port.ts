@@ -45,7 +45,7 @@ export function fromPort(target: PortLike): Channel {
   let stopListening = ignore;
 
   return {
-    takesViews: true,
+    hasPoster: true,
     open(events): void {
       const receive = (value: Untyped): void => {
         if (typeof value === 'string') poster.receive(value, events);

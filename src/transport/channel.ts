@@ -15,8 +15,8 @@ export interface Channel {
   destroy?(): void;
   /** If the channel cannot carry bytes: why, and what to use instead. A binary codec then throws with this text. */
   readonly textOnly?: string;
-  /** @internal Whether `send` may be given a view of a larger buffer. */
-  readonly takesViews?: boolean;
+  /** @internal Whether a `Poster` sends for it. That takes a view of a larger buffer, and can send bytes as text. */
+  readonly hasPoster?: boolean;
   /** @internal Holds back what is sent, until `uncork` writes it as one. */
   cork?(): void;
   /** @internal */

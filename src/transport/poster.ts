@@ -48,19 +48,22 @@ const MOST_BYTES_AS_TEXT = 1024;
  */
 export class Poster {
   readonly #post: (value: unknown) => void;
+  readonly #carriesBytes: boolean;
   #untilOffer = OFFER_AFTER;
   #sendsText = false;
   /** The text that is held back while this is corked. */
   #held: string | undefined;
 
-  constructor(post: (value: unknown) => void) {
+  constructor(post: (value: unknown) => void, { carriesBytes = true } = {}) {
     this.#post = post;
+    this.#carriesBytes = carriesBytes;
   }
 
   send(data: Data): void {
     if (typeof data !== 'string') {
       this.flush();
-      this.#post(this.#sendsText && data.length <= MOST_BYTES_AS_TEXT ? BYTES_MARK + toLatin1(data) : owned(data));
+      const goesAsText = !this.#carriesBytes || (this.#sendsText && data.length <= MOST_BYTES_AS_TEXT);
+      this.#post(goesAsText ? BYTES_MARK + toLatin1(data) : owned(data));
     } else if (!this.#sendsText || data.includes(SEPARATOR)) {
       this.flush();
       postAsValue(data, this.#post);
@@ -94,8 +97,9 @@ export class Poster {
   receive(value: Untyped, events: ChannelEvents): void {
     if (this.#untilOffer > 0) this.#countMessage();
     if (typeof value === 'string') {
-      if (this.#untilOffer > 0 || value[0] !== SEPARATOR) events.message(value);
+      if (value[0] !== SEPARATOR) events.message(value);
       else if (value[1] === SEPARATOR) events.message(fromLatin1(value, BYTES_MARK.length));
+      else if (this.#untilOffer > 0) events.message(value);
       else for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
     } else if (value?.method === READS_TEXT) {
       this.#sendsText = true;

@@ -108,12 +108,12 @@ export function owned(body: Uint8Array): Uint8Array {
   return body.length === body.buffer.byteLength ? body : new Uint8Array(body);
 }
 
-/** A short run of bytes as text with one character for each. */
+/** Bytes as text with one character for each. Outside Node, there must be no more than a few KB. */
 export function toLatin1(bytes: Uint8Array): string {
   return slices ? slices.latin1Slice.call(bytes) : String.fromCharCode(...bytes);
 }
 
-/** Undoes `toLatin1`, for the text from `start` on. At this size a loop is quicker than a call into Node. */
+/** Undoes `toLatin1`, for the text from `start` on. For the usual short one, a loop is quicker than a call into Node. */
 export function fromLatin1(text: string, start: number): Uint8Array {
   const bytes = allocate(text.length - start);
   for (let at = 0; at < bytes.length; at++) bytes[at] = text.charCodeAt(start + at);

@@ -111,6 +111,19 @@ test("a binary codec's bytes arrive as they were, be they posted as bytes or as 
   for (const view of values.filter(ArrayBuffer.isView)) expect(view.buffer.byteLength).toBe(view.byteLength);
 });
 
+test('structured() carries every byte over IPC, from the first message on and in any size', async () => {
+  const options = { codec: structured() };
+  const peer = closing(new Peer(fromIpc(child('structured')), options));
+  for (const length of [256, 0, 3_000_000]) {
+    const bytes = Uint8Array.from({ length }, (_, at) => at);
+    const [echoed] = await peer.call('echo', [bytes]);
+    expect(Buffer.compare(echoed, bytes)).toBe(0);
+  }
+  expect(await many(100, (n) => peer.call('echo', [BigInt(n)]))).toEqual(
+    [...Array(100).keys()].map((n) => [BigInt(n)]),
+  );
+});
+
 test('a proxy goes as its JSON where IPC clones values', async () => {
   const { peer } = overIpc({}, 'advanced');
   expect(await peer.call('echo', new Proxy({ state: 1 }, {}))).toEqual({ state: 1 });

@@ -49,6 +49,11 @@ const transports: Record<string, (codec: string) => Peer | Promise<Peer>> = {
   unix: over('unix'),
   ws: over('ws'),
   stdio: (codec) => spawnPeer(process.execPath, [SERVER, codec], optionsFor(codec)),
+  "Node's IPC": (codec) => {
+    const child = fork(SERVER, [codec], { execArgv: [] });
+    onTestFinished(() => void child.kill());
+    return new Peer(fromIpc(child), optionsFor(codec));
+  },
   'a thread': (codec) => spawnWorker(pathToFileURL(SERVER), { ...optionsFor(codec), workerData: codec }),
 };
 
@@ -60,12 +65,6 @@ for (const [name, open] of Object.entries(transports)) {
     },
   );
 }
-
-test("and over Node's IPC channel, which carries only JSON", async () => {
-  const child = fork(SERVER, ['json'], { execArgv: [] });
-  onTestFinished(() => void child.kill());
-  expect(await tour(closing(new Peer(fromIpc(child), optionsFor('json'))))).toEqual(expected('json'));
-});
 
 testWithOpenssl('and over TLS and a secure WebSocket', async () => {
   const { server, ca } = certificates();
