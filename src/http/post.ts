@@ -62,8 +62,11 @@ function headersFor({ headers, codec }: ClientSettings, hasLeftOrigin: boolean):
 const usualHeaders = new WeakMap<ClientSettings, PostRequest['headers']>();
 
 function usualHeadersFor(settings: ClientSettings): PostRequest['headers'] {
-  const headers = usualHeaders.get(settings) ?? headersFor(settings, false);
-  usualHeaders.set(settings, headers);
+  let headers = usualHeaders.get(settings);
+  if (headers === undefined) {
+    headers = headersFor(settings, false);
+    usualHeaders.set(settings, headers);
+  }
   return headers;
 }
 

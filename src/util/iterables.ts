@@ -53,7 +53,7 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
 }
 
 /** An emitter throws an error that nothing listens for. Whoever iterates over it still gets that error. */
-function ignoreErrorEvents(iterable: Untyped): void {
+export function ignoreErrorEvents(iterable: Untyped): void {
   if (typeof iterable.listenerCount === 'function') iterable.on('error', ignore);
 }
 
@@ -76,10 +76,4 @@ export function releaseWhenDone(outcome: unknown, context: { readonly done: Prom
 /** Whether a value can be read with `for await`. */
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
-}
-
-/** A Node stream that fails before it is read, as that of a missing file does, would crash the process. */
-export function muteUntilRead(iterable: AsyncIterable<unknown>): void {
-  const stream: Untyped = iterable;
-  if (typeof stream.pipe === 'function') stream.on?.('error', ignore);
 }

@@ -1,4 +1,4 @@
-import { guard, ignore, isAsyncIterable, isByRef, isPlainData, iteratorOf, muteUntilRead } from '../../base.js';
+import { guard, ignore, ignoreErrorEvents, isAsyncIterable, isByRef, isPlainData, iteratorOf } from '../../base.js';
 
 function copyWith(onStream: (stream: AsyncIterable<unknown>) => void, value: unknown): unknown {
   const copyOf = (member: unknown): unknown => copyWith(onStream, member);
@@ -28,7 +28,8 @@ interface Snapshot {
 export function snapshot(params: unknown): Snapshot {
   const streams = new Set<AsyncIterable<unknown>>();
   const keep = (stream: AsyncIterable<unknown>): void => {
-    if (!streams.has(stream)) muteUntilRead(stream);
+    // A stream may fail during the wait, as that of a missing file does.
+    if (!streams.has(stream)) ignoreErrorEvents(stream);
     streams.add(stream);
   };
   const release = (): void => {

@@ -76,9 +76,8 @@ export class Lending {
     // The values of a stream are offered again, fewer at a time, if they cannot be sent together.
     const isPull = context.method === NEXT || context.method === PULL;
     if (isPull) this.#withdraw(this.#inResponses.get(call) ?? []);
-    const wrapsBytes = context.method === PULL && this.#host.wire.codec.isJson;
-    if (!wrapsBytes && isMereData(given)) return given;
     const place = context.method === PULL ? 'upload' : 'result';
+    if (!this.#wrapsBytes(place) && isMereData(given)) return given;
     const parcel: Parcel = { place, origin: this.#originOf(context), loans: [] };
     const { loans } = parcel;
     try {
@@ -111,9 +110,14 @@ export class Lending {
     throw new TypeError('A call on a reference cannot return a stream. Return it from a method of the peer.');
   }
 
+  /** JSON has no bytes, so those of an upload go as stand-ins. */
+  #wrapsBytes(place: Parcel['place']): boolean {
+    return place === 'upload' && this.#host.wire.codec.isJson === true;
+  }
+
   #pack(value: unknown, member: string, parcel: Parcel): unknown {
-    const { keepsValues, isJson } = this.#host.wire.codec;
-    const wrapsBytes = isJson && parcel.place === 'upload';
+    const { keepsValues } = this.#host.wire.codec;
+    const wrapsBytes = this.#wrapsBytes(parcel.place);
     const packed = withStandIns(value, { carrier: 'references()', member, keepsValues }, (each, key, refuse) => {
       if (wrapsBytes && isBytes(each)) return standInForBytes(each);
       const standIn = this.#standInFor(each, parcel, refuse);

@@ -1,4 +1,4 @@
-import { ErrorCode, excerpt, type IncomingCall, keepAsyncContext, muteUntilRead, RpcError } from '../../base.js';
+import { ErrorCode, excerpt, type IncomingCall, keepAsyncContext, RpcError } from '../../base.js';
 import type { ExtensionHost, Producer } from '../../core.js';
 
 /** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
@@ -21,8 +21,8 @@ export class Upload {
     this.#origin = origin;
     this.#host = host;
     sent.add(source);
+    // This also keeps a stream that fails before it is read, as that of a missing file does, from crashing the process.
     keepAsyncContext(source);
-    muteUntilRead(source);
   }
 
   /** Answers a pull, and resolves with whether those values were the last. */
