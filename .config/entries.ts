@@ -1,5 +1,7 @@
-const folders = ['node', 'codec/msgpack', 'codec/xmlrpc', 'adapters', 'objects', 'rx', 'http', 'events'];
-const others = folders.map((folder) => [folder.split('/').at(-1), `src/${folder}/index.ts`]);
+const folders = ['node', 'msgpack', 'xmlrpc', 'adapters', 'objects', 'rx', 'http', 'events'];
 
 /** The library's entry points: the name of the built file, and its source. */
-export const entries = { index: 'src/index.ts', ...Object.fromEntries(others) };
+export const entries: Record<string, string> = {
+  index: 'src/index.ts',
+  ...Object.fromEntries(folders.map((folder) => [folder, `src/${folder}/index.ts`])),
+};

@@ -1,12 +1,13 @@
 import { rmSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
+import { fewChunks } from './chunks.js';
 import { embedded } from './embedded.js';
 import { entries } from './entries.js';
 import { inline } from './inline.js';
 
 const { msgpack, xmlrpc, ...library } = entries;
 /** Nothing imports these entries. They only make a file of their code, which a bundler can then take or leave. */
-const keptApart = { children: 'src/node/children.ts', 'load-ws': 'src/node/net/load-ws.ts' };
+const keptApart = { children: 'src/node/child/children.ts', 'load-ws': 'src/node/server/load-ws.ts' };
 const command = { cli: 'src/cli/main.ts', 'cli-recorder': 'src/cli/tap/recorder-thread.ts' };
 
 const common: Options = {
@@ -28,6 +29,11 @@ export default defineConfig((flags) => [
     ...common,
     entry: { ...library, ...keptApart },
     splitting: true,
+    esbuildPlugins: [embedded, fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx', 'load-ws'])],
+    // The groups' imports are there only to be followed, so it is right that esbuild leaves them out.
+    esbuildOptions(options) {
+      options.logOverride = { 'ignored-bare-import': 'silent' };
+    },
     dts: flags.dts !== false && { entry: entries },
   },
   // The rest is built apart, since each part that it shared with the library would become one more file to load.

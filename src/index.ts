@@ -1,73 +1,44 @@
-export type {
-  BatchEntry,
-  CallOptions,
-  CancellationToken,
-  Client,
-  Codec,
-  Context,
-  Data,
-  Disposable,
-  ErrorObject,
-  Handler,
-  Id,
-  Implementation,
-  Interceptor,
-  JsonOptions,
-  Limits,
-  Method,
-  MethodType,
-  Middleware,
-  MiddlewareRequest,
-  NotifierOf,
-  NotifyOptions,
-  OutgoingRequest,
-  ParamsOf,
-  RemoteOf,
-  RequestMessage,
-  ResponseMessage,
-  ResultOf,
-  Schema,
-  ValueOf,
-  WaitOptions,
-  Warning,
-  WarningKind,
-} from './base.js';
+export type { CallEvent, NotificationEvent, PeerEvents } from './peer/events.js';
+export type { Extension } from './peer/extension.js';
+export type { CloseOptions } from './peer/lifecycle.js';
+export type { HeartbeatOptions, PeerOptions } from './peer/options.js';
+export { pair } from './peer/pair.js';
+export { Peer } from './peer/peer.js';
+export type { RawConnection } from './peer/raw.js';
+export type { WaitForOptions } from './peer/wait-for.js';
+export type { BatchEntry, CallOptions, Client, NotifyOptions, WaitOptions } from './protocol/client.js';
+export type { Implementation, Method, NotifierOf, ParamsOf, RemoteOf, ResultOf, ValueOf } from './protocol/contract.js';
+export { type Dialect, type DialectName, dialects, type FramingName } from './protocol/dialects.js';
 export {
   type CloseReason,
   ConnectionClosedError,
-  type Dialect,
-  type DialectName,
-  dialects,
   ErrorCode,
-  type FramingName,
-  json,
-  type LogTraceOptions,
-  logTrace,
-  notification,
   ProtocolError,
-  Router,
-  type RouterOptions,
   RpcError,
-  request,
   TimeoutError,
-  type Trace,
-  type TraceEntry,
-} from './base.js';
-export type {
-  CallEvent,
-  Channel,
-  ChannelEvents,
-  CloseOptions,
-  Extension,
-  FrameReader,
-  FrameSink,
-  Framing,
-  HeartbeatOptions,
-  NotificationEvent,
-  PeerEvents,
-  PeerOptions,
-  RawConnection,
-  Transport,
-  WaitForOptions,
-} from './core.js';
-export { fromPort, fromWebSocket, Peer, type PortLike, pair, type WebSocketLike } from './core.js';
+} from './protocol/errors.js';
+export type { Interceptor, OutgoingRequest } from './protocol/intercept.js';
+export type { Limits } from './protocol/limits.js';
+export { type LogTraceOptions, logTrace } from './protocol/log-trace.js';
+export type { ErrorObject, Id, RequestMessage, ResponseMessage } from './protocol/messages.js';
+export type { MethodType } from './protocol/method-type.js';
+export { notification, request } from './protocol/requests.js';
+export type { Trace, TraceEntry } from './protocol/trace.js';
+export type { Warning, WarningKind } from './protocol/warning.js';
+export type { Context } from './router/context.js';
+export type { Handler } from './router/handlers.js';
+export type { Middleware, MiddlewareRequest } from './router/method-table.js';
+export { Router, type RouterOptions } from './router/router.js';
+export type { Schema } from './router/schema.js';
+export type { CancellationToken } from './util/abort.js';
+export type { Data } from './util/bytes.js';
+export type { Disposable } from './util/disposable.js';
+export type { Channel, ChannelEvents } from './wire/carriers/channel.js';
+export { fromPort, type PortLike } from './wire/carriers/channel-port.js';
+export { fromWebSocket } from './wire/carriers/channel-websocket.js';
+export type { Transport } from './wire/carriers/transport.js';
+export type { WebSocketLike } from './wire/carriers/websocket-writers.js';
+export type { Codec } from './wire/codec.js';
+export type { FrameReader, FrameSink, Framing } from './wire/framing/framing.js';
+export type { JsonOptions } from './wire/json/json-options.js';
+export { json } from './wire/json/json-options.js';

@@ -1,14 +1,10 @@
-import {
-  ConnectionClosedError,
-  deferred,
-  ErrorCode,
-  errorResponse,
-  ignore,
-  isCall,
-  messageOf,
-  type Untyped,
-} from '../base.js';
-import type { Peer } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import { isCall } from '../protocol/envelope.js';
+import { ConnectionClosedError, ErrorCode } from '../protocol/errors.js';
+import { errorResponse } from '../protocol/messages.js';
+import { deferred, ignore } from '../util/promises.js';
+import { messageOf } from '../util/text.js';
+import type { Untyped } from '../util/values.js';
 import { isCalm } from './endings.js';
 import { SdkConnection } from './sdk-connection.js';
 

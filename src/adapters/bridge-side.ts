@@ -1,22 +1,13 @@
-import {
-  type ConnectionClosedError,
-  describeCode,
-  ErrorCode,
-  errorResponse,
-  type Id,
-  ignore,
-  inLaterTurn,
-  isCall,
-  isMembers,
-  isResponse,
-  isThenable,
-  messageOf,
-  type RequestMessage,
-  type ResponseMessage,
-  type Untyped,
-  within,
-} from '../base.js';
-import type { Peer, RawMessages } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import type { RawMessages } from '../peer/raw.js';
+import { isCall, isResponse } from '../protocol/envelope.js';
+import { type ConnectionClosedError, describeCode, ErrorCode } from '../protocol/errors.js';
+import { errorResponse, type Id, type RequestMessage, type ResponseMessage } from '../protocol/messages.js';
+import { ignore, isThenable } from '../util/promises.js';
+import { messageOf } from '../util/text.js';
+import { within } from '../util/timers.js';
+import { inLaterTurn } from '../util/turns.js';
+import { isMembers, type Untyped } from '../util/values.js';
 import { forOtherSide, isCalm } from './endings.js';
 import { rawOf } from './raw-of.js';
 import { WaitingCalls } from './waiting-calls.js';

@@ -1,5 +1,7 @@
-import { type ConnectionClosedError, type Untyped, warnOfMisspelt } from '../base.js';
-import type { Peer } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { warnOfMisspelt } from '../util/misspelt.js';
+import type { Untyped } from '../util/values.js';
 import { BridgeSide } from './bridge-side.js';
 import { withoutOutput } from './endings.js';
 

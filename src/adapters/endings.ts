@@ -1,4 +1,4 @@
-import { ConnectionClosedError } from '../base.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 
 /** Whether a connection ended as it should: one side closed it, or a child exited with code 0. */
 export function isCalm({ reason, exitCode }: ConnectionClosedError): boolean {

@@ -1,15 +1,12 @@
-import {
-  type ConnectionClosedError,
-  type Disposable,
-  disposable,
-  Emitter,
-  ignore,
-  inLaterTurn,
-  isResponse,
-  startTimer,
-  type Untyped,
-} from '../base.js';
-import type { Peer } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import { isResponse } from '../protocol/envelope.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { type Disposable, disposable } from '../util/disposable.js';
+import { Emitter } from '../util/emitter.js';
+import { ignore } from '../util/promises.js';
+import { startTimer } from '../util/timers.js';
+import { inLaterTurn } from '../util/turns.js';
+import type { Untyped } from '../util/values.js';
 import { isCalm } from './endings.js';
 import { type Sdk, SdkConnection } from './sdk-connection.js';
 

@@ -1,4 +1,5 @@
-import { afterMicrotasks, isResponse } from '../base.js';
+import { isResponse } from '../protocol/envelope.js';
+import { afterMicrotasks } from '../util/turns.js';
 
 /**
  * Hands messages to the MCP SDK so that it handles them in wire order. It handles a response at once, but a

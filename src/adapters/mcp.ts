@@ -1,14 +1,9 @@
-import {
-  type ConnectionClosedError,
-  type Dialect,
-  dialects,
-  guard,
-  ignore,
-  isResponse,
-  rejected,
-  type Untyped,
-} from '../base.js';
-import type { Peer } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import { type Dialect, dialects } from '../protocol/dialects.js';
+import { isResponse } from '../protocol/envelope.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { guard, ignore, rejected } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
 import { isCalm } from './endings.js';
 import { McpInbox } from './mcp-inbox.js';
 import { SdkConnection } from './sdk-connection.js';

@@ -1,5 +1,7 @@
-import { isThenable } from '../base.js';
-import type { Feature, Peer, RawMessages } from '../core.js';
+import type { Feature } from '../peer/feature.js';
+import type { Peer } from '../peer/peer.js';
+import type { RawMessages } from '../peer/raw.js';
+import { isThenable } from '../util/promises.js';
 
 /** Takes over the messages of a peer that a user has given to `adapter`. `work` tells the peer what is in flight. */
 export function rawOf(adapter: string, peer: Peer, work: Feature): RawMessages {

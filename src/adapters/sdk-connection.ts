@@ -1,13 +1,10 @@
-import {
-  type ConnectionClosedError,
-  errorResponse,
-  isCall,
-  isResponse,
-  RESOLVED,
-  rejected,
-  type Untyped,
-} from '../base.js';
-import type { Peer, RawMessages } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import type { RawMessages } from '../peer/raw.js';
+import { isCall, isResponse } from '../protocol/envelope.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { errorResponse } from '../protocol/messages.js';
+import { RESOLVED, rejected } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
 import { rawOf } from './raw-of.js';
 import { WaitingCalls } from './waiting-calls.js';
 

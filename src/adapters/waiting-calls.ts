@@ -1,4 +1,4 @@
-import type { Id } from '../base.js';
+import type { Id } from '../protocol/messages.js';
 
 /** The ids of the calls that have passed in one direction, and have had no response yet. */
 export class WaitingCalls {

@@ -1,6 +1,10 @@
 import { isCalm } from '../adapters/endings.js';
-import { ConnectionClosedError, messageOf, RpcError, startTimer, untilAborted } from '../base.js';
-import type { CallEvent, Peer } from '../core.js';
+import type { CallEvent } from '../peer/events.js';
+import type { Peer } from '../peer/peer.js';
+import { ConnectionClosedError, RpcError } from '../protocol/errors.js';
+import { untilAborted } from '../util/abort.js';
+import { messageOf } from '../util/text.js';
+import { startTimer } from '../util/timers.js';
 import { usualAnswer } from './client-answers.js';
 import { DebuggeeStart } from './debuggee-start.js';
 import { UsageError } from './exit.js';

@@ -1,5 +1,5 @@
-import { deferred } from '../base.js';
-import type { Peer } from '../core.js';
+import type { Peer } from '../peer/peer.js';
+import { deferred } from '../util/promises.js';
 import { call, type Sending } from './sending.js';
 
 /** Tells a debug adapter that the breakpoints are set. */

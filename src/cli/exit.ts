@@ -1,4 +1,5 @@
-import { messageOf, RpcError } from '../base.js';
+import { RpcError } from '../protocol/errors.js';
+import { messageOf } from '../util/text.js';
 
 /** What the command exits with. `tap` exits as its server does instead. */
 export const ExitCode = { Success: 0, ErrorAnswer: 1, Usage: 2, NoAnswer: 3, Interrupted: 130 } as const;

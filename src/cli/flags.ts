@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { type DialectName, dialects, type FramingName } from '../base.js';
+import { type DialectName, dialects, type FramingName } from '../protocol/dialects.js';
 
 const FRAMINGS: readonly FramingName[] = ['content-length', 'newline', 'length-prefix', 'json-stream', 'auto'];
 const MS_PER_UNIT = { ms: 1, s: 1000, m: 60_000, min: 60_000 };

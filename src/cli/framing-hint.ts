@@ -1,4 +1,5 @@
-import { ConnectionClosedError, resolveDialect } from '../base.js';
+import { resolveDialect } from '../protocol/dialects.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 import { type TargetFlags, WEB_ADDRESS } from './flags.js';
 
 /** Whether the server hung up, as one may that reads another framing. If it is silent, the timeout's error says so. */

@@ -1,5 +1,7 @@
 import { pathToFileURL } from 'node:url';
-import { type Dialect, type DialectName, dialects, ErrorCode, isMembers, type Members } from '../base.js';
+import { type Dialect, type DialectName, dialects } from '../protocol/dialects.js';
+import { ErrorCode } from '../protocol/errors.js';
+import { isMembers, type Members } from '../util/values.js';
 import { UsageError } from './exit.js';
 import { HTTP_ADDRESS, type TargetFlags } from './flags.js';
 import { readValue } from './params.js';

@@ -1,4 +1,4 @@
-import { abortError } from '../base.js';
+import { abortError } from '../util/abort.js';
 import { ExitCode } from './exit.js';
 
 /** Cancels a wait, as Ctrl-C does. */

@@ -1,4 +1,5 @@
-import { messageOf, stringify } from '../base.js';
+import { messageOf } from '../util/text.js';
+import { stringify } from '../wire/json/stringify.js';
 import { UsageError } from './exit.js';
 import { tokensOf } from './json-tokens.js';
 

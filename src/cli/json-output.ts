@@ -1,4 +1,6 @@
-import { type Members, messageOf, randomId } from '../base.js';
+import { randomId } from '../protocol/ids.js';
+import { messageOf } from '../util/text.js';
+import type { Members } from '../util/values.js';
 
 /** Stands before a `bigint`'s digits until the quotes around them are removed. No traffic can guess it. */
 const DIGITS_MARK = randomId();

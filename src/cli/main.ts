@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { format } from 'node:util';
 import { CommanderError } from 'commander';
-import { ignore } from '../base.js';
+import { ignore } from '../util/promises.js';
 import { ExitCode, exitCodeOf } from './exit.js';
 import { runProgram } from './program.js';
 import { flushed, printFailure, printNote } from './terminal.js';

@@ -1,4 +1,4 @@
-import { ignore } from '../base.js';
+import { ignore } from '../util/promises.js';
 import { Conversation } from './conversation.js';
 import { CONFIGURATION_DONE } from './debuggee-start.js';
 import { ExitCode, exitCodeOf } from './exit.js';

@@ -1,4 +1,6 @@
-import { messageOf, RpcError, untilAborted } from '../base.js';
+import { RpcError } from '../protocol/errors.js';
+import { untilAborted } from '../util/abort.js';
+import { messageOf } from '../util/text.js';
 import { layOutJson, type TokenKind } from './json-layout.js';
 import { toJson } from './json-output.js';
 

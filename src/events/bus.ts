@@ -1,13 +1,9 @@
-import {
-  type Disposable,
-  disposable,
-  excerpt,
-  guard,
-  type Handlers,
-  messageOf,
-  printProblem,
-  stringify,
-} from '../base.js';
+import { printProblem } from '../protocol/warning.js';
+import type { Handlers } from '../router/handlers.js';
+import { type Disposable, disposable } from '../util/disposable.js';
+import { guard } from '../util/promises.js';
+import { excerpt, messageOf } from '../util/text.js';
+import { stringify } from '../wire/json/stringify.js';
 import { Changes } from './changes.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';
 import { LongPolls } from './long-poll.js';

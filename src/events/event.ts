@@ -1,4 +1,4 @@
-import type { Untyped } from '../base.js';
+import type { Untyped } from '../util/values.js';
 
 /** The method that a bus serves, and that `pollEvents` calls. */
 export const EVENTS_METHOD = 'system.events';

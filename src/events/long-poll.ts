@@ -1,4 +1,7 @@
-import { deferred, ErrorCode, RpcError, startTimer, untilAborted } from '../base.js';
+import { ErrorCode, RpcError } from '../protocol/errors.js';
+import { untilAborted } from '../util/abort.js';
+import { deferred } from '../util/promises.js';
+import { startTimer } from '../util/timers.js';
 import type { Changes } from './changes.js';
 import { EVENTS_METHOD, isLastId, LONGEST_WAIT, PAGE_EVENTS } from './event.js';
 import { type PageSize, readPage } from './page.js';

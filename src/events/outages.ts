@@ -1,4 +1,4 @@
-import { ConnectionClosedError, ErrorCode, ProtocolError, RpcError } from '../base.js';
+import { ConnectionClosedError, ErrorCode, ProtocolError, RpcError } from '../protocol/errors.js';
 
 const FIRST_DELAY = 100;
 const LONGEST_DELAY = 5000;

@@ -1,4 +1,4 @@
-import { byteLength } from '../base.js';
+import { byteLength } from '../util/bytes.js';
 import type { EventStore, StoredEvent } from './store.js';
 
 /** What one answer to a poll may hold. */

@@ -1,18 +1,11 @@
-import {
-  abortError,
-  abortReason,
-  type CancelSignal,
-  type Client,
-  checkAmount,
-  isMembers,
-  messageOf,
-  onAbort,
-  ProtocolError,
-  pause,
-  printProblem,
-  throwIfAborted,
-  type Untyped,
-} from '../base.js';
+import type { Client } from '../protocol/client.js';
+import { ProtocolError } from '../protocol/errors.js';
+import { printProblem } from '../protocol/warning.js';
+import { abortError, abortReason, type CancelSignal, onAbort, throwIfAborted } from '../util/abort.js';
+import { checkAmount } from '../util/options.js';
+import { messageOf } from '../util/text.js';
+import { pause } from '../util/timers.js';
+import { isMembers, type Untyped } from '../util/values.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
 import { describeGap, type Gap, gapBetween } from './gaps.js';
 import { delayAfter, isOutage } from './outages.js';

@@ -1,4 +1,5 @@
-import type { Data, Untyped } from '../base.js';
+import type { Data } from '../util/bytes.js';
+import type { Untyped } from '../util/values.js';
 
 /** What the store uses of a client made by `createClient` of the `redis` package. */
 export interface RedisClient {

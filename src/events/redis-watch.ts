@@ -1,4 +1,5 @@
-import { ignorable, ignore, startTimer } from '../base.js';
+import { ignorable, ignore } from '../util/promises.js';
+import { startTimer } from '../util/timers.js';
 import type { RedisClient } from './redis-client.js';
 
 /** While there is no subscription, this is how often one is tried, and how late an event can be noticed. */

@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../base.js';
+import type { MaybePromise } from '../protocol/contract.js';
 import type { EventPosition } from './event.js';
 
 /** An event as a store keeps it. */

@@ -1,4 +1,5 @@
-import { decodeAs, isMembers, utf16Of } from '../base.js';
+import { decodeAs, utf16Of } from '../util/encodings.js';
+import { isMembers } from '../util/values.js';
 import { charsetOf } from './content-types.js';
 
 /** Error pages may start with a great deal of style. */

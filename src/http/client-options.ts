@@ -1,21 +1,14 @@
-import {
-  type CancelSignal,
-  type Codec,
-  checkAmount,
-  checkInterceptors,
-  checkTrace,
-  createIds,
-  defaultLimits,
-  type Id,
-  type IdScheme,
-  type Interceptor,
-  jsonCodec,
-  type Limits,
-  resolveLimits,
-  type Trace,
-  type Untyped,
-  warnOfMisspelt,
-} from '../base.js';
+import { createIds, type IdScheme } from '../protocol/ids.js';
+import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
+import { defaultLimits, type Limits, resolveLimits } from '../protocol/limits.js';
+import type { Id } from '../protocol/messages.js';
+import { checkTrace, type Trace } from '../protocol/trace.js';
+import type { CancelSignal } from '../util/abort.js';
+import { warnOfMisspelt } from '../util/misspelt.js';
+import { checkAmount } from '../util/options.js';
+import type { Untyped } from '../util/values.js';
+import type { Codec } from '../wire/codec.js';
+import { jsonCodec } from '../wire/json/json.js';
 import { checkHttpCodec } from './content-types.js';
 import { type BasicAuth, basicAuthorization, takeAuthorization } from './credentials.js';
 import { type HeaderValues, setHeaders } from './headers.js';

@@ -1,41 +1,34 @@
-import {
-  type ArgumentsAfter,
-  type BatchEntries,
-  type BatchEntry,
-  type BatchResults,
-  buildRequest,
-  byteLength,
-  type CallOptions,
-  type Client,
-  checkCallId,
-  checkOutgoingSize,
-  type Data,
-  decodeBody,
-  decodeUtf8,
-  dialects,
-  Face,
-  type Id,
-  ignorable,
-  intercepted,
-  isMembers,
-  loneParams,
-  type Method,
-  type MethodType,
-  type NamedEntry,
-  type NotificationParamsOf,
-  type NotifierOf,
-  type NotifyOptions,
-  type OutgoingEntry,
-  type ParamsOf,
-  type RemoteOf,
-  type RequestMessage,
-  type ResultOf,
-  type Sender,
-  throwIfAborted,
-  toBytes,
-  tracerOf,
-  type Untyped,
-} from '../base.js';
+import { loneParams } from '../protocol/arguments.js';
+import type {
+  BatchEntries,
+  BatchEntry,
+  BatchResults,
+  CallOptions,
+  Client,
+  NamedEntry,
+  NotifyOptions,
+} from '../protocol/client.js';
+import type {
+  ArgumentsAfter,
+  Method,
+  NotificationParamsOf,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+} from '../protocol/contract.js';
+import { dialects } from '../protocol/dialects.js';
+import { intercepted, type OutgoingEntry } from '../protocol/intercept.js';
+import { checkCallId, type Id, type RequestMessage } from '../protocol/messages.js';
+import type { MethodType } from '../protocol/method-type.js';
+import { Face, type Sender } from '../protocol/remote.js';
+import { buildRequest } from '../protocol/requests.js';
+import { tracerOf } from '../protocol/trace.js';
+import { throwIfAborted } from '../util/abort.js';
+import { byteLength, type Data, decodeUtf8, toBytes } from '../util/bytes.js';
+import { ignorable } from '../util/promises.js';
+import { isMembers, type Untyped } from '../util/values.js';
+import { checkOutgoingSize, decodeBody } from '../wire/bodies.js';
 import {
   type ClientSettings,
   defaultSettings,

@@ -1,4 +1,7 @@
-import { type Codec, decodeAs, decodeUtf8, isHttpCodec, jsonCodec, mediaType, toBytes } from '../base.js';
+import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { decodeAs } from '../util/encodings.js';
+import { type Codec, isHttpCodec, mediaType } from '../wire/codec.js';
+import { jsonCodec } from '../wire/json/json.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
 const UTF_16 = /^utf-?16/i;

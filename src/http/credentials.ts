@@ -1,4 +1,5 @@
-import { decodeBase64, decodeLatin1, decodeUtf8, toBytes } from '../base.js';
+import { decodeBase64, decodeLatin1 } from '../util/base64.js';
+import { decodeUtf8, toBytes } from '../util/bytes.js';
 
 /** The credentials of Basic authentication. */
 export interface BasicAuth {

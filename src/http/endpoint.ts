@@ -1,28 +1,16 @@
-import {
-  byteLength,
-  type Codec,
-  checkDecoded,
-  checkTrace,
-  type Data,
-  decodeBody,
-  Exchange,
-  type ExchangeOrigin,
-  type ExchangeSettings,
-  excerpt,
-  jsonCodec,
-  type Limits,
-  messageOf,
-  pastLimit,
-  type ResponseMessage,
-  type Router,
-  resolveLimits,
-  type Trace,
-  type Tracer,
-  toBytes,
-  tracerOf,
-  type Unreadable,
-  type Untyped,
-} from '../base.js';
+import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
+import type { ResponseMessage } from '../protocol/messages.js';
+import { checkTrace, type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
+import { Exchange, type ExchangeOrigin, type ExchangeSettings } from '../router/exchange.js';
+import type { Router } from '../router/router.js';
+import { byteLength, type Data, toBytes } from '../util/bytes.js';
+import { excerpt, messageOf } from '../util/text.js';
+import type { Untyped } from '../util/values.js';
+import { decodeBody } from '../wire/bodies.js';
+import type { Codec } from '../wire/codec.js';
+import { jsonCodec } from '../wire/json/json.js';
+import { checkDecoded } from '../wire/json/nesting.js';
+import type { Unreadable } from '../wire/json/unreadable.js';
 import { asUtf8, checkHttpCodec, codecFor, readerFor } from './content-types.js';
 import { type Body, readBody } from './read-body.js';
 

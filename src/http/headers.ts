@@ -1,4 +1,4 @@
-import { excerpt } from '../base.js';
+import { excerpt } from '../util/text.js';
 
 /** Headers by name, in any letter case. `null` removes one that the client has. */
 export type HeaderValues =

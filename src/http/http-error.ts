@@ -1,4 +1,4 @@
-import { brandError } from '../base.js';
+import { brandError } from '../protocol/errors.js';
 
 /** What is known of a failed request, besides its message. */
 export interface HttpErrorDetails {

@@ -1,4 +1,6 @@
-import { decodeUtf8, excerpt, messageOf, toBytes, type Untyped } from '../base.js';
+import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { excerpt, messageOf } from '../util/text.js';
+import type { Untyped } from '../util/values.js';
 import { PROXY_CREDENTIALS } from './refusals.js';
 
 const CONNECTION_LOST = /ECONNRESET|EPIPE|UND_ERR_SOCKET/;

@@ -1,15 +1,8 @@
-import {
-  type Id,
-  idQuirk,
-  isFailure,
-  type Members,
-  ProtocolError,
-  type RequestMessage,
-  type RpcError,
-  remoteError,
-  showId,
-  type Untyped,
-} from '../base.js';
+import { isFailure } from '../protocol/envelope.js';
+import { ProtocolError, type RpcError } from '../protocol/errors.js';
+import { type Id, type RequestMessage, showId } from '../protocol/messages.js';
+import { idQuirk, remoteError } from '../protocol/read-response.js';
+import type { Members, Untyped } from '../util/values.js';
 import type { Reply } from './reply.js';
 
 /** One answer, as `send` gives it. */

@@ -1,13 +1,8 @@
-import {
-  abortReason,
-  adviceToRaise,
-  type Data,
-  deferred,
-  ignore,
-  onAbort,
-  startPatientTimer,
-  TimeoutError,
-} from '../base.js';
+import { adviceToRaise, TimeoutError } from '../protocol/errors.js';
+import { abortReason, onAbort } from '../util/abort.js';
+import type { Data } from '../util/bytes.js';
+import { deferred, ignore } from '../util/promises.js';
+import { startPatientTimer } from '../util/timers.js';
 import type { ClientSettings } from './client-options.js';
 import { isEventStream } from './content-types.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';

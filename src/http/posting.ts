@@ -1,4 +1,4 @@
-import type { Data } from '../base.js';
+import type { Data } from '../util/bytes.js';
 import type { Fetch } from './web-types.js';
 
 /** One POST, with no redirect followed. */

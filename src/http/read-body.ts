@@ -1,4 +1,6 @@
-import { ByteQueue, ignore, onAbort, throwIfAborted } from '../base.js';
+import { onAbort, throwIfAborted } from '../util/abort.js';
+import { ByteQueue } from '../util/byte-queue.js';
+import { ignore } from '../util/promises.js';
 
 /** As much of a body as was read. */
 export interface Body {

@@ -1,4 +1,4 @@
-import { mediaType } from '../base.js';
+import { mediaType } from '../wire/codec.js';
 import type { ResponseHead } from './posting.js';
 
 /** What a request carried, as far as that decides the remedy for its refusal. */

@@ -1,17 +1,12 @@
-import {
-  decodeBody,
-  decodeUtf8,
-  isCall,
-  isCertainlyResponse,
-  isFailure,
-  isHttpCodec,
-  type Members,
-  pastLimit,
-  refusedResponse,
-  responseQuirk,
-  tracerOf,
-  type Unreadable,
-} from '../base.js';
+import { isCall, isCertainlyResponse, isFailure, responseQuirk } from '../protocol/envelope.js';
+import { pastLimit } from '../protocol/limits.js';
+import { refusedResponse } from '../protocol/read-response.js';
+import { tracerOf } from '../protocol/trace.js';
+import { decodeUtf8 } from '../util/bytes.js';
+import type { Members } from '../util/values.js';
+import { decodeBody } from '../wire/bodies.js';
+import { isHttpCodec } from '../wire/codec.js';
+import type { Unreadable } from '../wire/json/unreadable.js';
 import type { ClientSettings } from './client-options.js';
 import { asUtf8, codecFor, readerFor } from './content-types.js';
 import { type HttpError, RefusedAnswer } from './http-error.js';

@@ -1,4 +1,7 @@
-import { excerpt, isHttpCodec, isPlainlyResponse, looksLikeMessage, mediaType, type Unreadable } from '../base.js';
+import { isPlainlyResponse, looksLikeMessage } from '../protocol/envelope.js';
+import { excerpt } from '../util/text.js';
+import { isHttpCodec, mediaType } from '../wire/codec.js';
+import type { Unreadable } from '../wire/json/unreadable.js';
 import { gistOf, isPage, textOfBody } from './body-text.js';
 import type { ClientSettings } from './client-options.js';
 import { isEventStream } from './content-types.js';

@@ -1,8 +1,13 @@
 import type { ChildProcess } from 'node:child_process';
 import type { EventEmitter } from 'node:events';
-import { ConnectionClosedError, type Data, type Deferred, deferred, type Limits, type Untyped } from '../base.js';
-import { type Channel, type ChannelEvents, Poster } from '../core.js';
-import { describeExit } from './child-errors.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import type { Limits } from '../protocol/limits.js';
+import type { Data } from '../util/bytes.js';
+import { type Deferred, deferred } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
+import type { Channel, ChannelEvents } from '../wire/carriers/channel.js';
+import { Poster } from '../wire/carriers/poster.js';
+import { describeExit } from './child/child-errors.js';
 import { plainJsonSize } from './plain-json.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */

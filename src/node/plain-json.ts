@@ -1,4 +1,6 @@
-import { hasRoundedIds, isMembers, type Limits, type Untyped } from '../base.js';
+import type { Limits } from '../protocol/limits.js';
+import { isMembers, type Untyped } from '../util/values.js';
+import { hasRoundedIds } from '../wire/json/exact-ids.js';
 
 /** Deeper values are left to the encoder, which also finds cycles. */
 const MOST_LEVELS = 64;

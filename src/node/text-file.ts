@@ -1,5 +1,5 @@
 import { TextDecoder } from 'node:util';
-import { utf16Of } from '../base.js';
+import { utf16Of } from '../util/encodings.js';
 
 /** The decoder for a text file that starts with these bytes. It drops a byte order mark. */
 export function decoderFor(start: Uint8Array, { fatal = false } = {}): TextDecoder {

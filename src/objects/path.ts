@@ -1,5 +1,5 @@
-import { excerpt } from '../base.js';
-import { WATCHED_FROM_DEPTH } from '../codec/msgpack/encode.js';
+import { WATCHED_FROM_DEPTH } from '../msgpack/encode.js';
+import { excerpt } from '../util/text.js';
 
 /** A member's name, or a position. In a `Map`, `n` is the value of entry `n`, and `-1 - n` its key. */
 export type Key = string | number;

@@ -1,4 +1,5 @@
-import { byRefMarks, isPlain, type Members, type Untyped } from '../base.js';
+import { byRefMarks } from '../protocol/arguments.js';
+import { isPlain, type Members, type Untyped } from '../util/values.js';
 import { type Key, Path } from './path.js';
 
 /** The key that marks StreamJsonRpc's stand-in for an object. */

@@ -1,6 +1,6 @@
-import type { Unreadable } from '../codec/unreadable.js';
 import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
 import { afterMicrotasks } from '../util/turns.js';
+import type { Unreadable } from '../wire/json/unreadable.js';
 import type { IncomingRequests } from './answering/incoming-requests.js';
 import type { Responder } from './answering/responder.js';
 import type { PendingCalls } from './calling/pending-calls.js';

@@ -1,7 +1,3 @@
-import type { Codec } from '../codec/codec.js';
-import { jsonCodec } from '../codec/json.js';
-import type { Framing } from '../framing/framing.js';
-import { checkCarries, resolveFraming } from '../framing/framings.js';
 import type { WaitOptions } from '../protocol/client.js';
 import { type Dialect, type DialectName, type FramingName, resolveDialect } from '../protocol/dialects.js';
 import { createIds, type IdScheme } from '../protocol/ids.js';
@@ -13,7 +9,11 @@ import type { MethodTable } from '../router/method-table.js';
 import type { Router } from '../router/router.js';
 import { checkAmount } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
+import type { Codec } from '../wire/codec.js';
 import { checkCodec } from '../wire/codec-choice.js';
+import type { Framing } from '../wire/framing/framing.js';
+import { checkCarries, resolveFraming } from '../wire/framing/framings.js';
+import { jsonCodec } from '../wire/json/json.js';
 import type { WireSettings } from '../wire/wire.js';
 import { checkExtensions, type Extension } from './extension.js';
 

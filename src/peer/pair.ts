@@ -1,7 +1,7 @@
-import { memoryPipe } from '../transport/memory-pipe.js';
-import { StreamLink } from '../transport/stream-link.js';
-import { asTransport } from '../transport/transport.js';
 import type { Untyped } from '../util/values.js';
+import { memoryPipe } from '../wire/carriers/memory-pipe.js';
+import { StreamLink } from '../wire/carriers/stream-link.js';
+import { asTransport } from '../wire/carriers/transport.js';
 import type { PeerOptions } from './options.js';
 import { Peer } from './peer.js';
 

@@ -1,4 +1,3 @@
-import type { Codec } from '../codec/codec.js';
 import type {
   BatchEntries,
   BatchEntry,
@@ -24,10 +23,11 @@ import type { Id } from '../protocol/messages.js';
 import type { MethodType } from '../protocol/method-type.js';
 import { Face } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
-import { type Transport, toLink } from '../transport/transport.js';
 import type { Disposable } from '../util/disposable.js';
 import { warnOfMisspelt } from '../util/misspelt.js';
 import type { Untyped } from '../util/values.js';
+import { type Transport, toLink } from '../wire/carriers/transport.js';
+import type { Codec } from '../wire/codec.js';
 import type { PeerEvents } from './events.js';
 import type { CloseOptions } from './lifecycle.js';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from './options.js';

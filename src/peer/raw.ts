@@ -1,4 +1,3 @@
-import type { Unreadable } from '../codec/unreadable.js';
 import { isPlainlyResponse } from '../protocol/envelope.js';
 import { errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
 import type { Disposable } from '../util/disposable.js';
@@ -6,6 +5,7 @@ import { Emitter } from '../util/emitter.js';
 import { rejected } from '../util/promises.js';
 import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
+import type { Unreadable } from '../wire/json/unreadable.js';
 import type { IncomingRequests } from './answering/incoming-requests.js';
 import type { Responder } from './answering/responder.js';
 import type { Feature } from './feature.js';

@@ -1,6 +1,3 @@
-import { decodeBody } from '../codec/bodies.js';
-import type { Codec } from '../codec/codec.js';
-import { refused, type Unreadable } from '../codec/unreadable.js';
 import type { Client } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
 import { hasMethod, hasOutcome, inVersion2, isResponse, requestProblem } from '../protocol/envelope.js';
@@ -15,6 +12,9 @@ import { isAsyncIterable, release } from '../util/iterables.js';
 import { deferred, rejected } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
 import { Pacer } from '../util/turns.js';
+import { decodeBody } from '../wire/bodies.js';
+import type { Codec } from '../wire/codec.js';
+import { refused, type Unreadable } from '../wire/json/unreadable.js';
 import { BatchResponses } from './batch-responses.js';
 import { RequestContext, type RequestSource } from './context.js';
 import { Dispatcher } from './dispatcher.js';

@@ -1,9 +1,9 @@
-import { jsonCodec } from '../codec/json.js';
 import { ErrorCode } from '../protocol/errors.js';
 import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
 import { errorResponse, type ResponseMessage } from '../protocol/messages.js';
 import { toBytes } from '../util/bytes.js';
 import type { Untyped } from '../util/values.js';
+import { jsonCodec } from '../wire/json/json.js';
 import { Exchange } from './exchange.js';
 import { Handlers } from './handlers.js';
 

@@ -1,8 +1,8 @@
-import { checkOutgoingSize } from '../codec/bodies.js';
 import type { Limits } from '../protocol/limits.js';
 import type { ResponseMessage } from '../protocol/messages.js';
 import { thrownResponse } from '../protocol/responses.js';
 import { messageOf } from '../util/text.js';
+import { checkOutgoingSize } from '../wire/bodies.js';
 
 /** Where responses go, as far as that decides which can be sent. */
 export interface Destination {

@@ -1,18 +1,9 @@
 import { Observable } from 'rxjs';
-import {
-  type ArgumentsAfter,
-  type CallOptions,
-  type CancelSignal,
-  type Client,
-  forwardAbort,
-  type Method,
-  type MethodType,
-  type ParamsOf,
-  type ResultOf,
-  type Untyped,
-  type ValueOf,
-  type WaitOptions,
-} from '../base.js';
+import type { CallOptions, Client, WaitOptions } from '../protocol/client.js';
+import type { ArgumentsAfter, Method, ParamsOf, ResultOf, ValueOf } from '../protocol/contract.js';
+import type { MethodType } from '../protocol/method-type.js';
+import { type CancelSignal, forwardAbort } from '../util/abort.js';
+import type { Untyped } from '../util/values.js';
 
 /** Runs `work` for each subscriber, with a signal that fires when it unsubscribes or when the caller's own does. */
 function cancellable<Value>(

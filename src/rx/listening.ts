@@ -1,17 +1,10 @@
 import { Observable, takeUntil } from 'rxjs';
-import {
-  type ConnectionClosedError,
-  type Method,
-  type MethodType,
-  type NotificationParamsOf,
-  nameOf,
-  type ParamsOf,
-  type ResultOf,
-  type Returned,
-  type Untyped,
-  unwrapParams,
-} from '../base.js';
-import type { CallEvent, Peer } from '../core.js';
+import type { CallEvent } from '../peer/events.js';
+import type { Peer } from '../peer/peer.js';
+import type { Method, NotificationParamsOf, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { type MethodType, nameOf, unwrapParams } from '../protocol/method-type.js';
+import type { Untyped } from '../util/values.js';
 
 /** A call that a subscriber of `calls$` has taken, and must answer. */
 export interface IncomingCall<Params = Untyped, Result = Untyped, Remote = Untyped> extends CallEvent<Remote> {

@@ -1,5 +1,6 @@
 import { type Observable, Subject, takeUntil } from 'rxjs';
-import { checkAmount, choose, type Deferred, deferred } from '../base.js';
+import { checkAmount, choose } from '../util/options.js';
+import { type Deferred, deferred } from '../util/promises.js';
 
 /** Options of `toStream`. An observable cannot be slowed down, so what the reader is not ready for has to wait. */
 export interface ToStreamOptions {

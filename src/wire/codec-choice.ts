@@ -1,9 +1,9 @@
-import { decodeBody } from '../codec/bodies.js';
-import { type Codec, isPlainJson, mediaType } from '../codec/codec.js';
-import { decodeJson, jsonCodec } from '../codec/json.js';
-import { broken, type Unreadable } from '../codec/unreadable.js';
 import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
+import { decodeBody } from './bodies.js';
+import { type Codec, isPlainJson, mediaType } from './codec.js';
+import { decodeJson, jsonCodec } from './json/json.js';
+import { broken, type Unreadable } from './json/unreadable.js';
 
 /** Brackets, white space, and the first byte of a byte order mark. */
 const JSON_FIRST_BYTES = /* @__PURE__ */ Array.from('{[ \t\r\n\xef', (character) => character.charCodeAt(0));

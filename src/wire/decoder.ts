@@ -1,20 +1,20 @@
-import { isPlainJson } from '../codec/codec.js';
-import { decodeUsualText } from '../codec/json.js';
-import { IncrementalJson, loadStreamParser } from '../codec/json-incremental.js';
-import { Skimmer } from '../codec/skimmer.js';
-import { broken, Unreadable } from '../codec/unreadable.js';
-import type { BodyConsumer, BuiltInFraming, FrameReader, Sink } from '../framing/framing.js';
-import { describeMismatch } from '../framing/mismatch.js';
-import { LINE_FEED } from '../framing/partial-line.js';
 import { findMessageStart, isMeantAsMessage, looksLikeMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Translator } from '../protocol/messages.js';
 import type { Warning } from '../protocol/warning.js';
-import type { LinkReader } from '../transport/link.js';
 import { decodeUtf8, toBytes } from '../util/bytes.js';
 import { ignorable } from '../util/promises.js';
 import { excerpt } from '../util/text.js';
+import type { LinkReader } from './carriers/link.js';
+import { isPlainJson } from './codec.js';
 import type { CodecChoice } from './codec-choice.js';
+import type { BodyConsumer, BuiltInFraming, FrameReader, Sink } from './framing/framing.js';
+import { describeMismatch } from './framing/mismatch.js';
+import { LINE_FEED } from './framing/partial-line.js';
+import { decodeUsualText } from './json/json.js';
+import { IncrementalJson, loadStreamParser } from './json/json-incremental.js';
+import { Skimmer } from './json/skimmer.js';
+import { broken, Unreadable } from './json/unreadable.js';
 
 /** Enough of the first input to tell its framing. */
 const OPENING_BYTES = 32;

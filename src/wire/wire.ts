@@ -1,16 +1,16 @@
-import { type Codec, isPlainJson } from '../codec/codec.js';
-import { jsonCodec } from '../codec/json.js';
-import { withoutLoneSurrogates } from '../codec/stringify.js';
-import type { Framing } from '../framing/framing.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import type { Translator } from '../protocol/messages.js';
 import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
-import type { Link, LinkHost } from '../transport/link.js';
 import { byteLength } from '../util/bytes.js';
 import { Pacer } from '../util/turns.js';
+import type { Link, LinkHost } from './carriers/link.js';
+import { type Codec, isPlainJson } from './codec.js';
 import { CodecChoice, checkCodec } from './codec-choice.js';
 import { Decoder, type DecoderSettings, type MessageEvents } from './decoder.js';
+import type { Framing } from './framing/framing.js';
+import { jsonCodec } from './json/json.js';
+import { withoutLoneSurrogates } from './json/stringify.js';
 
 /** The options that concern the wire, checked and with their defaults. */
 export interface WireSettings extends DecoderSettings {

@@ -2,11 +2,11 @@ import { PassThrough, Writable } from 'node:stream';
 import fc from 'fast-check';
 import { Peer } from 'jsonrpc-duplex';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { decodeJson } from '../../src/codec/json.js';
-import { Skimmer } from '../../src/codec/skimmer.js';
-import { withoutLoneSurrogates } from '../../src/codec/stringify.js';
-import { outlineOf } from '../../src/codec/unreadable.js';
 import { defaultLimits } from '../../src/protocol/limits.js';
+import { decodeJson } from '../../src/wire/json/json.js';
+import { Skimmer } from '../../src/wire/json/skimmer.js';
+import { withoutLoneSurrogates } from '../../src/wire/json/stringify.js';
+import { outlineOf } from '../../src/wire/json/unreadable.js';
 import { call, framed, note } from '../support/peers.js';
 import { exchange, FRAMINGS, inFraming } from './exchange.js';
 

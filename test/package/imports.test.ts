@@ -7,13 +7,13 @@ import { filesIn, readProjectFile } from '../support/project-files.js';
 /** From the top down, as in docs/architecture.md. A folder may import from its own row and from those below. */
 const layers = [
   ['cli'],
-  ['node'],
+  ['node', 'supervise'],
+  ['contract'],
   ['adapters', 'objects', 'rx', 'http', 'events', 'index.ts'],
-  ['peer', 'core.ts'],
-  ['router', 'base.ts'],
+  ['msgpack', 'xmlrpc'],
+  ['peer'],
+  ['router'],
   ['wire'],
-  ['transport'],
-  ['framing', 'codec'],
   ['protocol'],
   ['util'],
 ];
@@ -64,13 +64,6 @@ test('no files import each other in a circle', () => {
 test('the calling half and the answering half do not import each other', () => {
   expect(importsFrom(/peer\/calling/, /peer\/(answering|features)\//)).toEqual([]);
   expect(importsFrom(/peer\/answering/, /peer\/(calling|features)\//)).toEqual([]);
-});
-
-test('the entries import the core through its two barrels, which keeps it in two built files', () => {
-  const outside = /^src\/(node|adapters|objects|rx|http|events|index)\b/;
-  expect(importsFrom(outside, /^src\/(peer|router|wire|transport|framing|codec(?!\/msgpack)|protocol|util)\//)).toEqual(
-    [],
-  );
 });
 
 test("only node/ and cli/ import Node's modules", () => {

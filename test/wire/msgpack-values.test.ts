@@ -87,7 +87,7 @@ describe.each([{ records: false }, { records: true }])('with %o', (options) => {
 
 test('it bundles for a browser, and runs with no Buffer, no addon and no eval', async () => {
   const contents = `
-    import { msgpack } from './src/codec/msgpack/index.ts';
+    import { msgpack } from './src/msgpack/index.ts';
     const codec = msgpack({ records: true });
     const rows = Array.from({ length: 9 }, (_, n) => ({ n, text: 'é'.repeat(n * 400000), bytes: Uint8Array.of(n) }));
     const back = codec.decode(codec.encode({ rows }), { depth: 9, batchSize: 9, messageBytes: 1e9 });

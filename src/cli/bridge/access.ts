@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { BlockList, isIPv6 } from 'node:net';
-import type { Address } from '../../node/net/address.js';
-import type { ClientInfo } from '../../node/net/guards.js';
+import type { Address } from '../../node/server/address.js';
+import type { ClientInfo } from '../../node/server/guards.js';
 import { UsageError } from '../exit.js';
 
 const LOOPBACK = new BlockList();

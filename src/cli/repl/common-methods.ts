@@ -1,4 +1,4 @@
-import type { DialectName } from '../../base.js';
+import type { DialectName } from '../../protocol/dialects.js';
 
 const under = (prefix: string, names: string): string[] => names.split(' ').map((name) => `${prefix}/${name}`);
 

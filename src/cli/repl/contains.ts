@@ -1,4 +1,4 @@
-import { isMembers } from '../../base.js';
+import { isMembers } from '../../util/values.js';
 
 /**
  * Whether a value has all that a pattern has: each member of an object, and each item of a list, in any place. An

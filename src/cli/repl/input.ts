@@ -1,4 +1,4 @@
-import { untilAborted } from '../../base.js';
+import { untilAborted } from '../../util/abort.js';
 import { interruptSignal } from '../interrupt.js';
 import { readLines } from '../text-input.js';
 import { StatementText } from './statements.js';

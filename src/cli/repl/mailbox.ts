@@ -1,5 +1,5 @@
-import { type Deferred, deferred } from '../../base.js';
-import type { Peer } from '../../core.js';
+import type { Peer } from '../../peer/peer.js';
+import { type Deferred, deferred } from '../../util/promises.js';
 import { contains } from './contains.js';
 
 /** Only this many of each method are kept, so that a long session with a chatty server stays small. */

@@ -1,5 +1,5 @@
 import { isCalm } from '../../adapters/endings.js';
-import { ConnectionClosedError } from '../../base.js';
+import { ConnectionClosedError } from '../../protocol/errors.js';
 import { Conversation } from '../conversation.js';
 import { CONFIGURATION_DONE } from '../debuggee-start.js';
 import { ExitCode, exitCodeOf, UsageError } from '../exit.js';

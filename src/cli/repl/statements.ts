@@ -1,5 +1,5 @@
 import { JSONParser } from '@streamparser/json';
-import { isMembers } from '../../base.js';
+import { isMembers } from '../../util/values.js';
 import { UsageError } from '../exit.js';
 import { judgeJson, type Origin } from '../json-input.js';
 import { tokensOf } from '../json-tokens.js';

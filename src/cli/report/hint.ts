@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { isMembers } from '../../base.js';
+import { isMembers } from '../../util/values.js';
 
 const LONGEST_HINT = 160;
 /** How much of the params is looked at. What tells one call from the next is seldom further in. */

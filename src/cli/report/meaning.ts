@@ -1,17 +1,16 @@
 // What a message means for a report, be it JSON-RPC under any dialect or the Debug Adapter Protocol.
+import { dialects } from '../../protocol/dialects.js';
 import {
-  dialects,
-  ErrorCode,
   hasMethod,
   hasOutcome,
   isFailure,
-  isMembers,
   isResponse,
-  type Members,
-  remoteError,
   requestProblem,
   responseQuirk,
-} from '../../base.js';
+} from '../../protocol/envelope.js';
+import { ErrorCode } from '../../protocol/errors.js';
+import { remoteError } from '../../protocol/read-response.js';
+import { isMembers, type Members } from '../../util/values.js';
 import { toJson } from '../json-output.js';
 import type { Fault } from './model.js';
 

@@ -1,6 +1,7 @@
 // VS Code's output panel for a language server. With the JSON trace on, vscode-jsonrpc logs each message there as
 // { isLSPMessage, type, message, timestamp }, among the client's log and the server's stderr.
-import { hasMethod, isMembers } from '../../base.js';
+import { hasMethod } from '../../protocol/envelope.js';
+import { isMembers } from '../../util/values.js';
 import type { Direction, Exit } from '../trace-file.js';
 import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';
 

@@ -1,4 +1,4 @@
-import { excerpt } from '../../base.js';
+import { excerpt } from '../../util/text.js';
 import type { Direction, Exit } from '../trace-file.js';
 import { Calls } from './calls.js';
 import { hintOfParams, hintOfText } from './hint.js';

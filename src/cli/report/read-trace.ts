@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { isMembers, type Members } from '../../base.js';
+import { isMembers, type Members } from '../../util/values.js';
 import { UsageError } from '../exit.js';
 import { describeBadJson } from '../json-input.js';
 import { toJson } from '../json-output.js';

@@ -1,7 +1,7 @@
 import { closeSync, writeFileSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { ignore } from '../../base.js';
+import { ignore } from '../../util/promises.js';
 import { ExitCode, fileError, UsageError } from '../exit.js';
 import { createPrivateFile } from '../private-file.js';
 import { printNote, printWarning } from '../terminal.js';

@@ -1,4 +1,7 @@
-import { defaultLimits, hasRoundedIds, isMembers, type Members, restoreExactIds, Skimmer, skim } from '../../base.js';
+import { defaultLimits } from '../../protocol/limits.js';
+import { isMembers, type Members } from '../../util/values.js';
+import { hasRoundedIds, restoreExactIds } from '../../wire/json/exact-ids.js';
+import { Skimmer, skim } from '../../wire/json/skimmer.js';
 import { toJson } from '../json-output.js';
 import type { Exit, Passage } from '../trace-file.js';
 

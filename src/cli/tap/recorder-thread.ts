@@ -1,7 +1,7 @@
 // Reads the traffic and writes the trace, on a thread of its own. A throw ends the recording, and nothing else.
 import { constants, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { loadStreamParser } from '../../base.js';
+import { loadStreamParser } from '../../wire/json/json-incremental.js';
 import { createPrivateFile } from '../private-file.js';
 import { TRACE_HEADER } from '../trace-file.js';
 import type { LastLine, RecorderSetup, Traffic } from './recorder.js';

@@ -1,5 +1,6 @@
 import { Worker } from 'node:worker_threads';
-import { type FramingName, within } from '../../base.js';
+import type { FramingName } from '../../protocol/dialects.js';
+import { within } from '../../util/timers.js';
 import { fileError } from '../exit.js';
 import { printWarning } from '../terminal.js';
 import { type Direction, type Exit, exitLine } from '../trace-file.js';

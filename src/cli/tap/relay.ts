@@ -1,7 +1,8 @@
 import type { ChildProcessWithoutNullStreams as Server } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { ignore, within } from '../../base.js';
+import { ignore } from '../../util/promises.js';
+import { within } from '../../util/timers.js';
 import { flushed } from '../terminal.js';
 import type { Recorder } from './recorder.js';
 

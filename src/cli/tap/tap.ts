@@ -1,8 +1,9 @@
 import type { ChildProcessWithoutNullStreams as Server } from 'node:child_process';
 import { constants } from 'node:os';
 import spawn from 'cross-spawn';
-import { ignore, resolveDialect } from '../../base.js';
-import { describeExit, spawnError } from '../../node/child-errors.js';
+import { describeExit, spawnError } from '../../node/child/child-errors.js';
+import { resolveDialect } from '../../protocol/dialects.js';
+import { ignore } from '../../util/promises.js';
 import { UsageError } from '../exit.js';
 import type { TapFlags } from '../flags.js';
 import { printFailure } from '../terminal.js';

@@ -1,22 +1,16 @@
-import {
-  byteLength,
-  decodeUtf8,
-  type FramingName,
-  ignore,
-  jsonCodec,
-  messageOf,
-  type StreamParser,
-} from '../../base.js';
-import { msgpack } from '../../codec/msgpack/index.js';
-import {
-  CodecChoice,
-  Decoder,
-  type FrameReader,
-  LINE_FEED,
-  type MessageEvents,
-  resolveSettings,
-  type WireSettings,
-} from '../../core.js';
+import { msgpack } from '../../msgpack/index.js';
+import { resolveSettings } from '../../peer/options.js';
+import type { FramingName } from '../../protocol/dialects.js';
+import { byteLength, decodeUtf8 } from '../../util/bytes.js';
+import { ignore } from '../../util/promises.js';
+import { messageOf } from '../../util/text.js';
+import { CodecChoice } from '../../wire/codec-choice.js';
+import { Decoder, type MessageEvents } from '../../wire/decoder.js';
+import type { FrameReader } from '../../wire/framing/framing.js';
+import { LINE_FEED } from '../../wire/framing/partial-line.js';
+import { jsonCodec } from '../../wire/json/json.js';
+import type { StreamParser } from '../../wire/json/json-incremental.js';
+import type { WireSettings } from '../../wire/wire.js';
 import { toJson } from '../json-output.js';
 import { type Direction, messageLine, noiseLine, type Passage } from '../trace-file.js';
 

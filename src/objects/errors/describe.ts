@@ -1,5 +1,8 @@
-import { type ErrorObject, isDeliberate, type Members, messageOf } from '../../base.js';
-import type { ExtensionHost } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
+import type { ErrorObject } from '../../protocol/messages.js';
+import { isDeliberate } from '../../protocol/responses.js';
+import { messageOf } from '../../util/text.js';
+import type { Members } from '../../util/values.js';
 import { HIDDEN_MEMBERS } from '../rebuild.js';
 import { DATA, MARKER, withStandIns } from '../stand-ins.js';
 

@@ -1,4 +1,5 @@
-import { isMembers, type Members, type RpcError } from '../../base.js';
+import type { RpcError } from '../../protocol/errors.js';
+import { isMembers, type Members } from '../../util/values.js';
 import { define, HIDDEN_MEMBERS, rebuildError } from '../rebuild.js';
 import { MARKER, withoutStandIns } from '../stand-ins.js';
 import { MOST_ERRORS } from './describe.js';

@@ -1,5 +1,8 @@
-import { isMembers, type RpcError, warnOfMisspelt } from '../../base.js';
-import type { Extension, Feature } from '../../core.js';
+import type { Extension } from '../../peer/extension.js';
+import type { Feature } from '../../peer/feature.js';
+import type { RpcError } from '../../protocol/errors.js';
+import { warnOfMisspelt } from '../../util/misspelt.js';
+import { isMembers } from '../../util/values.js';
 import { Describer } from './describe.js';
 import { rejectionFor } from './rejection.js';
 

@@ -1,4 +1,6 @@
-import { BY_REF, type RemoteOf, type Untyped } from '../../base.js';
+import { BY_REF } from '../../protocol/arguments.js';
+import type { RemoteOf } from '../../protocol/contract.js';
+import type { Untyped } from '../../util/values.js';
 
 /** The holder of a function that is declared to return nothing ignores its result, so any result will do. */
 // biome-ignore lint/suspicious/noConfusingVoidType: this asks whether the result is exactly `void`

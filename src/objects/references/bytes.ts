@@ -1,4 +1,5 @@
-import { decodeBase64, encodeBase64, type Members } from '../../base.js';
+import { decodeBase64, encodeBase64 } from '../../util/base64.js';
+import type { Members } from '../../util/values.js';
 import { MARKER } from '../stand-ins.js';
 
 // JSON has no bytes, and the chunks of most uploads are just that. Node's own Base64 is many times faster than `atob`.

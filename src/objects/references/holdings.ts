@@ -1,4 +1,4 @@
-import type { ExtensionHost } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
 import { RELEASE, type Terms } from './messages.js';
 
 /** Something of the other side's that we may use. It must not refer to its proxy, or that could never be collected. */

@@ -1,18 +1,14 @@
-import {
-  type IncomingCall,
-  isAsyncIterable,
-  isByRef,
-  isBytes,
-  type Members,
-  NEXT,
-  ProtocolError,
-  type RequestContext,
-  type RequestMessage,
-  type ResponseMessage,
-  release,
-  tokenIn,
-} from '../../base.js';
-import type { ExtensionHost, Fate, OutgoingOptions, PendingCall } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
+import type { Fate, OutgoingOptions, PendingCall } from '../../peer/pending-call.js';
+import { isByRef } from '../../protocol/arguments.js';
+import { NEXT, tokenIn } from '../../protocol/enumerator.js';
+import { ProtocolError } from '../../protocol/errors.js';
+import type { RequestMessage, ResponseMessage } from '../../protocol/messages.js';
+import type { RequestContext } from '../../router/context.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import { isBytes } from '../../util/bytes.js';
+import { isAsyncIterable, release } from '../../util/iterables.js';
+import type { Members } from '../../util/values.js';
 import { DATA, isMereData, type Replace, withStandIns } from '../stand-ins.js';
 import { standInForBytes } from './bytes.js';
 import type { Holding } from './holdings.js';

@@ -1,5 +1,8 @@
-import { disposable, excerpt, exposedFunctions, guard, ignore } from '../../base.js';
-import type { ExtensionHost } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
+import { exposedFunctions } from '../../router/exposed.js';
+import { disposable } from '../../util/disposable.js';
+import { guard, ignore } from '../../util/promises.js';
+import { excerpt } from '../../util/text.js';
 import { ASYNC_DISPOSE, DISPOSE } from './dispose.js';
 import { CALL_FUNCTION, type Terms } from './messages.js';
 import { Upload } from './upload.js';

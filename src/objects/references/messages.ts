@@ -1,4 +1,10 @@
-import { type Dialect, excerpt, type Members, paramsToArguments, RpcError, showId, UNKNOWN_TOKEN } from '../../base.js';
+import { paramsToArguments } from '../../protocol/arguments.js';
+import type { Dialect } from '../../protocol/dialects.js';
+import { UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
+import { RpcError } from '../../protocol/errors.js';
+import { showId } from '../../protocol/messages.js';
+import { excerpt } from '../../util/text.js';
+import type { Members } from '../../util/values.js';
 import { MARKER, MARSHALED } from '../stand-ins.js';
 
 /** StreamJsonRpc's call on an object. The handle, a slash and the name of the method follow. */

@@ -1,5 +1,12 @@
-import { dialects, ignorableAtEnd, leavable, methodProxy, rejected, type Untyped } from '../../base.js';
-import { type ExtensionHost, type OutgoingOptions, readPulled } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
+import type { OutgoingOptions } from '../../peer/pending-call.js';
+import { dialects } from '../../protocol/dialects.js';
+import { readPulled } from '../../protocol/enumerator.js';
+import { ignorableAtEnd } from '../../protocol/errors.js';
+import { methodProxy } from '../../protocol/remote.js';
+import { leavable } from '../../util/leavable.js';
+import { rejected } from '../../util/promises.js';
+import type { Untyped } from '../../util/values.js';
 import { ASYNC_DISPOSE, DISPOSE } from './dispose.js';
 import type { Holding } from './holdings.js';
 import { CALL_FUNCTION, freedReference, INVOKE, PULL, paramsFor } from './messages.js';

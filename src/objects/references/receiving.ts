@@ -1,14 +1,10 @@
-import {
-  ErrorCode,
-  excerpt,
-  type IncomingCall,
-  type Members,
-  messageOf,
-  ProtocolError,
-  type RequestContext,
-  RpcError,
-} from '../../base.js';
-import type { ExtensionHost, PendingCall } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
+import type { PendingCall } from '../../peer/pending-call.js';
+import { ErrorCode, ProtocolError, RpcError } from '../../protocol/errors.js';
+import type { RequestContext } from '../../router/context.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import { excerpt, messageOf } from '../../util/text.js';
+import type { Members } from '../../util/values.js';
 import type { Key } from '../path.js';
 import { isMereData, withoutStandIns } from '../stand-ins.js';
 import { bytesOf } from './bytes.js';

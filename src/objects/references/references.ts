@@ -1,5 +1,7 @@
-import { checkAmount, warnOfMisspelt } from '../../base.js';
-import type { Extension, ExtensionHost, Feature } from '../../core.js';
+import type { Extension, ExtensionHost } from '../../peer/extension.js';
+import type { Feature } from '../../peer/feature.js';
+import { warnOfMisspelt } from '../../util/misspelt.js';
+import { checkAmount } from '../../util/options.js';
 import { Lending } from './lending.js';
 import { PULL, RELEASE } from './messages.js';
 import { Receiving } from './receiving.js';

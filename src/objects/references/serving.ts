@@ -1,14 +1,10 @@
-import {
-  type Context,
-  type IncomingCall,
-  ignore,
-  isMembers,
-  type Methods,
-  methodNotFound,
-  type RequestContext,
-  type Run,
-  tokenIn,
-} from '../../base.js';
+import { tokenIn } from '../../protocol/enumerator.js';
+import type { Context, RequestContext } from '../../router/context.js';
+import { methodNotFound } from '../../router/dispatcher.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import type { Methods, Run } from '../../router/method-table.js';
+import { ignore } from '../../util/promises.js';
+import { isMembers } from '../../util/values.js';
 import type { Loan } from './loans.js';
 import { argumentsIn, handleFrom, INVOKE, invocationOf, unknownHandle } from './messages.js';
 import type { Tables } from './tables.js';

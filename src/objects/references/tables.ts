@@ -1,4 +1,4 @@
-import type { ExtensionHost } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
 import { Holdings } from './holdings.js';
 import { Loans } from './loans.js';
 import { invocationOf } from './messages.js';

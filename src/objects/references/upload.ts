@@ -1,5 +1,9 @@
-import { ErrorCode, excerpt, type IncomingCall, keepAsyncContext, RpcError } from '../../base.js';
-import type { ExtensionHost, Producer } from '../../core.js';
+import type { ExtensionHost } from '../../peer/extension.js';
+import type { Producer } from '../../peer/features/producer.js';
+import { ErrorCode, RpcError } from '../../protocol/errors.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
+import { keepAsyncContext } from '../../util/iterables.js';
+import { excerpt } from '../../util/text.js';
 
 /** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
 const sent = new WeakSet<object>();

@@ -1,7 +1,8 @@
 // This build has no addon and compiles no code, so the entry stays quick to load for those who use another codec.
 import { Unpackr } from 'msgpackr/unpack-no-eval';
-import { broken, type Codec } from '../../base.js';
-import { decode, type Format } from '../../codec/msgpack/decode.js';
+import { decode, type Format } from '../../msgpack/decode.js';
+import type { Codec } from '../../wire/codec.js';
+import { broken } from '../../wire/json/unreadable.js';
 import { encode } from './encode.js';
 import { FIRST_BYTE } from './format.js';
 import { revive } from './revive.js';

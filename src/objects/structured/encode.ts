@@ -1,7 +1,7 @@
-import { isPlain, type Members } from '../../base.js';
-import { UNDEFINED_EXTENSION } from '../../codec/msgpack/cursor.js';
-import { FIRST_RECORD, Records } from '../../codec/msgpack/records.js';
-import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../codec/msgpack/writer.js';
+import { UNDEFINED_EXTENSION } from '../../msgpack/cursor.js';
+import { FIRST_RECORD, Records } from '../../msgpack/records.js';
+import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../msgpack/writer.js';
+import { isPlain, type Members } from '../../util/values.js';
 import { Path } from '../path.js';
 import { HIDDEN_MEMBERS } from '../rebuild.js';
 import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';

@@ -1,4 +1,6 @@
-import { excerpt, type Limits, type Members, messageOf, pastLimit } from '../../base.js';
+import { type Limits, pastLimit } from '../../protocol/limits.js';
+import { excerpt, messageOf } from '../../util/text.js';
+import type { Members } from '../../util/values.js';
 import { define, rebuildError } from '../rebuild.js';
 import { BINARY_CLASSES, Kind, MOST_BIGINT_BITS } from './format.js';
 

@@ -1,4 +1,3 @@
-import type { Unreadable } from '../../codec/unreadable.js';
 import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/envelope.js';
 import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
 import { checkCallId, type ErrorObject, type Id, showId } from '../../protocol/messages.js';
@@ -6,6 +5,7 @@ import { idQuirk, refusedResponse, remoteError } from '../../protocol/read-respo
 import { ignorable, ignore } from '../../util/promises.js';
 import { excerpt } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
+import type { Unreadable } from '../../wire/json/unreadable.js';
 import type { Events } from '../events.js';
 import type { Features } from '../feature.js';
 import type { Settings } from '../options.js';

@@ -1,0 +1,113 @@
+import { ErrorCode } from '../protocol/errors.js';
+import { type Limits, pastLimit } from '../protocol/limits.js';
+import { messageOf } from '../util/text.js';
+import { broken, type ContentLimit, type Outline, refused, Unreadable } from '../wire/json/unreadable.js';
+import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR } from './cursor.js';
+import { outlineOfBody } from './outline.js';
+import { StandIns } from './stand-ins.js';
+
+/** JSON spends this on each array or object. MessagePack can spend one byte, and so fill three times the memory. */
+const JSON_BYTES_PER_CONTAINER = 3;
+/** An empty `Uint8Array` takes the memory of this many empty objects. */
+const CONTAINERS_PER_BINARY = 3;
+
+/** msgpackr makes a `DataView` for each array that it is given, which takes longer than copying a small body to here. */
+const smallBody = /* @__PURE__ */ new Uint8Array(1024);
+
+/** How a codec uses MessagePack. */
+export interface Format {
+  readonly name: string;
+  readonly extensions: Extensions;
+  /** One of msgpackr's readers. */
+  readonly unpacker: { unpack(bytes: Uint8Array, length?: number): unknown };
+  /** A body may take the memory that JSON of `messageBytes` could, or of this size if that is more. */
+  readonly leastJsonBytes: number;
+  /** Finishes a message that holds an `undefined`. What it throws refuses the message. */
+  revive?(message: unknown, limits: Limits): unknown;
+}
+
+/** Decodes the bytes from `start` on, within the limits. Throws an `Unreadable`. */
+export function decode(bytes: Uint8Array, limits: Limits, format: Format, start = 0): unknown {
+  // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
+  const body = new Uint8Array(bytes.buffer, bytes.byteOffset + start, bytes.length - start);
+  const awkward: number[] = [];
+  const cursor = new Cursor(body, format.extensions, awkward);
+  let passed: PassedLimit;
+  let message: unknown;
+  try {
+    passed = check(cursor, limits, format);
+    if (passed === undefined) message = unpack(body, awkward, format);
+  } catch (cause) {
+    throw broken(format.name, cause, outline(body, limits, format));
+  }
+  if (passed !== undefined) throw refusal(passed, limits, outline(body, limits, format));
+  try {
+    return cursor.hasUndefined ? format.revive?.(message, limits) : message;
+  } catch (cause) {
+    throw new Unreadable(ErrorCode.InvalidRequest, messageOf(cause), outline(body, limits, format), { cause });
+  }
+}
+
+type PassedLimit = ContentLimit | 'messageBytes' | undefined;
+
+function refusal(limit: NonNullable<PassedLimit>, limits: Limits, seen: Outline): Unreadable {
+  if (limit !== 'messageBytes') return refused(limit, limits, seen);
+  const message = pastLimit('The message has more arrays, maps and binaries than JSON could have', limit, limits);
+  return new Unreadable(ErrorCode.InvalidRequest, message, seen);
+}
+
+/** Steps through the body before any value is built. Returns the limit that it passes, and throws if it is broken. */
+function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): PassedLimit {
+  const { bytes } = cursor;
+  let left = cursor.step();
+  if (isArray(bytes[0] as number) && left > limits.batchSize) return 'batchSize';
+  if (left !== SCALAR && limits.depth < 1) return 'depth';
+  let containersLeft = Math.max(limits.messageBytes, leastJsonBytes) / JSON_BYTES_PER_CONTAINER;
+  let isInMap = isMap(bytes[0] as number);
+  let valuesLeft = (limits.values ?? Infinity) - 1 - (isInMap ? left / 2 : Math.max(left, 0));
+  const leftAbove: number[] = [];
+  const isInMapAbove: boolean[] = [];
+  while (valuesLeft >= 0 && (left > 0 || leftAbove.length > 0)) {
+    if (left-- === 0) {
+      left = leftAbove.pop() as number;
+      isInMap = isInMapAbove.pop() as boolean;
+      continue;
+    }
+    const start = cursor.at;
+    const type = bytes[start] as number;
+    const inside = cursor.step();
+    if (isInMap && left % 2 === 1 && isBinary(type)) cursor.noteBinaryKey(start);
+    if (inside === SCALAR) continue;
+    if (leftAbove.push(left) >= limits.depth) return 'depth';
+    // A record's members take one byte each, and as much memory as those that JSON would spell out.
+    containersLeft -= isArray(type) || isMap(type) ? 1 : 1 + inside;
+    if (containersLeft < 0) return 'messageBytes';
+    isInMapAbove.push(isInMap);
+    isInMap = isMap(type);
+    valuesLeft -= isInMap ? inside / 2 : inside;
+    left = inside;
+  }
+  if (valuesLeft < 0) return 'values';
+  if (cursor.binaries * CONTAINERS_PER_BINARY > containersLeft) return 'messageBytes';
+  if (cursor.objection !== undefined) throw new Error(cursor.objection);
+  if (cursor.at < bytes.length) throw new Error(`${bytes.length - cursor.at} bytes follow its end`);
+  return undefined;
+}
+
+function unpack(bytes: Uint8Array, awkward: readonly number[], { unpacker }: Format): unknown {
+  if (awkward.length > 0) {
+    const standIns = new StandIns(bytes, awkward);
+    return standIns.restore(unpacker.unpack(standIns.substitute()));
+  }
+  if (bytes.length > smallBody.length) return unpacker.unpack(bytes);
+  smallBody.set(bytes);
+  return unpacker.unpack(smallBody, bytes.length);
+}
+
+function outline(body: Uint8Array, limits: Limits, format: Format): Outline {
+  return outlineOfBody(body, limits, (id) => {
+    const awkward: number[] = [];
+    check(new Cursor(id, 'timestamps', awkward), limits, format);
+    return unpack(id, awkward, format);
+  });
+}

@@ -1,0 +1,76 @@
+import type { ChildProcess } from 'node:child_process';
+import { ConnectionClosedError } from '../../protocol/errors.js';
+import { warnProcess } from '../../util/misspelt.js';
+import { environmentFault, fileOf, interpreterFault, type Launch, launchFault } from './launch-faults.js';
+import { decodeOutput, plainText } from './output-text.js';
+import { TAIL_BYTES } from './stderr-tail.js';
+
+/** How much of the end of a child's output goes into a message. The error's `stderr` has more. */
+const QUOTED_CHARACTERS = 2000;
+/** The exit code with which `env` and the shells say that a program was not found. */
+const NOT_FOUND = 127;
+/** The same for `cmd.exe`, which mostly says it with 1. cross-spawn sees to that one. */
+const NOT_FOUND_BY_CMD = 9009;
+/** The smallest byte with which text starts. */
+const TAB = 0x09;
+/** From here on, an exit code is a status of Windows, which is known by its hexadecimal form. */
+const FIRST_WINDOWS_STATUS = 0x8000_0000;
+
+/** The error for a child that could not be started. */
+export function spawnError(launch: Launch, cause: NodeJS.ErrnoException): ConnectionClosedError {
+  const message = `The command "${launch.command}" could not be started: ${launchFault(launch, cause)}.`;
+  return new ConnectionClosedError('spawn', message, { cause });
+}
+
+/** How a child ended, as the rest of a sentence. */
+export function describeExit({ exitCode, signalCode }: ChildProcess): string {
+  if (exitCode === null) return `was killed by ${signalCode}`;
+  const status = exitCode >= FIRST_WINDOWS_STATUS ? ` (0x${exitCode.toString(16).toUpperCase()})` : '';
+  return `exited with code ${exitCode}${status}`;
+}
+
+function quote(introduction: string, text: string): string {
+  const quoted = plainText(text).slice(-QUOTED_CHARACTERS);
+  return quoted && `${introduction} ends with:\n${quoted}`;
+}
+
+/** The error for a child that has exited. `printed` is its text apart from messages, and `seen` what its streams showed. */
+export function exitError(
+  launch: Launch,
+  child: ChildProcess,
+  printed: { readonly stdout: string; readonly stderr: string },
+  seen: ConnectionClosedError,
+): ConnectionClosedError {
+  if (child.exitCode === NOT_FOUND_BY_CMD && fileOf(launch) === undefined) {
+    return spawnError(launch, Object.assign(new Error(`spawn ${launch.command} ENOENT`), { code: 'ENOENT' }));
+  }
+  const quotes = [quote('The text on its stdout', printed.stdout), quote('Its stderr', printed.stderr)];
+  const quoted = quotes.filter(Boolean).join('\n');
+  const interpreter = child.exitCode === NOT_FOUND ? interpreterFault(launch) : undefined;
+  const sentences = [
+    `The process "${launch.command}" ${describeExit(child)}.`,
+    seen.reason === 'protocol' && seen.message,
+    interpreter ? `Its ${interpreter}.` : child.exitCode && environmentFault(launch, quoted),
+    quoted,
+  ];
+  const options = seen.reason === 'ended' ? {} : { cause: seen };
+  return new ConnectionClosedError('exited', sentences.filter(Boolean).join(' '), options);
+}
+
+/** Under length-prefix framing, text at the start of stdout reads as a length past any limit. This says what it was. */
+export function textForLength(
+  { command, env }: Launch,
+  opening: Buffer,
+  messageBytes: number,
+): ConnectionClosedError | undefined {
+  const text = plainText(decodeOutput(opening.subarray(0, TAIL_BYTES), env));
+  const isText = opening.length >= 4 && opening.readUInt8() >= TAB && text !== '';
+  if (!isText || opening.readUInt32BE() <= messageBytes) return undefined;
+  const problem = `The process "${command}" printed text to stdout, where the length of a message was due`;
+  return new ConnectionClosedError('limit', `${problem}.\n${text.slice(0, QUOTED_CHARACTERS)}`);
+}
+
+/** Says that ending a child has failed. Its peer has ended by then, so this is a warning of the process. */
+export function warnOfSurvivors({ command }: Launch, why: string): void {
+  warnProcess(`The process "${command}", or one that it started, may still be running: ${why}.`);
+}

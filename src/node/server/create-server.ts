@@ -1,0 +1,95 @@
+import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { warnOfMisspelt } from '../../util/misspelt.js';
+import { ignore } from '../../util/promises.js';
+import type { Untyped } from '../../util/values.js';
+import { type Codec, isHttpCodec } from '../../wire/codec.js';
+import { BaseServer } from './base-server.js';
+import { Clients, serverOptionNames } from './clients.js';
+import { notFound, servesPath } from './http-refusals.js';
+import { HttpService } from './serve-http.js';
+import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
+import type { ListenOptions, Server } from './server.js';
+import { resolveSocketSettings } from './sockets.js';
+
+/** Options of `createServer`: those of `listen` but `tls`, and a path. */
+export interface CreateServerOptions extends Omit<ListenOptions, 'tls'> {
+  /** The one path that is served, such as `/rpc`. Default: all. */
+  path?: string | undefined;
+}
+
+/** The request of `node:http` or Express, or Fastify's, which wraps it. */
+type FrameworkRequest = (IncomingMessage | { readonly raw: IncomingMessage }) & { readonly body?: unknown };
+
+/** As much of Fastify's reply as is used. */
+interface FastifyReply {
+  readonly raw: ServerResponse;
+  getHeaders(): Record<string, number | string | string[] | undefined>;
+  hijack(): unknown;
+}
+
+/** What `createServer` returns: a server with no address, to which your own web server hands its clients. */
+export interface EmbeddedServer<Remote = Untyped, Local = Untyped> extends Omit<Server<Remote, Local>, 'address'> {
+  /** Answers an HTTP request of `node:http`, Express or Fastify, whether or not its body has been parsed. */
+  readonly request: (request: FrameworkRequest, response: ServerResponse | FastifyReply) => void;
+  /** A listener for an HTTP server's `upgrade` event. It serves WebSockets, and leaves other paths alone. */
+  readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
+}
+
+function checkOptions({ path, tls }: CreateServerOptions & ListenOptions): void {
+  if (tls !== undefined) throw new TypeError('createServer takes no tls option. Give it to your own web server.');
+  if (path === undefined || (typeof path === 'string' && /^\/[^?#]*$/.test(path))) return;
+  throw new TypeError("The path option must start with / and have no query, as in '/rpc'.");
+}
+
+/** A codec that only works over HTTP, as XML-RPC's does, is kept from the peers. */
+function forPeers(options: CreateServerOptions): CreateServerOptions {
+  const { codec, accept } = options;
+  const isHttpOnly = (each: Codec | undefined): boolean => Boolean(each && isHttpCodec(each));
+  return {
+    ...options,
+    codec: isHttpOnly(codec) ? undefined : codec,
+    accept: Array.isArray(accept) ? accept.filter((each) => !isHttpOnly(each)) : accept,
+  };
+}
+
+/** Takes a response over from Fastify, with the headers that its hooks have set. */
+function takeOver(reply: FastifyReply): ServerResponse {
+  reply.hijack();
+  for (const [name, value] of Object.entries(reply.getHeaders())) {
+    if (value !== undefined) reply.raw.setHeader(name, value);
+  }
+  return reply.raw;
+}
+
+/** Node has stopped watching the socket of an upgrade. If no other listener could take it, it would stay for ever. */
+function leaveAlone(socket: Duplex & { server?: HttpServer }, ourListener: unknown): void {
+  const listeners = socket.server?.listeners('upgrade') ?? [];
+  if (listeners.length === 1 && listeners[0] === ourListener) refuseUpgrade(socket, notFound());
+  else socket.on('error', ignore);
+}
+
+/** Makes a server with no address and with all the guards of `listen`, for a web server that you already have. */
+export function createServer<Remote = Untyped, Local = Untyped>(
+  options: CreateServerOptions = {},
+): EmbeddedServer<Remote, Local> {
+  warnOfMisspelt('createServer', options, [...serverOptionNames(), 'path']);
+  checkOptions(options);
+  const { path } = options;
+  const { tune } = resolveSocketSettings(options);
+  const clients = new Clients(forPeers(options), false, undefined);
+  const requests = new HttpService(clients, options, path);
+  const webSockets = new WebSocketService(clients);
+
+  const request: EmbeddedServer['request'] = (given, response) => {
+    const incoming = 'raw' in given && 'hijack' in response ? given.raw : (given as IncomingMessage);
+    requests.serve(incoming, 'hijack' in response ? takeOver(response) : response, given.body);
+  };
+  const upgrade: EmbeddedServer['upgrade'] = (incoming, socket, head) => {
+    if (!servesPath(path, incoming)) return leaveAlone(socket, upgrade);
+    if ('setKeepAlive' in socket) tune(socket as Socket);
+    webSockets.serve(incoming, socket, head);
+  };
+  return Object.assign(new BaseServer(clients, requests), { request, upgrade }) as EmbeddedServer<Untyped, Untyped>;
+}

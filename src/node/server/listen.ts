@@ -1,0 +1,155 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
+import type { CloseOptions } from '../../peer/lifecycle.js';
+import { printProblem } from '../../protocol/warning.js';
+import { warnOfMisspelt } from '../../util/misspelt.js';
+import { checkAmount } from '../../util/options.js';
+import { ignore } from '../../util/promises.js';
+import { messageOf } from '../../util/text.js';
+import { within } from '../../util/timers.js';
+import type { Untyped } from '../../util/values.js';
+import { type Address, checkTlsIsUsed, parseAddress, showAddress } from './address.js';
+import { BaseServer } from './base-server.js';
+import { Clients, serverOptionNames } from './clients.js';
+import { cannotListen } from './failures.js';
+import { describeClient } from './guards.js';
+import { notFound, servesPath } from './http-refusals.js';
+import { HttpService } from './serve-http.js';
+import { serveStream } from './serve-streams.js';
+import { askForUpgrade, refuseUpgrade, WebSocketService } from './serve-websockets.js';
+import type { ListenOptions, Server } from './server.js';
+import { listenOnFile } from './socket-file.js';
+import { asNodeTimeout, resolveSocketSettings } from './sockets.js';
+
+/** With Node's 511, a crowd that arrives at once, as after a restart, would wait for TCP to try again. */
+const BACKLOG = 4096;
+/** Node's own limit on the time that a request may take to arrive, in ms. */
+const REQUEST_MS = 300_000;
+/** By this time, in ms, Node has ended an idle HTTP connection. It tells clients to count on one for 5 s. */
+const IDLE_HTTP_MS = 7000;
+
+/** A server that has a port or a socket file of its own. */
+class ListeningServer extends BaseServer implements Server {
+  address = '';
+  readonly #server: NetServer;
+  readonly #servesHttp: boolean;
+  /** Every connection, also one that is still in a handshake. */
+  readonly #sockets = new Set<Socket>();
+  #unbound: Promise<unknown> | undefined;
+
+  constructor(clients: Clients, requests: HttpService | undefined, server: NetServer) {
+    super(clients, requests);
+    this.#server = server;
+    this.#servesHttp = requests !== undefined;
+    server.on('connection', (socket) => {
+      this.#sockets.add(socket);
+      socket.on('close', () => this.#sockets.delete(socket));
+    });
+    server.on('tlsClientError', (cause: Error, socket: Socket) => {
+      const message = `The TLS handshake failed: ${messageOf(cause).trim()}`;
+      clients.guards.refuse(describeClient(socket), 'tls', message, cause);
+      // Node leaves a socket open whose handshake timed out.
+      socket.destroy();
+    });
+  }
+
+  async bind(address: Address): Promise<void> {
+    const server = this.#server;
+    if (address.url === undefined) {
+      await listenOnFile(server, address.endpoint.path);
+    } else {
+      await once(server.listen({ ...address.endpoint, backlog: BACKLOG }), 'listening');
+      address.url.port = String((server.address() as AddressInfo).port);
+    }
+    this.address = address.url ? showAddress(address.url) : address.shown;
+    server.on('error', (error) => printProblem(`${this.address} could not accept a client: ${error.message}`));
+  }
+
+  override async close(options: CloseOptions = {}): Promise<void> {
+    const end = performance.now() + checkAmount('drain', options.drain ?? 0);
+    this.#unbound ??= new Promise((resolve) => this.#server.close(resolve));
+    await super.close(options);
+    // A client may be about to use a connection that is idle. Cut off, it could not be told that its call never ran.
+    const patience = Math.min(end - performance.now(), IDLE_HTTP_MS);
+    if (options.refuseNew && this.#servesHttp && patience > 0) await within(patience, this.#unbound);
+    for (const socket of this.#sockets) socket.destroy();
+    await this.#unbound;
+  }
+}
+
+function checkTls(address: Address, { tls }: ListenOptions): void {
+  checkTlsIsUsed(address, tls);
+  if (address.isSecure && !(tls?.cert && tls.key) && !(tls?.pfx ?? tls?.SNICallback ?? tls?.pskCallback)) {
+    throw new TypeError(`To listen on ${address.shown}, pass a certificate and its key as tls: { cert, key }.`);
+  }
+}
+
+/** Makes Node's server for an address. Its module is loaded only now, since TLS and HTTP are slow to load. */
+function createNodeServer({ protocol, isSecure }: Address, options: ListenOptions): NetServer {
+  const { handshakeTimeout, tune } = resolveSocketSettings(options);
+  const timeout = asNodeTimeout(handshakeTimeout);
+  const tls = { handshakeTimeout: timeout, ...options.tls };
+  const http = {
+    headersTimeout: timeout,
+    requestTimeout: Math.max(timeout, REQUEST_MS),
+    connectionsCheckingInterval: Math.min(timeout, 5000),
+  };
+  if (protocol === 'stream') {
+    const server = isSecure ? process.getBuiltinModule('node:tls').createServer(tls) : createServer();
+    return server.on('connection', tune);
+  }
+  const server = isSecure
+    ? process.getBuiltinModule('node:https').createServer({ ...http, ...tls })
+    : process.getBuiltinModule('node:http').createServer(http);
+  // Node would call this on closing, and it takes a connection for idle whose response is still being written.
+  server.closeIdleConnections = ignore;
+  return server.on('connection', tune);
+}
+
+async function serveWebSockets(server: NetServer, clients: Clients, path: string | undefined): Promise<void> {
+  const webSockets = new WebSocketService(clients);
+  await webSockets.load();
+  server.on('request', askForUpgrade).on('upgrade', (request, socket, head) => {
+    if (servesPath(path, request)) webSockets.serve(request, socket, head);
+    else refuseUpgrade(socket, notFound());
+  });
+}
+
+/** Over HTTP no peer is made, so a codec that only works there is welcome. */
+function withoutCodecs(options: ListenOptions): ListenOptions {
+  return { ...options, codec: undefined, accept: undefined };
+}
+
+/** Puts a server together that speaks the protocol of an address. It is not bound yet. */
+async function assemble(address: Address, options: ListenOptions): Promise<ListeningServer> {
+  const { protocol, isSecure, url } = address;
+  const clients = new Clients(
+    protocol === 'http' ? withoutCodecs(options) : options,
+    protocol === 'stream',
+    url?.hostname,
+  );
+  const server = createNodeServer(address, options);
+  const path = url?.pathname === '/' ? undefined : url?.pathname;
+  const requests = protocol === 'http' ? new HttpService(clients, options, path) : undefined;
+  if (requests) server.on('request', (incoming, outgoing) => requests.serve(incoming, outgoing));
+  else if (protocol === 'ws') await serveWebSockets(server, clients, path);
+  else server.on(isSecure ? 'secureConnection' : 'connection', (socket) => serveStream(clients, socket));
+  return new ListeningServer(clients, requests, server);
+}
+
+/** Serves `tcp://`, `tls://`, `unix:`, `ws://`, `wss://`, `http://` or `https://`. Port 0 takes a free port. */
+export async function listen<Remote = Untyped, Local = Untyped>(
+  target: string | URL,
+  options: ListenOptions = {},
+): Promise<Server<Remote, Local>> {
+  warnOfMisspelt('listen', options, [...serverOptionNames(), 'tls']);
+  const address = parseAddress(target);
+  checkTls(address, options);
+  try {
+    const server = await assemble(address, options);
+    await server.bind(address);
+    return server as Server<Untyped, Untyped>;
+  } catch (cause) {
+    throw cause instanceof TypeError ? cause : cannotListen(address, cause);
+  }
+}

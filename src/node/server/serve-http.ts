@@ -1,0 +1,139 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { Endpoint, type HttpResponse, textResponse } from '../../http/endpoint.js';
+import { describeCode, ErrorCode, RpcError } from '../../protocol/errors.js';
+import type { Limits } from '../../protocol/limits.js';
+import { printProblem } from '../../protocol/warning.js';
+import { Router } from '../../router/router.js';
+import { Wakeup } from '../../util/promises.js';
+import { within } from '../../util/timers.js';
+import type { Clients } from './clients.js';
+import { type ClientInfo, describeClient, type Refusal } from './guards.js';
+import { type ConnectionSettings, HttpConnection } from './http-connection.js';
+import { notFound, responseTo, servesPath, urlOf } from './http-refusals.js';
+import type { NodeRequest } from './node-request.js';
+import type { ListenOptions } from './server.js';
+
+/** Lets the page that asked read the answer. Its origin has been checked. */
+function allowOrigin({ method, headers }: IncomingMessage, outgoing: ServerResponse, origin: string): void {
+  outgoing.setHeader('access-control-allow-origin', origin).appendHeader('vary', 'origin');
+  if (method !== 'OPTIONS') return;
+  outgoing.setHeader('access-control-allow-methods', 'POST').setHeader('access-control-max-age', 600);
+  outgoing.setHeader('access-control-allow-headers', headers['access-control-request-headers'] ?? 'content-type');
+}
+
+/** A request to a closing server passes no guard, so no more of it than this is read. */
+const CLOSING_BYTES = 2 ** 20;
+
+/** An endpoint that reads what `options` allow, runs nothing, and answers each call with `ErrorCode.Closing`. */
+function closingEndpoint({ codec, accept, strict, trace, name }: ListenOptions, limits: Limits): Endpoint {
+  const router = new Router({ limits: { ...limits, messageBytes: Math.min(limits.messageBytes, CLOSING_BYTES) } });
+  router.use(({ context }) => {
+    if (context.id !== undefined) throw new RpcError(ErrorCode.Closing, describeCode(ErrorCode.Closing));
+  });
+  return new Endpoint(router, { codec, accept, strict, trace, name });
+}
+
+/** Serves calls over HTTP. Each request passes the guards, and counts as a client until it is answered. */
+export class HttpService {
+  readonly #clients: Clients;
+  readonly #path: string | undefined;
+  readonly #defaultSession: unknown;
+  readonly #endpoint: Endpoint;
+  readonly #closingEndpoint: Endpoint;
+  readonly #connectionSettings: ConnectionSettings;
+  readonly #connections = new WeakMap<Socket, HttpConnection>();
+  readonly #inFlight = new Set<NodeRequest>();
+  readonly #ended = new Wakeup();
+
+  constructor(clients: Clients, options: ListenOptions, path: string | undefined) {
+    this.#clients = clients;
+    this.#path = path;
+    this.#defaultSession = options.session;
+    this.#endpoint = new Endpoint(options.router ?? new Router(), options);
+    this.#closingEndpoint = closingEndpoint(options, this.#endpoint.limits);
+    this.#connectionSettings = {
+      bufferedBytes: this.#endpoint.limits.bufferedBytes,
+      grace: clients.settings.grace,
+      onEnded: (request) => {
+        this.#inFlight.delete(request);
+        this.#ended.wake();
+      },
+    };
+  }
+
+  /** Answers one request. `parsed` is its body, if a framework has read that. */
+  serve(incoming: IncomingMessage, outgoing: ServerResponse, parsed?: unknown): void {
+    // A framework's middleware may have taken so long that the client has gone, or has been answered.
+    if (incoming.socket.destroyed || outgoing.headersSent) return;
+    const request = this.#connectionOf(incoming.socket).add(incoming, outgoing, parsed);
+    this.#inFlight.add(request);
+    this.#answer(request).catch((error) => {
+      printProblem('An HTTP request could not be answered.', error);
+      request.respond(textResponse(500, 'Internal error'));
+    });
+  }
+
+  /** Gives the requests in flight `drain` ms, and cuts off those that are left. */
+  async close(drain: number): Promise<void> {
+    if (this.#clients.refusesNew) {
+      const lastOnEachSocket = new Map([...this.#inFlight].map((request) => [request.incoming.socket, request]));
+      for (const request of lastOnEachSocket.values()) request.closeAfterResponse();
+    }
+    await within(drain, this.#untilIdle());
+    for (const { incoming } of this.#inFlight) incoming.socket.destroy();
+  }
+
+  async #untilIdle(): Promise<void> {
+    while (this.#inFlight.size > 0) await this.#ended.wait();
+  }
+
+  #connectionOf(socket: Socket): HttpConnection {
+    let connection = this.#connections.get(socket);
+    if (connection === undefined) {
+      connection = new HttpConnection(socket, this.#connectionSettings);
+      this.#connections.set(socket, connection);
+    }
+    return connection;
+  }
+
+  async #answer(request: NodeRequest): Promise<void> {
+    const { incoming } = request;
+    const client = describeClient(incoming.socket, incoming.headers, urlOf(incoming));
+    const early = this.#answerBeforeGuards(request, client);
+    if (early) return request.respond(early);
+    const outcome = await this.#clients.guards.admit(client);
+    if ('reason' in outcome) return this.#refuse(request, outcome);
+    if (request.isAbandoned || !this.#inFlight.has(request)) return outcome.release();
+    request.session = outcome.session ?? this.#defaultSession;
+    request.release = outcome.release;
+    await this.#endpoint.answer(request);
+  }
+
+  async #refuse(request: NodeRequest, refusal: Refusal): Promise<void> {
+    if (refusal.reason !== 'closing' || !this.#clients.refusesNew) return request.respond(responseTo(refusal));
+    const response = await this.#closingEndpoint.answer({
+      method: request.method,
+      isParsed: request.isParsed,
+      header: (name) => request.header(name),
+      readBody: (limit) => request.readBody(limit),
+      respond: (answer) => answer,
+    });
+    // Closing on a client that is still sending would lose the response.
+    if (request.incoming.readableEnded) request.closeAfterResponse();
+    // Only a call can be answered with an error, and a notification must not look as if it had been delivered.
+    request.respond(response.status === 200 ? response : responseTo(refusal));
+  }
+
+  /** The response to a request that `authorize` need not be asked about, if it is one. */
+  #answerBeforeGuards({ incoming, outgoing, method }: NodeRequest, client: ClientInfo): HttpResponse | undefined {
+    const foreign = this.#clients.guards.checkOrigin(client);
+    if (foreign) return responseTo(foreign);
+    const { origin } = client.headers;
+    if (origin !== undefined) allowOrigin(incoming, outgoing, origin);
+    if (!servesPath(this.#path, incoming)) return notFound();
+    // A browser's preflight has no credentials, so `authorize` could only refuse it.
+    if (origin !== undefined && method === 'OPTIONS') return { status: 204, headers: {} };
+    return method === 'TRACE' ? textResponse(400, 'TRACE is not served.') : undefined;
+  }
+}

@@ -1,0 +1,60 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { type HttpResponse, textResponse } from '../../http/endpoint.js';
+import { printProblem } from '../../protocol/warning.js';
+import { ignore } from '../../util/promises.js';
+import { messageOf } from '../../util/text.js';
+import type { Clients } from './clients.js';
+import { describeClient } from './guards.js';
+import { responseTo, urlOf } from './http-refusals.js';
+import { loadUpgrade, type Upgrade } from './ws.js';
+
+/** Answers a request for an upgrade with an ordinary response, and ends its connection. */
+export function refuseUpgrade(socket: Duplex, { status, headers, body }: HttpResponse): void {
+  const { STATUS_CODES } = process.getBuiltinModule('node:http');
+  const lines = Object.entries({ ...headers, connection: 'close' }).map(([name, value]) => `${name}: ${value}\r\n`);
+  socket.on('error', ignore);
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n${body}`, () => socket.destroy());
+}
+
+/** Answers a plain request to a server that speaks only WebSocket. */
+export function askForUpgrade(_request: IncomingMessage, response: ServerResponse): void {
+  const upgrade = { upgrade: 'websocket', connection: 'close' };
+  const { status, headers, body } = textResponse(426, 'This is a WebSocket server.', upgrade);
+  response.writeHead(status, headers).end(body);
+}
+
+/** Serves WebSockets. A client is refused before the upgrade, so that it learns why. */
+export class WebSocketService {
+  readonly #clients: Clients;
+  #upgrade: Upgrade | undefined;
+
+  constructor(clients: Clients) {
+    this.#clients = clients;
+  }
+
+  /** Loads the `ws` package, which a server that no WebSocket comes to never needs. */
+  async load(): Promise<Upgrade> {
+    this.#upgrade ??= await loadUpgrade(this.#clients.settings.limits);
+    return this.#upgrade;
+  }
+
+  serve(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    socket.on('error', ignore);
+    this.#serve(request, socket, head).catch((error) => {
+      printProblem(`A WebSocket could not be served: ${messageOf(error)}`, error);
+      refuseUpgrade(socket, textResponse(500, 'Internal error'));
+    });
+  }
+
+  async #serve(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+    const clients = this.#clients;
+    const upgrade = await this.load();
+    const outcome = await clients.guards.admit(describeClient(socket, request.headers, urlOf(request)));
+    if ('reason' in outcome) return refuseUpgrade(socket, responseTo(outcome));
+    if (socket.destroyed) return outcome.release();
+    // The handshake may still fail, and then there is no peer whose end would release the client.
+    socket.once('close', outcome.release);
+    upgrade(request, socket, head, (channel) => clients.serve(clients.createPeer(channel), outcome));
+  }
+}

@@ -1,0 +1,50 @@
+import type { Peer } from '../peer/peer.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
+import { warnOfMisspelt } from '../util/misspelt.js';
+import { checkAmount } from '../util/options.js';
+import type { RestartOptions } from './restart-policy.js';
+
+/** Options of `supervise`. Each hook should use the peer that it is given, since the supervisor waits for the hook. */
+export interface SuperviseOptions<Made = Peer> extends RestartOptions {
+  /** Prepares each new peer. Notifications and calls wait for it, and a throw counts as a failure. */
+  onStart?: ((peer: Made) => unknown) | undefined;
+  /** Runs after `onStart`. Calls wait for it too, but notifications do not. A throw counts as a failure. */
+  onReady?: ((peer: Made) => unknown) | undefined;
+  /** Gets the peer, for at most its `grace`, before `close()` or `restart()` ends it. */
+  onStop?: ((peer: Made) => unknown) | undefined;
+  /** Is asked after each failure. With `false`, the supervisor gives up at once. */
+  shouldRestart?: ((error: ConnectionClosedError) => boolean) | undefined;
+  /** The ms that each call may go without an answer or progress, its wait for a peer included. Default none. */
+  timeout?: number | undefined;
+  /** The ms that each call may take in all, its wait for a peer included. Default none. */
+  deadline?: number | undefined;
+  /** Wraps each call and notification, and its wait for a peer. What a hook sends on its peer does not come here. */
+  intercept?: readonly Interceptor[] | undefined;
+}
+
+/** The name of every option. The type fails to compile if one is missing. */
+const SUPERVISE_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
+  onStart: 0,
+  onReady: 0,
+  onStop: 0,
+  shouldRestart: 0,
+  timeout: 0,
+  deadline: 0,
+  intercept: 0,
+  maxFailures: 0,
+  failureWindow: 0,
+  minDelay: 0,
+  maxDelay: 0,
+} satisfies Record<keyof SuperviseOptions, 0>);
+
+/** Throws a `TypeError` that says what is valid, and warns of a misspelt name. */
+export function checkSuperviseOptions(options: SuperviseOptions): void {
+  warnOfMisspelt('supervise', options, SUPERVISE_OPTIONS);
+  for (const name of ['onStart', 'onReady', 'onStop', 'shouldRestart'] as const) {
+    if (options[name] === undefined || typeof options[name] === 'function') continue;
+    throw new TypeError(`supervise takes a function that makes a peer, and ${name} must be a function too.`);
+  }
+  for (const name of ['timeout', 'deadline'] as const) checkAmount(name, options[name] ?? Infinity);
+  checkInterceptors(options.intercept);
+}

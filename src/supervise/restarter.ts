@@ -1,0 +1,169 @@
+import type { CloseOptions } from '../peer/lifecycle.js';
+import type { Peer } from '../peer/peer.js';
+import type { MaybePromise } from '../protocol/contract.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import { untilAborted } from '../util/abort.js';
+import { ignore, isThenable } from '../util/promises.js';
+import { pause, within } from '../util/timers.js';
+import { asFailure, withMessage } from './failures.js';
+import type { SuperviseOptions } from './options.js';
+import { RestartPolicy } from './restart-policy.js';
+
+/** Makes a peer. The signal is aborted when that peer is no longer wanted. */
+export type Start<Made = Peer> = (context: { signal: AbortSignal }) => MaybePromise<Made>;
+
+/** What a restarter reports. */
+interface RestarterEvents {
+  /** A peer exists, and has read nothing yet. */
+  created(peer: Peer): void;
+  /** `onStart` has finished. With no `onReady`, the peer `isReady` too. */
+  started(peer: Peer, isReady: boolean): void;
+  /** `onReady` has finished. */
+  ready(): void;
+  stopped(error: ConnectionClosedError): void;
+  gaveUp(error: ConnectionClosedError): void;
+  threw(who: string, error: unknown): void;
+}
+
+/** How long a start that is no longer wanted is waited for, in ms. If it takes longer, its peer is closed later. */
+const ABANDON_MS = 2000;
+
+function checkPeer(peer: Peer): Peer {
+  if (peer?.connection !== undefined) return peer;
+  throw new TypeError('The function given to supervise must return a Peer, or a promise of one.');
+}
+
+/** Closes the peer of a start that is no longer wanted, whenever it comes. */
+async function abandon(making: MaybePromise<Peer> | undefined): Promise<undefined> {
+  const closed = Promise.resolve(making).then((peer) => peer?.close(), ignore);
+  await within(ABANDON_MS, closed);
+}
+
+/** Keeps one peer running at a time: starts it, waits for its end, and starts the next. */
+export class Restarter {
+  readonly #start: Start;
+  readonly #policy: RestartPolicy;
+  readonly #options: SuperviseOptions;
+  readonly #events: RestarterEvents;
+  #controller: AbortController | undefined;
+  #running: Promise<void> | undefined;
+  #peer: Peer | undefined;
+  /** The run of `onStop` for this peer, which several calls of `end` share. */
+  #stopping: Promise<unknown> | undefined;
+
+  constructor(start: Start, options: SuperviseOptions, events: RestarterEvents) {
+    this.#start = start;
+    this.#policy = new RestartPolicy(options);
+    const { onStart, onReady, onStop, shouldRestart } = options;
+    this.#options = { onStart, onReady, onStop, shouldRestart };
+    this.#events = events;
+  }
+
+  /** Starts afresh, once the peer before has gone, since the two may need the same port or lock. */
+  begin(): void {
+    const before = this.#running && this.end({});
+    this.#controller = new AbortController();
+    const { signal } = this.#controller;
+    const run = (): Promise<void> => this.#run(signal);
+    this.#running = before ? before.then(run) : run();
+  }
+
+  /** Closes the peer, and starts no other. */
+  async end(options: CloseOptions): Promise<void> {
+    this.#controller?.abort();
+    await Promise.all([this.#peer && this.#close(this.#peer, options), this.#running]);
+  }
+
+  /** Calls in flight finish first, since a server that has been told to shut down would not answer them. */
+  async #close(peer: Peer, options: CloseOptions): Promise<void> {
+    const { onStop } = this.#options;
+    if (onStop === undefined) return peer.close(options);
+    const { connection } = peer;
+    await connection.drain(options);
+    if (!connection.error) {
+      const stop = async (): Promise<unknown> => onStop(peer);
+      const report = (error: unknown): unknown => error === connection.error || connection.reportThrow('onStop', error);
+      this.#stopping ??= within(connection.grace, Promise.race([stop().catch(report), peer.closed]));
+      await this.#stopping;
+    }
+    await peer.close({ refuseNew: options.refuseNew });
+  }
+
+  async #run(signal: AbortSignal): Promise<void> {
+    this.#policy.reset();
+    while (!signal.aborted) {
+      const error = await this.#runOnce(signal);
+      if (signal.aborted || error === undefined) return;
+      const delay = this.#policy.failed(Date.now());
+      const isRefused = this.#refusesRestart(error);
+      if (signal.aborted) return;
+      if (isRefused || delay === undefined) {
+        const why = isRefused ? 'since shouldRestart returned false' : `after ${this.#policy.failures} failures`;
+        const message = `Gave up ${why}; restart() tries again. The last ${isRefused ? 'failure ' : ''}was: ${error.message}`;
+        this.#events.gaveUp(withMessage(error, message));
+        return;
+      }
+      await pause(delay, signal).catch(ignore);
+    }
+  }
+
+  #refusesRestart(error: ConnectionClosedError): boolean {
+    const { shouldRestart } = this.#options;
+    try {
+      return shouldRestart?.(error) === false;
+    } catch (thrown) {
+      this.#events.threw('shouldRestart', thrown);
+      return false;
+    }
+  }
+
+  /** One peer's life. Resolves with why it ended, once it has gone. */
+  async #runOnce(signal: AbortSignal): Promise<ConnectionClosedError | undefined> {
+    const made = await this.#create(signal);
+    if (made === undefined) return undefined;
+    if (made instanceof ConnectionClosedError) {
+      this.#events.stopped(made);
+      return made;
+    }
+    void this.#prepare(made, signal);
+    const failed = new Promise<ConnectionClosedError>((resolve) => made.on('failed', resolve));
+    // 'failed' comes first, except from a peer that had already ended when it was handed over.
+    const error = await Promise.race([failed, made.closed]);
+    this.#events.stopped(error);
+    await made.closed;
+    this.#peer = this.#stopping = undefined;
+    return error;
+  }
+
+  /** Runs `onStart` and then `onReady`, for as long as the peer lives and is wanted. */
+  async #prepare(peer: Peer, signal: AbortSignal): Promise<void> {
+    const { onStart, onReady } = this.#options;
+    const isWanted = (): boolean => !peer.connection.error && !signal.aborted;
+    let hook = 'onStart';
+    try {
+      if (isWanted()) await onStart?.(peer);
+      if (isWanted()) this.#events.started(peer, onReady === undefined);
+      if (onReady === undefined) return;
+      hook = 'onReady';
+      if (isWanted()) await onReady(peer);
+      if (isWanted()) this.#events.ready();
+    } catch (cause) {
+      if (isWanted()) peer.connection.end(asFailure(cause, 'closed', hook));
+    }
+  }
+
+  async #create(signal: AbortSignal): Promise<Peer | ConnectionClosedError | undefined> {
+    let making: MaybePromise<Peer> | undefined;
+    try {
+      making = this.#start({ signal });
+      const peer = checkPeer(isThenable(making) ? await untilAborted(Promise.resolve(making), signal) : making);
+      signal.throwIfAborted();
+      this.#peer = peer;
+      this.#events.created(peer);
+      return peer;
+    } catch (cause) {
+      if (signal.aborted) return abandon(making);
+      return cause instanceof ConnectionClosedError ? cause : asFailure(cause, 'spawn', 'Starting');
+    }
+  }
+}

@@ -1,0 +1,187 @@
+import type { PeerEvents } from '../peer/events.js';
+import type { CloseOptions } from '../peer/lifecycle.js';
+import type { Peer } from '../peer/peer.js';
+import { waitForNotification } from '../peer/wait-for.js';
+import type { Client, WaitOptions } from '../protocol/client.js';
+import type { NotifierOf, RemoteOf } from '../protocol/contract.js';
+import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
+import { Face } from '../protocol/remote.js';
+import { Handlers } from '../router/handlers.js';
+import { type Disposable, disposable } from '../util/disposable.js';
+import { leavable } from '../util/leavable.js';
+import { checkAmount } from '../util/options.js';
+import { ignorable, ignore, rejected } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
+import { LastingListeners } from './lasting-listeners.js';
+import { checkSuperviseOptions, type SuperviseOptions } from './options.js';
+import { readStream } from './read-stream.js';
+import { RequestQueue } from './request-queue.js';
+import { Restarter, type Start } from './restarter.js';
+import { sendersTo } from './senders.js';
+
+/** A supervisor's events, and what their listeners get: its own three, and those of whichever peer is running. */
+export interface SupervisorEvents<Remote = Untyped, Made = Peer> extends PeerEvents<Remote> {
+  /** `onStart` has finished. */
+  started: Made;
+  /** A peer has ended, or a start has failed. */
+  stopped: ConnectionClosedError;
+  /** The supervisor has given up. */
+  failed: ConnectionClosedError;
+}
+
+type Listener<Remote, Made, Event extends keyof SupervisorEvents> = (
+  event: SupervisorEvents<Remote, Made>[Event],
+) => unknown;
+
+const NO_LIMITS: WaitOptions = { timeout: Infinity, deadline: Infinity };
+
+/** A client whose connection is made again when it ends. Its handlers and listeners serve every one of its peers. */
+export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, Local>>
+  extends Handlers<Local, Remote>
+  implements Client<Remote>
+{
+  readonly #face: Face<Remote> = new Face(this as Untyped);
+  /** The remote methods as functions. */
+  readonly remote: RemoteOf<Remote> = this.#face.remote;
+  /** Mirrors `remote`, and notifies. */
+  readonly notifier: NotifierOf<Remote> = this.#face.notifier;
+
+  readonly #listeners = new LastingListeners();
+  readonly #queue: RequestQueue;
+  readonly #sender: ReturnType<typeof sendersTo>;
+  readonly #restarter: Restarter;
+  #isClosed = false;
+
+  /** @internal */
+  constructor(start: Start, options: SuperviseOptions) {
+    super();
+    if (typeof start !== 'function') throw new TypeError('supervise takes a function that makes a peer.');
+    checkSuperviseOptions(options);
+    const { events } = this.#listeners;
+    const threw = events.threw.bind(events);
+    this.#queue = new RequestQueue(options, (warning) => events.warn(warning));
+    this.#sender = sendersTo(this.#queue, options.intercept, threw);
+    this.#restarter = new Restarter(start, options, {
+      created: (peer) => this.#onCreated(peer),
+      started: (peer, isReady) => this.#onStarted(peer, isReady),
+      ready: () => this.#queue.advance('ready'),
+      stopped: (error) => this.#onStopped(error),
+      gaveUp: (error) => this.#onGaveUp(error),
+      threw,
+    });
+    this.#restarter.begin();
+  }
+
+  /** The peer that is starting or running, if there is one. */
+  get peer(): Made | undefined {
+    return this.#queue.peer as Made | undefined;
+  }
+
+  /** Calls a method, once the service is ready. A call in flight at a stop rejects, and is never sent again. */
+  readonly call: Client<Remote>['call'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
+    this.#sender().call(method, params, options);
+
+  /** Sends a notification. It waits for the first start, and rejects between a stop and the next start. */
+  readonly notify: Client<Remote>['notify'] = (method: Untyped, ...[params, options]: Untyped) =>
+    this.#sender().notify(method, params, options ?? undefined);
+
+  /** Sends a batch. One that holds a notification rejects when a notification would. */
+  readonly batch: Client<Remote>['batch'] = (entries: Untyped, options?: WaitOptions): Promise<Untyped> =>
+    this.#sender().batch(entries, options);
+
+  /** Reads a stream, once the service is ready. A stop ends it with an error. */
+  readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
+    leavable(options?.signal, ({ signal }) => readStream(this.#sender, method, params, { ...options, signal }));
+
+  /** Resolves with the params of the next such notification, from any peer. Rejects on giving up, and on `close()`. */
+  readonly waitFor: Peer<Remote, Local>['waitFor'] = (method, predicate, options): Untyped => {
+    const source = { name: this.#queue.peer?.name, on: this.on.bind(this), onEnd: this.#onEnd.bind(this) };
+    return ignorableAtEnd(waitForNotification(source, method, predicate, options));
+  };
+
+  /** A client whose calls go through this supervisor, with these defaults. */
+  with(defaults: WaitOptions): Client<Remote> {
+    return this.#face.with(defaults);
+  }
+
+  /** Listens to `started`, `stopped` or `failed`, or to another event of every peer. */
+  on<Event extends keyof SupervisorEvents>(event: Event, listener: Listener<Remote, Made, Event>): Disposable {
+    return this.#listeners.add(event, listener, 'on');
+  }
+
+  /** Listens to the next occurrence of an event. */
+  once<Event extends keyof SupervisorEvents>(event: Event, listener: Listener<Remote, Made, Event>): Disposable {
+    return this.#listeners.add(event, listener, 'once');
+  }
+
+  /** Removes a listener. */
+  off<Event extends keyof SupervisorEvents>(event: Event, listener: Listener<Remote, Made, Event>): void {
+    this.#listeners.off(event, listener);
+  }
+
+  /** Closes the peer, forgets the failures and starts again. Resolves once that is ready; may be ignored. */
+  restart(): Promise<void> {
+    const queue = this.#queue;
+    if (this.#isClosed) return rejected(queue.endedBy);
+    if (queue.stage !== 'unavailable') queue.stop(new ConnectionClosedError('closed', 'restart() was called.'));
+    queue.endedBy = undefined;
+    this.#restarter.begin();
+    return ignorable(queue.send({ name: 'restart', hasCall: true, options: NO_LIMITS, send: async () => {} }));
+  }
+
+  /** Closes the peer for good, and resolves once it has gone. With `drain`, calls in flight first get that many ms. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkAmount('drain', options.drain ?? 0);
+    this.#isClosed = true;
+    this.#end(new ConnectionClosedError('closed', 'The supervised service was closed by this side.'));
+    await this.#restarter.end(options);
+  }
+
+  /** Starts `close()`. */
+  dispose(): void {
+    void this.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #onEnd(listener: (error: ConnectionClosedError) => void): Disposable {
+    const { endedBy } = this.#queue;
+    if (endedBy === undefined) return this.#listeners.own.once('end', listener);
+    listener(endedBy);
+    return disposable(ignore);
+  }
+
+  #end(error: ConnectionClosedError): void {
+    this.#queue.end(error);
+    this.#listeners.own.emit('end', error);
+  }
+
+  #onCreated(peer: Peer): void {
+    this.#queue.peer = peer;
+    peer.connection.addMethods(this.table);
+    this.#listeners.moveTo(peer);
+  }
+
+  #onStarted(peer: Peer, isReady: boolean): void {
+    peer.listen();
+    this.#queue.advance(isReady ? 'ready' : 'started');
+    this.#listeners.own.emit('started', peer);
+  }
+
+  #onStopped(error: ConnectionClosedError): void {
+    this.#queue.peer = undefined;
+    this.#queue.stop(error);
+    this.#listeners.own.emit('stopped', error);
+  }
+
+  #onGaveUp(error: ConnectionClosedError): void {
+    this.#end(error);
+    this.#listeners.own.emit('failed', error);
+  }
+}
