@@ -5,8 +5,8 @@ import type { IncomingCall } from '../router/incoming-call.js';
 import type { Methods } from '../router/method-table.js';
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
-import type { Feature } from './feature.js';
 import type { Producer } from './features/producer.js';
+import type { Hooks } from './hooks.js';
 import type { Status } from './status.js';
 
 /** @internal What an extension may use of a connection. */
@@ -33,7 +33,7 @@ export interface ExtensionHost {
 export interface Extension {
   readonly name: string;
   /** @internal Makes its feature for one connection. */
-  attach(host: ExtensionHost): Feature;
+  attach(host: ExtensionHost): Hooks;
 }
 
 /** Returns the `extensions` option, or throws if it is no list of different extensions. */

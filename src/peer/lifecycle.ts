@@ -83,18 +83,18 @@ export class Lifecycle {
   #isIdle(): boolean {
     const { pending, calls, requests } = this.#workers;
     if (pending.size + calls.byId.size + requests.startingBatches > 0) return false;
-    return !this.#shared.features.all.some((feature) => feature.isBusy?.());
+    return !this.#shared.hooks.all.some((each) => each.isBusy?.());
   }
 
   async #finish(error: ConnectionClosedError): Promise<void> {
-    const { settings, wire, events, status, features } = this.#shared;
+    const { settings, wire, events, status, hooks } = this.#shared;
     const { inbox, pending, calls, requests } = this.#workers;
     await inbox.delivered();
     // What waits for input can end now. Handlers that are still running get `grace` to respond.
     pending.rejectAll(error);
-    for (const feature of features.all) feature.stop?.(error);
+    for (const each of hooks.all) each.stop?.(error);
     const isAnswering = (): boolean =>
-      calls.byId.size + requests.runningNotifications > 0 || features.all.some((feature) => feature.isAnswering?.());
+      calls.byId.size + requests.runningNotifications > 0 || hooks.all.some((each) => each.isAnswering?.());
     const isDone = (): boolean => !status.canSend || !isAnswering();
     if (!isDone()) await within(settings.grace, status.until(isDone));
 

@@ -28,11 +28,11 @@ import { warnOfMisspelt } from '../util/misspelt.js';
 import type { Untyped } from '../util/values.js';
 import { type Transport, toLink } from '../wire/carriers/transport.js';
 import type { Codec } from '../wire/codec.js';
+import { Connection } from './connection.js';
 import type { PeerEvents } from './events.js';
 import type { CloseOptions } from './lifecycle.js';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from './options.js';
 import type { RawConnection } from './raw.js';
-import { type Connection, Session } from './session.js';
 import { type WaitForOptions, waitForNotification } from './wait-for.js';
 
 /** Listens to one of a peer's events. */
@@ -42,7 +42,7 @@ type PeerListener<Remote, Event extends keyof PeerEvents> = (event: PeerEvents<R
 export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Remote> implements Client<Remote> {
   /** What handlers get as `context.session`: the option, or what a server's `authorize` returned. It may be set. */
   session: Untyped;
-  readonly #parts: Session;
+  readonly #connection: Connection;
   readonly #name: string | undefined;
   readonly #face: Face<Remote> = new Face(this as Untyped);
 
@@ -53,7 +53,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     const link = toLink(transport);
     const settings = resolveSettings(options, link.isFramed);
     this.#name = settings.name;
-    this.#parts = new Session(this as Untyped, this.table, link, settings);
+    this.#connection = new Connection(this as Untyped, this.table, link, settings);
     if (options.listen !== false) this.listen();
   }
 
@@ -64,21 +64,21 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
 
   /** The codec of what this peer sends. Setting it switches a live connection. */
   get codec(): Codec {
-    return this.#parts.wire.codec;
+    return this.#connection.wire.codec;
   }
 
   set codec(codec: Codec) {
-    this.#parts.wire.codec = codec;
+    this.#connection.wire.codec = codec;
   }
 
   /** Resolves once ending is complete, with the error that `failed` carried. It never rejects. */
   get closed(): Promise<ConnectionClosedError> {
-    return this.#parts.lifecycle.closed;
+    return this.#connection.lifecycle.closed;
   }
 
   /** @internal For the parts of this library that are built on a peer. */
   get connection(): Connection {
-    return this.#parts;
+    return this.#connection;
   }
 
   /** The remote methods as functions: `remote.phonebook.find('Smith')` calls `phonebook.find`. */
@@ -102,7 +102,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, CallOptions>
   ): Promise<ResultOf<Remote, Name>>;
   call(method: string | MethodType, params?: unknown, options?: CallOptions): Promise<unknown> {
-    return this.#parts.sender.call(method, params, options);
+    return this.#connection.sender.call(method, params, options);
   }
 
   /** Sends a notification, and resolves once the stream has taken it. The promise may be ignored. */
@@ -111,7 +111,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     ...rest: ArgumentsAfter<NotificationParamsOf<Remote, Name>, NotifyOptions>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: NotifyOptions): Promise<void> {
-    return this.#parts.sender.notify(method, params, options);
+    return this.#connection.sender.notify(method, params, options);
   }
 
   /** Sends several calls and notifications as one, and resolves with the outcome of each, in the order given. */
@@ -120,7 +120,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     options?: WaitOptions,
   ): Promise<BatchResults<Remote, Entries>>;
   batch(entries: readonly BatchEntry[], options?: WaitOptions): Promise<unknown> {
-    return this.#parts.sender.batch(entries, options);
+    return this.#connection.sender.batch(entries, options);
   }
 
   /** Calls a method that returns an async iterable, once the loop starts. Leaving the loop ends it on both sides. */
@@ -129,7 +129,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     ...rest: ArgumentsAfter<ParamsOf<Remote, Name>, WaitOptions>
   ): AsyncGenerator<ValueOf<Remote, Name>, void, undefined>;
   stream(method: string | MethodType, params?: unknown, options?: WaitOptions): AsyncGenerator<unknown> {
-    return this.#parts.streams.read(method, params, options);
+    return this.#connection.streams.read(method, params, options);
   }
 
   /** Resolves with the params of the next notification of this method that matches. Rejects if the connection ends. */
@@ -138,48 +138,48 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     predicate?: (params: NotificationParamsOf<Local, Name>) => unknown,
     options?: WaitForOptions,
   ): Promise<NotificationParamsOf<Local, Name>> {
-    const source = { name: this.name, on: this.on.bind(this), onEnd: this.#parts.onEnd.bind(this.#parts) };
+    const source = { name: this.name, on: this.on.bind(this), onEnd: this.#connection.onEnd.bind(this.#connection) };
     return ignorableAtEnd(waitForNotification(source, method, predicate, options)) as Untyped;
   }
 
   /** Hands the connection's messages to the caller, whole. From then on this peer answers and interprets nothing. */
   raw(): RawConnection {
-    return this.#parts.raw();
+    return this.#connection.raw();
   }
 
   /** Answers a call that a `handle-call` listener took. Rejects if no call with this id is waiting. */
   reply(id: Id, result?: unknown): Promise<void> {
-    return this.#parts.listeners.reply(id, { result });
+    return this.#connection.listeners.reply(id, { result });
   }
 
   /** Answers a call that a `handle-call` listener took, with an error. */
   replyError(id: Id, code: number, message: string = describeCode(code), data?: unknown): Promise<void> {
-    return this.#parts.listeners.reply(id, { error: new RpcError(code, message, data) });
+    return this.#connection.listeners.reply(id, { error: new RpcError(code, message, data) });
   }
 
   /** Listens to an event. `'handle-call::sum'` and `'notification::log'` listen to one method. */
   on<Event extends keyof PeerEvents>(event: Event, listener: PeerListener<Remote, Event>): Disposable {
-    return this.#parts.events.emitterOf(event).on(event, listener);
+    return this.#connection.events.emitterOf(event).on(event, listener);
   }
 
   /** Listens to the next occurrence of an event. */
   once<Event extends keyof PeerEvents>(event: Event, listener: PeerListener<Remote, Event>): Disposable {
-    return this.#parts.events.emitterOf(event).once(event, listener);
+    return this.#connection.events.emitterOf(event).once(event, listener);
   }
 
   /** Removes a listener. */
   off<Event extends keyof PeerEvents>(event: Event, listener: PeerListener<Remote, Event>): void {
-    this.#parts.events.emitterOf(event).off(event, listener);
+    this.#connection.events.emitterOf(event).off(event, listener);
   }
 
   /** Starts reading, for a peer made with `listen: false`. */
   listen(): void {
-    this.#parts.listen();
+    this.#connection.listen();
   }
 
   /** Ends the connection, and resolves once that is complete. With `drain`, calls in flight first get that many ms. */
   close(options: CloseOptions = {}): Promise<void> {
-    return this.#parts.lifecycle.close(options);
+    return this.#connection.lifecycle.close(options);
   }
 
   /** Starts `close()`. */

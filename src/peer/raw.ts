@@ -8,7 +8,7 @@ import type { Untyped } from '../util/values.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
 import type { IncomingRequests } from './answering/incoming-requests.js';
 import type { Responder } from './answering/responder.js';
-import type { Feature } from './feature.js';
+import type { Hooks } from './hooks.js';
 import type { Settings } from './options.js';
 import type { Shared } from './shared.js';
 
@@ -41,13 +41,13 @@ export class RawMessages implements RawConnection {
   readonly #requests: IncomingRequests;
   readonly #listeners: Emitter;
 
-  constructor(shared: Shared, responder: Responder, requests: IncomingRequests, work: Feature | undefined) {
+  constructor(shared: Shared, responder: Responder, requests: IncomingRequests, work: Hooks | undefined) {
     checkRawIsPossible(shared);
     const { wire, events, status } = shared;
     this.#shared = shared;
     this.#responder = responder;
     this.#requests = requests;
-    if (work) shared.features.add(work);
+    if (work) shared.hooks.add(work);
     this.#listeners = new Emitter((error) => events.threw('A listener of raw messages', error));
     status.isRaw = true;
     wire.redirect({

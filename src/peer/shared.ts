@@ -1,6 +1,6 @@
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
-import type { Features } from './feature.js';
+import type { HookTable } from './hooks.js';
 import type { Settings } from './options.js';
 import type { Status } from './status.js';
 
@@ -10,5 +10,5 @@ export interface Shared {
   readonly wire: Wire;
   readonly events: Events;
   readonly status: Status;
-  readonly features: Features;
+  readonly hooks: HookTable;
 }

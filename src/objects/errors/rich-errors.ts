@@ -1,5 +1,5 @@
 import type { Extension } from '../../peer/extension.js';
-import type { Feature } from '../../peer/feature.js';
+import type { Hooks } from '../../peer/hooks.js';
 import type { RpcError } from '../../protocol/errors.js';
 import { warnOfMisspelt } from '../../util/misspelt.js';
 import { isMembers } from '../../util/values.js';
@@ -27,7 +27,7 @@ export function richErrors(options: RichErrorsOptions = {}): Extension {
   const keys = new Map<unknown, unknown>([...prototypes].map(([key, prototype]) => [prototype, key]));
   return {
     name: 'richErrors',
-    attach: (host): Feature => ({
+    attach: (host): Hooks => ({
       outgoingError: (error, thrown) => new Describer(host, keys, stack === true).addTo(error, thrown),
       incomingError: (error) => rejectionFor(error as RpcError, prototypes),
     }),

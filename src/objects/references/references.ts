@@ -1,5 +1,5 @@
 import type { Extension, ExtensionHost } from '../../peer/extension.js';
-import type { Feature } from '../../peer/feature.js';
+import type { Hooks } from '../../peer/hooks.js';
 import { warnOfMisspelt } from '../../util/misspelt.js';
 import { checkAmount } from '../../util/options.js';
 import { Lending } from './lending.js';
@@ -23,7 +23,7 @@ export function references(options: ReferencesOptions = {}): Extension {
   return { name: 'references', attach: (host) => attach(host, limit) };
 }
 
-function attach(host: ExtensionHost, limit: number): Feature {
+function attach(host: ExtensionHost, limit: number): Hooks {
   const tables = new Tables(host, limit);
   const lending = new Lending(host, tables);
   const receiving = new Receiving(host, tables);

@@ -21,8 +21,8 @@ export class IncomingCalls implements CallHost {
   constructor(shared: Shared, responder: Responder) {
     this.dialect = shared.settings.dialect;
     this.maskErrors = shared.settings.maskErrors;
-    this.resultHooks = shared.features.hooks.outgoingResult;
-    this.errorHooks = shared.features.hooks.outgoingError;
+    this.resultHooks = shared.hooks.at.outgoingResult;
+    this.errorHooks = shared.hooks.at.outgoingError;
     this.#shared = shared;
     this.#responder = responder;
   }

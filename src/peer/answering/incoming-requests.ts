@@ -7,7 +7,7 @@ import { RequestContext, type RequestSource } from '../../router/context.js';
 import type { Dispatcher } from '../../router/dispatcher.js';
 import { IncomingCall } from '../../router/incoming-call.js';
 import { excerpt } from '../../util/text.js';
-import type { ReservedHandler } from '../feature.js';
+import type { ReservedHandler } from '../hooks.js';
 import type { Shared } from '../shared.js';
 import type { IncomingCalls } from './incoming-calls.js';
 import type { Responder } from './responder.js';
@@ -74,9 +74,9 @@ export class IncomingRequests {
   }
 
   #startCall(request: RequestMessage, id: Id, batch: BatchResponses | undefined): void {
-    const { features, settings } = this.#shared;
+    const { hooks, settings } = this.#shared;
     const { source, calls, dispatcher, responder } = this.#answerers;
-    const reserved = features.calls.get(request.method)?.(request.params);
+    const reserved = hooks.calls.get(request.method)?.(request.params);
     if (calls.byId.has(id)) {
       responder.refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
       return;
@@ -88,8 +88,8 @@ export class IncomingRequests {
     const call = new IncomingCall(calls, new RequestContext(source, request, true), batch?.reserve());
     calls.byId.set(id, call);
     try {
-      const hooks = features.hooks.incomingParams;
-      for (let at = 0; at < hooks.length; at++) hooks[at]?.(call.context, call);
+      const { incomingParams } = hooks.at;
+      for (let index = 0; index < incomingParams.length; index++) incomingParams[index]?.(call.context, call);
       if (reserved) this.#answerReserved(call, reserved);
       else dispatcher.answer(call);
     } catch (error) {
@@ -105,12 +105,12 @@ export class IncomingRequests {
   }
 
   #startNotification(request: RequestMessage): void {
-    const { features } = this.#shared;
-    if (features.notifications.get(request.method)?.(request.params)) return;
+    const { hooks } = this.#shared;
+    if (hooks.notifications.get(request.method)?.(request.params)) return;
     const context = new RequestContext(this.#answerers.source, request, false);
     try {
-      const hooks = features.hooks.incomingParams;
-      for (let at = 0; at < hooks.length; at++) hooks[at]?.(context, undefined);
+      const { incomingParams } = hooks.at;
+      for (let index = 0; index < incomingParams.length; index++) incomingParams[index]?.(context, undefined);
       const running = this.#answerers.dispatcher.notify(context, this.#reportThrow);
       if (running) void this.#countWhileRunning(running);
     } catch (error) {

@@ -27,7 +27,7 @@ export class Responder {
   readonly #destination: Destination;
   readonly #end: (error: ConnectionClosedError) => void;
 
-  constructor({ settings, wire, events, features }: Shared, end: (error: ConnectionClosedError) => void) {
+  constructor({ settings, wire, events, hooks }: Shared, end: (error: ConnectionClosedError) => void) {
     this.#settings = settings;
     this.#wire = wire;
     this.#events = events;
@@ -37,7 +37,7 @@ export class Responder {
       maskErrors: settings.maskErrors,
       onReplaced: (cause, response) => {
         events.warn({ kind: 'handler', message: cause.message, cause });
-        for (const hook of features.hooks.unsentResponse) hook(response);
+        for (const hook of hooks.at.unsentResponse) hook(response);
       },
     };
   }

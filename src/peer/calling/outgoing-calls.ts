@@ -10,7 +10,7 @@ import { ignorable, rejected } from '../../util/promises.js';
 import { messageOf } from '../../util/text.js';
 import type { Wire } from '../../wire/wire.js';
 import type { Events } from '../events.js';
-import type { Features } from '../feature.js';
+import type { HookTable } from '../hooks.js';
 import type { Settings } from '../options.js';
 import { type OutgoingOptions, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
@@ -27,15 +27,15 @@ export class OutgoingCalls {
   readonly #wire: Wire;
   readonly #events: Events;
   readonly #status: Status;
-  readonly #features: Features;
+  readonly #hooks: HookTable;
   readonly #pending: PendingCalls;
 
-  constructor({ settings, wire, events, status, features }: Shared, pending: PendingCalls) {
+  constructor({ settings, wire, events, status, hooks }: Shared, pending: PendingCalls) {
     this.#settings = settings;
     this.#wire = wire;
     this.#events = events;
     this.#status = status;
-    this.#features = features;
+    this.#hooks = hooks;
     this.#pending = pending;
   }
 
@@ -88,8 +88,8 @@ export class OutgoingCalls {
   /** Builds a notification, and lets the features see it. */
   notification(method: string | MethodType, params: unknown, meta: Meta | undefined): RequestMessage {
     const request = buildRequest(undefined, method, params, this.#settings.dialect, meta);
-    const hooks = this.#features.hooks.outgoingParams;
-    for (let at = 0; at < hooks.length; at++) hooks[at]?.(request, undefined);
+    const { outgoingParams } = this.#hooks.at;
+    for (let index = 0; index < outgoingParams.length; index++) outgoingParams[index]?.(request, undefined);
     return request;
   }
 
@@ -100,9 +100,9 @@ export class OutgoingCalls {
     if (given) warnOfMisspelt('A call', given, CALL_OPTIONS);
     this.#pending.add(call);
     try {
-      const hooks = this.#features.hooks.outgoingParams;
-      for (let at = 0; at < hooks.length; at++) hooks[at]?.(request, call, options);
-      if (options) for (const hook of this.#features.hooks.callOptions) hook(request, call, options);
+      const { outgoingParams } = this.#hooks.at;
+      for (let index = 0; index < outgoingParams.length; index++) outgoingParams[index]?.(request, call, options);
+      if (options) for (const hook of this.#hooks.at.callOptions) hook(request, call, options);
       return call;
     } catch (error) {
       this.#pending.remove(call);
@@ -111,7 +111,7 @@ export class OutgoingCalls {
   }
 
   #loneParams(instance: unknown): unknown {
-    const isKept = this.#wire.codec.keepsValues || this.#features.all.some((feature) => feature.keepsValues);
+    const isKept = this.#wire.codec.keepsValues || this.#hooks.all.some((each) => each.keepsValues);
     return loneParams(instance, isKept);
   }
 }

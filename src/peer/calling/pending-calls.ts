@@ -7,7 +7,7 @@ import { excerpt } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
 import type { Unreadable } from '../../wire/json/unreadable.js';
 import type { Events } from '../events.js';
-import type { Features } from '../feature.js';
+import type { HookTable } from '../hooks.js';
 import type { Settings } from '../options.js';
 import type { Fate, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
@@ -37,14 +37,14 @@ export class PendingCalls {
   readonly #settings: Settings;
   readonly #events: Events;
   readonly #status: Status;
-  readonly #hooks: Features['hooks'];
+  readonly #hooks: HookTable['at'];
   readonly #calls = new Map<unknown, PendingCall>();
   /** The ids whose responses are dropped. Two generations bound the memory, as a peer may never send them. */
   #givenUp = new Map<unknown, (result: unknown) => void>();
   #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
 
-  constructor({ settings, events, status, features }: Shared) {
-    this.#hooks = features.hooks;
+  constructor({ settings, events, status, hooks }: Shared) {
+    this.#hooks = hooks.at;
     this.#settings = settings;
     this.#events = events;
     this.#status = status;

@@ -11,14 +11,14 @@ import type { Wire } from '../../wire/wire.js';
 import type { IncomingCalls } from '../answering/incoming-calls.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { PendingCalls } from '../calling/pending-calls.js';
-import type { Feature } from '../feature.js';
+import type { Hooks } from '../hooks.js';
 import type { Settings } from '../options.js';
 import type { OutgoingOptions, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 
 /** Gives up our calls when their signal fires or their time runs out, and aborts the calls that the other side cancels. */
-export class Cancellation implements Feature {
-  readonly notifications: Feature['notifications'];
+export class Cancellation implements Hooks {
+  readonly notifications: Hooks['notifications'];
   readonly #settings: Settings;
   readonly #wire: Wire;
   readonly #outgoing: OutgoingCalls;

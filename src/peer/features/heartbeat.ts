@@ -4,7 +4,7 @@ import { ignore } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { inLaterTurn } from '../../util/turns.js';
 import type { PendingCalls } from '../calling/pending-calls.js';
-import type { Feature } from '../feature.js';
+import type { Hooks } from '../hooks.js';
 import type { HeartbeatSettings } from '../options.js';
 import type { Shared } from '../shared.js';
 
@@ -14,7 +14,7 @@ const STEPS = 8;
 const QUEUED_BYTES = 64 * 1024;
 
 /** Pings a connection that has gone quiet, and ends it if it stays so. */
-export class Heartbeat implements Feature {
+export class Heartbeat implements Hooks {
   readonly #shared: Shared;
   readonly #settings: HeartbeatSettings;
   readonly #pending: PendingCalls;

@@ -3,7 +3,7 @@ import type { Sender } from '../../protocol/remote.js';
 import type { Shared } from '../shared.js';
 
 /** Returns a sender that goes through the `intercept` option, and has a drain wait for what an interceptor holds. */
-export function withInterceptors({ settings, events, status, features }: Shared, direct: Sender): Sender {
+export function withInterceptors({ settings, events, status, hooks }: Shared, direct: Sender): Sender {
   let running = 0;
   const onSettled = (): void => {
     running--;
@@ -13,6 +13,6 @@ export function withInterceptors({ settings, events, status, features }: Shared,
     running++;
     outcome.then(onSettled, onSettled);
   };
-  features.add({ isBusy: () => running > 0 });
+  hooks.add({ isBusy: () => running > 0 });
   return intercepted(direct, settings.intercept, (who, error) => events.threw(who, error), onStart);
 }

@@ -1,11 +1,11 @@
 import { asEncoded, shapeOf } from '../../protocol/params.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { excerpt } from '../../util/text.js';
-import type { Feature } from '../feature.js';
+import type { Hooks } from '../hooks.js';
 import type { Shared } from '../shared.js';
 
 /** Holds results to a dialect in which each must be an object, as in MCP. */
-export function objectResults({ settings, events }: Shared): Feature {
+export function objectResults({ settings, events }: Shared): Hooks {
   const { otherResults, resultDefaults } = settings.dialect;
   const outgoingResult = (given: unknown, { context }: IncomingCall): unknown => {
     const result = given ?? {};

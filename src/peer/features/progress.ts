@@ -9,7 +9,7 @@ import { guard } from '../../util/promises.js';
 import { isMembers, type Members } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { Events } from '../events.js';
-import type { Feature } from '../feature.js';
+import type { Hooks } from '../hooks.js';
 import type { OutgoingOptions, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 
@@ -41,8 +41,8 @@ function progressParams({ tokenKey, valueKey }: Shape, token: ProgressToken, val
 }
 
 /** Routes reports of progress to the calls of ours that asked for them, and lets handlers send such reports. */
-export class Progress implements Feature {
-  readonly notifications: Feature['notifications'];
+export class Progress implements Hooks {
+  readonly notifications: Hooks['notifications'];
   readonly #shape: Shape | undefined;
   readonly #events: Events;
   readonly #outgoing: OutgoingCalls;

@@ -9,7 +9,7 @@ import { checkAmount } from '../../util/options.js';
 import { deferred } from '../../util/promises.js';
 import { startPatientTimer } from '../../util/timers.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
-import type { Feature } from '../feature.js';
+import type { Hooks } from '../hooks.js';
 import type { OutgoingOptions } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 
@@ -27,7 +27,7 @@ function renamed(error: unknown, method: string, from: string | undefined): unkn
 }
 
 /** Calls streaming methods, and pulls their values as they are consumed. */
-export class ReadStreams implements Feature {
+export class ReadStreams implements Hooks {
   readonly #shared: Shared;
   readonly #outgoing: OutgoingCalls;
   readonly #sender: Sender;

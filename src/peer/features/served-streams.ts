@@ -8,7 +8,7 @@ import { abortError, onAbort } from '../../util/abort.js';
 import { isAsyncIterable } from '../../util/iterables.js';
 import { excerpt } from '../../util/text.js';
 import type { IncomingCalls } from '../answering/incoming-calls.js';
-import type { Feature } from '../feature.js';
+import type { Hooks } from '../hooks.js';
 import type { Shared } from '../shared.js';
 import { type Allowance, Producer } from './producer.js';
 
@@ -24,12 +24,12 @@ interface ServedStream {
 }
 
 /** Serves a handler's async iterable as a stream, which the caller pulls by its token. */
-export class ServedStreams implements Feature {
-  readonly calls: Feature['calls'] = {
+export class ServedStreams implements Hooks {
+  readonly calls: Hooks['calls'] = {
     [NEXT]: (params) => (this.#isOurs(NEXT, params) ? (call) => this.#pull(call) : undefined),
     [ABORT]: (params) => (this.#isOurs(ABORT, params) ? () => void this.#takeAbort(params) : undefined),
   };
-  readonly notifications: Feature['notifications'] = {
+  readonly notifications: Hooks['notifications'] = {
     [ABORT]: (params) => this.#isOurs(ABORT, params) && this.#takeAbort(params),
   };
   readonly #shared: Shared;

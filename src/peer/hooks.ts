@@ -8,8 +8,8 @@ import type { OutgoingOptions, PendingCall } from './pending-call.js';
 /** Answers a call of a reserved method, as a handler would. No middleware sees it, and no limit refuses it. */
 export type ReservedHandler = (call: IncomingCall) => unknown;
 
-/** The points at which a feature can see and change what passes. A throw fails that call or notification alone. */
-interface Hooks {
+/** The points at which hooks can see and change what passes. A throw fails that call or notification alone. */
+interface HookPoints {
   /** A request of ours is about to be sent, and its params may be replaced. Only a call has a `call`. */
   outgoingParams(request: RequestMessage, call: PendingCall | undefined, options?: OutgoingOptions): void;
   /** A call of ours that has options is about to be sent. A plain call does not come here. */
@@ -30,10 +30,10 @@ interface Hooks {
 }
 
 /**
- * Something that a connection does beyond plain calls, such as cancellation, progress or streams. It attaches here,
- * so that the path of a plain call need not mention it.
+ * How cancellation, progress, streams or an extension attach to a connection, so that the path of a plain call need
+ * not mention them.
  */
-export interface Feature extends Partial<Hooks> {
+export interface Hooks extends Partial<HookPoints> {
   /** The notifications that it reserves. Each function says whether it took this one; if not, the handlers get it. */
   readonly notifications?: Readonly<Record<string, (params: unknown) => boolean>>;
   /** The calls that it reserves. Each function returns the handler, or `undefined` to leave this call to the user's. */
@@ -48,12 +48,12 @@ export interface Feature extends Partial<Hooks> {
   stop?(error: ConnectionClosedError): void;
 }
 
-/** The features of one connection, sorted by hook, so that a hook that none has costs nothing. */
-export class Features {
-  readonly all: Feature[] = [];
+/** The hooks of one connection, sorted by where they run, so that a point with no hook costs nothing. */
+export class HookTable {
+  readonly all: Hooks[] = [];
   readonly notifications = new Map<string, (params: unknown) => boolean>();
   readonly calls = new Map<string, (params: unknown) => ReservedHandler | undefined>();
-  readonly hooks: { readonly [Name in keyof Hooks]: Hooks[Name][] } = {
+  readonly at: { readonly [Name in keyof HookPoints]: HookPoints[Name][] } = {
     outgoingParams: [],
     callOptions: [],
     incomingParams: [],
@@ -65,13 +65,13 @@ export class Features {
     droppedResponse: [],
   };
 
-  add(feature: Feature): void {
-    this.all.push(feature);
-    for (const [method, take] of Object.entries(feature.notifications ?? {})) this.notifications.set(method, take);
-    for (const [method, claim] of Object.entries(feature.calls ?? {})) this.calls.set(method, claim);
-    for (const name of Object.keys(this.hooks) as (keyof Hooks)[]) {
-      const hook: Untyped = feature[name];
-      if (hook) this.hooks[name].push(hook.bind(feature));
+  add(hooks: Hooks): void {
+    this.all.push(hooks);
+    for (const [method, take] of Object.entries(hooks.notifications ?? {})) this.notifications.set(method, take);
+    for (const [method, claim] of Object.entries(hooks.calls ?? {})) this.calls.set(method, claim);
+    for (const name of Object.keys(this.at) as (keyof HookPoints)[]) {
+      const hook: Untyped = hooks[name];
+      if (hook) this.at[name].push(hook.bind(hooks));
     }
   }
 }

@@ -18,7 +18,6 @@ import { OutgoingBatches } from './calling/outgoing-batch.js';
 import { OutgoingCalls } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
-import { type Feature, Features } from './feature.js';
 import { Cancellation } from './features/cancellation.js';
 import { hearDrained } from './features/draining.js';
 import { Heartbeat } from './features/heartbeat.js';
@@ -27,6 +26,7 @@ import { objectResults } from './features/object-results.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
 import { ServedStreams } from './features/served-streams.js';
+import { type Hooks, HookTable } from './hooks.js';
 import { Inbox } from './inbox.js';
 import { type CloseOptions, Lifecycle } from './lifecycle.js';
 import type { Settings } from './options.js';
@@ -34,32 +34,8 @@ import { RawMessages } from './raw.js';
 import type { Shared } from './shared.js';
 import { Status } from './status.js';
 
-/** The few operations by which code outside `peer/` reaches a peer, beyond its public ones. */
-export interface Connection {
-  readonly wire: Wire;
-  /** Why the connection is ending, once it is. */
-  readonly error: ConnectionClosedError | undefined;
-  /** Calls the listener when `failed` is emitted, or at once if it has been. */
-  onEnd(listener: (error: ConnectionClosedError) => void): Disposable;
-  /** The `grace` option. */
-  readonly grace: number;
-  /** Drains as `close` does, but leaves the connection open. */
-  drain(options: CloseOptions): Promise<unknown> | undefined;
-  /** Ends the connection with this error. */
-  end(error: ConnectionClosedError): void;
-  /** Serves these methods too: after the peer's own, and before those of its router. */
-  addMethods(methods: Methods): void;
-  /** Starts raw mode. Since the peer then knows of no calls, `work` tells it what to wait for. */
-  raw(work?: Feature): RawMessages;
-  /** Reports the throw of a user's function as a warning. */
-  reportThrow(who: string, error: unknown): void;
-}
-
-/**
- * Builds the parts of one connection, and gives each those that it uses. No part knows this class.
- * It has nothing to do with `peer.session`, which is the user's data.
- */
-export class Session implements Connection, RequestSource {
+/** Builds the parts of one connection and joins them. Code outside `peer/` reaches it as `peer.connection`. */
+export class Connection implements RequestSource {
   readonly peer: Client;
   readonly dialect: Dialect;
   readonly grace: number;
@@ -71,7 +47,8 @@ export class Session implements Connection, RequestSource {
   readonly streams: ReadStreams;
   readonly listeners: CallListeners;
   readonly lifecycle: Lifecycle;
-  readonly raw: Connection['raw'];
+  /** Starts raw mode. Since the peer then knows of no calls, `work` tells it what to wait for. */
+  readonly raw: (work?: Hooks) => RawMessages;
   readonly #status = new Status();
   readonly #dispatcher: Dispatcher;
 
@@ -83,7 +60,7 @@ export class Session implements Connection, RequestSource {
     this.wire = new Wire(link, settings);
     this.events = new Events(settings.name);
     const { wire, events } = this;
-    const shared: Shared = { settings, wire, events, status: this.#status, features: new Features() };
+    const shared: Shared = { settings, wire, events, status: this.#status, hooks: new HookTable() };
     const end = this.end.bind(this);
 
     // The calling half.
@@ -109,16 +86,16 @@ export class Session implements Connection, RequestSource {
 
     // The features, which may use both halves.
     this.streams = new ReadStreams(shared, outgoing, this.sender);
-    shared.features.add(new Progress(shared, outgoing));
-    shared.features.add(new Cancellation(shared, outgoing, pending, calls));
+    shared.hooks.add(new Progress(shared, outgoing));
+    shared.hooks.add(new Cancellation(shared, outgoing, pending, calls));
     const served = new ServedStreams(shared, calls, this.#dispatcher);
     const host = { ...shared, sender: this.sender, direct, dispatcher: this.#dispatcher, calls, served };
     // Extensions are added before the streams, so that they see a result before it is taken for a stream.
-    for (const extension of settings.extensions) shared.features.add(extension.attach(host));
-    shared.features.add(served);
-    shared.features.add(this.streams);
-    if (settings.dialect.otherResults) shared.features.add(objectResults(shared));
-    shared.features.add(hearDrained(pending, end));
+    for (const extension of settings.extensions) shared.hooks.add(extension.attach(host));
+    shared.hooks.add(served);
+    shared.hooks.add(this.streams);
+    if (settings.dialect.otherResults) shared.hooks.add(objectResults(shared));
+    shared.hooks.add(hearDrained(pending, end));
 
     // What joins the two halves to the wire.
     this.raw = (work) => new RawMessages(shared, responder, requests, work);
@@ -134,9 +111,10 @@ export class Session implements Connection, RequestSource {
     });
     // The heartbeat watches the input, which it can do only once the wire is open.
     const { heartbeat } = settings;
-    if (heartbeat) shared.features.add(new Heartbeat(shared, heartbeat, pending, end));
+    if (heartbeat) shared.hooks.add(new Heartbeat(shared, heartbeat, pending, end));
   }
 
+  /** Why the connection is ending, once it is. */
   get error(): ConnectionClosedError | undefined {
     return this.#status.error;
   }
@@ -150,6 +128,7 @@ export class Session implements Connection, RequestSource {
     if (!this.#status.isRaw) this.wire.listen();
   }
 
+  /** Calls the listener when `failed` is emitted, or at once if it has been. */
   onEnd(listener: (error: ConnectionClosedError) => void): Disposable {
     const { error, hasAborted } = this.#status;
     if (!error || !hasAborted) return this.events.emitterOf('failed').once('failed', listener);
@@ -157,18 +136,22 @@ export class Session implements Connection, RequestSource {
     return disposable(ignore);
   }
 
+  /** Drains as `close` does, but leaves the connection open. */
   drain(options: CloseOptions): Promise<unknown> | undefined {
     return this.lifecycle.drain(options);
   }
 
+  /** Ends the connection with this error. */
   end(error: ConnectionClosedError): void {
     this.lifecycle.end(error, false);
   }
 
+  /** Serves these methods too: after the peer's own, and before those of its router. */
   addMethods(methods: Methods): void {
     this.#dispatcher.addMethods(methods);
   }
 
+  /** Reports the throw of a user's function as a warning. */
   reportThrow(who: string, error: unknown): void {
     this.events.threw(who, error);
   }
