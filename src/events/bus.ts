@@ -1,8 +1,8 @@
 import { printProblem } from '../protocol/warning.js';
 import type { Handlers } from '../router/handlers.js';
-import { type Disposable, disposable } from '../util/disposable.js';
+import { type Disposable, disposable } from '../util/emitter.js';
 import { guard } from '../util/promises.js';
-import { excerpt, messageOf } from '../util/text.js';
+import { excerpt, messageOf } from '../util/values.js';
 import { stringify } from '../wire/json/stringify.js';
 import { Changes } from './changes.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';

@@ -1,4 +1,4 @@
-import { randomId } from '../protocol/ids.js';
+import { randomId } from '../protocol/messages.js';
 import type { EventStore, StoredEvent } from './store.js';
 
 /** The store of a bus that lives and ends with its process. */

@@ -1,5 +1,5 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import { messageOf } from '../util/text.js';
+import { messageOf } from '../util/values.js';
 import { PAGE_EVENTS } from './event.js';
 
 const PAST_A_SIZE_LIMIT = /limits\.(messageBytes|values)/;

@@ -1,7 +1,7 @@
-import { randomId } from '../protocol/ids.js';
+import { randomId } from '../protocol/messages.js';
 import { printProblem } from '../protocol/warning.js';
 import { byteLength, type Data, decodeUtf8, joinBytes } from '../util/bytes.js';
-import { excerpt, messageOf } from '../util/text.js';
+import { excerpt, messageOf } from '../util/values.js';
 import type { RedisClient } from './redis-client.js';
 
 /** Ends the epoch of each stream that was begun with `keyPrefix` honoured, and so is known to be under its right key. */

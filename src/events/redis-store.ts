@@ -1,6 +1,6 @@
 import type { Data } from '../util/bytes.js';
 import { ignore } from '../util/promises.js';
-import { excerpt, messageOf } from '../util/text.js';
+import { excerpt, messageOf } from '../util/values.js';
 import type { EventPosition } from './event.js';
 import type { RedisClient } from './redis-client.js';
 import { newEpoch, StreamKey, textOf } from './redis-key.js';

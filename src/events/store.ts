@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../protocol/contract.js';
+import type { MaybePromise } from '../protocol/api-types.js';
 import type { EventPosition } from './event.js';
 
 /** An event as a store keeps it. */

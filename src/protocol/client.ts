@@ -9,9 +9,9 @@ import type {
   ParamsOf,
   RemoteOf,
   ResultOf,
-} from './contract.js';
-import type { Meta } from './meta.js';
-import type { MethodType } from './method-type.js';
+} from './api-types.js';
+import type { MethodType } from './params.js';
+import type { Meta } from './requests.js';
 
 /** Options of a notification. */
 export interface NotifyOptions {

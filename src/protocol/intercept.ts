@@ -4,9 +4,9 @@ import { afterMicrotasks } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
 import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from './client.js';
 import { ignorableAtEnd } from './errors.js';
-import type { Meta } from './meta.js';
-import { nameOf, wrapParams } from './method-type.js';
+import { nameOf, wrapParams } from './params.js';
 import type { Sender } from './remote.js';
+import type { Meta } from './requests.js';
 import { printProblem } from './warning.js';
 
 /** A call or a notification on its way out. Change it before `next()` to send something else. */

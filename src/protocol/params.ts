@@ -1,4 +1,4 @@
-import { isMembers, type Untyped } from '../util/values.js';
+import { isMembers, isPlain, type Untyped } from '../util/values.js';
 import type { Dialect } from './dialects.js';
 
 /** What an encoder sees of a value: the result of its `toJSON`, if it has one. */
@@ -23,4 +23,91 @@ export function outgoingParams(method: unknown, params: unknown, dialect: Dialec
   if (shape === 'object' || (shape === 'list' && dialect.params !== 'named')) return params;
   const rule = dialect.params === 'named' ? 'an object in this dialect' : 'an array or an object';
   throw new TypeError(`The params of "${method}" must be ${rule}. Wrap the value in one, or leave the params out.`);
+}
+
+/** vscode-jsonrpc's `RequestType` or `NotificationType`, matched by shape. It works wherever a name goes. */
+export interface MethodType {
+  readonly method: string;
+  readonly numberOfParams: number;
+}
+
+/** The name of a method that is given by name or by a `MethodType`. */
+export function nameOf(method: string | MethodType): string {
+  return typeof method === 'string' ? method : method?.method;
+}
+
+function structureOf(type: MethodType): string {
+  return String((type as { parameterStructures?: unknown }).parameterStructures);
+}
+
+/** vscode-jsonrpc sends the one param of a `MethodType` in a list, unless it is an object that goes by name. */
+export function wrapParams(method: MethodType, params: unknown): unknown {
+  if (method?.numberOfParams !== 1 || structureOf(method) === 'byName') return params;
+  return shapeOf(params) === 'object' && structureOf(method) !== 'byPosition' ? params : [params];
+}
+
+/** Undoes `wrapParams`. */
+export function unwrapParams(type: MethodType, params: unknown): unknown {
+  return type.numberOfParams === 1 && Array.isArray(params) && structureOf(type) !== 'byName' ? params[0] : params;
+}
+
+type Scalar = string | number | bigint | boolean | null | undefined;
+
+/** What only `references()` can carry. It goes in a list, even if it is the only argument. */
+type Lent = ((...args: never) => unknown) | { readonly '~byRef': true };
+
+/** The values that have no named members. */
+type Unnamed = Scalar | Lent | readonly unknown[] | ArrayBufferView | { toJSON(): Scalar | readonly unknown[] };
+
+type Named<Arg> = 0 extends 1 & Arg ? Arg : unknown extends Arg ? object : Exclude<Arg, Unnamed>;
+
+/** Arguments go in a list unless there can be no more than one, and that is sure to go by name. */
+type Listed<Args extends readonly unknown[]> = Args extends readonly [unknown?]
+  ? Required<Args> extends readonly Named<Args[0]>[]
+    ? never
+    : Args
+  : Args;
+
+/** What `argumentsToParams` can make of these arguments: nothing, a lone object as it is, or a list. */
+export type ParamsFor<Args extends readonly unknown[]> =
+  | ([] extends Args ? undefined : never)
+  | (Args extends readonly [unknown, unknown, ...unknown[]] ? never : Named<Args[0]>)
+  | Listed<Args>;
+
+/** Where the global object keeps what `byRef` has marked, so that every copy of the library knows it. */
+export const BY_REF = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.byRef');
+
+/** All that `byRef` has marked, if it has ever been called. */
+export function byRefMarks(): WeakSet<object> | undefined {
+  return (globalThis as Untyped)[BY_REF];
+}
+
+/** Whether `byRef` has marked a value. */
+export function isByRef(value: object): boolean {
+  return byRefMarks()?.has(value) === true;
+}
+
+/** Whether a value is a plain object that stands for nothing but its members. */
+export function isPlainData(value: unknown): boolean {
+  return isMembers(value) && isPlain(value) && !(Symbol.asyncIterator in value) && !isByRef(value);
+}
+
+/** The params that carry a function's arguments. */
+export function argumentsToParams(args: unknown[]): unknown {
+  if (args.length === 0) return undefined;
+  return args.length === 1 && shapeOf(args[0]) === 'object' ? args[0] : args;
+}
+
+/**
+ * The params for an instance that is the one argument, or for what an interceptor has put in its place.
+ * Where an instance `isKept` as what it is, it has no named members.
+ */
+export function loneParams(instance: unknown, isKept: boolean | undefined): unknown {
+  return isKept && isMembers(instance) && !isPlainData(instance) ? [instance] : instance;
+}
+
+/** Undoes `argumentsToParams`. */
+export function paramsToArguments(params: unknown): unknown[] {
+  if (params === undefined) return [];
+  return Array.isArray(params) ? params : [params];
 }

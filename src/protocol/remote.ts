@@ -1,7 +1,7 @@
 import { isMembers, type Untyped } from '../util/values.js';
-import { argumentsToParams, isPlainData } from './arguments.js';
+import type { NotifierOf, RemoteOf } from './api-types.js';
 import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
-import type { NotifierOf, RemoteOf } from './contract.js';
+import { argumentsToParams, isPlainData } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
 export interface Sender {

@@ -1,9 +1,8 @@
+import { isMembers } from '../util/values.js';
 import { type Dialect, dialects } from './dialects.js';
-import { randomId } from './ids.js';
-import { type Id, isId, type RequestMessage, requestMessage, showId } from './messages.js';
-import { type Meta, withMeta, withMetaDefaults } from './meta.js';
-import { type MethodType, nameOf, wrapParams } from './method-type.js';
-import { outgoingParams } from './params.js';
+import { ENVELOPE_KEYS } from './envelope.js';
+import { type Id, isId, type RequestMessage, randomId, requestMessage, showId } from './messages.js';
+import { asEncoded, type MethodType, nameOf, outgoingParams, wrapParams } from './params.js';
 
 /**
  * Builds a call, or with no id a notification, as a dialect sends it. Every client builds its requests here.
@@ -34,4 +33,34 @@ export function request(method: string, params?: unknown, { id = true }: { id?: 
 /** Builds a notification. */
 export function notification(method: string, params?: unknown): RequestMessage {
   return request(method, params, { id: null });
+}
+
+/** Text members that travel beside a request's `method`, such as a trace's context. */
+export type Meta = Record<string, string | undefined>;
+
+/** Puts `meta` into a request, where the dialect has it. Throws a `TypeError` on a member that cannot travel. */
+export function withMeta(request: RequestMessage, meta: Meta, { metaKey }: Dialect): RequestMessage {
+  const members = Object.entries(meta).filter(([, value]) => value !== undefined);
+  for (const [key, value] of members) {
+    if (typeof value !== 'string') throw new TypeError(`meta.${key} must be a string, not ${typeof value}.`);
+    if (ENVELOPE_KEYS.includes(key)) throw new TypeError(`meta cannot have "${key}", which is JSON-RPC's own member.`);
+  }
+  if (members.length === 0) return request;
+  if (metaKey === undefined) return { ...request, ...Object.fromEntries(members) };
+  return withMetaDefaults(request, metaKey, Object.fromEntries(members));
+}
+
+/** A copy of a request whose params have these members under `metaKey`, besides those that they had there. */
+export function withMetaDefaults(request: RequestMessage, metaKey: string, defaults: object): RequestMessage {
+  const params = asEncoded(request.params);
+  return { ...request, params: { ...params, [metaKey]: { ...defaults, ...params?.[metaKey] } } };
+}
+
+/** The `meta` that a request came with, if any. */
+export function metaOf(request: RequestMessage, { metaKey }: Dialect): Meta | undefined {
+  const holder: unknown = metaKey === undefined ? request : request.params?.[metaKey];
+  const members = Object.entries(isMembers(holder) ? holder : {}).filter(
+    ([key, value]) => typeof value === 'string' && !ENVELOPE_KEYS.includes(key),
+  );
+  return members.length > 0 ? (Object.fromEntries(members) as Meta) : undefined;
 }

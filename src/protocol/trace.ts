@@ -1,5 +1,6 @@
 import { guard, ignore } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
+import { NAMING_KEYS } from './envelope.js';
 import { printProblem } from './warning.js';
 
 /** One message, as it came in or went out. */
@@ -43,5 +44,39 @@ export function tracerOf(trace: Trace | undefined, name: string | undefined, onT
       ...(status && { status }),
     };
     guard(trace, entry, onThrow);
+  };
+}
+
+/** Options of `logTrace`. */
+export interface LogTraceOptions {
+  /** Shortens long strings and lists: `true`, or the number of characters and items to keep. */
+  trim?: boolean | number;
+  /** Takes each line, without a line end. Default: print it to stderr. */
+  write?: (line: string) => void;
+}
+
+const DEFAULT_TRIM = 30;
+
+function printable(value: unknown, keep: number): unknown {
+  if (typeof value === 'bigint') return `${value}n`;
+  if (value instanceof Uint8Array) return `<${value.length} bytes>`;
+  if (typeof value === 'string' && value.length > keep) return `${value.slice(0, keep)}…`;
+  if (!Array.isArray(value) || value.length <= keep) return value;
+  // Boxed, so that the count is not shortened in its turn.
+  return [...value.slice(0, keep), Object(`…${value.length - keep} more`)];
+}
+
+/** Makes a `trace` that prints `--> …` for what goes out and `<-- …` for what comes in. */
+export function logTrace({ trim = false, write = (line) => console.error(line) }: LogTraceOptions = {}): Trace {
+  const keep = trim === true ? DEFAULT_TRIM : trim || Infinity;
+  return ({ direction, message, name, status }) => {
+    const envelopes = new Set<unknown>(Array.isArray(message) ? message : [message]);
+    const text = JSON.stringify(message, function (this: Untyped, key: string, value: unknown): unknown {
+      const identifies = envelopes.has(this) && NAMING_KEYS.includes(key);
+      // A Buffer has already been through its toJSON by now.
+      return printable(this[key] instanceof Uint8Array ? this[key] : value, identifies ? Infinity : keep);
+    });
+    const parts = [name && `[${name}]`, direction === 'out' ? '-->' : '<--', text, status && `(${status})`];
+    return write(parts.filter(Boolean).join(' '));
   };
 }

@@ -1,3 +1,6 @@
+import { Emitter } from '../util/emitter.js';
+import { messageOf } from '../util/values.js';
+
 /** What a warning is about. */
 export type WarningKind = 'noise' | 'framing' | 'parse' | 'invalid' | 'unknown-id' | 'remote-error' | 'handler';
 
@@ -18,4 +21,9 @@ export function printProblem(message: string, cause?: unknown): void {
     // Any look at a revoked proxy throws.
   }
   console.error('jsonrpc-duplex:', message, ...stack);
+}
+
+/** An emitter that prints what its listeners throw, for an owner that has no warnings of its own to emit. */
+export function printingEmitter(): Emitter {
+  return new Emitter((error, event) => printProblem(`A listener for "${event}" threw: ${messageOf(error)}`, error));
 }

@@ -1,4 +1,3 @@
-import { type Disposable, disposable } from './disposable.js';
 import { guard } from './promises.js';
 import type { Untyped } from './values.js';
 
@@ -76,4 +75,49 @@ export class Emitter {
     if (rest.length > 0) this.#entries.set(event, rest);
     else this.#entries.delete(event);
   }
+}
+
+// The declarations must compile for a user whose `lib` is ES2022 alone. These merge with the full ones where present.
+declare global {
+  interface SymbolConstructor {
+    readonly dispose: unique symbol;
+    readonly asyncDispose: unique symbol;
+  }
+  interface AbortSignal {
+    readonly aborted: boolean;
+  }
+}
+
+/** Undoes a registration. It fits `using`, and an editor extension's `subscriptions`. */
+export interface Disposable {
+  dispose(): void;
+  [Symbol.dispose](): void;
+}
+
+/** A disposable that runs `undo` at most once. */
+export function disposable(undo: () => void): Disposable {
+  let isDisposed = false;
+  const dispose = (): void => {
+    if (isDisposed) return;
+    isDisposed = true;
+    undo();
+  };
+  return { dispose, [Symbol.dispose]: dispose };
+}
+
+/** The methods that add and remove a listener. */
+type Methods = readonly [add: string, remove: string];
+/** Those of an `EventTarget`. */
+export const EVENT_TARGET: Methods = ['addEventListener', 'removeEventListener'];
+
+/** Listeners by the name of their event. */
+export type Listeners = Record<string, (event: Untyped) => void>;
+
+/** Adds listeners to a stream, a socket or a port. Returns the function that removes them. */
+export function listenTo(target: Untyped, [add, remove]: Methods, listeners: Listeners): () => void {
+  const each = (method: string): void => {
+    for (const [event, listener] of Object.entries(listeners)) target[method](event, listener);
+  };
+  each(add);
+  return () => each(remove);
 }

@@ -10,3 +10,37 @@ export function checkAmount(option: string, value: unknown): number {
   if (typeof value === 'number' && value >= 0) return value;
   throw new TypeError(`${option} must be a number from 0 to Infinity, but it is the ${typeof value} ${String(value)}.`);
 }
+
+/** How many letters must be added, dropped, changed or swapped to turn one word into the other. */
+function editDistance(one: string, other: string, most: number): number {
+  if (one === '' || other === '') return one.length + other.length;
+  if (one[0] === other[0]) return editDistance(one.slice(1), other.slice(1), most);
+  if (most === 0) return 1;
+  const rests = [[1, 0], [0, 1], [1, 1], ...(one[0] === other[1] && one[1] === other[0] ? [[2, 2]] : [])];
+  return 1 + Math.min(...rests.map(([a, b]) => editDistance(one.slice(a), other.slice(b), most - 1)));
+}
+
+/** The misspellings that have been reported. Options are passed on from function to function, and checked by each. */
+const reported = new Set<string>();
+
+/** Emits a process warning, or where there is no process prints one. */
+export function warnProcess(message: string): void {
+  if (globalThis.process?.emitWarning) globalThis.process.emitWarning(message, 'JsonRpcDuplexWarning');
+  else console.warn('jsonrpc-duplex:', message);
+}
+
+/** Warns of each option that is nearly one of `known`. Any other passes in silence, since it may be the caller's own. */
+export function warnOfMisspelt(who: string, options: object | undefined, known: readonly string[]): void {
+  for (const name in options) {
+    if (known.includes(name) || reported.has(name)) continue;
+    const most = name.length > 6 ? 2 : 1;
+    // The library's own options come here with each intercepted call, and their length alone tells most of them apart.
+    const isNear = (valid: string): boolean =>
+      Math.abs(name.length - valid.length) <= most &&
+      editDistance(name.toLowerCase(), valid.toLowerCase(), most) <= most;
+    const meant = known.find((valid) => !(valid in options) && isNear(valid));
+    if (meant === undefined) continue;
+    reported.add(name);
+    warnProcess(`${who} has no option "${name}", and ignores it. Did you mean "${meant}"?`);
+  }
+}

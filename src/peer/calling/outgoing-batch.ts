@@ -1,11 +1,10 @@
 import { type BatchEntry, CALL_OPTIONS, type WaitOptions } from '../../protocol/client.js';
 import { TimeoutError } from '../../protocol/errors.js';
 import type { OutgoingEntry } from '../../protocol/intercept.js';
-import { nameOf } from '../../protocol/method-type.js';
+import { nameOf } from '../../protocol/params.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { untilAborted } from '../../util/abort.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
-import { checkAmount } from '../../util/options.js';
+import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import { deferred, rejected } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { PendingCall } from '../pending-call.js';

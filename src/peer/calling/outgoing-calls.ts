@@ -1,13 +1,12 @@
-import { loneParams } from '../../protocol/arguments.js';
 import { CALL_OPTIONS, type NotifyOptions } from '../../protocol/client.js';
 import type { Id, RequestMessage } from '../../protocol/messages.js';
-import type { Meta } from '../../protocol/meta.js';
-import { type MethodType, nameOf } from '../../protocol/method-type.js';
+import { loneParams, type MethodType, nameOf } from '../../protocol/params.js';
+import type { Meta } from '../../protocol/requests.js';
 import { buildRequest } from '../../protocol/requests.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { ignorable, rejected } from '../../util/promises.js';
-import { messageOf } from '../../util/text.js';
+import { messageOf } from '../../util/values.js';
 import type { Wire } from '../../wire/wire.js';
 import type { Events } from '../events.js';
 import type { HookTable } from '../hooks.js';

@@ -1,10 +1,10 @@
 import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/envelope.js';
 import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
 import { checkCallId, type ErrorObject, type Id, showId } from '../../protocol/messages.js';
-import { idQuirk, refusedResponse, remoteError } from '../../protocol/read-response.js';
+import { idQuirk, refusedResponse, remoteError } from '../../protocol/responses.js';
 import { ignorable, ignore } from '../../util/promises.js';
-import { excerpt } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
+import { excerpt } from '../../util/values.js';
 import type { Unreadable } from '../../wire/json/unreadable.js';
 import type { Events } from '../events.js';
 import type { HookTable } from '../hooks.js';
