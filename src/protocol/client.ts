@@ -10,6 +10,7 @@ import type {
   RemoteOf,
   ResultOf,
 } from './api-types.js';
+import type { WaitOptions } from './deadline.js';
 import type { MethodType } from './params.js';
 import type { Meta } from './requests.js';
 
@@ -23,17 +24,7 @@ export interface NotifyOptions {
   isLoneInstance?: boolean | undefined;
 }
 
-/** Options of a batch, and the defaults that `with` sets. */
-export interface WaitOptions {
-  /** Rejects with the signal's reason, and tells the other side. */
-  signal?: CancelSignal | undefined;
-  /** Rejects with a `TimeoutError` after this many ms without an answer or progress, and tells the other side. */
-  timeout?: number | undefined;
-  /** Like `timeout`, but for the whole call or stream: progress does not extend it. */
-  deadline?: number | undefined;
-  /** @internal The ms of each that were used up while a supervisor waited for a peer. */
-  spent?: { timeout: number; deadline: number } | undefined;
-}
+export type { WaitOptions };
 
 /** Options of a call. */
 export interface CallOptions extends WaitOptions {

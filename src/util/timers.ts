@@ -26,10 +26,10 @@ const MOST_MAKE_UP_MS = 100;
 const { setTimeout: setRealTimeout, clearTimeout: clearRealTimeout } = globalThis;
 
 /**
- * Like `startTimer`, for giving up on the other side. After a stall of our own, timers run before the input that came
- * meanwhile is read, and we may not even have written. So a timer that is late waits a little more.
+ * Like `startTimer`, for giving up on the other side. If this thread was blocked, the response may already be waiting,
+ * and timers run before input is read. So a timer that fires late waits a little more.
  */
-export function startPatientTimer(ms: number, fire: () => void): () => void {
+export function startReadTimer(ms: number, fire: () => void): () => void {
   const due = Date.now() + ms;
   let stop = startTimer(ms, () => {
     const lateness = Date.now() - due;
@@ -58,3 +58,5 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   const stopTimer = startTimer(ms, resolve);
   await untilAborted(promise, signal).finally(stopTimer);
 }
+
+export { startReadTimer as startPatientTimer };
