@@ -63,6 +63,8 @@ export interface Dialect {
   readonly batches?: boolean;
   /** Whether input whose id is unknown is answered by an error with `id: null`. Default `true`. */
   readonly nullIdErrors?: boolean;
+  /** The only variables of our environment that `spawnPeer` passes on, unless it has `env`. Default: all of them. */
+  readonly childEnv?: { readonly posix: readonly string[]; readonly windows: readonly string[] };
 }
 
 const standard: Dialect = {
@@ -90,6 +92,15 @@ const mcp: Dialect = {
   wellFormed: true,
   batches: false,
   nullIdErrors: false,
+  // An MCP server is often a stranger's program, so the official SDK gives it these variables and no secrets.
+  childEnv: {
+    posix: ['HOME', 'LOGNAME', 'PATH', 'SHELL', 'TERM', 'USER'],
+    windows: [
+      ...['APPDATA', 'COMSPEC', 'HOMEDRIVE', 'HOMEPATH', 'LOCALAPPDATA', 'PATH', 'PATHEXT', 'PROCESSOR_ARCHITECTURE'],
+      ...['PROGRAMDATA', 'PROGRAMFILES', 'PROGRAMFILES(X86)', 'PROGRAMW6432', 'SYSTEMDRIVE', 'SYSTEMROOT', 'TEMP'],
+      ...['USERNAME', 'USERPROFILE', 'WINDIR'],
+    ],
+  },
 };
 
 /** The built-in dialects, to read or to spread into one of your own. */

@@ -69,7 +69,7 @@ describe('the options that hide a program are named', () => {
   test('an env with no PATH, or with another', async () => {
     const path = install('own-server');
     expect(await whyNot('own-server', { env: { TOKEN: 'secret' } })).toContain(
-      `at ${path}, but the env option has no PATH`,
+      `at ${path}, but the child's environment has no PATH`,
     );
     expect(await whyNot('own-server', { env: { PATH: '/bin' } })).toContain('not on the PATH of the env option');
   });
@@ -77,13 +77,13 @@ describe('the options that hide a program are named', () => {
   test('an env with no PATH, for an interpreter', async () => {
     const path = install('own-python');
     expect(await whyNot(program('#!/usr/bin/env own-python\n'), { env: {} })).toContain(
-      `at ${path}, but the env option`,
+      `at ${path}, but the child's environment`,
     );
   });
 
   test('an env with no PATH, for what a launcher starts', async () => {
     install('own-server');
-    expect(await whyNot(program('#!/bin/sh\nown-server\n'), { env: {} })).toContain('The env option has no PATH');
+    expect(await whyNot(program('#!/bin/sh\nown-server\n'), { env: {} })).toContain('Its environment has no PATH');
   });
 
   test('an env with no variable that the child asks for, whose value stays out', async () => {
@@ -93,6 +93,7 @@ describe('the options that hide a program are named', () => {
     const message = await whyNot(path, { env: {} });
     expect([message.includes('has no OWN_TOKEN'), message.includes('secret')]).toEqual([true, false]);
     expect(await whyNot(path, { env: { OWN_TOKEN: '' } })).not.toContain('env option');
+    expect(await whyNot(path, { dialect: 'mcp' })).toContain('has no OWN_TOKEN');
     expect(await whyNot(path)).not.toContain('env option');
   });
 
@@ -146,36 +147,14 @@ describe('what a child prints to stdout before it exits', () => {
 });
 
 describe('stderr is read', () => {
-  const hex = (text: string) => Buffer.from(text, 'hex');
-  const latin1 = (text: string) => Buffer.from(text, 'latin1');
-  const wide = (text: string) => Buffer.from(text, 'utf16le');
-
   test.each([
-    ['UTF-16', 'en', wide('Zugriff übel\r\n'), 'Zugriff übel'],
-    ['UTF-16 with a mark', 'en', wide('\ufeff拒绝访问'), '拒绝访问'],
-    ['UTF-16 with no Latin start', 'en', wide('Отказано\r\n'), 'Отказано'],
-    ['big-endian UTF-16', 'en', wide('\ufeffrefusé').swap16(), 'refusé'],
-    ['Windows-1252', 'fr_FR', latin1('Accès refusé\r\n'), 'Accès refusé'],
-    ['Windows-1252', 'fr_CA', latin1('L\x92accès a été refusé à ce n\x9cud\r\n'), 'L’accès a été refusé à ce nœud'],
-    ['code page 850', 'fr_FR', latin1('Acc\x8as refus\x82\r\n'), 'Accès refusé'],
-    ['code page 850', 'de_DE', latin1('ung\x81ltige Gr\x94\xe1e\r\n'), 'ungültige Größe'],
-    ['Windows-1251', 'ru_RU', hex('cef2eae0e7e0edee'), 'Отказано'],
-    ['code page 866', 'ru_RU', hex('8ee2aaa0a7a0adae'), 'Отказано'],
-    ['Shift JIS', 'ja_JP', hex('8b9194db82b382ea82dc82b582bd'), '拒否されました'],
-    ['GBK', 'zh_CN', hex('bedcbef8b7c3ceca'), '拒绝访问'],
-    ['UTF-8 with a bad byte', 'en', Buffer.concat([Buffer.from('Отказано '), hex('ff')]), 'Отказано \ufffd'],
-  ])('in %s (%s)', async (_, LANG, bytes, text) => {
+    ['UTF-8 with a mark', Buffer.from('\ufeffОтказано\r\n'), 'Отказано'],
+    ['UTF-8 with a bad byte', Buffer.concat([Buffer.from('Отказано '), Buffer.of(0xff, 10)]), 'Отказано \ufffd'],
+    ['UTF-16, if it is plain', Buffer.from('Access denied\r\n', 'utf16le'), 'Access denied'],
+  ])('in %s', async (_, bytes, text) => {
     const lines: string[] = [];
-    const error = await failureOf(
-      printing('stderr', bytes, { env: { LANG }, stderr: (line) => lines.push(line) }).call('ask'),
-    );
+    const error = await failureOf(printing('stderr', bytes, { stderr: (line) => lines.push(line) }).call('ask'));
     expect([error.message.split('\n').at(-1), error.stderr.trim(), lines]).toEqual([text, text, [text]]);
-  });
-
-  test('when a launcher and its server print in different encodings', async () => {
-    const bytes = Buffer.concat([Buffer.from('Démarrage\n'), latin1('refusé\n'), wide('denied\r\n')]);
-    const { message } = await failureOf(printing('stderr', bytes, { env: { LANG: 'fr' } }).call('ask'));
-    expect(message).toMatch(/\nDémarrage\nrefusé\ndenied$/);
   });
 
   test('without its colours and other codes, which would crowd the cause out of the message', async () => {

@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { ConnectionClosedError } from 'jsonrpc-duplex';
+import { getDefaultEnvironment } from '@modelcontextprotocol/client/stdio';
+import { ConnectionClosedError, dialects } from 'jsonrpc-duplex';
 import { spawnPeer } from 'jsonrpc-duplex/node';
 import { expect, test } from 'vitest';
 import { closing, failureOf, next } from '../support/peers.js';
@@ -22,6 +23,20 @@ test('cwd, env and the options of a peer are used', async () => {
   expect([cwd, env.ONLY, env.PATH]).toEqual([realpathSync(tmpdir()), 'this', undefined]);
   expect(child.name).toBe(process.execPath);
 });
+
+test.each([
+  ['mcp', 'mcp'],
+  ['mcp-2026', 'mcp-2026'],
+  ['a copy of mcp', { ...dialects.mcp }],
+] as const)(
+  "under %s a child gets only the variables that MCP's SDK passes on, or else its env",
+  async (_, dialect) => {
+    const envOf = async (env?: NodeJS.ProcessEnv) =>
+      (await serverPeer({ dialect, env }, { framing: 'newline' }).call('about', {})).env;
+    expect(await envOf()).toEqual(getDefaultEnvironment());
+    expect(await envOf({ KEY: 'given' })).toEqual({ KEY: 'given' });
+  },
+);
 
 test.each([
   ['a missing command', 'no-such-command-here', [], undefined, 'not found (ENOENT)'],

@@ -1,17 +1,17 @@
 import type { ChildProcess } from 'node:child_process';
+import { stripVTControlCharacters } from 'node:util';
 import { ConnectionClosedError } from '../../protocol/errors.js';
 import { warnProcess } from '../../util/misspelt.js';
 import { environmentFault, fileOf, interpreterFault, type Launch, launchFault } from './launch-faults.js';
-import { decodeOutput, plainText } from './output-text.js';
 import { TAIL_BYTES } from './stderr-tail.js';
 
 /** How much of the end of a child's output goes into a message. The error's `stderr` has more. */
 const QUOTED_CHARACTERS = 2000;
 /** The exit code with which `env` and the shells say that a program was not found. */
 const NOT_FOUND = 127;
-/** The same for `cmd.exe`, which mostly says it with 1. cross-spawn sees to that one. */
+/** The same for `cmd.exe`. It more often exits with 1, which cross-spawn turns into ENOENT. */
 const NOT_FOUND_BY_CMD = 9009;
-/** The smallest byte with which text starts. */
+/** Text starts with no smaller byte than this, while a real length nearly always does. */
 const TAB = 0x09;
 /** From here on, an exit code is a status of Windows, which is known by its hexadecimal form. */
 const FIRST_WINDOWS_STATUS = 0x8000_0000;
@@ -29,12 +29,20 @@ export function describeExit({ exitCode, signalCode }: ChildProcess): string {
   return `exited with code ${exitCode}${status}`;
 }
 
+/** Text as an error quotes it, with no colours and no other control characters. */
+function plainText(text: string): string {
+  return stripVTControlCharacters(text.replace(/[\0\x80-\x9f]/g, ''))
+    .replace(/\r\n?/g, '\n')
+    .replace(/[^\P{Cc}\n\t]/gu, '')
+    .trim();
+}
+
 function quote(introduction: string, text: string): string {
   const quoted = plainText(text).slice(-QUOTED_CHARACTERS);
   return quoted && `${introduction} ends with:\n${quoted}`;
 }
 
-/** The error for a child that has exited. `printed` is its text apart from messages, and `seen` what its streams showed. */
+/** The error for a child that has exited. `printed` is its output other than messages, and `seen` how its pipes ended. */
 export function exitError(
   launch: Launch,
   child: ChildProcess,
@@ -59,11 +67,11 @@ export function exitError(
 
 /** Under length-prefix framing, text at the start of stdout reads as a length past any limit. This says what it was. */
 export function textForLength(
-  { command, env }: Launch,
+  { command }: Launch,
   opening: Buffer,
   messageBytes: number,
 ): ConnectionClosedError | undefined {
-  const text = plainText(decodeOutput(opening.subarray(0, TAIL_BYTES), env));
+  const text = plainText(opening.toString('utf8', 0, TAIL_BYTES));
   const isText = opening.length >= 4 && opening.readUInt8() >= TAB && text !== '';
   if (!isText || opening.readUInt32BE() <= messageBytes) return undefined;
   const problem = `The process "${command}" printed text to stdout, where the length of a message was due`;

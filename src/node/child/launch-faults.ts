@@ -12,9 +12,9 @@ export interface Launch {
   readonly env?: NodeJS.ProcessEnv | undefined;
 }
 
-/** Where a command is looked for when the environment has no PATH. Windows then goes by ours. */
+/** Where a command is looked for when the child's environment has no PATH. Windows uses our PATH instead. */
 const DEFAULT_PATH = '/usr/bin:/bin';
-const KEEP_OUR_ENV = "To add to our environment, pass { ...process.env, NAME: 'value' }";
+const PASS_IT_ON = 'Add it to the env option, or pass on all of ours with env: process.env';
 
 function attempt<Result>(look: () => Result): Result | undefined {
   try {
@@ -63,9 +63,11 @@ function shebangOf(file: string): string | undefined {
 function hiddenByOptions(program: string, launch: Launch): string | undefined {
   const ours = findFile(program, ourFolder());
   if (ours === undefined) return undefined;
-  if (hasFolder(program) || !launch.env)
+  if (hasFolder(program) || !launch.env) {
     return `It is looked for from the cwd option, ${folderOf(launch)}, but is at ${ours}`;
-  if (pathOf(launch.env) === undefined) return `It is at ${ours}, but the env option has no PATH. ${KEEP_OUR_ENV}`;
+  }
+  if (pathOf(launch.env) === undefined)
+    return `It is at ${ours}, but the child's environment has no PATH. ${PASS_IT_ON}`;
   return `It is at ${ours}, which is not on the PATH of the env option`;
 }
 
@@ -83,15 +85,15 @@ export function interpreterFault(launch: Launch): string | undefined {
   return `interpreter ${excerpt(interpreter)}, from the #! line of ${file}, was not found. ${remedy}`;
 }
 
-/** What the `env` option lacks that the child's last words may be about, as a sentence. */
-export function environmentFault({ env }: Launch, lastWords: string): string | undefined {
+/** Names a variable that the child's output mentions, and that we have but did not pass on. */
+export function environmentFault({ env }: Launch, output: string): string | undefined {
   if (!env) return undefined;
-  const lacksPath = !isWindows && env.PATH === undefined && /not found|No such file|ENOENT/i.test(lastWords);
-  const named = lastWords.match(/\b[A-Z][A-Z\d_]{2,}\b/g) ?? [];
+  const lacksPath = !isWindows && env.PATH === undefined && /not found|No such file|ENOENT/i.test(output);
+  const named = output.match(/\b[A-Z][A-Z\d_]{2,}\b/g) ?? [];
   const lacking = [...(lacksPath ? ['PATH'] : []), ...named].find(
     (name) => name in process.env && env[name] === undefined,
   );
-  return lacking && `The env option has no ${lacking}, though we have. ${KEEP_OUR_ENV}.`;
+  return lacking && `Its environment has no ${lacking}, though ours has. ${PASS_IT_ON}.`;
 }
 
 function notFound(launch: Launch, { code, message }: NodeJS.ErrnoException): string {

@@ -1,7 +1,6 @@
 import { type ChildProcess, spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { decodeOutput } from './output-text.js';
 
 /** Windows has neither process groups nor signals that a program could heed, and `taskkill` walks the tree instead. */
 export const isWindows = process.platform === 'win32';
@@ -50,7 +49,7 @@ function taskkill(pid: number): string | undefined {
   const program = join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'taskkill.exe');
   const { error, status, stderr } = spawnSync(program, ['/pid', String(pid), '/T', '/F'], { windowsHide: true });
   if (error) return `taskkill could not be run (${error.message})`;
-  return status === 0 || status === NO_SUCH_PROCESS ? undefined : `taskkill failed (${decodeOutput(stderr).trim()})`;
+  return status === 0 || status === NO_SUCH_PROCESS ? undefined : `taskkill failed (${String(stderr).trim()})`;
 }
 
 /** A child that leads its own process group, and all that it has started. */
@@ -80,7 +79,7 @@ export class ProcessTree {
     return this.#groups.size > 0 && (livingProcesses()?.some(({ group }) => this.#groups.has(group)) ?? true);
   }
 
-  /** Notes the descendants that have left the group, while their parents still live to show whose they are. */
+  /** Adds the groups that descendants have made for themselves. They can be found only while their parents live. */
   survey(): void {
     const rows = livingProcesses() ?? [];
     const members = new Set(rows.filter(({ group }) => this.#groups.has(group)).map(({ pid }) => pid));

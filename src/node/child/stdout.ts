@@ -1,7 +1,7 @@
 import type { Data } from '../../util/bytes.js';
 import { ignore } from '../../util/promises.js';
 import type { NodeWritable } from '../../wire/carriers/node-streams.js';
-import { type Written, writeToStderr } from './own-stderr.js';
+import { type Written, writeToStderr } from './stderr-tail.js';
 
 /** Shared by all copies of this library, since they share stdout. */
 const CLAIMED = Symbol.for('jsonrpc-duplex.stdout');
@@ -19,7 +19,7 @@ export interface ClaimedStdout {
   giveBack(): void;
 }
 
-/** The consoles of Bun and Deno go past `process.stdout`, so those of Node's stand in. Returns the function that undoes it. */
+/** Bun's and Deno's `console` bypasses `process.stdout`, so Node's replaces it. Returns the function that undoes that. */
 function divertConsole(): () => void {
   if (!process.versions.bun && !process.versions.deno) return ignore;
   const { Console } = process.getBuiltinModule('node:console');
