@@ -5,7 +5,7 @@ import type { Plugin } from 'esbuild';
 function copyLicence(folder: string): void {
   const { name, version } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
   const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-  cpSync(`${folder}/${file}`, `dist/licences/${name}-${version}.txt`);
+  cpSync(`${folder}/${file}`, `dist/licences/${name.replace('/', '-')}-${version}.txt`);
 }
 
 /** For the packages that are built into dist/: Node's modules with no `require`, which ESM lacks, and their licences. */
@@ -19,7 +19,9 @@ export const embedded: Plugin = {
       contents: `module.exports = process.getBuiltinModule('${path}');`,
     }));
     onEnd(({ metafile }) => {
-      const folders = Object.keys(metafile?.inputs ?? {}).flatMap((path) => path.match(/.*node_modules\/[^/]+/) ?? []);
+      const folders = Object.keys(metafile?.inputs ?? {}).flatMap(
+        (path) => path.match(/.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? [],
+      );
       for (const folder of new Set(folders)) copyLicence(folder);
     });
   },

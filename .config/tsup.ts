@@ -14,8 +14,12 @@ const common: Options = {
   format: ['esm', 'cjs'],
   target: 'es2022',
   external: [/^#/],
-  // Loaded as a package, this CommonJS file would make the entry /objects several times slower to import.
-  noExternal: ['msgpackr/unpack-no-eval'],
+  noExternal: [
+    // Loaded as a package, this CommonJS file would make the entry /objects several times slower to import.
+    'msgpackr/unpack-no-eval',
+    // See node/text-file.ts. Portable code imports the one file that is left out, so that a browser gets its own form.
+    /^@exodus\/bytes\/(?!encoding-browser)/,
+  ],
   removeNodeProtocol: false,
   silent: true,
   esbuildPlugins: [inline, embedded],

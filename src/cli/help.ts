@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+
 const TARGET = `
 The target is --url ADDRESS, or -- COMMAND ARGS... for a server on stdio.`;
 
@@ -90,3 +92,8 @@ Examples:
   jsonrpc-duplex report trace.jsonl --html trace.html
   cat mcp-*.jsonl | jsonrpc-duplex report - --check`,
 };
+
+/** The version of this package. */
+export const { version }: { version: string } = JSON.parse(
+  readFileSync(new URL('../package.json', import.meta.url), 'utf8'),
+);

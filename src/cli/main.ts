@@ -2,9 +2,9 @@
 import { format } from 'node:util';
 import { CommanderError } from 'commander';
 import { ignore } from '../util/promises.js';
-import { ExitCode, exitCodeOf } from './exit.js';
+import { ExitCode, exitCodeOf } from './io/exit.js';
+import { flushed, printFailure, printNote } from './io/terminal.js';
 import { runProgram } from './program.js';
-import { flushed, printFailure, printNote } from './terminal.js';
 
 // The library logs with console.error, and what it logs may be the other side's text.
 console.error = (...values: unknown[]) => printNote(format(...values), 'dim');

@@ -1,9 +1,8 @@
 import { Command } from 'commander';
-import { ExitCode } from './exit.js';
+import type { Sending } from './client/handshakes.js';
 import { withBridgeFlags, withInitFlags, withTapFlags, withTargetFlags } from './flags.js';
-import { HELP, TOO_MANY_ARGUMENTS } from './help.js';
-import type { Sending } from './sending.js';
-import { version } from './version.js';
+import { HELP, TOO_MANY_ARGUMENTS, version } from './help.js';
+import { ExitCode } from './io/exit.js';
 
 type CommandName = Exclude<keyof typeof HELP, 'program'>;
 
@@ -39,7 +38,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
       .argument('<method>', 'the name of the method')
       .argument('[params]', 'JSON, @FILE, or - for stdin')
       .action(async (method, params, flags) => {
-        const { sendOne } = await import('./send-one.js');
+        const { sendOne } = await import('./client/send-one.js');
         exitCode = await sendOne({ kind, method, params }, server, flags);
       });
   const callCommand = sendingCommand('call', 'call a method, and print its result as JSON');

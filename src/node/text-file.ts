@@ -1,12 +1,13 @@
-import { TextDecoder } from 'node:util';
-import { utf16Of } from '../util/encodings.js';
+import type { TextDecoder } from 'node:util';
 
-/** The decoder for a text file that starts with these bytes. It drops a byte order mark. */
+/** The decoder for a file that starts with these bytes: UTF-8, unless a byte order mark says UTF-16. It drops the mark. */
 export function decoderFor(start: Uint8Array, { fatal = false } = {}): TextDecoder {
-  return new TextDecoder(utf16Of(start) ?? 'utf-8', { fatal });
+  // The build embeds this package, and `require` makes it run on first use, so a process that reads no file skips it.
+  const encoding = require('@exodus/bytes/encoding-lite.js');
+  return new encoding.TextDecoder(encoding.getBOMEncoding(start) ?? 'utf-8', { fatal });
 }
 
-/** The text of a file in UTF-8 or UTF-16, as editors and PowerShell save them. */
+/** The text of a file, as editors and PowerShell save it. Throws on bytes that are not text. */
 export function decodeText(bytes: Uint8Array): string {
-  return decoderFor(bytes).decode(bytes);
+  return decoderFor(bytes, { fatal: true }).decode(bytes);
 }

@@ -1,6 +1,6 @@
 import { untilAborted } from '../../util/abort.js';
-import { interruptSignal } from '../interrupt.js';
-import { readLines } from '../text-input.js';
+import { interruptSignal } from '../io/exit.js';
+import { readLines } from '../io/files.js';
 import { StatementText } from './statements.js';
 
 /** Where the repl's statements come from: a script, or a person at a terminal. */

@@ -1,6 +1,6 @@
 import type { Peer } from '../../peer/peer.js';
 import { type Deferred, deferred } from '../../util/promises.js';
-import { contains } from './contains.js';
+import { isMembers } from '../../util/values.js';
 
 /** Only this many of each method are kept, so that a long session with a chatty server stays small. */
 const MOST_KEPT = 100;
@@ -49,4 +49,21 @@ export class Mailbox {
       this.#unread.set(method, [...(this.#unread.get(method) ?? []), params].slice(-MOST_KEPT));
     }
   }
+}
+
+/**
+ * Whether a value has all that a pattern has: each member of an object, and each item of a list, in any place. An
+ * empty list stands only for itself, so that `{"diagnostics": []}` waits until there are none.
+ */
+export function contains(value: unknown, pattern: unknown): boolean {
+  if (Array.isArray(pattern)) {
+    if (!Array.isArray(value)) return false;
+    if (pattern.length === 0) return value.length === 0;
+    return pattern.every((wanted) => value.some((item) => contains(item, wanted)));
+  }
+  if (!isMembers(pattern)) return value === pattern;
+  return (
+    isMembers(value) &&
+    Object.entries(pattern).every(([key, wanted]) => Object.hasOwn(value, key) && contains(value[key], wanted))
+  );
 }

@@ -1,6 +1,6 @@
 import { clearScreenDown, createInterface, cursorTo, type Interface, moveCursor } from 'node:readline';
-import { cancel } from '../interrupt.js';
-import { inert, paint, printAround, printNote } from '../terminal.js';
+import { cancel } from '../io/exit.js';
+import { inert, paint, printAround, printNote } from '../io/terminal.js';
 import type { Input } from './input.js';
 import { KEYWORDS, StatementText } from './statements.js';
 

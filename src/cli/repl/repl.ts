@@ -1,12 +1,12 @@
 import { isCalm } from '../../adapters/endings.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import { Conversation } from '../conversation.js';
-import { CONFIGURATION_DONE } from '../debuggee-start.js';
-import { ExitCode, exitCodeOf, UsageError } from '../exit.js';
+import { Conversation } from '../client/conversation.js';
+import type { Sending } from '../client/handshakes.js';
+import { CONFIGURATION_DONE } from '../client/handshakes.js';
 import type { TargetFlags } from '../flags.js';
 import { REPL_LINES } from '../help.js';
-import type { Sending } from '../sending.js';
-import { printFailure, printNote, printResult } from '../terminal.js';
+import { ExitCode, exitCodeOf, UsageError } from '../io/exit.js';
+import { printFailure, printNote, printResult } from '../io/terminal.js';
 import { COMMON_METHODS } from './common-methods.js';
 import { type Input, scriptInput } from './input.js';
 import { Mailbox } from './mailbox.js';

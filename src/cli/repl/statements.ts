@@ -1,10 +1,9 @@
 import { JSONParser } from '@streamparser/json';
 import { isMembers } from '../../util/values.js';
-import { UsageError } from '../exit.js';
-import { judgeJson, type Origin } from '../json-input.js';
-import { tokensOf } from '../json-tokens.js';
-import { readValue } from '../params.js';
-import type { Sending } from '../sending.js';
+import type { Sending } from '../client/handshakes.js';
+import { UsageError } from '../io/exit.js';
+import { judgeJson, type Origin, readValue } from '../io/json-input.js';
+import { tokensOf } from '../io/json-text.js';
 
 /** What a line asks for. */
 export type Statement =

@@ -1,8 +1,8 @@
 import { stripVTControlCharacters } from 'node:util';
-import { inert, inertLine, paint } from '../terminal.js';
-import { counted } from '../units.js';
+import { inert, inertLine, paint } from '../io/terminal.js';
 import { ARROWS, type Fault, isCrash, type Report, type Row } from './model.js';
 import { showTraffic } from './table.js';
+import { counted } from './units.js';
 
 function showFault(row: Row, { name, cause, line }: Fault): string {
   const { kind, direction, method, id, lastWords } = row;

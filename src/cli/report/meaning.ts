@@ -9,9 +9,9 @@ import {
   responseQuirk,
 } from '../../protocol/envelope.js';
 import { ErrorCode } from '../../protocol/errors.js';
-import { remoteError } from '../../protocol/read-response.js';
+import { remoteError } from '../../protocol/responses.js';
 import { isMembers, type Members } from '../../util/values.js';
-import { toJson } from '../json-output.js';
+import { toJson } from '../io/json-text.js';
 import type { Fault } from './model.js';
 
 /** For each notification that cancels a call, how its dialect does that. */

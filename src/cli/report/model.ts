@@ -1,6 +1,6 @@
 // What a report holds. The page's script shares this file, so nothing here may need Node.
-import type { Direction } from '../trace-file.js';
-import { showDuration } from '../units.js';
+import type { Direction } from '../trace/format.js';
+import { showDuration } from './units.js';
 
 /** One message, or one piece of text. */
 export interface Sighting {

@@ -1,5 +1,5 @@
-import { excerpt } from '../../util/text.js';
-import type { Direction, Exit } from '../trace-file.js';
+import { excerpt } from '../../util/values.js';
+import type { Direction, Exit } from '../trace/format.js';
 import { Calls } from './calls.js';
 import { hintOfParams, hintOfText } from './hint.js';
 import { meaningOf, type Request, type Response } from './meaning.js';

@@ -1,10 +1,10 @@
 import { createReadStream } from 'node:fs';
 import { isMembers, type Members } from '../../util/values.js';
-import { UsageError } from '../exit.js';
-import { describeBadJson } from '../json-input.js';
-import { toJson } from '../json-output.js';
-import { readLines } from '../text-input.js';
-import { FORMAT, TRACE_HEADER, VERSION } from '../trace-file.js';
+import { UsageError } from '../io/exit.js';
+import { readLines } from '../io/files.js';
+import { describeBadJson } from '../io/json-input.js';
+import { toJson } from '../io/json-text.js';
+import { FORMAT, TRACE_HEADER, VERSION } from '../trace/format.js';
 import { entryIn, OutputPanel, TEXT_TRACE } from './output-panel.js';
 import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';
 

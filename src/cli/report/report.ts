@@ -2,16 +2,16 @@ import { closeSync, writeFileSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { ignore } from '../../util/promises.js';
-import { ExitCode, fileError, UsageError } from '../exit.js';
-import { createPrivateFile } from '../private-file.js';
-import { printNote, printWarning } from '../terminal.js';
-import { counted } from '../units.js';
+import { ExitCode, fileError, UsageError } from '../io/exit.js';
+import { createPrivateFile } from '../io/files.js';
+import { printNote, printWarning } from '../io/terminal.js';
 import { renderFaults } from './check.js';
 import { endOf, type Report } from './model.js';
 import { Pairing } from './pairing.js';
 import { readTrace } from './read-trace.js';
 import { summariseMethods, totalsOf } from './summary.js';
 import { renderTable } from './table.js';
+import { counted } from './units.js';
 
 const MOST_WARNINGS = 10;
 /** The exit code of a check that has failed. */

@@ -1,6 +1,6 @@
-import { inertLine, paint, type Style } from '../terminal.js';
-import { counted, showCount, showDuration } from '../units.js';
+import { inertLine, paint, type Style } from '../io/terminal.js';
 import { ARROWS, isCrash, type MethodSummary, type Report } from './model.js';
+import { counted, showCount, showDuration } from './units.js';
 
 const LONGEST_METHOD = 80;
 

@@ -2,8 +2,8 @@ import { defaultLimits } from '../../protocol/limits.js';
 import { isMembers, type Members } from '../../util/values.js';
 import { hasRoundedIds, restoreExactIds } from '../../wire/json/exact-ids.js';
 import { Skimmer, skim } from '../../wire/json/skimmer.js';
-import { toJson } from '../json-output.js';
-import type { Exit, Passage } from '../trace-file.js';
+import { toJson } from '../io/json-text.js';
+import type { Exit, Passage } from '../trace/format.js';
 
 const MESSAGE_KEY = /"message"\s*:/;
 /** The last time that a `Date` can hold. */

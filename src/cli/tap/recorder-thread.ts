@@ -2,8 +2,8 @@
 import { constants, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { loadStreamParser } from '../../wire/json/json-incremental.js';
-import { createPrivateFile } from '../private-file.js';
-import { TRACE_HEADER } from '../trace-file.js';
+import { createPrivateFile } from '../io/files.js';
+import { TRACE_HEADER } from '../trace/format.js';
 import type { LastLine, RecorderSetup, Traffic } from './recorder.js';
 import { StderrLines } from './stderr-lines.js';
 import { Transcriber } from './transcriber.js';

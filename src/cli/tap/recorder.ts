@@ -1,9 +1,9 @@
 import { Worker } from 'node:worker_threads';
 import type { FramingName } from '../../protocol/dialects.js';
 import { within } from '../../util/timers.js';
-import { fileError } from '../exit.js';
-import { printWarning } from '../terminal.js';
-import { type Direction, type Exit, exitLine } from '../trace-file.js';
+import { fileError } from '../io/exit.js';
+import { printWarning } from '../io/terminal.js';
+import { type Direction, type Exit, exitLine } from '../trace/format.js';
 
 const MOST_BACKLOG_BYTES = 256 * 2 ** 20;
 /** At the end, how long the trace may go without progress before it is given up, in ms. */

@@ -3,7 +3,7 @@ import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
-import { flushed } from '../terminal.js';
+import { flushed } from '../io/terminal.js';
 import type { Recorder } from './recorder.js';
 
 /** After the server's exit, how long its stdout may be silent before we stop waiting for its end, in ms. */

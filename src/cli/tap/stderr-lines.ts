@@ -1,4 +1,4 @@
-import { stderrLine } from '../trace-file.js';
+import { stderrLine } from '../trace/format.js';
 
 /** A line that has no end by this length is recorded as it is. */
 const LONGEST_LINE = 2 ** 16;

@@ -4,9 +4,9 @@ import spawn from 'cross-spawn';
 import { describeExit, spawnError } from '../../node/child/child-errors.js';
 import { resolveDialect } from '../../protocol/dialects.js';
 import { ignore } from '../../util/promises.js';
-import { UsageError } from '../exit.js';
 import type { TapFlags } from '../flags.js';
-import { printFailure } from '../terminal.js';
+import { UsageError } from '../io/exit.js';
+import { printFailure } from '../io/terminal.js';
 import { Recorder } from './recorder.js';
 import { relay, relayStderr } from './relay.js';
 

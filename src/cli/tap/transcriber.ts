@@ -3,7 +3,7 @@ import { resolveSettings } from '../../peer/options.js';
 import type { FramingName } from '../../protocol/dialects.js';
 import { byteLength, decodeUtf8 } from '../../util/bytes.js';
 import { ignore } from '../../util/promises.js';
-import { messageOf } from '../../util/text.js';
+import { messageOf } from '../../util/values.js';
 import { CodecChoice } from '../../wire/codec-choice.js';
 import { Decoder, type MessageEvents } from '../../wire/decoder.js';
 import type { FrameReader } from '../../wire/framing/framing.js';
@@ -11,8 +11,8 @@ import { LINE_FEED } from '../../wire/framing/partial-line.js';
 import { jsonCodec } from '../../wire/json/json.js';
 import type { StreamParser } from '../../wire/json/json-incremental.js';
 import type { WireSettings } from '../../wire/wire.js';
-import { toJson } from '../json-output.js';
-import { type Direction, messageLine, noiseLine, type Passage } from '../trace-file.js';
+import { toJson } from '../io/json-text.js';
+import { type Direction, messageLine, noiseLine, type Passage } from '../trace/format.js';
 
 /** The two sides have their own limits, so ours only keep the recorder's memory in bounds. */
 const LIMITS = { messageBytes: 256 * 2 ** 20, batchSize: Infinity };

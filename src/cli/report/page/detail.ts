@@ -1,5 +1,5 @@
-import { showBytes, showDuration } from '../../units.js';
 import { badgeOf, durationOf, fateOf, type Report, type Row, type RowKind, type Sighting } from '../model.js';
+import { showBytes, showDuration } from '../units.js';
 import { showClock } from './clock.js';
 import { button, byId, element } from './dom.js';
 import { renderJson, renderText } from './folding.js';

@@ -1,5 +1,5 @@
-import { showBytes, showCount, showDuration } from '../../units.js';
 import { isCrash, type Report, type Row } from '../model.js';
+import { showBytes, showCount, showDuration } from '../units.js';
 import { showClock } from './clock.js';
 import { button, byId, element } from './dom.js';
 

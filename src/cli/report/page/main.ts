@@ -1,6 +1,7 @@
 // The report's script: it joins the toolbar to the views. All that chooses the rows is kept in the toolbar's controls.
-import { counted, showCount } from '../../units.js';
+
 import type { Report } from '../model.js';
+import { counted, showCount } from '../units.js';
 import { showDetail } from './detail.js';
 import { byId } from './dom.js';
 import { chooseRows } from './filter.js';

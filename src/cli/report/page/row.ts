@@ -1,5 +1,5 @@
-import { showDuration } from '../../units.js';
 import { ARROWS, badgeOf, durationOf, endOf, fateOf, type Row } from '../model.js';
+import { showDuration } from '../units.js';
 import { showClock } from './clock.js';
 import { element, placeOver, type Span } from './dom.js';
 import { findMatch } from './search.js';

@@ -1,4 +1,4 @@
-import type { Direction } from '../../trace-file.js';
+import type { Direction } from '../../trace/format.js';
 import type { Row } from '../model.js';
 
 const TERM = /-?(?:in:|out:)?"(?:[^"\\]|\\.)*"|\S+/g;

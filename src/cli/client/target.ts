@@ -1,14 +1,14 @@
-import { type Config, loadConfig } from '../node/http/config.js';
-import type { Peer } from '../peer/peer.js';
-import type { Client } from '../protocol/client.js';
-import type { Dialect, DialectName } from '../protocol/dialects.js';
-import { logTrace } from '../protocol/log-trace.js';
-import { messageOf } from '../util/text.js';
-import type { Codec } from '../wire/codec.js';
-import { UsageError } from './exit.js';
-import { HTTP_ADDRESS, type TargetFlags, WEB_ADDRESS } from './flags.js';
-import { printNote } from './terminal.js';
-import { readTls, TLS_FLAGS } from './tls-files.js';
+import { type Config, loadConfig } from '../../node/http/config.js';
+import type { Peer } from '../../peer/peer.js';
+import type { Client } from '../../protocol/client.js';
+import type { Dialect, DialectName } from '../../protocol/dialects.js';
+import { logTrace } from '../../protocol/trace.js';
+import { messageOf } from '../../util/values.js';
+import type { Codec } from '../../wire/codec.js';
+import { HTTP_ADDRESS, type TargetFlags, WEB_ADDRESS } from '../flags.js';
+import { UsageError } from '../io/exit.js';
+import { readTls, TLS_FLAGS } from '../io/files.js';
+import { printNote } from '../io/terminal.js';
 
 /** Whatever the command talks to. */
 export interface Target {
@@ -44,8 +44,8 @@ function readConfig({ verbose }: TargetFlags): Config {
 }
 
 async function loadCodec({ msgpack, xmlrpc }: TargetFlags): Promise<Codec | undefined> {
-  if (msgpack) return (await import('../msgpack/index.js')).msgpack();
-  return xmlrpc ? (await import('../xmlrpc/index.js')).xmlrpc() : undefined;
+  if (msgpack) return (await import('../../msgpack/index.js')).msgpack();
+  return xmlrpc ? (await import('../../xmlrpc/index.js')).xmlrpc() : undefined;
 }
 
 /** Starts the server or connects to it. The flags win over `.jsonrpcclientrc`. */
@@ -60,17 +60,23 @@ export async function openTarget(
   const tls = await readTls(flags);
 
   if (!url) {
-    const { spawnPeer } = await import('../node/child/spawn-peer.js');
+    const { spawnPeer } = await import('../../node/child/spawn-peer.js');
     const stderr = verbose ? (line: string) => printNote(line, 'dim') : undefined;
-    const peer = spawnPeer(server[0] as string, server.slice(1), { ...options, framing, dialect, stderr });
+    const peer = spawnPeer(server[0] as string, server.slice(1), {
+      ...options,
+      framing,
+      dialect,
+      stderr,
+      env: process.env,
+    });
     return { client: peer, peer };
   }
   if (HTTP_ADDRESS.test(url)) {
-    const { nodeHttpClient } = await import('../node/http/node-http-client.js');
+    const { nodeHttpClient } = await import('../../node/http/node-http-client.js');
     const route = proxy === undefined ? { tls } : { fetch: (await import('./proxy.js')).proxiedFetch(proxy, url, tls) };
     return { client: nodeHttpClient(url, { ...options, ...route, headers, config: false }) };
   }
-  const { connect } = await import('../node/server/connect.js');
+  const { connect } = await import('../../node/server/connect.js');
   const peer = await connect(url, { ...options, framing, dialect, headers, tls, handshakeTimeout: timeout });
   return { client: peer, peer };
 }

@@ -1,20 +1,19 @@
-import { isCalm } from '../adapters/endings.js';
-import type { CallEvent } from '../peer/events.js';
-import type { Peer } from '../peer/peer.js';
-import { ConnectionClosedError, RpcError } from '../protocol/errors.js';
-import { untilAborted } from '../util/abort.js';
-import { messageOf } from '../util/text.js';
-import { startTimer } from '../util/timers.js';
-import { usualAnswer } from './client-answers.js';
-import { DebuggeeStart } from './debuggee-start.js';
-import { UsageError } from './exit.js';
-import type { TargetFlags } from './flags.js';
-import { framingHint, mayBeFraming } from './framing-hint.js';
-import { dialectAfter, type Handshake, handshakeFor } from './handshakes.js';
-import { toJson } from './json-output.js';
-import type { Sending } from './sending.js';
+import { isCalm } from '../../adapters/endings.js';
+import type { CallEvent } from '../../peer/events.js';
+import type { Peer } from '../../peer/peer.js';
+import { resolveDialect } from '../../protocol/dialects.js';
+import { ConnectionClosedError, RpcError } from '../../protocol/errors.js';
+import { untilAborted } from '../../util/abort.js';
+import { startTimer } from '../../util/timers.js';
+import { messageOf } from '../../util/values.js';
+import { type TargetFlags, WEB_ADDRESS } from '../flags.js';
+import { UsageError } from '../io/exit.js';
+import { toJson } from '../io/json-text.js';
+import { inertLine, inFlags, printNote, printWarning } from '../io/terminal.js';
+import { usualAnswer } from './answers.js';
+import type { Sending } from './handshakes.js';
+import { DebuggeeStart, dialectAfter, type Handshake, handshakeFor } from './handshakes.js';
 import { openTarget, type Target } from './target.js';
-import { inertLine, inFlags, printNote, printWarning } from './terminal.js';
 
 /** After this many ms, a wait says that it is still going on. */
 const PATIENCE_MS = 3000;
@@ -167,4 +166,23 @@ export class Conversation {
   #framingHint(): string {
     return this.#hasHeard ? '' : framingHint(this.#flags);
   }
+}
+
+/** Whether the server hung up, as one may that reads another framing. If it is silent, the timeout's error says so. */
+export function mayBeFraming(error: unknown): error is Error {
+  return error instanceof ConnectionClosedError && error.reason === 'ended';
+}
+
+/** A line to add to a message, with the likeliest other framing. It is empty for a target that has no framing. */
+export function framingHint({
+  url = '',
+  dialect,
+  framing = resolveDialect(dialect).framing,
+  msgpack,
+}: TargetFlags): string {
+  if (WEB_ADDRESS.test(url)) return '';
+  const forJson = framing === 'newline' ? 'content-length, as language servers use' : 'newline, or --dialect mcp';
+  const forMsgpack = framing === 'length-prefix' ? 'content-length' : 'length-prefix';
+  const other = msgpack ? forMsgpack : forJson;
+  return `\nNo message has come yet. If the server does not read ${framing} framing, try --framing ${other}.`;
 }

@@ -1,5 +1,5 @@
-import { ErrorCode, RpcError } from '../protocol/errors.js';
-import type { Untyped } from '../util/values.js';
+import { ErrorCode, RpcError } from '../../protocol/errors.js';
+import type { Untyped } from '../../util/values.js';
 
 /** Language servers ask these of an editor, and some hang or exit if they get an error. */
 const ACKNOWLEDGED = /^(client\/|window\/|workspace\/(workspaceFolders|\w+\/refresh)$)/;

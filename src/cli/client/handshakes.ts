@@ -1,12 +1,23 @@
 import { pathToFileURL } from 'node:url';
-import { type Dialect, type DialectName, dialects } from '../protocol/dialects.js';
-import { ErrorCode } from '../protocol/errors.js';
-import { isMembers, type Members } from '../util/values.js';
-import { UsageError } from './exit.js';
-import { HTTP_ADDRESS, type TargetFlags } from './flags.js';
-import { readValue } from './params.js';
-import { call, notify, type Sending } from './sending.js';
-import { version } from './version.js';
+import type { Peer } from '../../peer/peer.js';
+import { type Dialect, type DialectName, dialects } from '../../protocol/dialects.js';
+import { ErrorCode } from '../../protocol/errors.js';
+import { deferred } from '../../util/promises.js';
+import { isMembers, type Members } from '../../util/values.js';
+import { HTTP_ADDRESS, type TargetFlags } from '../flags.js';
+import { version } from '../help.js';
+import { UsageError } from '../io/exit.js';
+import { readValue } from '../io/json-input.js';
+
+/** A call or a notification to send. */
+export interface Sending {
+  readonly kind: 'call' | 'notify';
+  readonly method: string;
+  readonly params: unknown;
+}
+
+export const call = (method: string, params?: unknown): Sending => ({ kind: 'call', method, params });
+export const notify = (method: string, params?: unknown): Sending => ({ kind: 'notify', method, params });
 
 /** How a client of some protocol begins and ends. */
 export interface Handshake {
@@ -85,4 +96,25 @@ export function dialectAfter(handshake: Handshake | undefined, name: DialectName
   if (!handshake || !dialect.callMeta) return name;
   const { _meta } = handshake.opening.params as { _meta?: Members };
   return { ...dialect, callMeta: { ...dialect.callMeta, ..._meta } };
+}
+
+/** Tells a debug adapter that the breakpoints are set. */
+export const CONFIGURATION_DONE = call('configurationDone', {});
+
+/** A debug adapter may answer `launch` and `attach` only after `configurationDone`, so nothing can just wait for them. */
+export class DebuggeeStart {
+  readonly #configurable = deferred<unknown>();
+
+  constructor(peer: Peer) {
+    peer.once('notification::initialized', this.#configurable.resolve);
+  }
+
+  isBegunBy({ kind, method }: Sending): boolean {
+    return kind === 'call' && (method === 'launch' || method === 'attach');
+  }
+
+  /** Resolves once the adapter takes breakpoints, or has answered the call. Rejects if the call fails before that. */
+  untilConfigurable(answer: Promise<unknown>): Promise<unknown> {
+    return Promise.race([this.#configurable.promise, answer]);
+  }
 }

@@ -1,7 +1,8 @@
-import { messageOf } from '../util/text.js';
-import { stringify } from '../wire/json/stringify.js';
+import { messageOf } from '../../util/values.js';
+import { stringify } from '../../wire/json/stringify.js';
 import { UsageError } from './exit.js';
-import { tokensOf } from './json-tokens.js';
+import { fileSource, readText, type TextSource } from './files.js';
+import { tokensOf } from './json-text.js';
 
 const MAY_BE_TOO_LARGE = /\d{16}|\d[eE]/;
 
@@ -92,4 +93,24 @@ export function parseJson(text: string, origin: Origin): unknown {
   refuseRounding(text, origin);
   refuseDeepNesting(value, origin);
   return value;
+}
+
+async function readJson(source: TextSource): Promise<unknown> {
+  const text = await readText(source);
+  if (text.trim() === '') throw new UsageError(`There is no JSON in ${source.name}. To send no params, leave it out.`);
+  return parseJson(text, source);
+}
+
+/** The value of `JSON` or `@FILE`. Blank text is no value. */
+export async function readValue(text: string, origin: Origin): Promise<unknown> {
+  const trimmed = text.trim();
+  if (!trimmed.startsWith('@')) return trimmed === '' ? undefined : parseJson(text, origin);
+  const path = trimmed.slice(1).replace(/^(["'])(.*)\1$/, '$2');
+  return readJson(fileSource(path));
+}
+
+/** The params that an argument gives: `JSON`, `@FILE`, or `-` for stdin. */
+export function readParams(argument = ''): Promise<unknown> {
+  if (argument === '-') return readJson({ name: 'stdin', bytes: process.stdin });
+  return readValue(argument, { name: 'the params' });
 }

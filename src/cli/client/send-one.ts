@@ -1,12 +1,11 @@
-import { ignore } from '../util/promises.js';
+import { ignore } from '../../util/promises.js';
+import type { TargetFlags } from '../flags.js';
+import { ExitCode, exitCodeOf, interruptSignal } from '../io/exit.js';
+import { readParams } from '../io/json-input.js';
+import { printFailure, printResult, printValues } from '../io/terminal.js';
 import { Conversation } from './conversation.js';
-import { CONFIGURATION_DONE } from './debuggee-start.js';
-import { ExitCode, exitCodeOf } from './exit.js';
-import type { TargetFlags } from './flags.js';
-import { interruptSignal } from './interrupt.js';
-import { readParams } from './params.js';
-import type { Sending } from './sending.js';
-import { printFailure, printResult, printValues } from './terminal.js';
+import type { Sending } from './handshakes.js';
+import { CONFIGURATION_DONE } from './handshakes.js';
 
 async function sendAndPrint(conversation: Conversation, sending: Sending, signal: AbortSignal): Promise<void> {
   const { debuggeeStart } = conversation;

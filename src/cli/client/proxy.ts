@@ -1,7 +1,7 @@
 import { type Dispatcher, fetch, ProxyAgent, type RequestInit } from 'undici';
-import type { Fetch } from '../http/web-types.js';
-import { UsageError } from './exit.js';
-import { HTTP_ADDRESS } from './flags.js';
+import type { Fetch } from '../../http/web-types.js';
+import { HTTP_ADDRESS } from '../flags.js';
+import { UsageError } from '../io/exit.js';
 
 /** We connect to nothing but the proxy, so these failures are never the server's. */
 const UNREACHABLE = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UNREACH|CONNECT_TIMEOUT/;
@@ -18,7 +18,7 @@ const patiently: Dispatcher.DispatcherComposeInterceptor = (dispatch) => (option
   dispatch({ ...options, headersTimeout: 0, bodyTimeout: 0 }, handler);
 
 /** A `fetch` that goes through a proxy. After a redirect, only the origin of `url` is shown the client certificate. */
-export function proxiedFetch(proxy: string, url: string, tls: Record<string, Buffer> = {}): Fetch {
+export function proxiedFetch(proxy: string, url: string, tls: Record<string, string> = {}): Fetch {
   const uri = parseProxy(proxy);
   const { ca } = tls;
   // Many proxies open a tunnel only to port 443, so plain HTTP asks for none.

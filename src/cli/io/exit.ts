@@ -1,0 +1,46 @@
+import { RpcError } from '../../protocol/errors.js';
+import { abortError } from '../../util/abort.js';
+import { messageOf } from '../../util/values.js';
+
+/** What the command exits with. `tap` exits as its server does instead. */
+export const ExitCode = { Success: 0, ErrorAnswer: 1, Usage: 2, NoAnswer: 3, Interrupted: 130 } as const;
+
+/** The arguments, or a file that they name, cannot be used. */
+export class UsageError extends Error {}
+
+/** The exit code for a failure. The library refuses bad options and params with a `TypeError`. */
+export function exitCodeOf(error: unknown): number {
+  if (error instanceof RpcError) return ExitCode.ErrorAnswer;
+  if (error instanceof UsageError || error instanceof TypeError) return ExitCode.Usage;
+  return (error as Error | undefined)?.name === 'AbortError' ? ExitCode.Interrupted : ExitCode.NoAnswer;
+}
+
+/** The error for a file that cannot be read or written. */
+export function fileError(action: 'read' | 'write', path: string, cause: unknown): UsageError {
+  const reasons: Record<string, string> = {
+    ENOENT: action === 'read' ? 'there is no such file' : 'its folder does not exist',
+    EISDIR: 'it is a folder',
+    EACCES: 'permission is denied',
+    ENOSPC: 'the disk is full',
+    ENXIO: 'it is a pipe that nothing reads',
+    ERR_ENCODING_INVALID_ENCODED_DATA: 'it is neither UTF-8 nor UTF-16. Save it as UTF-8',
+  };
+  const reason = reasons[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause);
+  return new UsageError(`Cannot ${action} ${path}: ${reason}.`, { cause });
+}
+
+/** Cancels a wait, as Ctrl-C does. */
+export function cancel(controller: AbortController): void {
+  controller.abort(abortError('Cancelled.'));
+}
+
+/** A signal for Ctrl-C, so that the call is cancelled and the server ended in good order. A second one exits at once. */
+export function interruptSignal(): AbortSignal {
+  const controller = new AbortController();
+  process.on('SIGINT', () => {
+    // Exiting kills the child.
+    if (controller.signal.aborted) process.exit(ExitCode.Interrupted);
+    cancel(controller);
+  });
+  return controller.signal;
+}

@@ -1,0 +1,106 @@
+import { RpcError } from '../../protocol/errors.js';
+import { untilAborted } from '../../util/abort.js';
+import { messageOf } from '../../util/values.js';
+import { layOutJson, type TokenKind, toJson } from './json-text.js';
+
+const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 } as const;
+export type Style = keyof typeof STYLES;
+
+const TOKEN_STYLES: Record<TokenKind, Style | undefined> = {
+  key: 'blue',
+  string: 'green',
+  number: 'cyan',
+  literal: 'magenta',
+  punctuation: undefined,
+};
+
+/** Control characters but for tab and line feed, and the marks that reorder text. */
+const ACTIVE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
+
+/** Spells out what a terminal would act on, as JSON does, so that JSON stays JSON. */
+export function inert(text: string): string {
+  return text.replace(ACTIVE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** The same, for text that has to stay on its line. */
+export function inertLine(text: string): string {
+  return inert(text).replaceAll('\n', '\\n').replaceAll('\t', '\\t');
+}
+
+/** Colours text, if it is going to a terminal that wants colour. */
+export function paint(stream: NodeJS.WriteStream, style: Style | undefined, text: string): string {
+  const isWanted = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return isWanted && style ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+}
+
+/** Resolves once all that was written so far has been taken, or has failed. */
+export function flushed(stream: NodeJS.WriteStream): Promise<unknown> {
+  return new Promise((resolve) => stream.write('', resolve));
+}
+
+let around = (write: () => void): void => write();
+
+/** Lets a prompt step aside while anything is printed. */
+export function printAround(wrapper: typeof around): void {
+  around = wrapper;
+}
+
+/** Prints a result on stdout: indented on a terminal, and on one line for a program. */
+export function printResult(value: unknown): void {
+  const { stdout } = process;
+  const json = inert(toJson(value));
+  const pieces =
+    stdout.isTTY && Array.from(layOutJson(json), ([kind, text]) => paint(stdout, TOKEN_STYLES[kind], text));
+  around(() => stdout.write(`${pieces ? pieces.join('') : json}\n`));
+}
+
+/** Prints each value on a line of stdout, no faster than it is read, until its reader has seen enough. */
+export async function printValues(values: AsyncIterable<unknown>, signal: AbortSignal): Promise<void> {
+  const { stdout } = process;
+  let hasReader = true;
+  stdout.once('error', () => {
+    hasReader = false;
+  });
+  for await (const value of values) {
+    if (!stdout.write(`${inert(toJson(value))}\n`)) await untilAborted(flushed(stdout), signal);
+    if (!hasReader) return;
+  }
+}
+
+/** Prints anything but a result, on stderr. The text may be the other side's. */
+export function printNote(text: string, style?: Style): void {
+  around(() => process.stderr.write(`${paint(process.stderr, style, inert(text.replaceAll('\r\n', '\n')))}\n`));
+}
+
+/** Prints a warning of the command's own. */
+export function printWarning(text: string): void {
+  printNote(`jsonrpc-duplex: ${text}`, 'yellow');
+}
+
+/** Prints why something failed. */
+export function printFailure(error: unknown): void {
+  if (error instanceof RpcError) {
+    printNote(`"${error.method}" failed with error ${error.code}: ${error.message}`, 'red');
+    if (error.data !== undefined) printNote(toJson(error.data));
+  } else {
+    printNote(`jsonrpc-duplex: ${inFlags(messageOf(error))}`, 'red');
+  }
+}
+
+/** The library's remedies name its options, which are flags here. */
+const FLAG_WORDS: readonly (readonly [words: string | RegExp, inFlags: string])[] = [
+  [/\{ framing: '([a-z-]+)' \}/, '--framing $1'],
+  [/the timeout option|handshakeTimeout/, '--timeout'],
+  ['tls: { ca } to nodeHttpClient', '--ca'],
+  ['tls: { cert, key } to nodeHttpClient', '--cert and --key'],
+  [/Give the proxy its credentials;.*/, 'Give its credentials as --proxy http://USER:PASSWORD@HOST:PORT.'],
+  ['Use call() for', 'Leave out --stream for'],
+  ['add it to origins', 'name it with --origin'],
+  ['the origins option', '--origin'],
+  ['maxPeers is', '--max-peers is'],
+];
+
+/** A message of the library's, with flags in place of options. */
+export function inFlags(message: string): string {
+  return FLAG_WORDS.reduce((text, [words, flags]) => text.replace(words, flags), message);
+}
