@@ -1,5 +1,4 @@
 export type { SuperviseOptions } from '../supervise/options.js';
-export { supervise } from '../supervise/supervise.js';
 export type { Supervisor, SupervisorEvents } from '../supervise/supervisor.js';
 export { type ArgsOptions, peerFromArgs } from './child/peer-from-args.js';
 export { type ChildPeer, type SpawnOptions, spawnPeer } from './child/spawn-peer.js';
@@ -13,3 +12,4 @@ export { type CreateServerOptions, createServer, type EmbeddedServer } from './s
 export type { ClientInfo, Refusal } from './server/guards.js';
 export { listen } from './server/listen.js';
 export type { BroadcastOptions, ListenOptions, Server, ServerEvents } from './server/server.js';
+export { supervise } from './supervise.js';

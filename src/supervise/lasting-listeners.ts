@@ -1,7 +1,7 @@
 import { Events } from '../peer/events.js';
 import type { Peer } from '../peer/peer.js';
-import { printingEmitter } from '../protocol/printing-emitter.js';
-import { type Disposable, disposable } from '../util/disposable.js';
+import { printingEmitter } from '../protocol/warning.js';
+import { type Disposable, disposable } from '../util/emitter.js';
 import type { Untyped } from '../util/values.js';
 
 type Listener = (event: Untyped) => unknown;

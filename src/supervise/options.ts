@@ -1,12 +1,10 @@
 import type { Peer } from '../peer/peer.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
-import { warnOfMisspelt } from '../util/misspelt.js';
-import { checkAmount } from '../util/options.js';
-import type { RestartOptions } from './restart-policy.js';
+import { checkAmount, warnOfMisspelt } from '../util/options.js';
 
 /** Options of `supervise`. Each hook should use the peer that it is given, since the supervisor waits for the hook. */
-export interface SuperviseOptions<Made = Peer> extends RestartOptions {
+export interface SuperviseOptions<Made = Peer> {
   /** Prepares each new peer. Notifications and calls wait for it, and a throw counts as a failure. */
   onStart?: ((peer: Made) => unknown) | undefined;
   /** Runs after `onStart`. Calls wait for it too, but notifications do not. A throw counts as a failure. */
@@ -19,8 +17,16 @@ export interface SuperviseOptions<Made = Peer> extends RestartOptions {
   timeout?: number | undefined;
   /** The ms that each call may take in all, its wait for a peer included. Default none. */
   deadline?: number | undefined;
-  /** Wraps each call and notification, and its wait for a peer. What a hook sends on its peer does not come here. */
+  /** Wraps each call and notification, and its wait for a peer. What a hook sends on its peer is not wrapped. */
   intercept?: readonly Interceptor[] | undefined;
+  /** Gives up at this many failures within `failureWindow`. Default 5. */
+  maxFailures?: number | undefined;
+  /** The ms for which a failure counts. Default 180000. */
+  failureWindow?: number | undefined;
+  /** The ms before the first new start. It doubles with each failure that counts. Default 200. */
+  minDelay?: number | undefined;
+  /** The most ms between two starts. Default 10000. */
+  maxDelay?: number | undefined;
 }
 
 /** The name of every option. The type fails to compile if one is missing. */
@@ -45,6 +51,8 @@ export function checkSuperviseOptions(options: SuperviseOptions): void {
     if (options[name] === undefined || typeof options[name] === 'function') continue;
     throw new TypeError(`supervise takes a function that makes a peer, and ${name} must be a function too.`);
   }
-  for (const name of ['timeout', 'deadline'] as const) checkAmount(name, options[name] ?? Infinity);
+  for (const name of ['timeout', 'deadline', 'maxFailures', 'failureWindow', 'minDelay', 'maxDelay'] as const) {
+    checkAmount(name, options[name] ?? Infinity);
+  }
   checkInterceptors(options.intercept);
 }

@@ -1,18 +1,16 @@
 import type { Peer } from '../peer/peer.js';
-import type { WaitOptions } from '../protocol/client.js';
-import { adviceToRaise, type ConnectionClosedError, ignorableAtEnd, TimeoutError } from '../protocol/errors.js';
+import { Deadline, type Expiry, type WaitOptions } from '../protocol/deadline.js';
+import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
+import { snapshot } from '../protocol/snapshot.js';
 import type { Warning } from '../protocol/warning.js';
-import { abortReason, onAbort, throwIfAborted } from '../util/abort.js';
-import { checkAmount } from '../util/options.js';
-import { deferred, rejected } from '../util/promises.js';
+import { captureAsyncContext, ignoreErrorEvents, release } from '../util/iterables.js';
+import { deferred, ignore, rejected } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
 import type { Untyped } from '../util/values.js';
-import { withMessage } from './failures.js';
-import { snapshot } from './snapshot.js';
 
 /** A call, a notification or a batch on its way to a peer. */
 export interface Outgoing<Result = unknown> {
-  /** What errors call it. */
+  /** Its name in errors. */
   readonly name: string;
   readonly params?: unknown;
   readonly options: WaitOptions | undefined;
@@ -25,20 +23,28 @@ export interface Outgoing<Result = unknown> {
   send(peer: Peer, params: Untyped, options: WaitOptions | undefined): Promise<Result>;
 }
 
+/** A request in the queue. Each of its methods takes it out. */
 interface Waiter {
   readonly outgoing: Outgoing;
   send(peer: Peer): void;
   reject(error: unknown): void;
-  release(): void;
 }
 
-/** How far a peer is: it takes nothing yet or any more, notifications alone, or calls too. */
+/** What may be sent to the current peer: nothing, only notifications (once it has started), or everything. */
 type Stage = 'unavailable' | 'started' | 'ready';
 
-/** How long a retry waits for a peer that said `Closing` to go, in ms. A gateway may pass that on, and never go. */
+/**
+ * How long a retry waits for the next peer after a `Closing` answer, in ms. The peer may be a gateway that only passed
+ * the answer on and will never close, so the retry then goes to the same peer.
+ */
 const CLOSING_MS = 10_000;
 
-/** Hands requests to the peer that is running, and keeps them in order while there is none that takes them. */
+/** A copy of a closing error with another message. It keeps the reason, and a child's exit code and stderr. */
+export function withMessage(error: ConnectionClosedError, message: string): ConnectionClosedError {
+  return Object.assign(new ConnectionClosedError(error.reason, message, { cause: error }), error);
+}
+
+/** Hands requests to the peer that is running, and keeps them in order while no peer can take them. */
 export class RequestQueue {
   /** Why nothing is being started: the supervisor gave up, or was closed. */
   endedBy: ConnectionClosedError | undefined;
@@ -46,8 +52,7 @@ export class RequestQueue {
   peer: Peer | undefined;
   readonly #defaults: WaitOptions;
   readonly #warn: (warning: Warning) => void;
-  /** Each waiter has the functions that stop its timers and its watch on a signal. */
-  readonly #waiters = new Map<Waiter, (() => void)[]>();
+  readonly #waiters = new Set<Waiter>();
   #stage: Stage = 'unavailable';
   /** Why the last peer stopped, until the next has started. */
   #stoppedBy: ConnectionClosedError | undefined;
@@ -70,11 +75,11 @@ export class RequestQueue {
     return ignorableAtEnd(this.#wait(outgoing));
   }
 
-  /** The peer has come this far, so what waited for that is sent. */
+  /** The peer has reached this stage, so what waited for it is sent. */
   advance(stage: Stage): void {
     this.#stage = stage;
     this.#stoppedBy = undefined;
-    for (const waiter of this.#waiters.keys()) this.#offer(waiter);
+    for (const waiter of this.#waiters) this.#offer(waiter);
   }
 
   /** The peer has ended, or is about to be ended. */
@@ -83,29 +88,27 @@ export class RequestQueue {
     this.#stage = 'unavailable';
     this.#stoppedBy = error;
     // A batch that waited for `onReady` may hold a notification, which was meant for the state of this peer.
-    for (const waiter of hadStarted ? this.#waiters.keys() : []) {
+    for (const waiter of hadStarted ? this.#waiters : []) {
       const refusal = this.#refusalOf(waiter.outgoing);
-      if (refusal) this.#reject(waiter, refusal);
+      if (refusal) waiter.reject(refusal);
     }
   }
 
   /** No peer will come. */
   end(error: ConnectionClosedError): void {
     this.endedBy = error;
-    for (const waiter of this.#waiters.keys()) this.#reject(waiter, error);
+    for (const waiter of this.#waiters) waiter.reject(error);
   }
 
-  /** A peer knows that it is ending before it says so, and code that a rejected call wakes runs in between. */
+  /** A peer rejects its calls before it reports its end, so a call made in a `catch` must look at the peer itself. */
   #peerFor({ hasCall }: Outgoing): Peer | undefined {
-    const takesIt = this.#stage === 'ready' || (this.#stage === 'started' && !hasCall);
-    return takesIt && !this.peer?.connection.error ? this.peer : undefined;
+    const isAllowed = this.#stage === 'ready' || (this.#stage === 'started' && !hasCall);
+    return isAllowed && !this.peer?.connection.error ? this.peer : undefined;
   }
 
   #offer(waiter: Waiter): void {
     const peer = this.#peerFor(waiter.outgoing);
-    if (peer === undefined) return;
-    this.#remove(waiter);
-    waiter.send(peer);
+    if (peer) waiter.send(peer);
   }
 
   #optionsOf({ options, hasCall }: Outgoing): WaitOptions | undefined {
@@ -114,7 +117,10 @@ export class RequestQueue {
     return { ...options, timeout: options?.timeout ?? timeout, deadline: options?.deadline ?? deadline };
   }
 
-  /** A notification cannot wait for the next peer, whose state `onStart` rebuilds. Most senders ignore its promise. */
+  /**
+   * A notification cannot wait for the next peer, since it would corrupt the state that `onStart` rebuilds.
+   * Most senders ignore its promise, so the refusal is a warning too.
+   */
   #refusalOf({ notification }: Outgoing): ConnectionClosedError | undefined {
     const stop = this.#stoppedBy ?? this.peer?.connection.error;
     if (notification === undefined || stop === undefined) return undefined;
@@ -126,50 +132,44 @@ export class RequestQueue {
 
   async #wait<Result>(outgoing: Outgoing<Result>): Promise<Result> {
     const options = { ...this.#optionsOf(outgoing) };
-    const { signal } = options;
-    const timeout = checkAmount('timeout', options.timeout ?? Infinity);
-    const deadline = checkAmount('deadline', options.deadline ?? Infinity);
-    throwIfAborted(signal ?? undefined);
-    const { promise, resolve, reject } = deferred<Promise<Result>>();
-    const { params, release } = snapshot(outgoing.params);
+    const deadline = new Deadline(options, (expiry) => waiter.reject(this.#expiryError(outgoing, expiry)));
+    const stopRetry = outgoing.refusedBy ? startTimer(CLOSING_MS, () => this.#offer(waiter)) : ignore;
     const since = performance.now();
+    const streams: AsyncIterable<unknown>[] = [];
+    const params = snapshot(outgoing.params, (stream) => streams.push(stream));
+    // A stream may fail during the wait, as that of a missing file does.
+    for (const stream of streams) ignoreErrorEvents(stream);
+    // The peer's interceptors and `onProgress` must see the caller's `AsyncLocalStorage`.
+    const inCallersContext = captureAsyncContext();
 
-    const send = (peer: Peer): void => {
-      const waited = performance.now() - since;
-      // The wait counts against a deadline and against our timeout. A call's own timeout starts again.
-      const hasOurTimeout = timeout !== Infinity && outgoing.options?.timeout === undefined;
-      const spent = { timeout: hasOurTimeout ? waited : 0, deadline: deadline === Infinity ? 0 : waited };
-      resolve(outgoing.send(peer, params, { ...options, spent }));
+    const { promise, resolve, reject } = deferred<Promise<Result>>();
+    const leaveQueue = (): void => {
+      deadline.stop();
+      stopRetry();
+      this.#waiters.delete(waiter);
     };
-    // `send` is bound, so that the peer's interceptors and `onProgress` see the caller's `AsyncLocalStorage`.
-    const waiter = {
+    const waiter: Waiter = {
       outgoing,
-      send: process.getBuiltinModule('node:async_hooks').AsyncResource.bind(send),
-      reject,
-      release,
+      send(peer): void {
+        leaveQueue();
+        const waited = performance.now() - since;
+        // The wait counts against a deadline and against the supervisor's timeout. A call's own timeout starts again.
+        const hasOurTimeout = options.timeout !== undefined && outgoing.options?.timeout === undefined;
+        const spent = { timeout: hasOurTimeout ? waited : 0, deadline: options.deadline === undefined ? 0 : waited };
+        resolve(inCallersContext(() => outgoing.send(peer, params, { ...options, spent })));
+      },
+      reject(error): void {
+        leaveQueue();
+        for (const stream of streams) release(stream);
+        reject(error);
+      },
     };
-    const expire = (option: 'timeout' | 'deadline', ms: number): (() => void) =>
-      startTimer(ms, () => this.#reject(waiter, this.#timeoutError(outgoing.name, option, ms)));
-    const stops = [expire('timeout', timeout), expire('deadline', deadline)];
-    if (signal) stops.push(onAbort(signal, () => this.#reject(waiter, abortReason(signal))));
-    if (outgoing.refusedBy) stops.push(startTimer(CLOSING_MS, () => this.#offer(waiter)));
-    this.#waiters.set(waiter, stops);
+    this.#waiters.add(waiter);
     return promise;
   }
 
-  #remove(waiter: Waiter): void {
-    for (const stop of this.#waiters.get(waiter) ?? []) stop();
-    this.#waiters.delete(waiter);
-  }
-
-  #reject(waiter: Waiter, error: unknown): void {
-    this.#remove(waiter);
-    waiter.release();
-    waiter.reject(error);
-  }
-
-  #timeoutError(method: string, option: 'timeout' | 'deadline', ms: number): TimeoutError {
+  #expiryError({ name }: Outgoing, expiry: Expiry): unknown {
     const why = this.#stoppedBy ? ` It stopped with: ${this.#stoppedBy.message}` : '';
-    return new TimeoutError(method, ms, 'a service that is still starting', adviceToRaise(option) + why);
+    return expiry.error(name, 'a service that is still starting', (raise) => raise + why);
   }
 }

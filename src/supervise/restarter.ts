@@ -1,13 +1,13 @@
 import type { CloseOptions } from '../peer/lifecycle.js';
 import type { Peer } from '../peer/peer.js';
-import type { MaybePromise } from '../protocol/contract.js';
-import { ConnectionClosedError } from '../protocol/errors.js';
+import type { MaybePromise } from '../protocol/api-types.js';
+import { type CloseReason, ConnectionClosedError } from '../protocol/errors.js';
 import { untilAborted } from '../util/abort.js';
 import { ignore, isThenable } from '../util/promises.js';
 import { pause, within } from '../util/timers.js';
-import { asFailure, withMessage } from './failures.js';
+import { messageOf } from '../util/values.js';
 import type { SuperviseOptions } from './options.js';
-import { RestartPolicy } from './restart-policy.js';
+import { withMessage } from './request-queue.js';
 
 /** Makes a peer. The signal is aborted when that peer is no longer wanted. */
 export type Start<Made = Peer> = (context: { signal: AbortSignal }) => MaybePromise<Made>;
@@ -16,7 +16,7 @@ export type Start<Made = Peer> = (context: { signal: AbortSignal }) => MaybeProm
 interface RestarterEvents {
   /** A peer exists, and has read nothing yet. */
   created(peer: Peer): void;
-  /** `onStart` has finished. With no `onReady`, the peer `isReady` too. */
+  /** `onStart` has finished. If there is no `onReady` to wait for, `isReady` is true. */
   started(peer: Peer, isReady: boolean): void;
   /** `onReady` has finished. */
   ready(): void;
@@ -27,6 +27,20 @@ interface RestarterEvents {
 
 /** How long a start that is no longer wanted is waited for, in ms. If it takes longer, its peer is closed later. */
 const ABANDON_MS = 2000;
+
+/** Each delay is cut by up to this share, so that the clients of one server do not all come back at once. */
+const JITTER = 0.25;
+
+/** The ms to wait before the next start, after this many recent failures. */
+function delayAfter(failures: number, { minDelay = 200, maxDelay }: SuperviseOptions): number {
+  const delay = Math.min(minDelay * 2 ** Math.min(failures - 1, 31), maxDelay ?? Math.max(minDelay, 10_000));
+  return delay * (1 - JITTER * Math.random());
+}
+
+/** The throw of a user's function, as the end of a connection. */
+function asFailure(cause: unknown, reason: CloseReason, who: string): ConnectionClosedError {
+  return new ConnectionClosedError(reason, `${who} failed: ${messageOf(cause)}`, { cause });
+}
 
 function checkPeer(peer: Peer): Peer {
   if (peer?.connection !== undefined) return peer;
@@ -42,7 +56,6 @@ async function abandon(making: MaybePromise<Peer> | undefined): Promise<undefine
 /** Keeps one peer running at a time: starts it, waits for its end, and starts the next. */
 export class Restarter {
   readonly #start: Start;
-  readonly #policy: RestartPolicy;
   readonly #options: SuperviseOptions;
   readonly #events: RestarterEvents;
   #controller: AbortController | undefined;
@@ -53,9 +66,7 @@ export class Restarter {
 
   constructor(start: Start, options: SuperviseOptions, events: RestarterEvents) {
     this.#start = start;
-    this.#policy = new RestartPolicy(options);
-    const { onStart, onReady, onStop, shouldRestart } = options;
-    this.#options = { onStart, onReady, onStop, shouldRestart };
+    this.#options = { ...options };
     this.#events = events;
   }
 
@@ -90,20 +101,22 @@ export class Restarter {
   }
 
   async #run(signal: AbortSignal): Promise<void> {
-    this.#policy.reset();
+    const { maxFailures = 5, failureWindow = 180_000 } = this.#options;
+    let failedAt: number[] = [];
     while (!signal.aborted) {
       const error = await this.#runOnce(signal);
       if (signal.aborted || error === undefined) return;
-      const delay = this.#policy.failed(Date.now());
+      const now = Date.now();
+      failedAt = [...failedAt.filter((time) => now - time < failureWindow), now];
       const isRefused = this.#refusesRestart(error);
       if (signal.aborted) return;
-      if (isRefused || delay === undefined) {
-        const why = isRefused ? 'since shouldRestart returned false' : `after ${this.#policy.failures} failures`;
-        const message = `Gave up ${why}; restart() tries again. The last ${isRefused ? 'failure ' : ''}was: ${error.message}`;
+      if (isRefused || failedAt.length >= maxFailures) {
+        const why = isRefused ? 'since shouldRestart returned false' : `after ${failedAt.length} failures`;
+        const message = `Gave up ${why}; restart() tries again. The last failure was: ${error.message}`;
         this.#events.gaveUp(withMessage(error, message));
         return;
       }
-      await pause(delay, signal).catch(ignore);
+      await pause(delayAfter(failedAt.length, this.#options), signal).catch(ignore);
     }
   }
 

@@ -1,15 +1,17 @@
+import type { StreamOptions } from '../peer/features/read-streams.js';
 import type { Peer } from '../peer/peer.js';
 import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from '../protocol/client.js';
+import { readOpening } from '../protocol/enumerator.js';
 import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { type Interceptor, intercepted } from '../protocol/intercept.js';
-import { nameOf } from '../protocol/method-type.js';
+import { nameOf } from '../protocol/params.js';
 import type { Sender } from '../protocol/remote.js';
-import { ignorable } from '../util/promises.js';
+import { deferred, ignorable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import type { Outgoing, RequestQueue } from './request-queue.js';
 
-/** Makes a call on a peer. A stream is opened by another function than a plain call is made with. */
-export type MakeCall = (peer: Peer, method: Untyped, params: unknown, options?: CallOptions) => Promise<unknown>;
+/** Makes a call on a peer. It is `peer.call`, except for the call that opens a stream. */
+type MakeCall = (peer: Peer, method: Untyped, params: unknown, options?: CallOptions) => Promise<unknown>;
 
 type Submit = (outgoing: Outgoing) => Promise<Untyped>;
 
@@ -75,4 +77,52 @@ export function sendersTo(
   const submit: Submit = (outgoing) => queue.send(outgoing);
   return (makeCall = plainCall) =>
     intercepted(senderTo(chain?.length ? avoidingClosingPeers(queue) : submit, makeCall), chain, onLost);
+}
+
+/** A stream that a peer has opened, and whose first value has been asked for. */
+interface Opened {
+  readonly values: AsyncGenerator<unknown>;
+  readonly first: Promise<IteratorResult<unknown>>;
+}
+
+/**
+ * Reads a stream from whichever peer opens it. An interceptor may retry the opening call, on another peer too, so each
+ * try opens a stream of its own. Each pauses at its response until the interceptors are done, and the last is read.
+ */
+export async function* readStream(
+  senderFor: (makeCall: MakeCall) => Sender,
+  method: Untyped,
+  params: unknown,
+  options: WaitOptions,
+): AsyncGenerator<readonly unknown[]> {
+  const opened: Opened[] = [];
+  const interceptorsDone = deferred<{ result: unknown } | undefined>();
+
+  const open: MakeCall = (peer, sentMethod, sentParams, sentOptions) =>
+    new Promise((resolve, reject) => {
+      const wrapOpening = (sender: Sender): Pick<Sender, 'call'> => ({
+        async call(...request): Promise<unknown> {
+          const response = await sender.call(...request);
+          const count = opened.push({ values, first });
+          resolve(response);
+          const outcome = await interceptorsDone.promise;
+          return outcome && count === opened.length ? outcome.result : response;
+        },
+      });
+      const values = peer.stream(sentMethod, sentParams, { ...sentOptions, wrapOpening } as StreamOptions);
+      const first = values.next();
+      // A stream that is left before its response ends with no error.
+      first.then(() => resolve([]), reject);
+    });
+
+  try {
+    const result = await senderFor(open).call(method, params, options);
+    interceptorsDone.resolve({ result });
+    const last = opened.at(-1);
+    if (last === undefined) yield readOpening(nameOf(method), result).values;
+    else for (let step = await last.first; !step.done; step = await last.values.next()) yield [step.value];
+  } finally {
+    interceptorsDone.resolve(undefined);
+    for (const { values } of opened) ignorable(values.return(undefined));
+  }
 }

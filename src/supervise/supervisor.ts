@@ -2,22 +2,21 @@ import type { PeerEvents } from '../peer/events.js';
 import type { CloseOptions } from '../peer/lifecycle.js';
 import type { Peer } from '../peer/peer.js';
 import { waitForNotification } from '../peer/wait-for.js';
+import type { NotifierOf, RemoteOf } from '../protocol/api-types.js';
 import type { Client, WaitOptions } from '../protocol/client.js';
-import type { NotifierOf, RemoteOf } from '../protocol/contract.js';
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
 import { Face } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
-import { type Disposable, disposable } from '../util/disposable.js';
-import { leavable } from '../util/leavable.js';
+import { type Disposable, disposable } from '../util/emitter.js';
+import { leavable } from '../util/iterables.js';
 import { checkAmount } from '../util/options.js';
 import { ignorable, ignore, rejected } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import { LastingListeners } from './lasting-listeners.js';
 import { checkSuperviseOptions, type SuperviseOptions } from './options.js';
-import { readStream } from './read-stream.js';
 import { RequestQueue } from './request-queue.js';
 import { Restarter, type Start } from './restarter.js';
-import { sendersTo } from './senders.js';
+import { readStream, sendersTo } from './senders.js';
 
 /** A supervisor's events, and what their listeners get: its own three, and those of whichever peer is running. */
 export interface SupervisorEvents<Remote = Untyped, Made = Peer> extends PeerEvents<Remote> {
@@ -184,4 +183,12 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     this.#end(error);
     this.#listeners.own.emit('failed', error);
   }
+}
+
+/** Makes a peer, and does so again with back-off whenever it ends. */
+export function supervise<Remote = Untyped, Local = Untyped, Made extends Peer<Remote, Local> = Peer<Remote, Local>>(
+  start: Start<Made & Peer<Remote, Local>>,
+  options: SuperviseOptions<Made> = {},
+): Supervisor<Remote, Local, Made> {
+  return new Supervisor(start, options as SuperviseOptions<Untyped>);
 }

@@ -245,3 +245,15 @@ test('typed arrays and buffers that wait for a peer are sent as they were', asyn
   await sent;
   expect(seen).toEqual([['life', [Float32Array.of(1, 2), Float32Array.of(1, 2).buffer]]]);
 });
+
+test('instances and objects with no prototype that wait for a peer are sent as they were', async () => {
+  class Position {
+    line = 1;
+  }
+  const { service, seen } = inMemory();
+  const positions = [new Position(), Object.assign(Object.create(null), { line: 1 })];
+  const called = service.call('life', positions);
+  for (const position of positions) position.line = 99;
+  await called;
+  expect(seen).toEqual([['life', [{ line: 1 }, { line: 1 }]]]);
+});

@@ -7,7 +7,8 @@ import { filesIn, readProjectFile } from '../support/project-files.js';
 /** From the top down, as in docs/architecture.md. A folder may import from its own row and from those below. */
 const layers = [
   ['cli'],
-  ['node', 'supervise'],
+  ['node'],
+  ['supervise'],
   ['contract'],
   ['adapters', 'objects', 'rx', 'http', 'events', 'index.ts'],
   ['msgpack', 'xmlrpc'],

@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { stripVTControlCharacters } from 'node:util';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import { warnProcess } from '../../util/misspelt.js';
+import { warnProcess } from '../../util/options.js';
 import { environmentFault, fileOf, interpreterFault, type Launch, launchFault } from './launch-faults.js';
 import { TAIL_BYTES } from './stderr-tail.js';
 

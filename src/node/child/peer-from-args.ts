@@ -1,7 +1,7 @@
 import { PEER_OPTIONS } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import type { Untyped } from '../../util/values.js';
 import { fromIpc } from '../ipc.js';
 import { connect } from '../server/connect.js';

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import type { Dialect } from '../../protocol/dialects.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { guard } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
 import { asTransport } from '../../wire/carriers/transport.js';

@@ -4,7 +4,7 @@ import type { ResourceLimits, SHARE_ENV, Worker } from 'node:worker_threads';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import type { ConnectionClosedError } from '../../protocol/errors.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';

@@ -1,7 +1,7 @@
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import type { ConnectionClosedError } from '../../protocol/errors.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
