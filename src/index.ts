@@ -40,5 +40,5 @@ export type { Transport } from './wire/carriers/transport.js';
 export type { WebSocketLike } from './wire/carriers/websocket-writers.js';
 export type { Codec } from './wire/codec.js';
 export type { FrameReader, FrameSink, Framing } from './wire/framing/framing.js';
-export type { JsonOptions } from './wire/json/json-options.js';
-export { json } from './wire/json/json-options.js';
+export type { JsonOptions } from './wire/json/json.js';
+export { json } from './wire/json/json.js';

@@ -3,6 +3,7 @@ import type { Handlers } from '../router/handlers.js';
 import { type Disposable, disposable } from '../util/emitter.js';
 import { guard } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
+import { parse } from '../wire/json/parse.js';
 import { stringify } from '../wire/json/stringify.js';
 import { Changes } from './changes.js';
 import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';
@@ -41,7 +42,7 @@ function toJson(type: string, data: unknown): string {
 }
 
 function toEvent({ id, epoch, json }: StoredEvent): BusEvent {
-  const { time, type, data } = JSON.parse(json);
+  const { time, type, data } = parse(json);
   return { id, time, type, data, epoch };
 }
 

@@ -1,6 +1,6 @@
 import { ErrorCode } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import { messageOf } from '../util/text.js';
+import { messageOf } from '../util/values.js';
 import { broken, type ContentLimit, type Outline, refused, Unreadable } from '../wire/json/unreadable.js';
 import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR } from './cursor.js';
 import { outlineOfBody } from './outline.js';

@@ -1,4 +1,4 @@
-import { randomId } from '../protocol/ids.js';
+import { randomId } from '../protocol/messages.js';
 import { decodeUtf8 } from '../util/bytes.js';
 import type { Members } from '../util/values.js';
 import { isBinary, isString, textStart } from './cursor.js';

@@ -19,7 +19,7 @@ const MOST_INTEGER = 2n ** 64n - 1n;
 /** Whether MessagePack has an integer type for a value. */
 export const fits64Bits = (value: bigint): boolean => value >= LEAST_INTEGER && value <= MOST_INTEGER;
 
-/** Is taken while in use, since a `toJSON` may encode another message, and is not returned after a throw. */
+/** Is taken while in use, since a getter may encode another message, and is not returned after a throw. */
 let idleWriter: Writer | undefined;
 
 /** The bytes that `write` gives to an empty writer. */
@@ -76,9 +76,6 @@ export class Writer {
   }
 
   bigint(value: bigint): void {
-    if (!fits64Bits(value)) {
-      throw new RangeError(`The bigint ${value} does not fit MessagePack's 64 bits. Send it as a string.`);
-    }
     const at = this.#eightBytes(value < 0 ? 0xd3 : 0xcf);
     this.#view.setBigUint64(at, value);
   }

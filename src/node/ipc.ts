@@ -7,8 +7,8 @@ import { type Deferred, deferred } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import type { Channel, ChannelEvents } from '../wire/carriers/channel.js';
 import { Poster } from '../wire/carriers/poster.js';
+import { plainJsonSize } from '../wire/values.js';
 import { describeExit } from './child/child-errors.js';
-import { plainJsonSize } from './plain-json.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
 const EXIT_MS = 250;

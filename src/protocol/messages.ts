@@ -1,7 +1,7 @@
 import { choose } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
 
-/** A call's id. An integer past 2⁵³ is a `bigint`, so that it is echoed exactly. */
+/** A call's id. An integer that a `number` would change is a `bigint`, so that it is echoed exactly. */
 export type Id = string | number | bigint | null;
 
 /** A call, or with no `id` a notification. */
@@ -45,8 +45,8 @@ export function isId(value: unknown): value is Id {
 /** Returns the id for a call of ours, or throws a `TypeError` if no answer could be matched to it. */
 export function checkCallId(id: unknown): NonNullable<Id> {
   if (!isId(id) || id === null) throw new TypeError(`A call's id must be a string or a number, not ${showId(id)}.`);
-  // A response carries a safe integer as a number.
-  return typeof id === 'bigint' && Number.isSafeInteger(Number(id)) ? Number(id) : id;
+  // The response will carry it as a number, if that has the same digits.
+  return typeof id === 'bigint' && String(Number(id)) === String(id) ? Number(id) : id;
 }
 
 /** Builds a call, or a notification when `id` is `undefined`, leaving out the members that are absent. */

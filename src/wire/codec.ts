@@ -16,8 +16,8 @@ export interface Codec {
   decode(body: Uint8Array, limits: Limits): unknown;
   /** @internal Its bodies are JSON text. This marks the JSON codec of every build and copy of the library. */
   readonly isJson?: boolean;
-  /** @internal It is JSON that only its own `decode` reads exactly. */
-  readonly hasBigints?: boolean;
+  /** @internal It is JSON with a rule of its own for large integers, which only its `decode` knows. */
+  readonly hasIntegerRule?: boolean;
   /** @internal `decode` checks `depth`, `batchSize` and `values` itself, and throws an `Unreadable`. */
   readonly checksLimits?: boolean;
   /** @internal It carries a `Date`, a `Map` and the like as they are, so only a plain object has named members. */
@@ -50,7 +50,7 @@ export function mediaType(contentType: string | null | undefined): string | unde
   return contentType?.split(';', 1)[0]?.trim().toLowerCase();
 }
 
-/** Whether a codec reads what `JSON.parse` reads, so that any JSON parser may stand in for it. */
+/** Whether a codec is the default JSON codec, so that the wire's shortcuts for JSON may stand in for it. */
 export function isPlainJson(codec: Codec): boolean {
-  return codec.isJson === true && !codec.hasBigints;
+  return codec.isJson === true && !codec.hasIntegerRule;
 }

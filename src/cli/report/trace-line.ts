@@ -1,7 +1,7 @@
 import { defaultLimits } from '../../protocol/limits.js';
 import { isMembers, type Members } from '../../util/values.js';
-import { hasRoundedIds, restoreExactIds } from '../../wire/json/exact-ids.js';
-import { Skimmer, skim } from '../../wire/json/skimmer.js';
+import { parse } from '../../wire/json/parse.js';
+import { Skimmer } from '../../wire/json/skimmer.js';
 import { toJson } from '../io/json-text.js';
 import type { Exit, Passage } from '../trace/format.js';
 
@@ -36,7 +36,7 @@ export interface TraceStart {
 /** The value of a JSON text, or `undefined` if it is none. */
 export function tryParse(text: string): unknown {
   try {
-    return JSON.parse(text);
+    return parse(text);
   } catch {
     return undefined;
   }
@@ -77,7 +77,6 @@ export function toTraceLine(entry: Members, source: string, line: number, passag
   const { message } = entry;
   const text = message === undefined ? entry.text : jsonOfMessage(entry, source);
   if (typeof text !== 'string') return undefined;
-  if (hasRoundedIds(message)) restoreExactIds(message, skim(Buffer.from(text), defaultLimits));
   const bytes = Number.isSafeInteger(entry.bytes) ? (entry.bytes as number) : Buffer.byteLength(text);
   const problem = typeof entry.problem === 'string' ? entry.problem : undefined;
   const log = entry.stderr === true ? 'stderr' : undefined;

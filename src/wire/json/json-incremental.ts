@@ -1,18 +1,19 @@
 import type JSONParser from '@streamparser/json/jsonparser.js';
 import type { Limits } from '../../protocol/limits.js';
 import { decodeUtf8, textCodecs, toBytes, withTextCodecs } from '../../util/bytes.js';
-import { lazyPackage } from '../../util/lazy-package.js';
-import { messageOf } from '../../util/text.js';
-import { hasRoundedIds, restoreExactIds } from './exact-ids.js';
+import { messageOf } from '../../util/values.js';
+import { readNumber } from './parse.js';
 import { Skimmer } from './skimmer.js';
 import { broken } from './unreadable.js';
 
 /** The parser of `@streamparser/json`. */
 export type StreamParser = JSONParser;
 
-/** The private part of the parser that turns the bytes of tokens into text. */
+/** The private part of the parser that turns the bytes of tokens into text and numbers. */
 interface Internals {
-  tokenizer: Record<'bufferedString' | 'bufferedNumber', { decoder: { decode(bytes: Uint8Array): string } }>;
+  tokenizer: Record<'bufferedString' | 'bufferedNumber', { decoder: { decode(bytes: Uint8Array): string } }> & {
+    parseNumber(text: string): unknown;
+  };
 }
 
 /** Without buffers, the parser keeps a string for each character of a long token. */
@@ -21,14 +22,9 @@ const BYTE_ORDER_MARK = /* @__PURE__ */ Uint8Array.of(0xef, 0xbb, 0xbf);
 /** The parser's own decoder drops a U+FEFF at the start of each run of characters. */
 const DECODER = { decode: decodeUtf8 };
 
-const loadPackage = /* @__PURE__ */ lazyPackage(
-  '@streamparser/json/jsonparser.js',
-  () => import('@streamparser/json/jsonparser.js'),
-);
-
 /** Resolves with the function that makes a parser. Few connections need one, so the package is loaded on demand. */
 export async function loadStreamParser(): Promise<() => StreamParser> {
-  const { default: Parser } = await loadPackage();
+  const { default: Parser } = await import('@streamparser/json/jsonparser.js');
   return () => withTextCodecs(() => new Parser(BUFFERS));
 }
 
@@ -55,6 +51,7 @@ export class ValueParser {
     this.skimmer = new Skimmer(limits);
     const { tokenizer } = this.#parser as unknown as Internals;
     tokenizer.bufferedString.decoder = tokenizer.bufferedNumber.decoder = DECODER;
+    tokenizer.parseNumber = readNumber;
     this.#parser.onValue = ({ value, stack }) => {
       if (stack.length === 0) this.#value = value;
     };
@@ -80,12 +77,11 @@ export class ValueParser {
     if (this.skimmer.isPastLimit) throw this.skimmer.refusal();
     if (this.#value === undefined) this.fault ??= new SyntaxError('Unexpected end');
     if (this.fault) throw broken('JSON', this.fault, this.skimmer);
-    if (hasRoundedIds(this.#value)) restoreExactIds(this.#value, this.skimmer);
     return this.#value;
   }
 }
 
-/** Parses one JSON body piece by piece, to the value that `JSON.parse` gives. */
+/** Parses one JSON body piece by piece, to the value that `parse` gives. */
 export class IncrementalJson {
   readonly #clean = createUtf8Cleaner();
   readonly #parser: ValueParser;

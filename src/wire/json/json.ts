@@ -1,12 +1,13 @@
 import type { Limits } from '../../protocol/limits.js';
 import { decodeUtf8 } from '../../util/bytes.js';
+import { warnOfMisspelt } from '../../util/options.js';
+import { isMembers } from '../../util/values.js';
 import type { Codec } from '../codec.js';
-import { hasBigintIds, hasRoundedIds, restoreExactIds, stringifyWithExactIds } from './exact-ids.js';
 import { OPEN_LIST, OPEN_OBJECT } from './json-bytes.js';
-import { checkDecoded } from './nesting.js';
+import { type IntegerRule, isExactAndShallow, withExactIntegers } from './parse.js';
 import { skim } from './skimmer.js';
 import { stringify } from './stringify.js';
-import { broken } from './unreadable.js';
+import { broken, type Outline } from './unreadable.js';
 
 /** Up to this size, parsing is quick whatever the body holds, so the limits are checked on the parsed value. */
 const CHECK_AFTER_PARSING = 2 ** 20;
@@ -22,35 +23,39 @@ function hasMoreBracketsThan(body: Uint8Array, most: number): boolean {
   return false;
 }
 
-/** Refuses a large body before parsing, which would take seconds on millions of brackets or entries. */
-function checkBeforeParsing(body: Uint8Array, limits: Limits, couldHoldTooMany: boolean): void {
-  if (!couldHoldTooMany && body[0] === OPEN_OBJECT && !hasMoreBracketsThan(body, limits.depth)) return;
+/** Parsing would take seconds on millions of brackets or entries, so a body that could hold those is checked first. */
+function needsEarlyCheck(bytes: Uint8Array, start: number, end: number, limits: Limits): boolean {
+  // Each value takes a byte, and one more to set it apart.
+  if (end - start > 2 * (limits.values ?? Infinity)) return true;
+  if (end - start <= CHECK_AFTER_PARSING) return false;
+  return bytes[start] !== OPEN_OBJECT || hasMoreBracketsThan(bytes.subarray(start, end), limits.depth);
+}
+
+function checkLimits(body: Uint8Array, limits: Limits): void {
   const skimmed = skim(body, limits);
   if (skimmed.isPastLimit) throw skimmed.refusal();
 }
 
-function parse(bytes: Uint8Array, start: number, end: number, limits: Limits): unknown {
-  const text = decodeUtf8(bytes, start, end);
+/** Whether what `JSON.parse` gave needs no second look, for a limit or for a large integer. */
+function isUsual(message: unknown, limits: Limits): boolean {
+  return !(Array.isArray(message) && message.length > limits.batchSize) && isExactAndShallow(message, limits.depth);
+}
+
+/** Decodes a range of a chunk, which spares the hot path a view for each message. Throws an `Unreadable`. */
+export function decodeJson(bytes: Uint8Array, start: number, end: number, limits: Limits, rule?: IntegerRule): unknown {
+  const isCheckedEarly = needsEarlyCheck(bytes, start, end, limits);
+  if (isCheckedEarly) checkLimits(bytes.subarray(start, end), limits);
+  let text = decodeUtf8(bytes, start, end);
+  if (text.charCodeAt(0) === BYTE_ORDER_MARK) text = text.slice(1);
   try {
-    return JSON.parse(text.charCodeAt(0) === BYTE_ORDER_MARK ? text.slice(1) : text);
+    const message: unknown = JSON.parse(text);
+    if (isUsual(message, limits)) return message;
+    if (!isCheckedEarly) checkLimits(bytes.subarray(start, end), limits);
+    return withExactIntegers(text, message, rule);
   } catch (cause) {
     const skimmed = skim(bytes.subarray(start, end), limits);
     throw skimmed.isPastLimit ? skimmed.refusal() : broken('JSON', cause, skimmed);
   }
-}
-
-/** Decodes a range of a chunk, which spares the hot path a view for each message. Throws an `Unreadable`. */
-export function decodeJson(bytes: Uint8Array, start: number, end: number, limits: Limits): unknown {
-  const size = end - start;
-  // Each value takes a byte, and one more to set it apart.
-  const couldHoldTooMany = size > 2 * (limits.values ?? Infinity);
-  if (size > CHECK_AFTER_PARSING || couldHoldTooMany)
-    checkBeforeParsing(bytes.subarray(start, end), limits, couldHoldTooMany);
-  const message = parse(bytes, start, end, limits);
-  // Each level takes two brackets, so a short body cannot be too deep.
-  checkDecoded(message, limits, size > 2 * limits.depth && size <= CHECK_AFTER_PARSING);
-  if (hasRoundedIds(message)) restoreExactIds(message, skim(bytes.subarray(start, end), limits));
-  return message;
 }
 
 /**
@@ -62,8 +67,7 @@ export function decodeUsualText(text: string, limits: Limits): unknown {
   if (text.length > Math.min(limits.messageBytes / 3, CHECK_AFTER_PARSING, 2 * (limits.values ?? Infinity))) return;
   try {
     const message: unknown = JSON.parse(text);
-    checkDecoded(message, limits, text.length > 2 * limits.depth);
-    return hasRoundedIds(message) ? undefined : message;
+    return isUsual(message, limits) ? message : undefined;
   } catch {
     return undefined;
   }
@@ -75,6 +79,38 @@ export const jsonCodec: Codec = {
   binary: false,
   isJson: true,
   checksLimits: true,
-  encode: (message) => (hasBigintIds(message) ? stringifyWithExactIds(message) : stringify(message)),
+  encode: stringify,
   decode: (body, limits) => decodeJson(body, 0, body.length, limits),
 };
+
+/** Options of `json`. */
+export interface JsonOptions {
+  /**
+   * Which integers arrive as a `bigint`. By default, those that a `number` would change. With `true`, all past 2⁵³.
+   * With `false`, none but a message's id: the others are rounded.
+   */
+  bigints?: boolean | undefined;
+}
+
+function decodeUnsafeAsBigints(body: Uint8Array, limits: Limits): unknown {
+  return decodeJson(body, 0, body.length, limits, (digits) => !Number.isSafeInteger(Number(digits)));
+}
+
+/** Ids stay exact, or no response could be matched to its call. */
+function decodeRounded(body: Uint8Array, limits: Limits): unknown {
+  const message = decodeJson(body, 0, body.length, limits, () => false);
+  let outline: Outline | undefined;
+  for (const [at, entry] of [message].flat().filter(isMembers).entries()) {
+    if (typeof entry.id !== 'number' || Number.isSafeInteger(entry.id)) continue;
+    outline ??= skim(body, limits);
+    entry.id = outline.envelopes[at]?.id ?? entry.id;
+  }
+  return message;
+}
+
+/** The JSON codec, which is the default. Set `peer.codec = json()` to switch back to it. */
+export function json(options: JsonOptions = {}): Codec {
+  warnOfMisspelt('json', options, ['bigints']);
+  if (options.bigints === undefined) return jsonCodec;
+  return { ...jsonCodec, hasIntegerRule: true, decode: options.bigints ? decodeUnsafeAsBigints : decodeRounded };
+}

@@ -13,6 +13,7 @@ import {
   QUOTE,
   SPACE,
 } from './json-bytes.js';
+import { parse } from './parse.js';
 import { OUTLINED_EXCESS, type Outline, refused, type Unreadable } from './unreadable.js';
 
 /** The longest key or id that is read. */
@@ -20,9 +21,8 @@ const TOKEN_BYTES = 512;
 
 function parseId(text: string): Id | undefined {
   try {
-    const id: unknown = JSON.parse(text);
-    if (!isId(id)) return undefined;
-    return /^-?\d+$/.test(text) && !Number.isSafeInteger(id) ? BigInt(text) : id;
+    const id: unknown = parse(text);
+    return isId(id) ? id : undefined;
   } catch {
     return undefined;
   }

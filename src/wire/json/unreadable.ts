@@ -3,8 +3,7 @@ import { brandError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
 import { type Limits, pastLimit } from '../../protocol/limits.js';
 import { errorResponse, type Id, type ResponseMessage } from '../../protocol/messages.js';
 import type { Warning } from '../../protocol/warning.js';
-import { messageOf } from '../../util/text.js';
-import { isMembers } from '../../util/values.js';
+import { isMembers, messageOf } from '../../util/values.js';
 
 /** What can be seen of a body: one envelope, or one for each entry of a batch. */
 export interface Outline {

@@ -1,0 +1,64 @@
+import { randomId } from '../../protocol/messages.js';
+import type { Untyped } from '../../util/values.js';
+
+/** Turning digits into a `bigint` takes more than linear time, so a longer integer is refused. */
+export const MOST_DIGITS = 4096;
+/** Every integer with fewer digits is a safe one. */
+const LONG_INTEGER = /^-?\d{16,}$/;
+/** A quote, an escape or a number. Matching whole strings would overflow the stack on a long one. */
+const TOKEN = /"|\\.|-?\d[\d.eE+-]*/g;
+/** The quick walk recurses no deeper than this. */
+const QUICK_LEVELS = 64;
+
+/** Says from its digits whether an integer is read as a `bigint`. */
+export type IntegerRule = (digits: string) => boolean;
+
+/** The default rule. JavaScript writes a number with digits that give it back, so that never becomes a `bigint`. */
+const numberWouldChange: IntegerRule = (digits) => String(Number(digits)) !== digits;
+
+/** The value of a number's text. */
+export function readNumber(text: string, isBigint: IntegerRule = numberWouldChange): number | bigint {
+  if (!LONG_INTEGER.test(text) || !isBigint(text)) return Number(text);
+  if (text.replace('-', '').length <= MOST_DIGITS) return BigInt(text);
+  throw new SyntaxError(`it has an integer of more than ${MOST_DIGITS} digits`);
+}
+
+/**
+ * Whether what `JSON.parse` gave is surely exact and nests no more than `levels` deep. Nearly every message is, and
+ * this one walk says so sooner than a search of its text could.
+ */
+export function isExactAndShallow(value: Untyped, levels: number): boolean {
+  if (typeof value !== 'object') return typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER;
+  return value === null || (levels >= 1 && areExactAndShallow(value, Math.min(levels, QUICK_LEVELS) - 1));
+}
+
+function areExactAndShallow(values: Untyped, levels: number): boolean {
+  if (Array.isArray(values)) {
+    for (let at = 0; at < values.length; at++) if (!isExactAndShallow(values[at], levels)) return false;
+  } else {
+    for (const key in values) if (!isExactAndShallow(values[key], levels)) return false;
+  }
+  return true;
+}
+
+/** The value of a text with its large integers as `bigint`s. `rounded` is what `JSON.parse` made of it. */
+export function withExactIntegers(text: string, rounded: unknown, rule?: IntegerRule): Untyped {
+  // `JSON.parse` cannot read a `bigint`, so it gets a string behind a mark that no other text can guess.
+  const mark = randomId();
+  let isInString = false;
+  const marked = text.replace(TOKEN, (token) => {
+    if (token === '"') isInString = !isInString;
+    return !isInString && token.length >= 16 && typeof readNumber(token, rule) === 'bigint'
+      ? `"${mark}${token}"`
+      : token;
+  });
+  if (marked.length === text.length) return rounded;
+  const isMarked = (value: unknown): value is string => typeof value === 'string' && value.startsWith(mark);
+  return JSON.parse(marked, (_, value) => (isMarked(value) ? BigInt(value.slice(mark.length)) : value));
+}
+
+/** `JSON.parse` that gives a `bigint` for each integer that a `number` would change. */
+export function parse(text: string): Untyped {
+  const value: unknown = JSON.parse(text);
+  return isExactAndShallow(value, QUICK_LEVELS) ? value : withExactIntegers(text, value);
+}
