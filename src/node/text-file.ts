@@ -7,7 +7,7 @@ export function decoderFor(start: Uint8Array, { fatal = false } = {}): TextDecod
   return new encoding.TextDecoder(encoding.getBOMEncoding(start) ?? 'utf-8', { fatal });
 }
 
-/** The text of a file, as editors and PowerShell save it. Throws on bytes that are not text. */
+/** The text of a file, as editors and PowerShell save it. Bytes that are not text become U+FFFD. */
 export function decodeText(bytes: Uint8Array): string {
-  return decoderFor(bytes, { fatal: true }).decode(bytes);
+  return decoderFor(bytes).decode(bytes);
 }

@@ -184,7 +184,7 @@ describe("a server's text cannot send escape codes", () => {
   ])('through %s', async (method, params) => {
     for (const flags of [[], ['--verbose']]) {
       const { stdout, stderr } = await call([method, JSON.stringify(params), ...flags]);
-      expect(stdout + stderr).toContain('\\u009b31m');
+      expect(stdout + stderr).toContain('\\u202e');
       expect(stdout + stderr).not.toMatch(active);
     }
   });

@@ -3,7 +3,7 @@ import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { xmlrpc } from 'jsonrpc-duplex/xmlrpc';
 import { expect, test } from 'vitest';
 import { certificates, testWithOpenssl } from '../support/certificates.js';
-import { COMMAND, cli, fileWith, server as fixtureServer, jsonLines } from '../support/command.js';
+import { COMMAND, cli, fileWith, server as fixtureServer, jsonLines, savings } from '../support/command.js';
 import { latch } from '../support/peers.js';
 import { freePort, serve } from '../support/servers.js';
 
@@ -46,6 +46,18 @@ testWithOpenssl.each(['tls', 'https'])('--ca, --cert and --key apply over %s', a
   const files = ['--ca', fileWith(ca), '--cert', fileWith(client.cert), '--key', fileWith(client.key)];
   expect(await cli([...call, ...files])).toMatchObject({ code: 0, stdout: '[1]\n' });
   expect(await cli(call)).toMatchObject({ code: 3, stderr: expect.stringMatching(/certificate/) });
+});
+
+testWithOpenssl('PEM files are read as editors save them, and a file that is no PEM is refused', async () => {
+  const { ca, server: own, client } = certificates();
+  const { server } = await serve('tls', { tls: { ...own, ca, requestCert: true } });
+  const call = ['call', 'echo', '[1]', '--url', server.address];
+  for (const save of [savings['UTF-16'], (text: string) => text.replace(/^/gm, '    ')]) {
+    const files = Object.entries({ ca, ...client }).flatMap(([flag, pem]) => [`--${flag}`, fileWith(save(`${pem}`))]);
+    expect(await cli([...call, ...files])).toMatchObject({ code: 0, stdout: '[1]\n' });
+  }
+  const refused = await cli([...call, '--ca', fileWith(Buffer.from([0x30, 0x82, 1, 0xff]))]);
+  expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining('--ca takes PEM') });
 });
 
 test('a server that hangs up on the framing gets the hint that suits --msgpack', async () => {

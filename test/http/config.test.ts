@@ -51,8 +51,6 @@ describe('one file', () => {
       'a byte order mark': `\ufeff${SAMPLE}`,
       'UTF-16LE': utf16(`\ufeff${SAMPLE.replaceAll('\n', '\r\n')}`),
       'UTF-16BE': utf16(`\ufeff${SAMPLE}`).swap16(),
-      'unmarked UTF-16LE': utf16(SAMPLE),
-      'unmarked UTF-16BE': utf16(SAMPLE).swap16(),
       'a comment in Latin-1': Buffer.from(`# Zoë\n${SAMPLE}`, 'latin1'),
       CRLF: SAMPLE.replaceAll('\n', '\r\n'),
       CR: SAMPLE.replaceAll('\n', '\r'),

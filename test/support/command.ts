@@ -89,6 +89,6 @@ export const jsonLines = (text: string) =>
 export const savings: Record<string, (text: string) => Uint8Array> = {
   'a byte order mark, CRLF and blank lines': (text) => Buffer.from(`\ufeff\r\n${text.replaceAll('\n', '\r\n \r\n')}`),
   'UTF-16': (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
-  'big-endian UTF-16 and no mark': (text) => Buffer.from(text, 'utf16le').swap16(),
+  'big-endian UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
   'CR alone and no last line end': (text) => Buffer.from(text.trimEnd().replaceAll('\n', '\r')),
 };

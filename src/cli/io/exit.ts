@@ -23,7 +23,6 @@ export function fileError(action: 'read' | 'write', path: string, cause: unknown
     EACCES: 'permission is denied',
     ENOSPC: 'the disk is full',
     ENXIO: 'it is a pipe that nothing reads',
-    ERR_ENCODING_INVALID_ENCODED_DATA: 'it is neither UTF-8 nor UTF-16. Save it as UTF-8',
   };
   const reason = reasons[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause);
   return new UsageError(`Cannot ${action} ${path}: ${reason}.`, { cause });

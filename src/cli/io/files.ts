@@ -8,6 +8,7 @@ import type { TargetFlags } from '../flags.js';
 import { fileError } from './exit.js';
 
 const OWNER_ONLY = 0o600;
+const NOT_TEXT = 'it is neither UTF-8, nor UTF-16 with a byte order mark. Save it as UTF-8';
 
 /** A file or stdin, with its name for errors. */
 export interface TextSource {
@@ -26,12 +27,14 @@ async function* decode({ name, bytes, isLenient }: TextSource): AsyncGenerator<s
   let decoder: TextDecoder | undefined;
   try {
     for await (const chunk of bytes) {
+      // No text starts with a zero byte, and saying so here is clearer than a complaint about its JSON.
+      if (!decoder && chunk.subarray(0, 2).includes(0)) throw NOT_TEXT;
       decoder ??= decoderFor(chunk, { fatal: !isLenient });
       yield decoder.decode(chunk, { stream: true });
     }
     if (decoder) yield decoder.decode();
   } catch (error) {
-    throw fileError('read', name, error);
+    throw fileError('read', name, error instanceof TypeError ? NOT_TEXT : error);
   }
 }
 
