@@ -14,14 +14,12 @@ import { CallListeners } from './answering/call-listeners.js';
 import { IncomingCalls } from './answering/incoming-calls.js';
 import { IncomingRequests } from './answering/incoming-requests.js';
 import { Responder } from './answering/responder.js';
-import { OutgoingBatches } from './calling/outgoing-batch.js';
-import { OutgoingCalls } from './calling/outgoing-calls.js';
+import { OutgoingCalls, withInterceptors } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
-import { Cancellation } from './features/cancellation.js';
+import { hearCancellations } from './features/cancellation.js';
 import { hearDrained } from './features/draining.js';
 import { Heartbeat } from './features/heartbeat.js';
-import { withInterceptors } from './features/interception.js';
 import { objectResults } from './features/object-results.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
@@ -66,13 +64,7 @@ export class Connection implements RequestSource {
     // The calling half.
     const pending = new PendingCalls(shared);
     const outgoing = new OutgoingCalls(shared, pending);
-    const batches = new OutgoingBatches(shared, outgoing, pending);
-    const direct = {
-      call: outgoing.call.bind(outgoing),
-      notify: outgoing.notify.bind(outgoing),
-      batch: batches.send.bind(batches),
-    };
-    this.sender = withInterceptors(shared, direct);
+    this.sender = withInterceptors(shared, outgoing);
 
     // The answering half.
     const responder = new Responder(shared, end);
@@ -87,9 +79,9 @@ export class Connection implements RequestSource {
     // The features, which may use both halves.
     this.streams = new ReadStreams(shared, outgoing, this.sender);
     shared.hooks.add(new Progress(shared, outgoing));
-    shared.hooks.add(new Cancellation(shared, outgoing, pending, calls));
+    shared.hooks.add(hearCancellations(shared, pending, calls));
     const served = new ServedStreams(shared, calls, this.#dispatcher);
-    const host = { ...shared, sender: this.sender, direct, dispatcher: this.#dispatcher, calls, served };
+    const host = { ...shared, sender: this.sender, direct: outgoing, dispatcher: this.#dispatcher, calls, served };
     // Extensions are added before the streams, so that they see a result before it is taken for a stream.
     for (const extension of settings.extensions) shared.hooks.add(extension.attach(host));
     shared.hooks.add(served);

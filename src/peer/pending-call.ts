@@ -1,4 +1,5 @@
 import type { CallOptions } from '../protocol/client.js';
+import type { Deadline } from '../protocol/deadline.js';
 import type { Id } from '../protocol/messages.js';
 
 /** Why a call left the table of pending ones. The response to one that was given up may still come. */
@@ -8,27 +9,32 @@ export type Fate = 'unsent' | 'resolved' | 'rejected' | 'given up';
 export class PendingCall {
   readonly id: Id;
   readonly method: string;
+  readonly options: OutgoingOptions | undefined;
   readonly promise: Promise<unknown>;
   resolve!: (result: unknown) => void;
   /** What to run once it has left the table, settled or never sent. */
   cleanUps: ((fate: Fate) => void)[] | undefined;
-  /** Starts its timeout again, if it has one. */
-  extendTimeout: (() => void) | undefined;
+  /** Watches its signal and its time limits, if it has options. */
+  deadline: Deadline | undefined;
   /** Whether the other side has been asked to cancel it. */
   isCancelled = false;
-  /** Gets a result that comes after the call was given up. */
-  onLateResult: ((result: unknown) => void) | undefined;
   /** What the calls of one batch share: the error with which the other side refused it whole, if it did. */
   batch: { refusal?: Error } | undefined;
   /** The method that the references in its params and its result are said to come with. */
   declare origin?: string;
 
-  constructor(id: Id, method: string) {
+  constructor(id: Id, method: string, options?: OutgoingOptions) {
     this.id = id;
     this.method = method;
+    this.options = options;
     this.promise = new Promise((resolve) => {
       this.resolve = resolve;
     });
+  }
+
+  /** Starts its timeout again, since the other side has reported progress. */
+  extendTimeout(): void {
+    this.deadline?.extend();
   }
 
   addCleanUp(cleanUp: (fate: Fate) => void): void {

@@ -1,10 +1,9 @@
-import { type ConnectionClosedError, TimeoutError } from '../protocol/errors.js';
-import { type MethodType, nameOf, unwrapParams } from '../protocol/method-type.js';
-import { type CancelSignal, throwIfAborted, untilAborted } from '../util/abort.js';
-import type { Disposable } from '../util/disposable.js';
-import { checkAmount } from '../util/options.js';
+import { Deadline } from '../protocol/deadline.js';
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { type MethodType, nameOf, unwrapParams } from '../protocol/params.js';
+import type { CancelSignal } from '../util/abort.js';
+import type { Disposable } from '../util/emitter.js';
 import { deferred } from '../util/promises.js';
-import { startPatientTimer } from '../util/timers.js';
 import type { Untyped } from '../util/values.js';
 import type { NotificationEvent } from './events.js';
 
@@ -33,13 +32,12 @@ export async function waitForNotification(
 ): Promise<unknown> {
   if (typeof predicate !== 'function')
     throw new TypeError('waitFor takes a method, then a predicate or undefined, then options.');
-  throwIfAborted(signal);
   const name = nameOf(method);
   const { promise, resolve, reject } = deferred<unknown>();
-  const stopTimer = startPatientTimer(checkAmount('timeout', timeout), () => {
-    const error = new TimeoutError(name, timeout);
-    error.message = `No notification "${name}" that matches came from ${source.name ?? 'the other side'} within ${timeout} ms.`;
-    reject(error);
+  const deadline = new Deadline({ signal, timeout }, (expiry) => {
+    const error = expiry.error(name);
+    const message = `No notification "${name}" that matches came from ${source.name ?? 'the other side'} within ${timeout} ms.`;
+    reject(expiry.cause === 'signal' ? error : Object.assign(error as Error, { message }));
   });
   const onEnd = source.onEnd(reject);
   const onNotification = source.on(`notification::${name}`, (event) => {
@@ -53,9 +51,9 @@ export async function waitForNotification(
     onNotification.dispose();
   });
   try {
-    return await untilAborted(promise, signal ?? undefined);
+    return await promise;
   } finally {
-    stopTimer();
+    deadline.stop();
     onEnd.dispose();
     onNotification.dispose();
   }

@@ -8,6 +8,9 @@ export const ABORT = '$/enumerator/abort';
 /** StreamJsonRpc's error code for a token that names no stream. */
 export const UNKNOWN_TOKEN = -32001;
 
+/** Starts the token of each stream that this library serves, so that a caller can tell it from data that has a `token`. */
+export const TOKEN_PREFIX = '$/enumerator/';
+
 /** The result of `NEXT`. */
 export interface Pulled {
   readonly values: readonly unknown[];
@@ -22,6 +25,12 @@ export function tokenIn(params: unknown): unknown {
 /** The token in the result that opens a stream. */
 export function tokenOf(result: unknown): unknown {
   return (result as Members | null | undefined)?.token ?? undefined;
+}
+
+/** Whether a result opens a stream that this library serves. */
+export function opensOwnStream(result: unknown): boolean {
+  const token = tokenOf(result);
+  return typeof token === 'string' && token.startsWith(TOKEN_PREFIX);
 }
 
 /** Reads the result that opens a stream. One with no token is the whole stream, and so is a plain list. */

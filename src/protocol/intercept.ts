@@ -7,7 +7,8 @@ import { ignorableAtEnd } from './errors.js';
 import { nameOf, wrapParams } from './params.js';
 import type { Sender } from './remote.js';
 import type { Meta } from './requests.js';
-import { printProblem } from './warning.js';
+import { snapshot } from './snapshot.js';
+import { printIfIgnored, printProblem } from './warning.js';
 
 /** A call or a notification on its way out. Change it before `next()` to send something else. */
 export interface OutgoingRequest {
@@ -38,7 +39,8 @@ function runChain(
 ): Promise<unknown> {
   const request: OutgoingRequest = {
     method: nameOf(method),
-    params: typeof method === 'string' ? params : wrapParams(method, params),
+    // An interceptor may send them later, or again.
+    params: snapshot(typeof method === 'string' ? params : wrapParams(method, params)),
     meta: { ...meta },
     isNotification: notification === true,
   };
@@ -49,24 +51,26 @@ function runChain(
   return step(0);
 }
 
-/** Is told of an interceptor's throw that has stopped a notification. */
-type OnLost = (who: string, error: unknown) => void;
-
-/** Is given the outcome of each request or batch as it enters the interceptors. */
-type OnStart = (outcome: Promise<unknown>) => void;
+/** What the client that owns a chain of interceptors wants to know, and knows. */
+interface Owner {
+  /** Is told of an interceptor's throw that has stopped a notification. */
+  onLost(who: string, error: unknown): void;
+  /** Whether the user learns of a notification's failure without its promise. Default: no. */
+  isReported?(error: unknown): boolean;
+  /** Is given the outcome of each request or batch as it enters the interceptors. */
+  onStart?(outcome: Promise<unknown>): void;
+}
 
 /** Sends through a chain of interceptors. Peers, supervisors and HTTP clients all intercept through this. */
 class InterceptedSender implements Sender {
   readonly #sender: Sender;
   readonly #chain: readonly Interceptor[];
-  readonly #onLost: OnLost;
-  readonly #onStart: OnStart;
+  readonly #owner: Owner;
 
-  constructor(sender: Sender, chain: readonly Interceptor[], onLost: OnLost, onStart: OnStart) {
+  constructor(sender: Sender, chain: readonly Interceptor[], owner: Owner) {
     this.#sender = sender;
     this.#chain = chain;
-    this.#onLost = onLost;
-    this.#onStart = onStart;
+    this.#owner = owner;
   }
 
   call(method: Untyped, params?: unknown, options: CallOptions = {}): Promise<unknown> {
@@ -95,12 +99,12 @@ class InterceptedSender implements Sender {
     };
     const entry = { method, params, meta: options.meta, notification: true };
     const outcome = this.#run(entry, options.signal, send).then(ignore);
-    // Most callers ignore this promise, and would never learn that nothing was sent.
+    const { onLost, isReported } = this.#owner;
     outcome.catch((error) => {
       const wasAborted = options.signal && isAborted(options.signal);
-      if (!isSent && !wasAborted) this.#onLost(`An interceptor of the notification "${nameOf(method)}"`, error);
+      if (!isSent && !wasAborted) onLost(`An interceptor of the notification "${nameOf(method)}"`, error);
     });
-    return outcome;
+    return printIfIgnored(outcome, method, options, (error) => !isSent || isReported?.(error) === true);
   }
 
   /** Entries whose interceptors call `next` together go in one batch. One that comes later goes in another. */
@@ -154,7 +158,7 @@ class InterceptedSender implements Sender {
   /** An abort rejects at once, even while an interceptor is waiting to try again. */
   #waitFor<Value>(running: Promise<Value>, signal: CancelSignal | undefined): Promise<Value> {
     const outcome = untilAborted(running, signal ?? undefined);
-    this.#onStart(outcome);
+    this.#owner.onStart?.(outcome);
     return outcome;
   }
 }
@@ -167,8 +171,8 @@ function printLost(who: string, error: unknown): void {
 export function intercepted(
   sender: Sender,
   chain: readonly Interceptor[] | undefined,
-  onLost: OnLost = printLost,
-  onStart: OnStart = ignore,
+  onLost: Owner['onLost'] = printLost,
+  owner: Omit<Owner, 'onLost'> = {},
 ): Sender {
-  return chain?.length ? new InterceptedSender(sender, chain, onLost, onStart) : sender;
+  return chain?.length ? new InterceptedSender(sender, chain, { ...owner, onLost }) : sender;
 }

@@ -92,6 +92,13 @@ export function isPlainData(value: unknown): boolean {
   return isMembers(value) && isPlain(value) && !(Symbol.asyncIterator in value) && !isByRef(value);
 }
 
+/** Leaves out trailing `undefined` arguments, which JSON would turn into `null`, so that default parameters apply. */
+export function givenArguments(args: unknown[]): unknown[] {
+  let count = args.length;
+  while (count > 0 && args[count - 1] === undefined) count--;
+  return count === args.length ? args : args.slice(0, count);
+}
+
 /** The params that carry a function's arguments. */
 export function argumentsToParams(args: unknown[]): unknown {
   if (args.length === 0) return undefined;

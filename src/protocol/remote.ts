@@ -1,7 +1,7 @@
 import { isMembers, type Untyped } from '../util/values.js';
 import type { NotifierOf, RemoteOf } from './api-types.js';
 import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
-import { argumentsToParams, isPlainData } from './params.js';
+import { argumentsToParams, givenArguments, isPlainData } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
 export interface Sender {
@@ -44,7 +44,7 @@ export function methodProxy(
       const helper = parent && args[0]?.[SENDER] === send && /\.(call|apply|bind)$/.exec(name as string)?.[1];
       return helper
         ? Function.prototype[helper as 'call'].apply(parent, args as [unknown])
-        : send(name as string, args);
+        : send(name as string, givenArguments(args));
     },
   });
   return proxy;

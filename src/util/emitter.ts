@@ -8,16 +8,15 @@ interface Entry {
   /** Calls the listener, unless that was removed while it waited its turn. */
   readonly run: Listener;
   readonly onError: (error: unknown) => void;
-  isRemoved: boolean;
+  /** How many listeners were added before this one. */
+  readonly order: number;
 }
-
-const NONE: readonly Entry[] = [];
 
 /** Listeners by event name. One that throws or rejects harms neither the others nor the process. */
 export class Emitter {
-  // The lists are replaced, never changed, so that a listener may add or remove others during an emit.
-  readonly #entries = new Map<string, readonly Entry[]>();
+  readonly #entries = new Map<string, Set<Entry>>();
   readonly #onError: (error: unknown, event: string) => void;
+  #addedCount = 0;
 
   constructor(onError: (error: unknown, event: string) => void) {
     this.#onError = onError;
@@ -26,6 +25,10 @@ export class Emitter {
   /** Whether nothing listens to any event. */
   get isEmpty(): boolean {
     return this.#entries.size === 0;
+  }
+
+  has(event: string): boolean {
+    return this.#entries.has(event);
   }
 
   on(event: string, listener: Listener): Disposable {
@@ -37,21 +40,25 @@ export class Emitter {
   }
 
   off(event: string, listener: Listener): void {
-    const entry = this.#entries.get(event)?.find((candidate) => candidate.listener === listener);
-    if (entry) this.#remove(event, entry);
+    for (const entry of this.#entries.get(event) ?? []) {
+      if (entry.listener !== listener) continue;
+      this.#remove(event, entry);
+      return;
+    }
   }
 
   /** An event's listeners, for a caller that needs their results. */
   listeners(event: string): Listener[] {
-    return (this.#entries.get(event) ?? NONE).map(({ run }) => run);
+    return Array.from(this.#entries.get(event) ?? [], ({ run }) => run);
   }
 
-  /** Calls an event's listeners, and says whether there were any. */
+  /** Calls an event's listeners, but none that they add, and says whether there were any. */
   emit(event: string, value?: unknown): boolean {
     const entries = this.#entries.get(event);
     if (entries === undefined) return false;
-    for (let at = 0; at < entries.length; at++) {
-      const { run, onError } = entries[at] as Entry;
+    const addedCount = this.#addedCount;
+    for (const { run, onError, order } of entries) {
+      if (order >= addedCount) break;
       guard(run, value, onError);
     }
     return true;
@@ -59,21 +66,20 @@ export class Emitter {
 
   #add(event: string, listener: Listener, isOnce: boolean): Disposable {
     if (typeof listener !== 'function') throw new TypeError(`The listener for "${event}" must be a function.`);
+    const entries = this.#entries.get(event) ?? new Set();
     const run = (value: unknown): unknown => {
-      if (entry.isRemoved) return undefined;
+      if (!entries.has(entry)) return undefined;
       if (isOnce) this.#remove(event, entry);
       return listener(value);
     };
-    const entry: Entry = { listener, run, onError: (error) => this.#onError(error, event), isRemoved: false };
-    this.#entries.set(event, [...(this.#entries.get(event) ?? NONE), entry]);
+    const entry: Entry = { listener, run, onError: (error) => this.#onError(error, event), order: this.#addedCount++ };
+    this.#entries.set(event, entries.add(entry));
     return disposable(() => this.#remove(event, entry));
   }
 
   #remove(event: string, entry: Entry): void {
-    entry.isRemoved = true;
-    const rest = (this.#entries.get(event) ?? NONE).filter((other) => other !== entry);
-    if (rest.length > 0) this.#entries.set(event, rest);
-    else this.#entries.delete(event);
+    const entries = this.#entries.get(event);
+    if (entries?.delete(entry) && entries.size === 0) this.#entries.delete(event);
   }
 }
 

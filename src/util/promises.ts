@@ -22,6 +22,29 @@ export function rejected(reason: unknown): Promise<never> {
   return ignorable(Promise.reject(reason));
 }
 
+/** A promise that knows whether it is used. `await` calls `then` on a subclass, though not on a plain promise. */
+class WatchedPromise<Value> extends Promise<Value> {
+  isUsed = false;
+
+  // biome-ignore lint/suspicious/noThenProperty: this is a promise
+  override then<Next = Value, Caught = never>(
+    onValue?: ((value: Value) => Next | PromiseLike<Next>) | null,
+    onError?: ((reason: unknown) => Caught | PromiseLike<Caught>) | null,
+  ): Promise<Next | Caught> {
+    this.isUsed = true;
+    return super.then(onValue, onError);
+  }
+}
+
+/** An ignorable promise that settles as the given one does. If it is ignored and rejects, `report` gets the reason. */
+export function onIgnoredRejection<Value>(promise: Promise<Value>, report: (reason: unknown) => void): Promise<Value> {
+  const watched = new WatchedPromise<Value>((resolve) => resolve(promise));
+  watched.catch((reason) => watched.isUsed || report(reason));
+  // The `catch` above does not count.
+  watched.isUsed = false;
+  return watched;
+}
+
 /** An ignorable promise to be settled from outside. */
 export function deferred<Value = void>(): Deferred<Value> {
   let resolve: (value: Value) => void = ignore;

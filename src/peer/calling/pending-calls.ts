@@ -57,11 +57,13 @@ export class PendingCalls {
   /** The id for a new call: the one given, or else the next. Throws a `TypeError` if it cannot be used. */
   freeId(given: unknown): Id {
     let id = given === undefined ? this.#settings.nextId() : checkCallId(given);
-    const mayBeTaken = this.#calls.has(id) || this.#givenUp.size > 0 || this.#givenUpEarlier !== undefined;
-    if (!mayBeTaken) return id;
-    if (given === undefined) id = this.#skipTaken(id);
-    if (!this.#calls.has(id)) return id;
-    throw new TypeError(`A call with the id ${showId(id)} is still in flight. Use another id.`);
+    if (!this.#isInUse(id)) return id;
+    // The user may have given a call one of the ids to come. The count bounds the search, since their function may repeat.
+    let left = given === undefined ? this.#calls.size + this.#givenUp.size + (this.#givenUpEarlier?.size ?? 0) : 0;
+    while (left-- > 0 && this.#isInUse(id)) id = this.#settings.nextId();
+    if (!this.#isInUse(id)) return id;
+    const state = this.#calls.has(id) ? 'is still in flight' : 'was given up, and its answer may still come';
+    throw new TypeError(`A call with the id ${showId(id)} ${state}. Use another id.`);
   }
 
   add(call: PendingCall): void {
@@ -71,6 +73,8 @@ export class PendingCalls {
   /** Takes a call out of the table, without settling it. */
   remove(call: PendingCall, fate: Fate = 'unsent'): void {
     this.#calls.delete(call.id);
+    call.deadline?.stop();
+    call.deadline = undefined;
     if (call.cleanUps) for (const cleanUp of call.cleanUps.splice(0)) cleanUp(fate);
     this.#status.wake();
   }
@@ -83,7 +87,7 @@ export class PendingCalls {
   /** Rejects a call whose response may still come. */
   giveUp(call: PendingCall, makeError: () => unknown): void {
     this.reject(call, makeError, 'given up');
-    this.dropResponse(call.id, call.onLateResult);
+    this.dropResponse(call.id, call.options?.onLateResult);
   }
 
   /** Has the response with this id dropped in silence, if it ever comes. */
@@ -160,13 +164,8 @@ export class PendingCalls {
     return hasRejected;
   }
 
-  /** Skips the ids that the user has taken and that may still be answered, but gives up on a function that repeats. */
-  #skipTaken(first: NonNullable<Id>): NonNullable<Id> {
-    const { nextId } = this.#settings;
-    let id = first;
-    let taken = this.#calls.size + this.#givenUp.size + (this.#givenUpEarlier?.size ?? 0);
-    while (taken-- > 0 && (this.#calls.has(id) || this.#wasGivenUp(id))) id = nextId();
-    return id;
+  #isInUse(id: Id): boolean {
+    return this.#calls.has(id) || this.#wasGivenUp(id);
   }
 
   #wasGivenUp(id: unknown): boolean {

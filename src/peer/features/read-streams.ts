@@ -1,16 +1,17 @@
 import type { WaitOptions } from '../../protocol/client.js';
-import { ABORT, NEXT, readOpening, readPulled, tokenOf } from '../../protocol/enumerator.js';
-import { adviceToRaise, RpcError, TimeoutError } from '../../protocol/errors.js';
-import { type MethodType, nameOf } from '../../protocol/method-type.js';
+import { Deadline, type Expiry } from '../../protocol/deadline.js';
+import { ABORT, NEXT, opensOwnStream, readOpening, readPulled, tokenOf } from '../../protocol/enumerator.js';
+import { RpcError, TimeoutError } from '../../protocol/errors.js';
+import { type MethodType, nameOf } from '../../protocol/params.js';
 import type { Sender } from '../../protocol/remote.js';
-import { disposable } from '../../util/disposable.js';
-import { leavable } from '../../util/leavable.js';
-import { checkAmount } from '../../util/options.js';
+import { snapshot } from '../../protocol/snapshot.js';
+import { disposable } from '../../util/emitter.js';
+import { leavable } from '../../util/iterables.js';
 import { deferred } from '../../util/promises.js';
-import { startPatientTimer } from '../../util/timers.js';
+import type { Members } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { Hooks } from '../hooks.js';
-import type { OutgoingOptions } from '../pending-call.js';
+import type { OutgoingOptions, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 
 /** The options of a stream, with the one that only the library sets. */
@@ -44,12 +45,25 @@ export class ReadStreams implements Hooks {
     return this.#openCount > 0;
   }
 
+  /** A plain call has no way to read a stream, whose producer would then stay open for ever. */
+  incomingResult(result: unknown, { method, options }: PendingCall): unknown {
+    if (!opensOwnStream(result) || options?.stream) return result;
+    this.#abort(tokenOf(result));
+    throw new TypeError(`"${method}" answers with a stream. Read it with stream("${method}") and for await.`);
+  }
+
+  droppedResponse({ result }: Members): void {
+    if (opensOwnStream(result)) this.#abort(tokenOf(result));
+  }
+
   read(
     method: string | MethodType,
     params: unknown,
     options: StreamOptions = {},
   ): AsyncGenerator<unknown, void, undefined> {
-    return leavable(options.signal, (controller) => this.#pullValues(method, params, options, controller));
+    // The request goes only when the loop starts.
+    const sent = snapshot(params);
+    return leavable(options.signal, (controller) => this.#pullValues(method, sent, options, controller));
   }
 
   async *#pullValues(
@@ -63,11 +77,13 @@ export class ReadStreams implements Hooks {
     const stream = { method: name, ended: ended.promise };
     // The deadline is for the whole stream, so no single call of it has one.
     const each = { signal: controller.signal, timeout: options.timeout, deadline: Infinity, stream };
-    const stopTimer = this.#startDeadline(name, options, controller);
+    const { settings } = this.#shared;
+    const giveUp = (expiry: Expiry): void => controller.abort(expiry.error(name, settings.name));
+    const deadline = new Deadline({ ...options, signal: undefined, timeout: Infinity }, giveUp, settings);
     let openToken: unknown;
     this.#openCount++;
     const { dispose: close } = disposable(() => {
-      stopTimer();
+      deadline.stop();
       this.#abort(openToken);
       ended.resolve();
       this.#openCount--;
@@ -89,19 +105,10 @@ export class ReadStreams implements Hooks {
         pulled = readPulled(name, await this.#outgoing.call(NEXT, this.#paramsFor(openToken), each));
       }
     } catch (error) {
-      throw renamed(error, name, this.#shared.settings.name);
+      throw renamed(error, name, settings.name);
     } finally {
       close();
     }
-  }
-
-  #startDeadline(method: string, options: WaitOptions, controller: AbortController): () => void {
-    const { deadline, name } = this.#shared.settings;
-    const ms = checkAmount('deadline', options.deadline ?? deadline);
-    const left = Math.max(ms - (options.spent?.deadline ?? 0), 0);
-    return startPatientTimer(left, () =>
-      controller.abort(new TimeoutError(method, ms, name, adviceToRaise('deadline'))),
-    );
   }
 
   #abort(token: unknown): void {
