@@ -1,6 +1,7 @@
-import { byRefMarks } from '../protocol/arguments.js';
+import { byRefMarks } from '../protocol/params.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
-import { type Key, Path } from './path.js';
+import { type Key, Path } from '../wire/path.js';
+import { builtInClassOf, isError, isOrdinary, setMember, shownAs } from './classes.js';
 
 /** The key that marks StreamJsonRpc's stand-in for an object. */
 export const MARSHALED = '__jsonrpc_marshaled';
@@ -12,8 +13,6 @@ const LOOK_ALIKE = /^__jsonrpc_(marshaled|duplex)~*$/;
 
 /** What a sender's `Replace` returns for a value that goes as data. */
 export const DATA = Symbol('data');
-
-type Visit = (value: object, key: Key) => unknown;
 
 /** Gives the stand-in for an object or a function. `refuse` makes an error that names its path. */
 export type Replace = (value: object, key: Key, refuse: (what: string, remedy: string) => TypeError) => unknown;
@@ -30,12 +29,12 @@ function unescapeKey(key: string): string {
   return isLookAlike(key) ? key.slice(0, -1) : key;
 }
 
-/** From this depth on a value is left to the full walk, which also finds cycles. */
-const MOST_GLANCED_DEPTH = 32;
+/** A value that goes deeper than this may have a cycle, so it is left to the `Rewriter`. */
+const DEEPEST_QUICK_CHECK = 32;
 
 /**
  * Whether a value surely has no reference, no stand-in and no look-alike in it. Most have none, and this tells so
- * several times faster than the walks below.
+ * several times faster than the `Rewriter`.
  */
 export function isMereData(value: unknown): boolean {
   return isScalar(value) || holdsMereData(value, byRefMarks(), 0);
@@ -46,7 +45,7 @@ function isScalar(value: unknown): boolean {
 }
 
 function holdsMereData(value: Untyped, marks: WeakSet<object> | undefined, depth: number): boolean {
-  if (typeof value === 'function' || depth > MOST_GLANCED_DEPTH || marks?.has(value)) return false;
+  if (typeof value === 'function' || depth > DEEPEST_QUICK_CHECK || marks?.has(value)) return false;
   if (ArrayBuffer.isView(value)) return true;
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Date.prototype) return true;
@@ -65,49 +64,94 @@ function holdsMereData(value: Untyped, marks: WeakSet<object> | undefined, depth
   return true;
 }
 
-function visited(value: unknown, key: Key, visit: Visit): unknown {
-  return (typeof value === 'object' && value !== null) || typeof value === 'function' ? visit(value, key) : value;
+/** What to change in a value. */
+interface Rules {
+  /** Gives what takes the place of an object or a function, or `DATA` if it stays. */
+  replace(value: object, key: Key): unknown;
+  rename(key: string): string;
+  /** The members to look into, of an object that is not plain. With none, it is left whole. */
+  membersOf(instance: object): object | undefined;
+  /** Gives what an object is sent as, if that is not the object itself. */
+  show?(value: object, key: Key): unknown;
+  /** Whether an object that is met twice is rewritten twice, if anything in it is replaced. */
+  readonly repeats?: boolean;
 }
 
-// The next three return what they were given unless something in it changes. The user's own values are never changed.
+/** Makes a changed copy of one value. Cycles keep their shape, and the value itself is never changed. */
+class Rewriter {
+  readonly #rules: Rules;
+  readonly #path: Path | undefined;
+  readonly #copies = new Map<object, { readonly copy: object; isComplete: boolean }>();
+  #changes = 0;
+  #hasCycle = false;
 
-function mapList(list: readonly unknown[], visit: Visit): readonly unknown[] {
-  let copy: unknown[] | undefined;
-  for (let index = 0; index < list.length; index++) {
-    const item = list[index];
-    const mapped = visited(item, index, visit);
-    if (Object.is(mapped, item)) continue;
-    copy ??= Array.from(list);
-    copy[index] = mapped;
+  constructor(rules: Rules, path?: Path) {
+    this.#rules = rules;
+    this.#path = path;
   }
-  return copy ?? list;
-}
 
-function mapMembers(members: Members, visit: Visit, rename: (key: string) => string): Members {
-  const keys = Object.keys(members);
-  let entries: [string, unknown][] | undefined;
-  for (let index = 0; index < keys.length; index++) {
-    const key = keys[index] as string;
-    const member = members[key];
-    const mapped = visited(member, key, visit);
-    const renamed = rename(key);
-    if (renamed !== key || !Object.is(mapped, member)) entries ??= keys.slice(0, index).map((at) => [at, members[at]]);
-    entries?.push([renamed, mapped]);
+  /** Returns the value itself if there is nothing to change in it. */
+  rewrite(root: unknown, key: Key): unknown {
+    const copy = this.#visit(root, key);
+    return this.#changes > 0 ? copy : root;
   }
-  return entries ? Object.fromEntries(entries) : members;
+
+  /** `owner` is the object whose `toJSON` gave this value, if any did. */
+  #visit(value: Untyped, key: Key, owner: object = value): unknown {
+    if (isScalar(value)) return value;
+    const replacement = this.#rules.replace(value, key);
+    if (replacement !== DATA) {
+      this.#changes++;
+      return replacement;
+    }
+    const known = this.#copies.get(owner);
+    if (known) {
+      this.#hasCycle ||= !known.isComplete;
+      return known.copy;
+    }
+    const shown = owner === value && this.#rules.show ? this.#rules.show(value, key) : value;
+    return shown === value ? this.#copy(value, key, owner) : this.#visit(shown, key, owner);
+  }
+
+  #copy(value: object, key: Key, owner: object): object {
+    const copy = emptyCollectionLike(value) ?? {};
+    const source = isPlain(value) || !isPlain(copy) ? value : this.#rules.membersOf(value);
+    if (source === undefined) return value;
+    const entry = { copy, isComplete: false };
+    const changesBefore = this.#changes;
+    this.#copies.set(owner, entry);
+    this.#path?.enter(value, key);
+    this.#fill(copy, source);
+    this.#path?.leave();
+    entry.isComplete = true;
+    // Among cycles there may be countless ways to one object, so there each is copied only once.
+    if (this.#rules.repeats && this.#changes > changesBefore && !this.#hasCycle) this.#copies.delete(owner);
+    return copy;
+  }
+
+  #fill(copy: object, source: Untyped): void {
+    if (Array.isArray(copy)) {
+      for (let index = 0; index < source.length; index++) copy.push(this.#visit(source[index], index));
+    } else if (copy instanceof Set) {
+      for (const [index, member] of [...source].entries()) copy.add(this.#visit(member, index));
+    } else if (copy instanceof Map) {
+      for (const [index, [key, member]] of [...source].entries()) {
+        copy.set(this.#visit(key, -1 - index), this.#visit(member, index));
+      }
+    } else {
+      for (const key of Object.keys(source)) {
+        const renamed = this.#rules.rename(key);
+        if (renamed !== key) this.#changes++;
+        setMember(copy, renamed, this.#visit(source[key], key));
+      }
+    }
+  }
 }
 
-/** Maps what a `Map` or a `Set` holds. An instance of any other class, their subclasses included, is left whole. */
-function mapCollection(value: object, visit: Visit): object {
-  const tag = (value as Set<unknown>)[Symbol.toStringTag];
-  if ((tag !== 'Map' && tag !== 'Set') || value.constructor.name !== tag) return value;
-  const collection = value as Map<unknown, unknown>;
-  const values = [...collection.values()];
-  const newValues = mapList(values, visit);
-  if (tag === 'Set') return newValues === values ? value : new Set(newValues);
-  const keys = [...collection.keys()];
-  const newKeys = mapList(keys, (key, index) => visit(key, -1 - (index as number)));
-  return newKeys === keys && newValues === values ? value : new Map(newKeys.map((key, at) => [key, newValues[at]]));
+function emptyCollectionLike(value: object): object | undefined {
+  if (Array.isArray(value)) return [];
+  const builtIn = builtInClassOf(value);
+  return builtIn === 'Map' ? new Map() : builtIn === 'Set' ? new Set() : undefined;
 }
 
 /** Who is sending a value, and how. */
@@ -115,46 +159,36 @@ interface Sending {
   /** The extension, and the member of the message, for errors. */
   readonly carrier: string;
   readonly member: string;
-  /** Whether the codec sends an instance as what it is. Any other codec sends its own members. */
+  /** Whether the codec sends an error as an error. Any other codec sends it as a plain object. */
   readonly keepsValues: boolean | undefined;
 }
 
 /** A value as it is sent: with the stand-ins that `replace` gives, and with its look-alike keys escaped. */
 export function withStandIns(root: unknown, { carrier, member, keepsValues }: Sending, replace: Replace): unknown {
   const path = new Path(carrier);
-  let currentKey: Key = member;
-  const refuse = (what: string, remedy: string): TypeError => path.refusal(what, remedy, currentKey);
-
-  const visit = (value: object, key: Key, asksToJson = true): unknown => {
-    currentKey = key;
-    const standIn = replace(value, key, refuse);
-    if (standIn !== DATA) return standIn;
-    if (ArrayBuffer.isView(value) || value instanceof Date) return value;
-    const { toJSON } = value as Members;
-    if (asksToJson && typeof toJSON === 'function') {
-      const shown = toJSON.call(value, String(key));
-      const mapped = visited(shown, key, (inner) => visit(inner, key, false));
-      return Object.is(mapped, shown) ? value : mapped;
-    }
-    path.enter(value, key);
-    let mapped: unknown;
-    if (Array.isArray(value)) mapped = mapList(value, visit);
-    else if (keepsValues && !isPlain(value)) mapped = mapCollection(value, visit);
-    else mapped = mapMembers(value as Members, visit, escapeKey);
-    path.leave();
-    return mapped;
-  };
   path.enter({}, '');
-  return visited(root, member, visit);
+  const rules: Rules = {
+    replace: (value, key) => replace(value, key, (what, remedy) => path.refusal(what, remedy, key)),
+    rename: escapeKey,
+    membersOf(instance: Untyped): object | undefined {
+      if (!isError(instance)) return isOrdinary(instance) ? instance : undefined;
+      const { name, message, code } = instance;
+      return keepsValues ? undefined : { ...instance, name, message, code, stack: undefined };
+    },
+    show: shownAs,
+    // Each handle may be in a message only once, and most codecs write an object again each time that they meet it.
+    repeats: true,
+  };
+  return new Rewriter(rules, path).rewrite(root, member);
 }
 
 /** Undoes `withStandIns`. `revive` gives the value for each stand-in, and throws if it knows of none. */
 export function withoutStandIns(root: unknown, revive: (standIn: Members, key: Key) => unknown): unknown {
-  const visit: Visit = (value, key) => {
-    if (Array.isArray(value)) return mapList(value, visit);
-    if (!isPlain(value)) return mapCollection(value, visit);
-    const members = value as Members;
-    return MARKER in members || MARSHALED in members ? revive(members, key) : mapMembers(members, visit, unescapeKey);
+  const isStandIn = (value: object): value is Members => (MARKER in value || MARSHALED in value) && isPlain(value);
+  const rules: Rules = {
+    replace: (value, key) => (isStandIn(value) ? revive(value, key) : DATA),
+    rename: unescapeKey,
+    membersOf: () => undefined,
   };
-  return visited(root, '', visit);
+  return new Rewriter(rules).rewrite(root, '');
 }

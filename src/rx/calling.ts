@@ -1,7 +1,7 @@
 import { Observable } from 'rxjs';
+import type { ArgumentsAfter, Method, ParamsOf, ResultOf, ValueOf } from '../protocol/api-types.js';
 import type { CallOptions, Client, WaitOptions } from '../protocol/client.js';
-import type { ArgumentsAfter, Method, ParamsOf, ResultOf, ValueOf } from '../protocol/contract.js';
-import type { MethodType } from '../protocol/method-type.js';
+import type { MethodType } from '../protocol/params.js';
 import { type CancelSignal, forwardAbort } from '../util/abort.js';
 import type { Untyped } from '../util/values.js';
 

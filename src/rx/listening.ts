@@ -1,9 +1,9 @@
 import { Observable, takeUntil } from 'rxjs';
 import type { CallEvent } from '../peer/events.js';
 import type { Peer } from '../peer/peer.js';
-import type { Method, NotificationParamsOf, ParamsOf, ResultOf, Returned } from '../protocol/contract.js';
+import type { Method, NotificationParamsOf, ParamsOf, ResultOf, Returned } from '../protocol/api-types.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import { type MethodType, nameOf, unwrapParams } from '../protocol/method-type.js';
+import { type MethodType, nameOf, unwrapParams } from '../protocol/params.js';
 import type { Untyped } from '../util/values.js';
 
 /** A call that a subscriber of `calls$` has taken, and must answer. */

@@ -1,4 +1,5 @@
 import { type Observable, Subject, takeUntil } from 'rxjs';
+import { snapshot } from '../protocol/snapshot.js';
 import { checkAmount, choose } from '../util/options.js';
 import { type Deferred, deferred } from '../util/promises.js';
 
@@ -75,18 +76,19 @@ class SubscribedIterator<Value> implements AsyncIterator<Value, undefined> {
     this.#state = 'subscribed';
     // `takeUntil` also stops a source that emits before `subscribe` has returned.
     this.#source.pipe(takeUntil(this.#unsubscribe)).subscribe({
-      next: (value) => this.#take(value),
+      next: (value) => this.#enqueue(value),
       error: (error) => this.#fail(error),
       complete: () => this.#end(),
     });
   }
 
-  #take(value: Value): void {
+  /** An observable may emit one object again and again, changing it in between, so each value is copied at once. */
+  #enqueue(value: Value): void {
     if (this.#values.length < this.#buffer + this.#readers.length) {
-      this.#values.push(value);
+      this.#values.push(snapshot(value));
       this.#serveReaders();
     } else if (this.#overflow === 'drop-oldest') {
-      this.#values.push(value);
+      this.#values.push(snapshot(value));
       this.#values.shift();
     } else if (this.#overflow === 'error') {
       const cause = `The observable ran more than ${this.#buffer} values ahead of the stream's reader.`;

@@ -1,5 +1,5 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
+import { deserialize, serialize, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { type Peer, pair, RpcError } from 'jsonrpc-duplex';
 import { supervise } from 'jsonrpc-duplex/node';
@@ -201,6 +201,22 @@ test('under structured(), references may be in a Map or a Set', async () => {
   const [client, server] = lending({ codec: structured() });
   server.handle('use', ([map]) => Promise.all([...map].map(async ([key, [value]]) => [await key(), await value()])));
   expect(await client.remote.use(new Map([[() => 1n, new Set([() => new Date(5)])]]))).toEqual([[1n, new Date(5)]]);
+});
+
+test('under a codec that carries cycles, they keep their shape around a callback, however many there are', async () => {
+  const codec = { name: 'v8', contentType: 'application/x-v8', binary: true, encode: serialize, decode: deserialize };
+  const [client, server] = lending({ codec });
+  const nodes = Array.from({ length: 40 }, (_, index) => ({ ask: () => index, all: [] as unknown[] }));
+  for (const node of nodes) node.all = [...nodes];
+  server.handle('use', async ([node]) => [node.all[0] === node, await node.all[7].all[3].ask()]);
+  expect(await client.call('use', [nodes[0]])).toEqual([true, 3]);
+});
+
+test('an object with a callback in it may be in a message twice', async () => {
+  const [client, server] = lending();
+  const options = { ask: () => 1 };
+  server.handle('use', (list) => Promise.all(list.map(({ ask }: typeof options) => ask())));
+  expect(await client.call('use', [options, options])).toEqual([1, 1]);
 });
 
 test.each([

@@ -107,7 +107,7 @@ describe.each([
     cycle.self = cycle;
     const { error, warnings } = await thrown(new PluginError('kept', cycle));
     expect(error).toMatchObject({ code: -32603, message: 'kept' });
-    expect(warnings[0].message).toContain('error.details.self is a circular reference');
+    expect(warnings[0].message).toContain('details.self is a circular reference');
   });
 });
 

@@ -1,6 +1,6 @@
 import { RpcError } from 'jsonrpc-duplex';
 import { toStream } from 'jsonrpc-duplex/rx';
-import { BehaviorSubject, concat, EMPTY, finalize, of, range, Subject, tap, throwError } from 'rxjs';
+import { BehaviorSubject, concat, EMPTY, finalize, map, of, range, Subject, tap, throwError } from 'rxjs';
 import { expect, test } from 'vitest';
 import { drain, upTo } from '../streams/support.js';
 import { joined, latch } from '../support/peers.js';
@@ -72,4 +72,11 @@ test('bad arguments are refused at once', () => {
   expect(() => toStream([1] as any)).toThrow('takes an Observable');
   expect(() => toStream(EMPTY, { buffer: -1 })).toThrow('buffer must be a number');
   expect(() => toStream(EMPTY, { overflow: 'drop' as any })).toThrow("'drop-oldest'");
+});
+
+test('an object that is emitted again and again arrives as it was each time', async () => {
+  const [client, server] = joined();
+  const state = { count: 0 };
+  server.handle('states', () => toStream(range(3).pipe(map((count) => Object.assign(state, { count })))));
+  expect((await drain(client.stream('states'))).values).toEqual([{ count: 0 }, { count: 1 }, { count: 2 }]);
 });

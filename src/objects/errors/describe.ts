@@ -1,17 +1,13 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import type { ErrorObject } from '../../protocol/messages.js';
 import { isDeliberate } from '../../protocol/responses.js';
-import { messageOf } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
-import { HIDDEN_MEMBERS } from '../rebuild.js';
+import { messageOf } from '../../util/values.js';
+import { HIDDEN_MEMBERS, isError } from '../classes.js';
 import { DATA, MARKER, withStandIns } from '../stand-ins.js';
 
 /** How many errors one throw may send, its causes and the errors among its members included. */
 export const MOST_ERRORS = 100;
-
-function isError(value: unknown): value is Error & Members {
-  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
-}
 
 /** Describes one throw. */
 export class Describer {

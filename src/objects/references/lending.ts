@@ -1,24 +1,30 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import type { Fate, OutgoingOptions, PendingCall } from '../../peer/pending-call.js';
-import { isByRef } from '../../protocol/arguments.js';
 import { NEXT, tokenIn } from '../../protocol/enumerator.js';
 import { ProtocolError } from '../../protocol/errors.js';
 import type { RequestMessage, ResponseMessage } from '../../protocol/messages.js';
+import { isByRef } from '../../protocol/params.js';
 import type { RequestContext } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { isBytes } from '../../util/bytes.js';
 import { isAsyncIterable, release } from '../../util/iterables.js';
 import type { Members } from '../../util/values.js';
 import { DATA, isMereData, type Replace, withStandIns } from '../stand-ins.js';
-import { standInForBytes } from './bytes.js';
-import type { Holding } from './holdings.js';
-import type { Loan } from './loans.js';
-import { freedReference, PULL, standInFor, standInForReturn, type Terms } from './messages.js';
-import { holdingOf } from './proxies.js';
-import type { Tables } from './tables.js';
+import type { Holdings } from './holdings.js';
+import { type Holding, holdingOf } from './holdings.js';
+import type { Loan, Loans } from './loans.js';
+import { freedReference, PULL, standInFor, standInForBytes, standInForReturn, type Terms } from './messages.js';
 import { wasSent } from './upload.js';
 
 type Refuse = Parameters<Replace>[2];
+
+/** The references of one connection, in both directions. */
+export interface Tables {
+  readonly loans: Loans;
+  readonly holdings: Holdings;
+  /** Says what is wrong if the two together are past the limit, once `more` are held. */
+  excess(more: number): string | undefined;
+}
 
 /** Where a value is going, and what has been lent in it so far. */
 interface Parcel {
@@ -40,9 +46,9 @@ function refusalOf(kind: Terms['kind'], isBare: boolean, { place }: Parcel, refu
 export class Lending {
   readonly #host: ExtensionHost;
   readonly #tables: Tables;
-  /** What is lent in a response, by its call and by its result, until it is known to have been sent. */
+  /** What is lent in a response, which may yet fail to be sent. Both its call and its result are keys. */
   readonly #inResponses = new WeakMap<object, Loan[]>();
-  /** What is lent in the params of given-up calls, by id, since a late error still frees it. */
+  /** What is lent in the params of cancelled and timed-out calls, by id. A late error response still frees it. */
   readonly #inGivenUpCalls = new Map<unknown, Loan[]>();
 
   constructor(host: ExtensionHost, tables: Tables) {
@@ -162,7 +168,7 @@ export class Lending {
   }
 
   #awaitLateError(loans: Loan[], id: unknown): void {
-    // Once the other side has released one, it has seen them all, and will release the rest itself.
+    // A release of any of these shows that the call was not refused unread, so the other side will release the rest.
     const stopWaiting = (): void => {
       if (this.#inGivenUpCalls.get(id) === loans) this.#inGivenUpCalls.delete(id);
     };
@@ -173,7 +179,7 @@ export class Lending {
     }
   }
 
-  /** A handler has handed these over, so they are released if its result does not get to the other side. */
+  /** Releases what a handler has returned if its response is never sent, since nobody else would dispose of it. */
   #watchResponse(loans: Loan[], call: IncomingCall): void {
     const { settings, status } = this.#host;
     const { context } = call;

@@ -1,15 +1,21 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import { exposedFunctions } from '../../router/exposed.js';
-import { disposable } from '../../util/disposable.js';
+import { disposable } from '../../util/emitter.js';
 import { guard, ignore } from '../../util/promises.js';
-import { excerpt } from '../../util/text.js';
-import { ASYNC_DISPOSE, DISPOSE } from './dispose.js';
+import { excerpt } from '../../util/values.js';
 import { CALL_FUNCTION, type Terms } from './messages.js';
 import { Upload } from './upload.js';
 
 type AnyFunction = (...args: unknown[]) => unknown;
 
-/** For each disposable original, how many loans of all connections, and calls that are yet to start, still need it. */
+// Where the engine has no `using` yet, compilers fall back on these registered symbols.
+export const DISPOSE: symbol = Symbol.dispose ?? Symbol.for('Symbol.dispose');
+export const ASYNC_DISPOSE: symbol = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
+
+/**
+ * For each disposable original, how many users it has: its loans on all connections, and the calls on it that are
+ * still in middleware. It is disposed of when that count falls to zero.
+ */
 const claims = new WeakMap<object, number>();
 
 function disposerOf(original: object): AnyFunction | undefined {

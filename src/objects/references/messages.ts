@@ -1,11 +1,15 @@
-import { paramsToArguments } from '../../protocol/arguments.js';
 import type { Dialect } from '../../protocol/dialects.js';
 import { UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
 import { RpcError } from '../../protocol/errors.js';
 import { showId } from '../../protocol/messages.js';
-import { excerpt } from '../../util/text.js';
+import { paramsToArguments } from '../../protocol/params.js';
+import { decodeBase64, encodeBase64 } from '../../util/bytes.js';
 import type { Members } from '../../util/values.js';
+import { excerpt } from '../../util/values.js';
 import { MARKER, MARSHALED } from '../stand-ins.js';
+
+// How references look on the wire. The side that owns an object lends it, and sends a stand-in with a handle in its
+// place. The other side holds that handle, and calls the object through a proxy.
 
 /** StreamJsonRpc's call on an object. The handle, a slash and the name of the method follow. */
 export const INVOKE = '$/invokeProxy/';
@@ -50,6 +54,18 @@ export function termsOf(standIn: Members): Terms | undefined {
   return marker === 'function' || (marker === 'stream' && endsWithCall)
     ? { handle, kind: marker, endsWithCall }
     : undefined;
+}
+
+/** JSON has no bytes, and most uploads consist of them. Node's own Base64 is many times faster than `btoa`. */
+export function standInForBytes(bytes: Uint8Array): Members {
+  const base64 = globalThis.Buffer?.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
+  return { [MARKER]: 'bytes', base64: base64 ?? encodeBase64(bytes) };
+}
+
+/** Undoes `standInForBytes`, if this is such a stand-in. */
+export function bytesOf({ [MARKER]: marker, base64 }: Members): Uint8Array | undefined {
+  if (marker !== 'bytes' || typeof base64 !== 'string') return undefined;
+  return globalThis.Buffer?.from(base64, 'base64') ?? decodeBase64(base64);
 }
 
 /** A handle from the wire. MessagePack may carry even a small one as a 64-bit integer. */

@@ -3,20 +3,18 @@ import type { PendingCall } from '../../peer/pending-call.js';
 import { ErrorCode, ProtocolError, RpcError } from '../../protocol/errors.js';
 import type { RequestContext } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
-import { excerpt, messageOf } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
-import type { Key } from '../path.js';
+import { excerpt, messageOf } from '../../util/values.js';
+import type { Key } from '../../wire/path.js';
 import { isMereData, withoutStandIns } from '../stand-ins.js';
-import { bytesOf } from './bytes.js';
-import type { Holding } from './holdings.js';
-import { handleFrom, isReturn, termsOf, unknownHandle } from './messages.js';
-import { proxyFor } from './proxies.js';
-import type { Tables } from './tables.js';
+import { type Holding, proxyFor } from './holdings.js';
+import type { Tables } from './lending.js';
+import { bytesOf, handleFrom, isReturn, termsOf, unknownHandle } from './messages.js';
 
 /** The first of the codes that are left to servers, which a call past `concurrentCalls` gets too. */
 const TOO_MANY_REFERENCES = -32000;
 
-/** Where a value came from, and what has been taken from it so far. */
+/** Where a value came from, and the references that have been found in it so far. */
 interface Delivery {
   readonly place: 'call' | 'notification' | 'result';
   readonly origin: string;
@@ -45,11 +43,11 @@ export class Receiving {
     context.params = this.#unpack(context.params, delivery);
     if (call === undefined || delivery.holdings.length === 0) return;
     void context.done.then((ending) => {
-      // The failure of a stream comes after its call was answered, and frees no more than its end does.
+      // An error response frees every reference in the params. A stream that fails later has had its response.
       const hasFailed = 'error' in ending && !call.outlivesResponse;
       for (const holding of delivery.holdings) {
         if (holding.endsWithCall) this.#tables.holdings.forget(holding);
-        // A caller that has given up may never see the error, so it is told.
+        // A caller that has cancelled may never get the error response, so it is sent a release too.
         else if (hasFailed) this.#tables.holdings.release(holding);
       }
     });

@@ -5,9 +5,9 @@ import type { IncomingCall } from '../../router/incoming-call.js';
 import type { Methods, Run } from '../../router/method-table.js';
 import { ignore } from '../../util/promises.js';
 import { isMembers } from '../../util/values.js';
+import type { Tables } from './lending.js';
 import type { Loan } from './loans.js';
 import { argumentsIn, handleFrom, INVOKE, invocationOf, unknownHandle } from './messages.js';
-import type { Tables } from './tables.js';
 
 /** One call on a loan. Middleware sees it as `context.reference`. */
 class Invocation {
@@ -37,7 +37,7 @@ class Invocation {
 
 const invoke: Run = (params, context) => (context.reference as Invocation | undefined)?.run(params, context);
 
-/** Takes the calls on handles, as a router would, so that they pass middleware and limits as all others do. */
+/** Handles the calls on handles as a router would, so that they pass middleware and limits as all others do. */
 export const invocations: Methods = {
   calls: { get: (method) => (method.startsWith(INVOKE) ? invoke : undefined) },
   notifications: { get: () => undefined },
@@ -52,7 +52,7 @@ export class Serving {
     this.#tables = tables;
   }
 
-  /** Finds the loan for a call on a handle as that arrives. Its release may overtake it in slow middleware. */
+  /** Looks up a call's handle as soon as the call arrives, since a release may come while it waits in middleware. */
   admit(context: RequestContext, call: IncomingCall | undefined): void {
     const { loans } = this.#tables;
     const target = invocationOf(context.method);

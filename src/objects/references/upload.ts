@@ -3,7 +3,7 @@ import type { Producer } from '../../peer/features/producer.js';
 import { ErrorCode, RpcError } from '../../protocol/errors.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { keepAsyncContext } from '../../util/iterables.js';
-import { excerpt } from '../../util/text.js';
+import { excerpt } from '../../util/values.js';
 
 /** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
 const sent = new WeakSet<object>();

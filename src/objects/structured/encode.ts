@@ -1,14 +1,16 @@
 import { UNDEFINED_EXTENSION } from '../../msgpack/cursor.js';
 import { FIRST_RECORD, Records } from '../../msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../msgpack/writer.js';
+import { byRefMarks } from '../../protocol/params.js';
 import { isPlain, type Members } from '../../util/values.js';
-import { Path } from '../path.js';
-import { HIDDEN_MEMBERS } from '../rebuild.js';
+import { Path } from '../../wire/path.js';
+import { builtInClassOf, HIDDEN_MEMBERS, isDate, isError, tagOf } from '../classes.js';
 import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** From this many values in a list, a map or a set on, objects are likely to repeat their keys. */
 const RECORDS_FROM = 8;
+const ADD_REFERENCES = 'Add references() to the extensions of both peers.';
 const USE_PLAIN_DATA = 'Convert it to plain data, or give it a toJSON method.';
 
 /** The body of a message. Throws a `TypeError` that names the path of a value that cannot be carried. */
@@ -24,16 +26,11 @@ function isIllFormed(text: string & { isWellFormed?(): boolean }): boolean {
   return text.isWellFormed ? !text.isWellFormed() : LONE_SURROGATE.test(text);
 }
 
-/** Unlike `instanceof`, this knows the built-in classes of another realm, such as a test runner's sandbox. */
-function tagOf(value: object): string {
-  const tag = (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
-  return typeof tag === 'string' ? tag : Object.prototype.toString.call(value).slice('[object '.length, -1);
-}
-
 /** Writes the values of one message. */
 class Encoder {
   readonly #writer: Writer;
   readonly #path = new Path('structured()');
+  readonly #marks = byRefMarks();
   /** Records cost more than they save in a small message, so they start at the first long collection. */
   #records: Records | undefined;
 
@@ -93,6 +90,7 @@ class Encoder {
 
   /** As in JSON, the result of a `toJSON` is not asked for its own. */
   #writeObject(value: object, key: string | number, asksToJson: boolean): void {
+    if (this.#marks?.has(value)) throw this.#path.refusal('a byRef() value', ADD_REFERENCES, key);
     const { toJSON } = value as Members;
     if (typeof toJSON === 'function' && isDate(value)) {
       this.#writeTag(Kind.Date, 1);
@@ -154,8 +152,7 @@ class Encoder {
   #writeInstance(value: object): void {
     const tag = tagOf(value);
     const className = value.constructor?.name || tag;
-    // A subclass of one of these would arrive without its behaviour.
-    const builtIn = className === tag ? tag : undefined;
+    const builtIn = builtInClassOf(value);
     if (ArrayBuffer.isView(value) && tag !== 'DataView') {
       const bytes = tag === 'Uint8Array' ? value : new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
       this.#writeBinary(className === 'Buffer' ? className : tag, bytes as Uint8Array);
@@ -163,7 +160,7 @@ class Encoder {
     else if (builtIn === 'Map') this.#writeMap(value as Map<unknown, unknown>);
     else if (builtIn === 'Set') this.#writeSet(value as Set<unknown>);
     else if (builtIn === 'RegExp') this.#writeRegExp(value as RegExp);
-    else if (tag === 'Error' || value instanceof Error) this.#writeError(value as Error & Members);
+    else if (isError(value)) this.#writeError(value);
     else throw this.#path.refusal(`an instance of ${className}`, USE_PLAIN_DATA);
   }
 
@@ -210,10 +207,6 @@ class Encoder {
     this.#writer.number(hidden.length);
     this.#writePairs(error, [...hidden, ...visible]);
   }
-}
-
-function isDate(value: object): value is Date {
-  return value instanceof Date || tagOf(value) === 'Date';
 }
 
 /** What a `toJSON` will return is not known yet, and tagging a list that needs no tag does no harm. */

@@ -1,13 +1,16 @@
 import { type Limits, pastLimit } from '../../protocol/limits.js';
-import { excerpt, messageOf } from '../../util/text.js';
 import type { Members } from '../../util/values.js';
-import { define, rebuildError } from '../rebuild.js';
+import { excerpt, messageOf } from '../../util/values.js';
+import { define, rebuildError } from '../classes.js';
 import { BINARY_CLASSES, Kind, MOST_BIGINT_BITS } from './format.js';
 
 /** Where the items of a tagged list start. */
 const ITEMS = 2;
 
-/** About how many bytes of the densest JSON would take as much memory as one of these, when it is empty. */
+/**
+ * These values take far more memory than bytes on the wire. So each counts toward `messageBytes` as this many bytes,
+ * which is about the length of the JSON that would take as much memory.
+ */
 const JSON_BYTES = { collection: 9, binary: 6, regExp: 12, error: 48 };
 
 /** About how many µs one message may spend on values that take far longer to build than their size suggests. */

@@ -1,6 +1,14 @@
 import type { WaitOptions } from '../../protocol/client.js';
 import { Deadline, type Expiry } from '../../protocol/deadline.js';
-import { ABORT, NEXT, opensOwnStream, readOpening, readPulled, tokenOf } from '../../protocol/enumerator.js';
+import {
+  ABORT,
+  NEXT,
+  opensOwnStream,
+  type Pulled,
+  readOpening,
+  readPulled,
+  tokenOf,
+} from '../../protocol/enumerator.js';
 import { RpcError, TimeoutError } from '../../protocol/errors.js';
 import { type MethodType, nameOf } from '../../protocol/params.js';
 import type { Sender } from '../../protocol/remote.js';
@@ -20,11 +28,32 @@ export interface StreamOptions extends WaitOptions {
   wrapOpening?: (sender: Sender) => Pick<Sender, 'call'>;
 }
 
-/** The user knows a stream by its method, and has never heard of `NEXT`. */
-function renamed(error: unknown, method: string, from: string | undefined): unknown {
-  if (error instanceof TimeoutError && error.method === NEXT) return new TimeoutError(method, error.timeout, from);
-  if (error instanceof RpcError && error.method === NEXT) error.method = method;
-  return error;
+/** Where the values of a stream or an upload come from. */
+interface Source {
+  /** The method that it came with, and the peer's name, for errors. */
+  readonly method: string;
+  readonly from?: string | undefined;
+  pull(): Promise<unknown>;
+  /** Is called as soon as the last values have arrived. The other side has then forgotten the stream. */
+  onFinished(): void;
+}
+
+/** The user knows a stream by its method, and has never heard of the calls that pull it. */
+function renamed(error: unknown, { method, from }: Source): never {
+  if (error instanceof TimeoutError && error.method?.startsWith('$/'))
+    throw new TimeoutError(method, error.timeout, from);
+  if (error instanceof RpcError && error.method?.startsWith('$/')) error.method = method;
+  throw error;
+}
+
+/** Yields lists of values, and pulls the next only when the consumer has used up the last. */
+export async function* pullAll(source: Source, first?: Pulled): AsyncGenerator<readonly unknown[]> {
+  for (let pulled = first; ; pulled = undefined) {
+    pulled ??= readPulled(source.method, await source.pull().catch((error) => renamed(error, source)));
+    if (pulled.finished) source.onFinished();
+    yield pulled.values;
+    if (pulled.finished) return;
+  }
 }
 
 /** Calls streaming methods, and pulls their values as they are consumed. */
@@ -97,15 +126,11 @@ export class ReadStreams implements Hooks {
       openToken = tokenOf(opening);
       // The consumer may be busy with a value for long, and the other side should hear of an abort at once.
       controller.signal.addEventListener('abort', close);
-      let pulled = readOpening(name, opening);
-      for (;;) {
-        if (pulled.finished) openToken = undefined;
-        yield pulled.values;
-        if (pulled.finished) return;
-        pulled = readPulled(name, await this.#outgoing.call(NEXT, this.#paramsFor(openToken), each));
-      }
-    } catch (error) {
-      throw renamed(error, name, settings.name);
+      const pull = (): Promise<unknown> => this.#outgoing.call(NEXT, this.#paramsFor(openToken), each);
+      const onFinished = (): void => {
+        openToken = undefined;
+      };
+      yield* pullAll({ method: name, from: settings.name, pull, onFinished }, readOpening(name, opening));
     } finally {
       close();
     }
