@@ -1,3 +1,4 @@
+import { randomId } from '../protocol/messages.js';
 import { printProblem } from '../protocol/warning.js';
 import type { Handlers } from '../router/handlers.js';
 import { type Disposable, disposable } from '../util/emitter.js';
@@ -5,11 +6,40 @@ import { guard } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
 import { parse } from '../wire/json/parse.js';
 import { stringify } from '../wire/json/stringify.js';
-import { Changes } from './changes.js';
-import { type BusEvent, checkLastId, EVENTS_METHOD } from './event.js';
-import { LongPolls } from './long-poll.js';
-import { MemoryStore } from './memory-store.js';
-import type { EventStore, StoredEvent } from './store.js';
+import { type BusEvent, EVENTS_METHOD, type EventStore, isLastId, type StoredEvent } from './event.js';
+import { Changes, LongPolls } from './long-poll.js';
+
+/** The store of a bus that lives and ends with its process. */
+class MemoryStore implements EventStore {
+  readonly #epoch = randomId();
+  readonly #events = new Map<number, StoredEvent>();
+  #newestId = 0;
+
+  add(json: string, size: number): StoredEvent {
+    const event = { id: ++this.#newestId, epoch: this.#epoch, json };
+    this.#events.set(event.id, event);
+    this.trim(size);
+    return event;
+  }
+
+  since(lastId: number, count: number): StoredEvent[] {
+    const first = Math.max(lastId + 1, this.#oldestId);
+    const length = Math.min(this.#newestId - first + 1, count);
+    return Array.from({ length }, (_, offset) => this.#events.get(first + offset) as StoredEvent);
+  }
+
+  newest(): StoredEvent | undefined {
+    return this.#events.get(this.#newestId);
+  }
+
+  trim(size: number): void {
+    while (this.#events.size > size) this.#events.delete(this.#oldestId);
+  }
+
+  get #oldestId(): number {
+    return this.#newestId - this.#events.size + 1;
+  }
+}
 
 /** Options of an `EventBus`. */
 export interface EventBusOptions {
@@ -79,7 +109,11 @@ export class EventBus {
 
   /** The events that are still kept and have an id above `lastId`, oldest first. 0 gives them all. */
   async since(lastId = 0): Promise<BusEvent[]> {
-    return (await this.#store.since(checkLastId('lastId', lastId), Infinity)).map(toEvent);
+    if (!isLastId(lastId))
+      throw new TypeError(
+        `lastId must be an event's id, or 0 for all, but it is the ${typeof lastId} ${String(lastId)}.`,
+      );
+    return (await this.#store.since(lastId, Infinity)).map(toEvent);
   }
 
   /** Serves `system.events` on a router or a peer. Disposing stops that, and answers the polls that wait. */

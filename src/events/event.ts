@@ -1,3 +1,4 @@
+import type { MaybePromise } from '../protocol/api-types.js';
 import type { Untyped } from '../util/values.js';
 
 /** The method that a bus serves, and that `pollEvents` calls. */
@@ -15,6 +16,8 @@ export interface EventPosition {
   readonly id: number;
   /** Changes when the bus starts empty again, and its ids with it. */
   readonly epoch: string;
+  /** The event's `time`. It shows when a store has gone back to a snapshot, and has given the id to another event. */
+  readonly time?: number;
 }
 
 /** Something that happened. */
@@ -30,8 +33,28 @@ export function isLastId(value: unknown): value is number {
   return Number.isSafeInteger(value) && (value as number) >= 0;
 }
 
-/** Returns an option that names the last event seen, or throws if it is no such id. */
-export function checkLastId(option: string, value: unknown): number {
-  if (isLastId(value)) return value;
-  throw new TypeError(`${option} must be an event's id, or 0 for all, but it is the ${typeof value} ${String(value)}.`);
+/** An event as a store keeps it. */
+export interface StoredEvent extends EventPosition {
+  /** The rest of the event, which the store need not look into. */
+  readonly json: string;
+}
+
+/** Where a bus keeps its newest events. Operations must take effect in the order in which they are called. */
+export interface EventStore {
+  /**
+   * In one step, adds an event with the next id and drops all but the newest `size`, which is at least 1.
+   * An empty store starts at id 1, in an epoch that it has never used.
+   */
+  add(json: string, size: number): MaybePromise<EventPosition>;
+  /** The first `count` events whose id is above `lastId`, oldest first. `count` may be `Infinity`. */
+  since(lastId: number, count: number): MaybePromise<readonly StoredEvent[]>;
+  /** The position of the newest event, unless the store is empty. */
+  newest(): MaybePromise<EventPosition | undefined>;
+  /** Drops all but the newest `size` events. */
+  trim(size: number): MaybePromise<void>;
+  /**
+   * For a store that others add to as well: calls `onChange` whenever they may have, until the function returned is
+   * called. A call too many does no harm. The bus watches only while a poll waits.
+   */
+  watch?(onChange: () => void): () => void;
 }

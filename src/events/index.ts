@@ -1,7 +1,5 @@
 export { EventBus, type EventBusOptions } from './bus.js';
-export type { BusEvent, EventPosition } from './event.js';
-export type { Gap } from './gaps.js';
-export { type PollOptions, pollEvents } from './poll.js';
-export type { RedisClient } from './redis-client.js';
+export type { BusEvent, EventPosition, EventStore, StoredEvent } from './event.js';
+export { type Gap, type PollOptions, pollEvents } from './poll.js';
 export { redisStore } from './redis-store.js';
-export type { EventStore, StoredEvent } from './store.js';
+export type { RedisClient } from './redis-watch.js';

@@ -1,11 +1,70 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { untilAborted } from '../util/abort.js';
+import { byteLength } from '../util/bytes.js';
 import { deferred } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
-import type { Changes } from './changes.js';
-import { EVENTS_METHOD, isLastId, LONGEST_WAIT, PAGE_EVENTS } from './event.js';
-import { type PageSize, readPage } from './page.js';
-import type { EventStore, StoredEvent } from './store.js';
+import { EVENTS_METHOD, type EventStore, isLastId, LONGEST_WAIT, PAGE_EVENTS, type StoredEvent } from './event.js';
+
+/** What one answer to a poll may hold. */
+interface PageSize {
+  readonly events: number;
+  readonly bytes: number;
+}
+
+/** What an event takes as JSON besides its stored text and its epoch: its id, two keys and a comma. */
+const EVENT_OVERHEAD_BYTES = 34;
+/** Two, so that the usual poll, which finds one event, knows from one read that there are no more. */
+const FIRST_READ = 2;
+const GROWTH = 4;
+const LARGEST_READ = 500;
+
+/**
+ * The events after `lastId` that fit in one answer, which are at least one if there are any.
+ * A store reads by count, so this asks for few at first, and then for as many as the sizes so far say will fit.
+ */
+async function readPage(store: EventStore, lastId: number, size: PageSize): Promise<StoredEvent[]> {
+  const page: StoredEvent[] = [];
+  let bytes = 0;
+  let count = Math.min(FIRST_READ, size.events);
+  while (count > 0) {
+    const events = await store.since(page.at(-1)?.id ?? lastId, count);
+    for (const event of events) {
+      const last = page.at(-1);
+      bytes += byteLength(event.json) + event.epoch.length + EVENT_OVERHEAD_BYTES;
+      // The bus may have restarted between two reads, which the next poll will find out.
+      if (last !== undefined && (bytes > size.bytes || event.epoch !== last.epoch)) return page;
+      page.push(event);
+    }
+    if (events.length < count) break;
+    const likelyToFit = Math.floor((size.bytes - bytes) / (bytes / page.length));
+    count = Math.min(likelyToFit, GROWTH * page.length, LARGEST_READ, size.events - page.length);
+  }
+  return page;
+}
+
+/** Tells the polls that wait when there may be new events, and watches the store only while there are any. */
+export class Changes {
+  readonly #store: EventStore;
+  readonly #listeners = new Set<() => void>();
+  #stopWatching: (() => void) | undefined;
+
+  constructor(store: EventStore) {
+    this.#store = store;
+  }
+
+  /** Returns the function that stops listening. */
+  listen(listener: () => void): () => void {
+    if (this.#listeners.size === 0) this.#stopWatching = this.#store.watch?.(() => this.announce());
+    this.#listeners.add(listener);
+    return () => {
+      if (this.#listeners.delete(listener) && this.#listeners.size === 0) this.#stopWatching?.();
+    };
+  }
+
+  announce(): void {
+    for (const listener of this.#listeners) listener();
+  }
+}
 
 /** The most that one answer takes, however high `limits.messageBytes` is. */
 const PAGE_BYTES = 2 ** 21;
@@ -19,28 +78,39 @@ interface Poll {
   /** The epoch of `lastId`, or `''` if the caller does not know it. Giving one asks to be told of a restart. */
   readonly epoch: string | undefined;
   readonly count: number;
+  /** The `time` of event `lastId`, if the caller knows it. */
+  readonly time: number | undefined;
 }
 
 function readPoll(params: unknown = []): Poll {
   if (Array.isArray(params)) {
     const [lastId, waitMs, epoch] = [params[0] ?? 0, params[1] ?? 0, params[2] ?? undefined];
-    const count = params[3] ?? PAGE_EVENTS;
+    const [count, time] = [params[3] ?? PAGE_EVENTS, params[4] ?? undefined];
+    const isTime = time === undefined || typeof time === 'number';
     const isWait = typeof waitMs === 'number' && waitMs >= 0;
     const isEpoch = epoch === undefined || typeof epoch === 'string';
-    if (isLastId(lastId) && isWait && isEpoch && Number.isInteger(count) && count >= 1) {
-      return { lastId, waitMs: Math.min(waitMs, LONGEST_WAIT), epoch, count: Math.min(count, PAGE_EVENTS) };
+    if (isLastId(lastId) && isWait && isEpoch && isTime && Number.isInteger(count) && count >= 1) {
+      return { lastId, waitMs: Math.min(waitMs, LONGEST_WAIT), epoch, count: Math.min(count, PAGE_EVENTS), time };
     }
   }
-  const usage = "[lastId, waitMs?, epoch?, count?]: an event's id or 0 for all, a number from 0, a string, and a count";
+  const usage = '[lastId, waitMs?, epoch?, count?, time?]: an id or 0 for all, ms, a string, a count, and a time';
   throw new RpcError(ErrorCode.InvalidParams, `Invalid params: "${EVENTS_METHOD}" takes ${usage}.`);
 }
 
-async function readEvents(store: EventStore, { lastId, epoch }: Poll, size: PageSize): Promise<StoredEvent[]> {
+/** Whether the id of the caller's last event now belongs to another one, since the store has gone back to a snapshot. */
+async function wasReplaced(store: EventStore, { lastId, time }: Poll): Promise<boolean> {
+  const [event] = time === undefined ? [] : await store.since(lastId - 1, 1);
+  return event?.id === lastId && JSON.parse(event.json).time !== time;
+}
+
+/** The events after the caller's last one, or those from the start if the bus has lost that event and its id. */
+async function readEvents(store: EventStore, poll: Poll, size: PageSize): Promise<StoredEvent[]> {
+  const { lastId, epoch } = poll;
   const events = await readPage(store, lastId, size);
   if (epoch === undefined || lastId === 0) return events;
   const witness = events[0] ?? (await store.newest());
   const hasRestarted = witness !== undefined && (witness.id < lastId || (epoch !== '' && witness.epoch !== epoch));
-  return hasRestarted ? readPage(store, 0, size) : events;
+  return hasRestarted || (await wasReplaced(store, poll)) ? readPage(store, 0, size) : events;
 }
 
 /** Answers the polls of one router. */

@@ -1,22 +1,49 @@
 import type { Client } from '../protocol/client.js';
 import { ProtocolError } from '../protocol/errors.js';
 import { printProblem } from '../protocol/warning.js';
-import { abortError, abortReason, type CancelSignal, onAbort, throwIfAborted } from '../util/abort.js';
+import { type CancelSignal, throwIfAborted } from '../util/abort.js';
+import { leavable } from '../util/iterables.js';
 import { checkAmount } from '../util/options.js';
 import { pause } from '../util/timers.js';
 import { isMembers, messageOf, type Untyped } from '../util/values.js';
-import { type BusEvent, checkLastId, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
-import { describeGap, type Gap, gapBetween } from './gaps.js';
-import { delayAfter, isOutage } from './outages.js';
-import { PageLimit } from './page-limit.js';
+import { type BusEvent, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
+import { delayAfter, isOutage, PageLimit } from './retries.js';
+
+/** Events that a client will never see. */
+export interface Gap {
+  /** `'dropped'`: the bus no longer had them. `'restarted'`: it lost its newest events, and gave their ids out again. */
+  readonly reason: 'dropped' | 'restarted';
+  /** The id of the last event before the gap. */
+  readonly lastId: number;
+  /** The id of the first event after it. */
+  readonly nextId: number;
+  /** How many were dropped. After a restart it counts only those of the new epoch: what the old one lost is unknown. */
+  readonly missed: number;
+}
+
+/** The gap between two events that arrived in turn, if there is one. Before the first, the epoch is `''`. */
+function gapBetween(last: EventPosition, next: EventPosition): Gap | undefined {
+  const ids = { lastId: last.id, nextId: next.id };
+  const hasRestarted = next.id <= last.id || (last.epoch !== '' && next.epoch !== last.epoch);
+  if (hasRestarted) return { reason: 'restarted', ...ids, missed: next.id - 1 };
+  return next.id > last.id + 1 ? { reason: 'dropped', ...ids, missed: next.id - last.id - 1 } : undefined;
+}
+
+/** What a gap does where there is no `onGap`. */
+function throwGap(gap: Gap): never {
+  const { reason, lastId, nextId } = gap;
+  const dropped = `Events ${lastId + 1} to ${nextId - 1} were dropped before they were polled. Raise the size of the bus, or pass`;
+  const restarted = `The event bus restarted after event ${lastId}, so events may have been lost. Pass`;
+  throw new Error(`${reason === 'dropped' ? dropped : restarted} onGap to go on after a gap.`, { cause: gap });
+}
 
 /** Options of `pollEvents`. */
 export interface PollOptions {
-  /** The last event that was seen, or its id. Only the event itself shows every restart since. Default 0: none. */
-  after?: number | EventPosition | undefined;
+  /** The last event that was seen, or its position. Default 0: none. */
+  after?: 0 | EventPosition | undefined;
   /** Ends the loop, which throws the signal's reason. */
   signal?: CancelSignal | undefined;
-  /** Is told of events that will never arrive, before the next that does. Default: prints to stderr. */
+  /** Is told of events that will never arrive, before the next that does. Without it, a gap ends the loop with an error. */
   onGap?: ((gap: Gap) => unknown) | undefined;
   /** Is told of each failed poll that will be tried again. Default: prints to stderr, once in a long outage. */
   onError?: ((error: unknown) => unknown) | undefined;
@@ -35,8 +62,16 @@ function isEvent(value: unknown): value is BusEvent {
   return isMembers(value) && isLastId(value.id) && typeof value.epoch === 'string';
 }
 
-function startOf(after: number | EventPosition): EventPosition {
-  return isEvent(after) ? { id: after.id, epoch: after.epoch } : { id: checkLastId('after', after), epoch: '' };
+function positionOf({ id, epoch, time }: EventPosition): EventPosition {
+  return time === undefined ? { id, epoch } : { id, epoch, time };
+}
+
+function startOf(after: unknown): EventPosition {
+  if (after === 0) return { id: 0, epoch: '' };
+  if (isEvent(after)) return positionOf(after);
+  throw new TypeError(
+    'after must be an event, its { id, epoch, time }, or 0 for all. An id alone cannot show a restart.',
+  );
 }
 
 /** One client's way through a bus. */
@@ -44,10 +79,8 @@ class Poller {
   readonly #client: Client;
   readonly #options: PollOptions;
   readonly #wait: number;
-  readonly #stop = new AbortController();
   readonly #pageLimit = new PageLimit();
   #last: EventPosition;
-  #isLeft = false;
 
   constructor(client: Client, options: PollOptions) {
     if (typeof client?.call !== 'function') throw new TypeError('pollEvents takes a Client, such as an HttpClient.');
@@ -57,35 +90,21 @@ class Poller {
     this.#last = startOf(options.after ?? 0);
   }
 
-  async *events(): AsyncGenerator<BusEvent, undefined> {
-    const { signal, onGap = (gap: Gap): void => printProblem(describeGap(gap)) } = this.#options;
-    throwIfAborted(signal);
-    const stopListening = signal && onAbort(signal, () => this.#stop.abort(abortReason(signal)));
-    try {
-      for (;;) {
-        for (const event of await this.#pollUntilAnswered()) {
-          throwIfAborted(this.#stop.signal);
-          const gap = gapBetween(this.#last, event);
-          if (gap) await onGap(gap);
-          this.#last = { id: event.id, epoch: event.epoch };
-          yield event;
-        }
+  /** Yields each event in a list of its own, so that a gap is reported only once the events before it were consumed. */
+  async *events(signal: AbortSignal): AsyncGenerator<BusEvent[]> {
+    const { onGap = throwGap } = this.#options;
+    for (;;) {
+      for (const event of await this.#pollUntilAnswered(signal)) {
+        throwIfAborted(signal);
+        const gap = gapBetween(this.#last, event);
+        if (gap) await onGap(gap);
+        this.#last = positionOf(event);
+        yield [event];
       }
-    } catch (error) {
-      if (!this.#isLeft) throw error;
-    } finally {
-      stopListening?.();
     }
   }
 
-  /** Cancels the poll in flight, which a generator's own `return` would wait for. */
-  leave(): void {
-    this.#isLeft = true;
-    this.#stop.abort(abortError('The loop over the events was left.'));
-  }
-
-  async #pollUntilAnswered(): Promise<BusEvent[]> {
-    const { signal } = this.#stop;
+  async #pollUntilAnswered(signal: AbortSignal): Promise<BusEvent[]> {
     let previous: unknown;
     for (let failures = 0; ; ) {
       try {
@@ -105,8 +124,8 @@ class Poller {
   async #poll(signal: AbortSignal): Promise<BusEvent[]> {
     throwIfAborted(signal);
     const start = performance.now();
-    const { count } = this.#pageLimit;
-    const params = [this.#last.id, this.#wait, this.#last.epoch, ...(count === undefined ? [] : [count])];
+    const { id, epoch, time } = this.#last;
+    const params = [id, this.#wait, epoch, this.#pageLimit.count, ...(time === undefined ? [] : [time])];
     // Both replace the client's own limits, which are meant for calls that are not held.
     const limits = { timeout: this.#wait + ANSWER_MS, deadline: Infinity };
     const events: unknown = await this.#client.call(EVENTS_METHOD, params, { signal, ...limits });
@@ -136,15 +155,5 @@ export function pollEvents<Data = Untyped>(
   options: PollOptions = {},
 ): AsyncIterableIterator<BusEvent<Data>> {
   const poller = new Poller(client as Client, options);
-  const events = poller.events();
-  return {
-    next: () => events.next(),
-    return() {
-      poller.leave();
-      return events.return(undefined);
-    },
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-  };
+  return leavable(options.signal, ({ signal }) => poller.events(signal));
 }

@@ -1,11 +1,10 @@
-import type { Data } from '../util/bytes.js';
-import { ignore } from '../util/promises.js';
+import { randomId } from '../protocol/messages.js';
+import { type Data, decodeUtf8 } from '../util/bytes.js';
+import { ignore, RESOLVED } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
-import type { EventPosition } from './event.js';
-import type { RedisClient } from './redis-client.js';
-import { newEpoch, StreamKey, textOf } from './redis-key.js';
-import { watchChannel } from './redis-watch.js';
-import type { EventStore, StoredEvent } from './store.js';
+import type { EventPosition, EventStore, StoredEvent } from './event.js';
+import { copySharedStream, joinKey, OWN_EPOCH, SHARED_UNTIL } from './redis-migration.js';
+import { type RedisClient, watchChannel } from './redis-watch.js';
 
 /**
  * The layout, which every later release must still read: the key holds one stream, in which event n is the entry `n-0`
@@ -32,6 +31,9 @@ const ADD_SCRIPT = `${READ_NEWEST}
 local id, json, epoch = '1', ARGV[2], ARGV[3]
 if newest then
   id, epoch = string.format('%d', string.match(newest[1], '%d+') + 1), fields[4]
+  if ARGV[5] ~= '' and string.sub(epoch, -${OWN_EPOCH.length}) ~= '${OWN_EPOCH}' then
+    redis.pcall('XGROUP', 'CREATE', key, ARGV[5], newest[1])
+  end
 else
   -- A stream that was emptied remembers its last id, and would refuse 1.
   redis.call('DEL', key)
@@ -73,28 +75,37 @@ export function redisStore(client: RedisClient, key: string): EventStore {
   }
   if (typeof key !== 'string' || key === '') throw new TypeError("redisStore needs the key of the bus's stream.");
 
-  const streamKey = new StreamKey(client, key);
+  // `sendCommand` does not apply the client's prefix.
+  const prefix = client.options?.keyPrefix ?? '';
+  const stream = joinKey(prefix, key);
+  const channel = typeof stream === 'string' ? stream : decodeUtf8(stream);
+  /** Every command waits for this one promise, and so they keep their order. After a failure it is tried again. */
+  let copied = prefix.length === 0 ? RESOLVED : undefined;
+  let groupToCreate = prefix.length === 0 ? SHARED_UNTIL : '';
 
-  async function send<Reply, Value>(command: (at: Data) => Data[], read: (reply: Reply) => Value): Promise<Value> {
+  async function send<Reply, Value>(command: Data[], read: (reply: Reply) => Value): Promise<Value> {
     try {
-      return read((await streamKey.use((at) => client.sendCommand(command(at) as string[]))) as Reply);
+      copied ??= copySharedStream(client, key, stream).catch((error) => {
+        copied = undefined;
+        throw error;
+      });
+      await copied;
+      return read((await client.sendCommand(command as string[])) as Reply);
     } catch (cause) {
       throw new Error(`Cannot use the Redis key ${excerpt(key)} for events: ${messageOf(cause)}.`, { cause });
     }
   }
 
   return {
-    add: (json, size) =>
-      send((at) => ['EVAL', ADD_SCRIPT, '1', at, amount(size), json, newEpoch(), textOf(at)], toPosition),
-    since: (lastId, count) =>
-      send((at) => ['XRANGE', at, `${lastId + 1}-0`, '+', 'COUNT', amount(count)], toStoredEvents),
-    newest: async () => (await send((at) => ['XREVRANGE', at, '+', '-', 'COUNT', '1'], toStoredEvents))[0],
-    trim: (size) => send((at) => ['EVAL', TRIM_SCRIPT, '1', at, amount(size)], ignore),
-    watch(onChange) {
-      const stops = streamKey.channels.map((channel) => watchChannel(client, channel, onChange));
-      return () => {
-        for (const stop of stops) stop();
-      };
+    async add(json, size): Promise<EventPosition> {
+      const args = [amount(size), json, randomId() + OWN_EPOCH, channel, groupToCreate];
+      const position = await send(['EVAL', ADD_SCRIPT, '1', stream, ...args], toPosition);
+      groupToCreate = '';
+      return position;
     },
+    since: (lastId, count) => send(['XRANGE', stream, `${lastId + 1}-0`, '+', 'COUNT', amount(count)], toStoredEvents),
+    newest: async () => (await send(['XREVRANGE', stream, '+', '-', 'COUNT', '1'], toStoredEvents))[0],
+    trim: (size) => send(['EVAL', TRIM_SCRIPT, '1', stream, amount(size)], ignore),
+    watch: (onChange) => watchChannel(client, channel, onChange),
   };
 }

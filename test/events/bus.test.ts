@@ -18,7 +18,7 @@ test('bad input is refused, and takes no id', async () => {
   expect(() => Object.assign(bus, { size: 0 })).toThrow(/size must/);
   expect(() => new EventBus({ store: {} as any })).toThrow(/redisStore\(client, key\)/);
   await expect(bus.add(1 as any)).rejects.toThrow(/type must be a string/);
-  await expect(bus.add('a', 1n)).rejects.toThrow(/event "a" is not JSON/);
+  await expect(bus.add('a', new Map())).rejects.toThrow(/event "a" is not JSON/);
   await expect(bus.add('a', () => {})).rejects.toThrow(/is a function/);
   await expect(bus.since('1' as any)).rejects.toThrow(/lastId must/);
   expect(await bus.add('a')).toMatchObject({ id: 1, data: null });

@@ -39,9 +39,10 @@ function printed() {
 test.each([['JSON'], ['XML-RPC', xmlrpc()]])(
   'gives what follows `after`, then what comes, in %s',
   async (_, codec?) => {
-    const { start, take, events, gaps } = service({ after: 1 }, codec);
-    const bus = start();
-    await fill(bus, 3);
+    const bus = new EventBus();
+    const [after] = await fill(bus, 3);
+    const { start, take, events, gaps } = service({ after }, codec);
+    start(bus);
     expect(await take(2)).toEqual([2, 3]);
     const next = events.next();
     expect((await Promise.all([next, bus.add('late', { a: [null] })]))[0].value).toEqual((await bus.since(3))[0]);
@@ -62,12 +63,16 @@ test('reports dropped events', async () => {
   ]);
 });
 
-test('prints dropped events when nothing listens for them', async () => {
-  const lines = printed();
+test('a gap throws when nothing listens for it', async () => {
   const { start, take } = service({ onGap: undefined });
   await fill(start(new EventBus({ size: 1 })), 4);
-  expect(await take(1)).toEqual([4]);
-  expect(lines.join()).toContain('Events 1 to 3 were dropped');
+  await expect(take(1)).rejects.toThrow(/Events 1 to 3 were dropped.*onGap/);
+});
+
+test('an event keeps the digits of a large integer', async () => {
+  const { start, events } = service();
+  await start().add('big', 2n ** 63n + 1n);
+  expect((await events.next()).value.data).toBe(2n ** 63n + 1n);
 });
 
 test.each([1, 3, 5])('reports a restart, and gives all %i events of the new bus', async (count) => {
@@ -79,12 +84,10 @@ test.each([1, 3, 5])('reports a restart, and gives all %i events of the new bus'
   expect(gaps).toEqual([{ reason: 'restarted', lastId: 3, nextId: 1, missed: 0 }]);
 });
 
-test.each([9, { id: 1, epoch: 'old' }])('reports a restart since %j, on stderr by default', async (after) => {
-  const lines = printed();
-  const { start, take } = service({ after, onGap: undefined });
+test('a restart since a saved position throws when nothing listens for it', async () => {
+  const { start, take } = service({ after: { id: 1, epoch: 'old' }, onGap: undefined });
   await fill(start(), 2);
-  expect(await take(2)).toEqual([1, 2]);
-  expect(lines.join()).toContain('restarted');
+  await expect(take(1)).rejects.toThrow('restarted after event 1');
 });
 
 test('outlasts outages, and tells onError of them', async () => {
@@ -192,7 +195,7 @@ test('after an abort, events that have already arrived are not given', async () 
 test('bad options throw at once', () => {
   const [client] = joined();
   expect(() => pollEvents('http://127.0.0.1/' as any)).toThrow(/takes a Client/);
-  expect(() => pollEvents(client, { after: '3' as any })).toThrow(/after must be/);
+  expect(() => pollEvents(client, { after: 3 as any })).toThrow(/after must be/);
   expect(() => pollEvents(client, { wait: -1 })).toThrow(/wait must be/);
 });
 

@@ -162,26 +162,63 @@ test('clients with different keyPrefixes, or none, have separate buses under one
   expect(lines).toEqual([]);
 });
 
-test('a stream that 0.1.0 put under the bare key stays in use, until it is moved as the warning says', async () => {
-  const lines = printed();
+/** A Redis with a stream that the first release put under the bare key: the sample, and more up to this id. */
+async function sharedStream(lastId = 42) {
   const redis = await startRedis();
   const admin = await redis.connect();
   const entries = JSON.parse(readFileSync(projectPath('fixtures/samples/redis-events-v1.json'), 'utf8'));
-  for (const entry of entries) await admin.sendCommand(['XADD', 'events', ...entry]);
-  const bus = busOn(await redis.connect({ keyPrefix: 'a:' }));
-  const poll = clientOf(bus).call('system.events', [42, 300_000]);
-  await eventually(() => subscribersOf(admin)).toBe(1);
-  await busOn(admin).add('other');
-  expect(idsOf(await poll)).toEqual([43]);
-  expect(idsOf(await fill(bus, 2))).toEqual([44, 45]);
-  expect(await admin.keys('*')).toEqual(['events']);
+  for (let id = 43; id <= lastId; id++) entries.push([`${id}-0`, ...entries[0].slice(1)]);
+  await Promise.all(entries.map((entry: string[]) => admin.sendCommand(['XADD', 'events', ...entry])));
+  const busFor = async (keyPrefix?: string | Buffer) => busOn(await redis.connect({ keyPrefix }), 'events', Infinity);
+  return { admin, busFor, shared: await busOn(admin).since(0) };
+}
 
-  expect(lines).toHaveLength(1);
-  const commands: string[] = lines[0][1].match(/(COPY|DEL)( "[^"]+")+/g);
-  for (const command of commands) await admin.sendCommand(command.replaceAll('"', '').split(' '));
-  await bus.add('moved');
-  expect(idsOf(await bus.since(0))).toEqual([41, 42, 43, 44, 45, 46]);
-  expect(await admin.keys('*')).toEqual(['a:events']);
+test('servers that start at once copy a stream under the bare key whole, and never write to that key', async () => {
+  const { admin, busFor, shared } = await sharedStream(2500);
+  const before = await admin.sendCommand(['XINFO', 'STREAM', 'events']);
+  const [one, twin, other] = await Promise.all(['a:', 'a:', Buffer.from('b:')].map(busFor));
+  const [first, second, third] = await Promise.all([one.add('a'), twin.add('a'), other.add('b')]);
+  const added = [first, second].sort((a, b) => a.id - b.id);
+  expect(idsOf(added)).toEqual([2501, 2502]);
+  expect(await twin.since(0)).toEqual([...shared, ...added]);
+  expect(await other.since(0)).toEqual([...shared, third]);
+  expect(await admin.sendCommand(['XINFO', 'STREAM', 'events'])).toEqual(before);
+  expect((await pollEvents(clientOf(other), { after: shared.at(-1) }).next()).value).toEqual(third);
+});
+
+test('a copy that was deleted is not made again', async () => {
+  const { admin, busFor, shared } = await sharedStream();
+  expect(await (await busFor('a:')).since(0)).toEqual(shared);
+  await admin.del('a:events');
+  expect(await (await busFor('a:')).since(0)).toEqual([]);
+});
+
+test('a stream that was already moved to its prefix is left as it is', async () => {
+  const { admin, busFor } = await sharedStream();
+  await admin.copy('events', 'a:events');
+  await admin.xTrim('a:events', 'MAXLEN', 1);
+  expect(idsOf(await (await busFor('a:')).since(0))).toEqual([42]);
+});
+
+test('what a client with no prefix adds to the shared stream is copied for no other', async () => {
+  const { busFor, shared } = await sharedStream();
+  for (const bus of [await busFor(), await busFor()]) await fill(bus, 2);
+  expect(await (await busFor('a:')).since(0)).toEqual(shared);
+});
+
+test.each([1, 2])('a Redis that went back to a snapshot gives a gap, %i events later', async (count) => {
+  const redis = await startRedis();
+  const client = await redis.connect();
+  const bus = busOn(client);
+  await bus.add('kept');
+  await client.sendCommand(['SAVE']);
+  const after = await bus.add('lost');
+  await redis.restart();
+  await eventually(() => client.ping()).toBe('PONG');
+  await fill(bus, count);
+  const gaps: Gap[] = [];
+  await pollEvents(clientOf(bus), { after, onGap: (gap) => gaps.push(gap) }).next();
+  expect(gaps).toEqual([{ reason: 'restarted', lastId: 2, nextId: 1, missed: 0 }]);
 });
 
 test('a prefix works when the bare key is forbidden, or holds something else', async () => {
