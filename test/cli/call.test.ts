@@ -75,6 +75,11 @@ describe('params', () => {
     expect(outcome).toMatchObject({ code: 2, stderr: expect.stringContaining('deep.json is nested too deeply') });
   });
 
+  test.each([[[]], [['--msgpack']]])('keep the digits of large integers, as the result does %j', async (flags) => {
+    const params = '[9007199254740993,-9223372036854775807,"9007199254740993",1.5]';
+    expect(await call(['echo', params, ...flags])).toMatchObject({ code: 0, stdout: `${params}\n` });
+  });
+
   test('may hold a string of 24 MB that is full of escapes', async () => {
     const params = JSON.stringify({ text: '1e\n'.repeat(6e6) });
     const { code, stdout } = await call(['echo', `@${fileWith(params)}`]);
@@ -95,13 +100,19 @@ describe('params', () => {
     ['// Saved today\n{}', 'line 1, column 1: JSON can have no comments'],
     ['[-Infinity]', 'line 1, column 3: JSON has neither NaN nor Infinity'],
     ['{} {}', 'line 1, column 4: unexpected {}'],
-    ['["9007199254740993",\n 9007199254740993]', 'line 2, column 2 would be sent as 9007199254740992'],
+    ['{"n": 1e999}', 'cannot be sent'],
     [Buffer.from('["Zürich"]', 'latin1'), 'Save it as UTF-8'],
     ['\n', 'There is no JSON in'],
   ])('%j is refused with the place of its fault', async (contents, message) => {
     const outcome = await call(['echo', `@${fileWith(contents)}`]);
     expect(outcome).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
   });
+});
+
+test('an MCP server gets the whole environment, as from a shell', async () => {
+  const source = 'console.error(process.env.API_KEY); process.exit(1)';
+  const args = ['call', 'ping', '--dialect', 'mcp', '--', process.execPath, '-e', source];
+  expect((await cli(args, { env: { API_KEY: 'sesame' } })).stderr).toContain('sesame');
 });
 
 test.each([

@@ -62,6 +62,14 @@ test('a message keeps its digits and its size, on one line', async () => {
   );
 });
 
+test.each([
+  ['pretty-printed', '{\n  "method": "a",\n  "params": [12345678901234567890]\n}'],
+  ['back to back', '{"jsonrpc":"2.0","method":"a"}{"method":"a","params":[12345678901234567890]}'],
+  ['after log text', '{"method":"a"}\nready{"jsonrpc":"2.0","method":"a","params":[12345678901234567890]}\n'],
+])('a message that is %s keeps its digits', async (_, input) => {
+  expect((await recorded(input)).text).toMatch(/"message":.*\[12345678901234567890\]/);
+});
+
 test('noise, broken JSON and a cut-off message are recorded as such', async () => {
   const { entries } = await recorded(`Starting\n${framed('{"id": 1,')}${framed(note('ok'))}Content-Length: 9\r\n\r\n{`);
   expect(entries).toMatchObject([

@@ -1,10 +1,8 @@
 import { messageOf } from '../../util/values.js';
+import { parse } from '../../wire/json/parse.js';
 import { stringify } from '../../wire/json/stringify.js';
 import { UsageError } from './exit.js';
 import { fileSource, readText, type TextSource } from './files.js';
-import { tokensOf } from './json-text.js';
-
-const MAY_BE_TOO_LARGE = /\d{16}|\d[eE]/;
 
 /** Where some text came from, for errors. */
 export interface Origin {
@@ -60,39 +58,18 @@ export function describeBadJson(text: string, origin: Origin): string {
   return `Bad JSON in ${place(trimmed, offset, origin)}: ${describeFault(trimmed, offset)}.`;
 }
 
-/** Sending a neighbouring number in silence could name the wrong account or record. */
-function refuseRounding(text: string, origin: Origin): void {
-  if (!MAY_BE_TOO_LARGE.test(text)) return;
-  for (const { text: token, index } of tokensOf(text)) {
-    if (!/^[-\d]/.test(token)) continue;
-    const sent = JSON.stringify(JSON.parse(token));
-    const isChanged = sent === 'null' || (/^-?\d{16,}$/.test(token) && sent !== token);
-    if (!isChanged) continue;
-    const cause = `The number ${token} in ${place(text, index, origin)} would be sent as ${sent}.`;
-    throw new UsageError(`${cause} Write it as a string, if the other side takes one.`);
-  }
-}
-
-/** `JSON.parse` reads any depth, but encoding runs out of stack after some thousand levels. */
-function refuseDeepNesting(value: unknown, { name }: Origin): void {
-  try {
-    stringify(value);
-  } catch (cause) {
-    throw new UsageError(`The JSON in ${name} is nested too deeply to be sent.`, { cause });
-  }
-}
-
 /** Parses JSON that a person wrote. Throws a `UsageError` with the line and column of a fault. */
-export function parseJson(text: string, origin: Origin): unknown {
-  let value: unknown;
+function parseJson(text: string, origin: Origin): unknown {
+  if (judgeJson(text) !== 'whole') throw new UsageError(describeBadJson(text, origin));
   try {
-    value = JSON.parse(text);
-  } catch {
-    throw new UsageError(describeBadJson(text, origin));
+    const value = parse(text);
+    // JSON can spell what cannot be sent, such as 1e999, and it is better to say so before a server is started.
+    stringify(value);
+    return value;
+  } catch (cause) {
+    const problem = cause instanceof RangeError ? 'is nested too deeply.' : `cannot be sent: ${messageOf(cause)}`;
+    throw new UsageError(`The JSON in ${origin.name} ${problem}`, { cause });
   }
-  refuseRounding(text, origin);
-  refuseDeepNesting(value, origin);
-  return value;
 }
 
 async function readJson(source: TextSource): Promise<unknown> {

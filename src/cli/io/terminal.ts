@@ -95,6 +95,7 @@ const FLAG_WORDS: readonly (readonly [words: string | RegExp, inFlags: string])[
   ['tls: { cert, key } to nodeHttpClient', '--cert and --key'],
   [/Give the proxy its credentials;.*/, 'Give its credentials as --proxy http://USER:PASSWORD@HOST:PORT.'],
   ['Use call() for', 'Leave out --stream for'],
+  [', or use the codec structured()', ''],
   ['add it to origins', 'name it with --origin'],
   ['the origins option', '--origin'],
   ['maxPeers is', '--max-peers is'],

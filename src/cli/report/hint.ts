@@ -48,9 +48,7 @@ export function hintOfParams(params: unknown): string {
   let count = 0;
   for (const [key, value] of leavesOf(params)) {
     if (++count > MOST_VALUES) break;
-    // Parsing may have rounded a number this large.
-    const isRounded = typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
-    if (value === undefined || value === null || value === '' || isRounded) continue;
+    if (value === undefined || value === null || value === '') continue;
     if (typeof value !== 'string') others.push(`${key} ${value}`.trim());
     else {
       const text = value.slice(0, 4 * LONGEST_HINT);
