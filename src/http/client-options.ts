@@ -1,19 +1,21 @@
-import { createIds, type IdScheme } from '../protocol/ids.js';
 import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
 import { defaultLimits, type Limits, resolveLimits } from '../protocol/limits.js';
 import type { Id } from '../protocol/messages.js';
+import { createIds, type IdScheme } from '../protocol/messages.js';
 import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { CancelSignal } from '../util/abort.js';
-import { warnOfMisspelt } from '../util/misspelt.js';
-import { checkAmount } from '../util/options.js';
-import type { Untyped } from '../util/values.js';
+import { checkAmount, warnOfMisspelt } from '../util/options.js';
+import { excerpt, type Untyped } from '../util/values.js';
 import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 import { checkHttpCodec } from './content-types.js';
 import { type BasicAuth, basicAuthorization, takeAuthorization } from './credentials.js';
-import { type HeaderValues, setHeaders } from './headers.js';
-import type { Posting, PostRequest } from './posting.js';
+import type { Poster } from './poster.js';
 import type { Fetch } from './web-types.js';
+
+/** Headers by name, in any letter case. `null` removes one that the client has. */
+export type HeaderValues =
+  Readonly<Record<string, string | null | undefined>> | Iterable<readonly [string, string]> | Headers;
 
 /** Options of an `HttpClient`. Each can be given for one call too. */
 export interface HttpClientOptions {
@@ -43,10 +45,8 @@ export interface HttpClientOptions {
   limits?: Partial<Limits> | undefined;
   /** Makes the requests. Default: the global `fetch`. */
   fetch?: Fetch | undefined;
-  /** @internal Chooses the `fetch` for a request. Options that this class does not know are in its settings too. */
-  chooseFetch?: ((settings: Untyped) => Fetch | undefined) | undefined;
-  /** @internal A quicker way than the global `fetch`, where there is one. */
-  directPost?: ((request: PostRequest) => Posting | undefined) | undefined;
+  /** @internal Chooses what posts in place of `fetch`. Options that this class does not know are in its settings too. */
+  choosePoster?: ((settings: Untyped) => Poster | undefined) | undefined;
 }
 
 /** The options that are in force, checked and merged. */
@@ -76,7 +76,7 @@ export const HTTP_CLIENT_OPTIONS: readonly string[] = /* @__PURE__ */ Object.key
   limits: 0,
   fetch: 0,
   id: 0,
-} satisfies Record<Exclude<keyof HttpClientOptions, 'chooseFetch' | 'directPost'> | 'id', 0>);
+} satisfies Record<Exclude<keyof HttpClientOptions, 'choosePoster'> | 'id', 0>);
 
 const DEFAULT_TIMEOUT = 60_000;
 
@@ -97,6 +97,40 @@ export function defaultSettings(address: string | URL): ClientSettings {
   const authorization = takeAuthorization(url);
   const headers = new Headers(authorization === undefined ? {} : { authorization });
   return { url, headers, timeout: DEFAULT_TIMEOUT, codec: jsonCodec, limits: defaultLimits, idSources: new Map() };
+}
+
+const VALID_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const VALID_VALUE = /^[\t -~\x80-\xff]*$/;
+/** These follow from the body, and a wrong one would leave the server waiting. */
+const SET_BY_FETCH = ['content-length', 'transfer-encoding'];
+
+/** `Headers` checks too, but its error quotes the value, which may be a credential. */
+function checkHeader(name: string, value: string): void {
+  if (!VALID_NAME.test(name)) {
+    const start = excerpt(name.replace(/([:\s]).*/s, '$1'));
+    throw new TypeError(
+      `${start} cannot start a header's name. Use letters, digits and "-", as in { 'X-Name': value }.`,
+    );
+  }
+  if (!VALID_VALUE.test(value)) {
+    const problem = 'a line break, a control character or a character beyond Latin-1';
+    throw new TypeError(`The value of the header "${name}" has ${problem}. Remove it, or encode the value.`);
+  }
+}
+
+/** Sets each of the given headers, in place of any of the same name. */
+function setHeaders(headers: Headers, given: HeaderValues): void {
+  if (typeof given !== 'object')
+    throw new TypeError('The headers option must be an object, such as { Accept: value }.');
+  const entries = Symbol.iterator in given ? (given as Iterable<readonly [string, string]>) : Object.entries(given);
+  for (const [name, value] of entries) {
+    if (value === undefined) continue;
+    // A token that was read from a file ends in a line break, which `Headers` drops as well.
+    const text = String(value).trim();
+    checkHeader(name, text);
+    if (value === null) headers.delete(name);
+    else if (!SET_BY_FETCH.includes(name.toLowerCase())) headers.set(name, text);
+  }
 }
 
 function mergeHeaders(base: Headers, { headers, auth }: HttpClientOptions): Headers {

@@ -1,4 +1,12 @@
-import { loneParams } from '../protocol/arguments.js';
+import type {
+  ArgumentsAfter,
+  Method,
+  NotificationParamsOf,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+} from '../protocol/api-types.js';
 import type {
   BatchEntries,
   BatchEntry,
@@ -8,19 +16,11 @@ import type {
   NamedEntry,
   NotifyOptions,
 } from '../protocol/client.js';
-import type {
-  ArgumentsAfter,
-  Method,
-  NotificationParamsOf,
-  NotifierOf,
-  ParamsOf,
-  RemoteOf,
-  ResultOf,
-} from '../protocol/contract.js';
 import { dialects } from '../protocol/dialects.js';
 import { intercepted, type OutgoingEntry } from '../protocol/intercept.js';
 import { checkCallId, type Id, type RequestMessage } from '../protocol/messages.js';
-import type { MethodType } from '../protocol/method-type.js';
+import type { MethodType } from '../protocol/params.js';
+import { loneParams } from '../protocol/params.js';
 import { Face, type Sender } from '../protocol/remote.js';
 import { buildRequest } from '../protocol/requests.js';
 import { tracerOf } from '../protocol/trace.js';
@@ -156,7 +156,7 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     });
   }
 
-  /** Sends a notification, and resolves once the server has taken it. The promise may be ignored. */
+  /** Sends a notification, and resolves once the server has responded. The promise may be ignored. */
   notify<const Name extends Method<Api, 'call'>>(
     method: Name,
     ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, HttpClientOptions & More>
@@ -186,11 +186,10 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     if (!isEncoded && (typeof message !== 'object' || message === null)) {
       throw new TypeError('send takes a message, a list of messages, or their text. To call a method, use call.');
     }
-    // `raw` is a real `Response`, which only `fetch` makes.
-    const settings = { ...withOptions(this.#settings, options), directPost: undefined };
+    const settings = withOptions(this.#settings, options);
     const sent = isEncoded ? peek(message, settings) : message;
     const reply = await roundTrip(settings, sent, isEncoded ? message : undefined);
-    return { text: reply.text, raw: reply.response as Response, data: answerData(reply, labelOf(sent)) };
+    return { text: reply.text, raw: reply.raw, data: answerData(reply, labelOf(sent)) };
   }
 
   async #notify(

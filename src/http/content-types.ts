@@ -1,9 +1,10 @@
 import { decodeUtf8, toBytes } from '../util/bytes.js';
-import { decodeAs } from '../util/encodings.js';
 import { type Codec, isHttpCodec, mediaType } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
+const EVENT_STREAM = /^text\/event-stream/i;
+const CHARSET = /;\s*charset="?([\w-]+)/i;
 const UTF_16 = /^utf-?16/i;
 const DECLARATION_BYTES = 256;
 
@@ -33,14 +34,9 @@ export function readerFor(codec: Codec, strict: boolean | undefined): Codec {
   return (strict && codec.whenStrict) || codec;
 }
 
-/** The charset that a content type names. */
-export function charsetOf(contentType: string | null): string | undefined {
-  return /;\s*charset="?([\w-]+)/i.exec(contentType ?? '')?.[1];
-}
-
 /** Whether a response is a stream of server-sent events, which need never end. */
-export function isEventStream({ headers }: Pick<Response, 'headers'>): boolean {
-  return mediaType(headers.get('content-type')) === 'text/event-stream';
+export function isEventStream(contentType: string | null): boolean {
+  return contentType !== null && EVENT_STREAM.test(contentType);
 }
 
 /** XML in UTF-16 shows that by its first bytes, and any other may name its encoding in its declaration. */
@@ -48,12 +44,16 @@ function namesOwnEncoding(xml: Uint8Array, charset: string): boolean {
   return UTF_16.test(charset) || /^\s*<\?xml\s[^>]*encoding/.test(decodeUtf8(xml.subarray(0, DECLARATION_BYTES)));
 }
 
-/** JSON and XML are UTF-8, but some senders (Java's, often) write them in the charset that their content type names. */
-export function asUtf8(body: Uint8Array, contentType: string | null, codec: Codec): Uint8Array {
-  const charset = charsetOf(contentType);
+/**
+ * JSON and XML are UTF-8, but some senders (Java's, often) write them in the charset that their content type names.
+ * With no codec, the body is text for people.
+ */
+export async function asUtf8(body: Uint8Array, contentType: string | null, codec?: Codec): Promise<Uint8Array> {
+  const charset = CHARSET.exec(contentType ?? '')?.[1];
   if (charset === undefined || /^utf-?8$/i.test(charset)) return body;
-  if (isHttpCodec(codec) ? namesOwnEncoding(body, charset) : !codec.isJson) return body;
+  if (codec && (isHttpCodec(codec) ? namesOwnEncoding(body, charset) : !codec.isJson)) return body;
   // Others name a charset by default and write UTF-8 all the same.
-  if (!UTF_16.test(charset) && decodeAs('utf-8', body) !== undefined) return body;
-  return toBytes(decodeAs(charset, body, { fatal: UTF_16.test(charset) }) ?? body);
+  if (!UTF_16.test(charset) && !decodeUtf8(body).includes('\ufffd')) return body;
+  const { legacyHookDecode, normalizeEncoding } = await import('@exodus/bytes/encoding-browser.js');
+  return normalizeEncoding(charset) ? toBytes(legacyHookDecode(body, charset)) : body;
 }

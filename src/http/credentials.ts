@@ -1,5 +1,4 @@
-import { decodeBase64, decodeLatin1 } from '../util/base64.js';
-import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { decodeBase64, decodeLatin1, decodeUtf8, toBytes } from '../util/bytes.js';
 
 /** The credentials of Basic authentication. */
 export interface BasicAuth {
@@ -10,6 +9,8 @@ export interface BasicAuth {
 const SECRET_NAME = /auth|cookie|key|token|secret|session|passw/;
 /** Hiding anything shorter would garble ordinary words. */
 const SHORTEST_SECRET = 4;
+const SHORTEST_PATH_KEY = 12;
+const WORDS = /^[a-z]{1,15}([-_.][a-z]{1,15})*$/;
 
 function basic(bytes: string): string {
   return `Basic ${btoa(bytes)}`;
@@ -33,9 +34,19 @@ export function takeAuthorization(url: URL): string | undefined {
   return basic(pair.replace(/%([\da-f]{2})/gi, (_escape, hex) => String.fromCharCode(Number.parseInt(hex, 16))));
 }
 
-/** A URL as errors show it: without its credentials, and without its query, which often holds a key. */
+/** Hosted services often put the key in the path. Any long segment that is not lower-case words could be one. */
+function couldBeKey(segment: string): boolean {
+  return segment.length >= SHORTEST_PATH_KEY && !WORDS.test(segment);
+}
+
+/** A URL's path, with `***` for each segment that could be a key. */
+export function showPath(path: string): string {
+  return path.replace(/[^/]+/g, (segment) => (couldBeKey(segment) ? '***' : segment));
+}
+
+/** A URL as errors show it: without its credentials, its query, or a key in its path. */
 export function showUrl(url: URL): string {
-  return `${url.protocol}//${url.host}${url.pathname}`;
+  return `${url.protocol}//${url.host}${showPath(url.pathname)}`;
 }
 
 /** Whether a request has a header or a query parameter that is named like a credential. */
@@ -53,7 +64,7 @@ function passwordsIn(header: string): string[] {
 
 /** Hides a request's credentials in a text from the server, since error pages often quote the request. */
 export function redact(text: string, url: URL, headers: Headers): string {
-  const secrets = [url.search.slice(1)];
+  const secrets = [url.search.slice(1), ...url.pathname.split('/').filter(couldBeKey)];
   url.searchParams.forEach((value, name) => {
     if (SECRET_NAME.test(name.toLowerCase())) secrets.push(value);
   });

@@ -1,9 +1,9 @@
 import { printProblem } from '../protocol/warning.js';
 import type { Router } from '../router/router.js';
 import { toBytes } from '../util/bytes.js';
-import { warnOfMisspelt } from '../util/misspelt.js';
-import { messageOf } from '../util/text.js';
+import { warnOfMisspelt } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
+import { messageOf } from '../util/values.js';
 import { Endpoint, type EndpointOptions, type HttpResponse, unauthorized } from './endpoint.js';
 import { readBody } from './read-body.js';
 import type { RequestHandler } from './web-types.js';

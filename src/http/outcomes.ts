@@ -1,7 +1,7 @@
 import { isFailure } from '../protocol/envelope.js';
 import { ProtocolError, type RpcError } from '../protocol/errors.js';
 import { type Id, type RequestMessage, showId } from '../protocol/messages.js';
-import { idQuirk, remoteError } from '../protocol/read-response.js';
+import { idQuirk, remoteError } from '../protocol/responses.js';
 import type { Members, Untyped } from '../util/values.js';
 import type { Reply } from './reply.js';
 
@@ -19,12 +19,9 @@ function resultOf(reply: Reply, answer: Members, method: string, quirk?: string)
   return answer.result ?? null;
 }
 
-/** The result of a lone call. A lone answer belongs to it, whatever its id. */
+/** The result of a lone call. */
 export function callResult(reply: Reply, { id, method }: RequestMessage): unknown {
-  const { answers } = reply;
-  const answer = answers.length === 1 ? answers[0] : answers.find((each) => each.id === id);
-  if (answer === undefined) throw reply.noAnswer();
-  return resultOf(reply, answer, method, reply.isList ? 'it is a list' : undefined);
+  return resultOf(reply, reply.answerTo(id), method, reply.isList ? 'it is a list' : undefined);
 }
 
 /** Throws the error that a notification was answered with, if it was. */

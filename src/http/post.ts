@@ -1,28 +1,20 @@
-import { adviceToRaise, TimeoutError } from '../protocol/errors.js';
-import { abortReason, onAbort } from '../util/abort.js';
+import { beforeDeadline } from '../protocol/deadline.js';
 import type { Data } from '../util/bytes.js';
-import { deferred, ignore } from '../util/promises.js';
-import { startPatientTimer } from '../util/timers.js';
 import type { ClientSettings } from './client-options.js';
-import { isEventStream } from './content-types.js';
+import { asUtf8, codecFor, isEventStream } from './content-types.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';
 import { HttpError } from './http-error.js';
-import { explainFailure } from './network-failure.js';
-import { fetchPost, type Posting, type PostRequest, type ResponseHead, type WholeResponse } from './posting.js';
-import { type Body, readBody } from './read-body.js';
-import { NO_EVENT_STREAMS } from './refusals.js';
+import { fetchPoster, type Poster, type Posting, type PostRequest, type ResponseHead } from './poster.js';
+import type { Body } from './read-body.js';
+import { explainFailure, NO_EVENT_STREAMS } from './remedies.js';
 
-/** A response, and where it came from after any redirects. */
-interface Fetched {
+/** The response after any redirects, with its body. A body that is text is in UTF-8. */
+export interface Received extends Body {
   readonly response: ResponseHead;
+  readonly contentType: string | null;
   readonly url: URL;
   /** On the way to it, the client's own headers were left out. */
   readonly hasLeftOrigin: boolean;
-}
-
-/** A response with its body. */
-export interface Received extends Fetched, Body {
-  readonly contentType: string | null;
 }
 
 const MOST_REDIRECTS = 10;
@@ -65,21 +57,26 @@ function usualHeadersFor(settings: ClientSettings): PostRequest['headers'] {
   return headers;
 }
 
-/** What a response whose body never came has already shown of the cause. */
-function shownBy(response: ResponseHead | undefined): string | undefined {
-  if (response !== undefined && isEventStream(response)) return NO_EVENT_STREAMS;
-  return response?.ok === false ? `Its status was HTTP ${response.status}.` : undefined;
-}
-
 /** One body on its way to a server, and the response on its way back. */
 class RoundTrip {
-  response: ResponseHead | undefined;
   readonly #settings: ClientSettings;
+  readonly #poster: Poster;
+  readonly #label: string;
   #posting: Posting | undefined;
+  #response: ResponseHead | undefined;
+  #contentType: string | null = null;
   #isCancelled = false;
 
-  constructor(settings: ClientSettings) {
+  constructor(settings: ClientSettings, label: string) {
     this.#settings = settings;
+    this.#poster = settings.choosePoster?.(settings) ?? fetchPoster(settings.fetch ?? globalThis.fetch);
+    this.#label = label;
+  }
+
+  /** What a response whose body never came has already shown of the cause. */
+  get hint(): string | undefined {
+    if (isEventStream(this.#contentType)) return NO_EVENT_STREAMS;
+    return this.#response?.ok === false ? `Its status was HTTP ${this.#response.status}.` : undefined;
   }
 
   cancel(): void {
@@ -89,92 +86,64 @@ class RoundTrip {
 
   /** Redirects are followed here, since `fetch` would hand every header but a few to another origin. */
   async run(body: Data): Promise<Received> {
-    const { limits, directPost, fetch } = this.#settings;
-    let url: URL = this.#settings.url;
+    const settings = this.#settings;
+    let { url } = settings;
     let hasLeftOrigin = false;
-    for (let redirects = 0; !this.#isCancelled; redirects++) {
-      const request: PostRequest = {
-        url,
-        headers: hasLeftOrigin ? headersFor(this.#settings, true) : usualHeadersFor(this.#settings),
-        body,
-        mostBytes: limits.messageBytes,
-      };
-      this.#posting = (fetch ? undefined : directPost?.(request)) ?? fetchPost(request, fetch ?? globalThis.fetch);
-      const response = await this.#posting.response;
+    for (let redirects = 0; ; redirects++) {
+      const headers = hasLeftOrigin ? headersFor(settings, true) : usualHeadersFor(settings);
+      this.#response = undefined;
+      this.#posting = this.#poster({ url, headers, body, onResponse: this.#onResponse });
+      const { bytes, isTooLarge } = await this.#posting.body.catch(this.#explain);
+      const response = this.#response as unknown as ResponseHead;
       const next = KEEPS_THE_BODY.includes(response.status) ? locationOf(response, url) : undefined;
       const isSafe = next?.protocol === 'https:' || next?.protocol === url.protocol;
-      if (next === undefined || !isSafe || redirects === MOST_REDIRECTS)
-        return await this.#read(response, url, hasLeftOrigin);
-      (response as Response).body?.cancel().catch(ignore);
+      if (next === undefined || !isSafe || redirects === MOST_REDIRECTS || this.#isCancelled) {
+        const contentType = this.#contentType;
+        const codec = response.ok ? settings.codec : codecFor(contentType, [settings.codec]);
+        return {
+          response,
+          contentType,
+          url,
+          hasLeftOrigin,
+          bytes: await asUtf8(bytes, contentType, codec),
+          isTooLarge: isTooLarge && !isEventStream(contentType),
+        };
+      }
       hasLeftOrigin ||= next.origin !== url.origin;
       url = next;
     }
-    throw new Error('The request was cancelled.');
   }
 
-  async #read(response: Response | WholeResponse, url: URL, hasLeftOrigin: boolean): Promise<Received> {
-    this.response = response;
-    if ('whole' in response) {
-      const { contentType } = response;
-      return { response, url, hasLeftOrigin, contentType, bytes: await response.whole, isTooLarge: false };
-    }
-    const limit = this.#settings.limits.messageBytes;
-    const signal = this.#posting?.signal ?? new AbortController().signal;
+  readonly #onResponse: PostRequest['onResponse'] = (response, contentType) => {
+    this.#response = response;
+    this.#contentType = contentType;
     // A stream of events need never end, so only its first chunk is read, to be quoted.
-    const isEvents = isEventStream(response);
-    const { bytes, isTooLarge } = await readBody(response.body, isEvents ? 0 : limit, signal);
-    const contentType = response.headers.get('content-type');
-    return {
-      response,
-      url,
-      hasLeftOrigin,
-      contentType,
-      bytes,
-      isTooLarge: isEvents ? bytes.length > limit : isTooLarge,
-    };
-  }
-}
+    return isEventStream(contentType) ? 0 : this.#settings.limits.messageBytes;
+  };
 
-function networkError(
-  settings: ClientSettings,
-  label: string,
-  response: ResponseHead | undefined,
-  cause: unknown,
-): HttpError {
-  const what = response ? `The answer to "${label}" from` : `The request for "${label}" to`;
-  const why = explainFailure(cause, settings.url, (text) => redact(text, settings.url, settings.headers));
-  const message = `${what} ${serverName(settings)} ${response ? 'broke off' : 'failed'}: ${why}`;
-  const details = { status: response?.status, headers: response?.headers, cause };
-  return new HttpError([message, shownBy(response)].join(' ').trim(), details);
+  readonly #explain = (cause: unknown): never => {
+    const { url, headers } = this.#settings;
+    const response = this.#response;
+    const server = serverName(this.#settings);
+    const what = response
+      ? `The answer to "${this.#label}" from ${server} broke off`
+      : `The request for "${this.#label}" to ${server} failed`;
+    const why = explainFailure(cause, url, (text) => redact(text, url, headers));
+    const details = { status: response?.status, headers: response?.headers, cause };
+    throw new HttpError(`${what}: ${why} ${this.hint ?? ''}`.trim(), details);
+  };
 }
 
 /** Posts a body and reads the response's, within the timeout. `label` names what was sent, for errors. */
-export async function post(given: ClientSettings, label: string, body: Data): Promise<Received> {
-  const chosen = given.chooseFetch?.(given);
-  const settings = chosen ? { ...given, fetch: chosen } : given;
-  const { signal, deadline = Infinity } = settings;
-  const timeout = Math.min(settings.timeout, deadline);
-  const trip = new RoundTrip(settings);
+export function post(settings: ClientSettings, label: string, body: Data): Promise<Received> {
+  const trip = new RoundTrip(settings, label);
   // The wait ends here and not in the request, since the user's `fetch` may pay its signal no heed.
-  const outcome = deferred<Received>();
-  let givenUpBy: 'timeout' | 'signal' | undefined;
-  const giveUp = (cause: typeof givenUpBy): void => {
-    givenUpBy ??= cause;
-    outcome.reject(undefined);
-    trip.cancel();
-  };
-  const stopTimer = startPatientTimer(timeout, () => giveUp('timeout'));
-  const stopWatching = signal ? onAbort(signal, () => giveUp('signal')) : ignore;
-  try {
-    trip.run(body).then(outcome.resolve, outcome.reject);
-    return await outcome.promise;
-  } catch (cause) {
-    if (signal && givenUpBy === 'signal') throw abortReason(signal);
-    if (givenUpBy === undefined) throw networkError(settings, label, trip.response, cause);
-    const advice = shownBy(trip.response) ?? adviceToRaise(timeout === deadline ? 'deadline' : 'timeout');
-    throw new TimeoutError(label, timeout, serverName(settings), advice);
-  } finally {
-    stopTimer();
-    stopWatching();
-  }
+  return beforeDeadline(
+    settings,
+    () => trip.run(body),
+    (expiry) => {
+      trip.cancel();
+      return expiry.error(label, serverName(settings), () => trip.hint);
+    },
+  );
 }

@@ -5,8 +5,31 @@ import { ignore } from '../util/promises.js';
 /** As much of a body as was read. */
 export interface Body {
   readonly bytes: Uint8Array;
-  /** There was more than the limit, and the rest was left unread. */
+  /** There was more than the limit. The rest was left unread, and `bytes` is only the first chunk, to be quoted. */
   readonly isTooLarge: boolean;
+}
+
+/** Gathers the chunks of a body, up to a limit in bytes. */
+export class BodyBuffer {
+  readonly #limit: number;
+  readonly #queue = new ByteQueue();
+  #first: Uint8Array | undefined;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  /** Returns whether the body is still within the limit. */
+  push(chunk: Uint8Array): boolean {
+    this.#first ??= chunk;
+    this.#queue.push(chunk);
+    return this.#queue.length <= this.#limit;
+  }
+
+  take(): Body {
+    const isTooLarge = this.#queue.length > this.#limit;
+    return { bytes: isTooLarge && this.#first ? this.#first : this.#queue.take(), isTooLarge };
+  }
 }
 
 /** Reads a body until it ends, passes `limit` bytes, or the signal fires, which rejects with its reason. */
@@ -15,25 +38,20 @@ export async function readBody(
   limit: number,
   signal: AbortSignal,
 ): Promise<Body> {
-  if (stream === null) return { bytes: new Uint8Array(), isTooLarge: false };
+  const buffer = new BodyBuffer(limit);
+  if (stream === null) return buffer.take();
   const reader = stream.getReader();
   const cancel = (): void => void reader.cancel().catch(ignore);
   const stopWatching = onAbort(signal, cancel);
-  const queue = new ByteQueue();
-  let first: Uint8Array | undefined;
   try {
-    while (queue.length <= limit && !signal.aborted) {
+    while (!signal.aborted) {
       const { done, value } = await reader.read();
-      if (done) break;
-      first ??= value;
-      queue.push(value);
+      if (done || !buffer.push(value)) break;
     }
   } finally {
     stopWatching();
+    cancel();
   }
-  const isTooLarge = queue.length > limit;
-  if (isTooLarge || signal.aborted) cancel();
   throwIfAborted(signal);
-  // Of a body that is too large, only the start is ever shown.
-  return { bytes: isTooLarge && first ? first : queue.take(), isTooLarge };
+  return buffer.take();
 }

@@ -1,18 +1,23 @@
 import { isPlainlyResponse, looksLikeMessage } from '../protocol/envelope.js';
-import { excerpt } from '../util/text.js';
+import { showId } from '../protocol/messages.js';
+import { decodeUtf8 } from '../util/bytes.js';
+import { excerpt } from '../util/values.js';
 import { isHttpCodec, mediaType } from '../wire/codec.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
-import { gistOf, isPage, textOfBody } from './body-text.js';
 import type { ClientSettings } from './client-options.js';
 import { isEventStream } from './content-types.js';
 import { hasCredentials, redact, showUrl } from './credentials.js';
 import { HttpError, type HttpErrorDetails, RefusedAnswer } from './http-error.js';
 import { locationOf, type Received, serverName } from './post.js';
-import { demandsOf, NO_EVENT_STREAMS, redirectRemedy, remedyFor } from './refusals.js';
+import { demandsOf, NO_EVENT_STREAMS, redirectRemedy, remedyFor } from './remedies.js';
 
 /** How much of a body an error keeps, and how much of it a message quotes. */
 const KEPT_CHARACTERS = 1000;
 const QUOTED_CHARACTERS = 200;
+/** A page's title may come after a great deal of style. */
+const READ_BYTES = 256 * 1024;
+const PAGE = /^\s*<(!doctype html|html|head|body|title|h1|center|pre)\b/i;
+const TITLE = /<title>([^<]+)<\/title>/i;
 /** HTTP/2 has no status texts. */
 const STATUS_TEXTS: Readonly<Record<number, string>> = { 200: 'OK', 202: 'Accepted', 204: 'No Content' };
 const CHECK_ADDRESS = 'Check the address, and any proxy on the way.';
@@ -64,7 +69,7 @@ export class ResponseReport {
   noAnswer(unreadable: Unreadable | undefined): HttpError {
     const { codec } = this.#settings;
     const text = this.#text;
-    if (isEventStream(this.#received.response)) return this.#error(` and events: ${this.#quote}.`, NO_EVENT_STREAMS);
+    if (isEventStream(this.#received.contentType)) return this.#error(` and events: ${this.#quote}.`, NO_EVENT_STREAMS);
     if (text.trim() === '') return this.#error(' and an empty body, where an answer was due.', CHECK_ADDRESS);
     const protocol = isHttpCodec(codec) ? codec.name : 'JSON-RPC';
     const otherCodec = this.#otherCodec();
@@ -75,13 +80,14 @@ export class ResponseReport {
       return this.#error(`, but its answer cannot be read: ${excerpt(text)}.`, reason);
     }
     // A page has said what it has to say, and a parser's complaint about its first character adds nothing.
-    const isAside = isPage(text) && !isHttpCodec(codec);
+    const isAside = PAGE.test(text) && !isHttpCodec(codec);
     return this.#error(`, but not in ${protocol}: ${this.#quote}.`, isAside ? undefined : reason, CHECK_ADDRESS);
   }
 
-  /** The error for a list of answers in which that of a lone call is missing. */
-  othersOnly(): HttpError {
-    return this.#error(`, but with the answers to other calls: ${excerpt(this.#text)}.`);
+  /** The error for a response that answers other calls than the one that was sent. */
+  othersOnly(id: unknown): HttpError {
+    const remedy = `The server must repeat the id ${showId(id)}. Check it, and any cache or proxy on the way.`;
+    return this.#error(`, but with the answers to other calls: ${excerpt(this.#text)}.`, remedy);
   }
 
   /** The error for an answer that is past a limit. */
@@ -92,14 +98,14 @@ export class ResponseReport {
 
   /** It is searched for credentials before it is cut, so that none is cut in half. */
   get #text(): string {
-    const { bytes, response, isTooLarge } = this.#received;
-    this.#cachedText ??= this.#redact(textOfBody(bytes, response.headers.get('content-type'), !isTooLarge));
+    this.#cachedText ??= this.#redact(decodeUtf8(this.#received.bytes.subarray(0, READ_BYTES)));
     return this.#cachedText;
   }
 
-  /** Resolving the escapes of a page or of JSON can bring a credential to light, so it is searched again. */
+  /** A page's title, or else the start of the body. */
   get #quote(): string {
-    return excerpt(this.#redact(gistOf(this.#text, QUOTED_CHARACTERS)), QUOTED_CHARACTERS);
+    const title = PAGE.test(this.#text) ? TITLE.exec(this.#text)?.[1] : undefined;
+    return excerpt((title ?? this.#text).trim().replace(/\s+/g, ' '), QUOTED_CHARACTERS);
   }
 
   #redact(text: string): string {
@@ -109,7 +115,7 @@ export class ResponseReport {
   /** The codec that would read the body, if that is plainly another than the client's. */
   #otherCodec(): string | undefined {
     const { codec } = this.#settings;
-    const type = mediaType(this.#received.response.headers.get('content-type'));
+    const type = mediaType(this.#received.contentType);
     if (!codec.binary && type?.endsWith('msgpack')) return 'msgpack()';
     if (isHttpCodec(codec)) return /^\s*[[{]/.test(this.#text) && looksLikeMessage(this.#text) ? 'json()' : undefined;
     return /^\s*(<\?[^>]*>\s*)?<methodResponse/.test(this.#text) ? 'xmlrpc()' : undefined;
@@ -118,7 +124,7 @@ export class ResponseReport {
   /** If so, the address is right, and the fault lies in what the server wrote. */
   #isMeantAsAnswer({ outline }: Unreadable): boolean {
     if (isHttpCodec(this.#settings.codec)) return /<(\w+:)?methodResponse/.test(this.#text);
-    return outline.envelopes.some(isPlainlyResponse) || (!isPage(this.#text) && looksLikeMessage(this.#text));
+    return outline.envelopes.some(isPlainlyResponse) || (!PAGE.test(this.#text) && looksLikeMessage(this.#text));
   }
 
   #error(ending: string, ...sentences: (string | undefined)[]): HttpError {

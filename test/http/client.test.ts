@@ -76,9 +76,17 @@ describe('calls', () => {
     expect((await failureOf(lookUpTheNumber())).stack).toContain('lookUpTheNumber');
   });
 
-  test.each([[99], ['1'], [null]])('a lone answer with the id %j belongs to its call', async (id) => {
+  test.each([['1'], [null]])('a lone answer with the id %j belongs to its call', async (id) => {
     expect(await (await clientOf(answer(id, 'mine'), 200, { strict: true })).call('m')).toBe('mine');
   });
+
+  test.each([answer(99, 'not mine'), [answer(99, 'not mine')], { id: 99, error: { code: 1, message: 'Not mine' } }])(
+    "%j is another call's answer, and fails",
+    async (body) => {
+      const error = await failureOf((await clientOf(body)).call('m'));
+      expect(error).toMatchObject({ name: 'HttpError', message: expect.stringContaining('must repeat the id 1') });
+    },
+  );
 
   test.each([
     ['no jsonrpc', { id: 1, result: 5 }, 5],

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { HttpClient } from 'jsonrpc-duplex/http';
+import { connect } from 'jsonrpc-duplex/node';
 import { describe, expect, test } from 'vitest';
 import { failureOf } from '../support/peers.js';
 import { answeringIds, replying, stubServer } from './stub-server.js';
@@ -73,6 +74,22 @@ describe('credentials', () => {
     expect(everythingIn(shown)).toContain('*** is wrong');
     expect(everythingIn(shown)).not.toMatch(new RegExp(`hunter|${btoa('me:hunter2').slice(0, 12)}`));
   });
+
+  test.each(['0123456789abcdef0123456789abcdef', 'Zq_x-WvYtrKpLmNa', 'abcdefghijklmnopqrstuvwx'])(
+    'the key %s in a path is in no error or trace, over HTTP or a WebSocket',
+    async (key) => {
+      const { url, close } = await stubServer((response, seen) => replying(`No ${seen.url}`, 404)(response, seen));
+      const address = `${url}/v3/json-rpc-service/${key}`;
+      const shown: unknown[] = [];
+      const client = new HttpClient(address, { trace: (entry) => void shown.push(entry) });
+      const fail = () => Promise.all([client.call('m'), connect(address.replace('http', 'ws'))].map(failureOf));
+      const errors = await fail();
+      await close();
+      errors.push(...(await fail()), await failureOf(connect(`tcp://127.0.0.1/v3/json-rpc-service/${key}`)));
+      for (const { message } of errors) expect(message).toContain('/v3/json-rpc-service/***');
+      expect(everythingIn([errors, shown])).not.toContain(key);
+    },
+  );
 
   test('are not in the error for a bad address', async () => {
     const error = await failureOf((async () => new HttpClient('http://me:hunter2/x@127.0.0.1/'))());

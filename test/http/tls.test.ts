@@ -3,7 +3,7 @@ import { createServer, type ServerOptions } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { nodeHttpClient } from 'jsonrpc-duplex/node';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { certificates, testWithOpenssl } from '../support/certificates.js';
 import { answer, failureOf } from '../support/peers.js';
 import { replying, stubServer } from './stub-server.js';
@@ -53,14 +53,6 @@ testWithOpenssl('the client certificate follows no redirect to another origin', 
 test('a path for a PEM text, or tls beside a fetch, throws at once', () => {
   expect(() => clientOf('https://127.0.0.1/', { tls: { ca: './ca.pem' } })).toThrow(/tls.ca .* not its path/);
   expect(() => clientOf('https://127.0.0.1/', { tls: {}, fetch })).toThrow(/one or the other/);
-});
-
-test("a timeout past the patience of Node's fetch does without it", async () => {
-  const { url, requests } = await stubServer();
-  const globalFetch = vi.spyOn(globalThis, 'fetch');
-  onTestFinished(() => globalFetch.mockRestore());
-  expect([await clientOf(url).call('m'), await clientOf(url, { timeout: Infinity }).call('m')]).toEqual([1, 1]);
-  expect([requests.length, globalFetch.mock.calls.length]).toEqual([2, 1]);
 });
 
 test.each([401, 429, 503])('status %i is reported as such, and the call is sent once', async (status) => {

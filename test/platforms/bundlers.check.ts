@@ -40,16 +40,11 @@ describe.each(ways)('bundled by %s as %s', (bundler, format) => {
     await expectToSpawn(bundled);
   });
 
-  test('a program uses HTTPS', async () => {
-    const { folder, main } = await bundle(bundler, format, 'https.mjs');
-    expect(await succeed(folder, process.execPath, main)).toContain(SUM);
-  });
-
-  test('a program uses WebSocket, or is told how it can', async () => {
-    const { folder, main } = await bundle(bundler, format, 'websocket.mjs');
+  test.each(['https.mjs', 'websocket.mjs'])('%s runs, or is told how it can', async (program) => {
+    const { folder, main } = await bundle(bundler, format, program);
     if (bundler === 'esbuild' && format === 'esm') {
       const { stderr } = await outcomeOf(folder, process.execPath, main);
-      const [, banner] = /^Error: .*--banner:js="(.*)"/m.exec(stderr) ?? expect.fail(stderr);
+      const [, banner] = /^\w*Error: .*--banner:js="(.*)"/m.exec(stderr) ?? expect.fail(stderr);
       writeFileSync(join(folder, main), `${banner}\n${readFileSync(join(folder, main), 'utf8')}`);
     }
     expect(await succeed(folder, process.execPath, main)).toContain(SUM);

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { logTrace } from '../../protocol/log-trace.js';
 import type { Trace } from '../../protocol/trace.js';
-import { excerpt, messageOf } from '../../util/text.js';
+import { logTrace } from '../../protocol/trace.js';
+import { excerpt, messageOf } from '../../util/values.js';
 import { decodeText } from '../text-file.js';
 import { type IniEntry, interpolate, parseIni } from './ini.js';
 

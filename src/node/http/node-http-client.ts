@@ -1,11 +1,22 @@
+import type { SecureContextOptions } from 'node:tls';
+import type { Dispatcher } from 'undici';
 import { HttpClient } from '../../http/client.js';
 import { type ClientSettings, HTTP_CLIENT_OPTIONS, type HttpClientOptions } from '../../http/client-options.js';
-import type { Fetch } from '../../http/web-types.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import type { Poster } from '../../http/poster.js';
+import { warnOfMisspelt } from '../../util/options.js';
+import { ignorable } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
+import { loadUndici } from '../packages.js';
 import { loadConfig } from './config.js';
-import { directPost } from './direct-post.js';
-import { checkTls, type HttpTlsOptions, nodeFetch } from './node-fetch.js';
+import { undiciPoster } from './undici-poster.js';
+
+/** TLS settings, as `tls.connect` takes them: `ca`, `cert`, `key`, `pfx`, `passphrase` and the rest. */
+export interface HttpTlsOptions extends SecureContextOptions {
+  /** The name to ask for and to check the certificate against. Default: the URL's host. */
+  servername?: string | undefined;
+  /** With `false`, any certificate is accepted, an impostor's too. */
+  rejectUnauthorized?: boolean | undefined;
+}
 
 interface WithTls {
   /** Whom to trust, and the client certificate. A call's replace the client's. */
@@ -18,14 +29,36 @@ export interface NodeHttpClientOptions extends HttpClientOptions, WithTls {
   config?: string | URL | false | undefined;
 }
 
-/** Node's own `fetch` gives up on a response after this many ms, whatever the timeout. */
-const PATIENCE_OF_FETCH = 300_000;
-const NO_TLS: HttpTlsOptions = {};
+type Undici = Awaited<ReturnType<typeof loadUndici>>;
+
+const fetchAtStart = globalThis.fetch;
+
+/**
+ * Whether the global `fetch` is Node's own, which undici may stand in for. A mock or a tracer must see each request.
+ * One that was installed before this module loaded shows by its name.
+ */
+function hasNodesFetch(): boolean {
+  const { bun, deno } = process.versions;
+  return globalThis.fetch === fetchAtStart && fetchAtStart?.name === 'fetch' && !bun && !deno;
+}
 
 function checkOptions({ tls, fetch }: HttpClientOptions & WithTls): void {
   if (!tls) return;
   if (fetch) throw new TypeError('The tls option cannot reach into a fetch of your own. Give one or the other.');
-  checkTls(tls);
+  // OpenSSL would pass over a path in silence, or refuse it obscurely.
+  for (const name of ['ca', 'cert', 'key'] as const) {
+    if ([tls[name]].flat().some((value) => typeof value === 'string' && !value.includes('-----BEGIN'))) {
+      throw new TypeError(`tls.${name} must be the contents of a PEM file, not its path. Use readFileSync(path).`);
+    }
+  }
+}
+
+/** Posts over connections of its own. After a redirect, only `origin` is shown the client certificate. */
+function tlsPoster(undici: Promise<Undici>, tls: HttpTlsOptions, origin: string): Poster {
+  const agentWith = (connect: object): Promise<Dispatcher> =>
+    ignorable(undici.then(({ Agent }) => new Agent({ connect })));
+  const [own, foreign] = [agentWith(tls), agentWith({ ca: tls.ca })];
+  return undiciPoster((url) => (url.origin === origin ? own : foreign));
 }
 
 /** An `HttpClient` with TLS settings, whose defaults come from `.jsonrpcclientrc`. */
@@ -36,15 +69,18 @@ export function nodeHttpClient<Api = Untyped>(
   warnOfMisspelt('nodeHttpClient', given, [...HTTP_CLIENT_OPTIONS, 'tls', 'config']);
   const { config, ...options } = given;
   checkOptions(options);
-  // Each has its own connections, which last only as long as its settings.
-  const fetches = new WeakMap<HttpTlsOptions, Fetch>();
-  const chooseFetch = (settings: ClientSettings & WithTls): Fetch | undefined => {
+  let loading: Promise<Undici> | undefined;
+  const undici = (): Promise<Undici> => (loading ??= loadUndici());
+  const usualPoster = undiciPoster(() => undici().then(({ getGlobalDispatcher }) => getGlobalDispatcher()));
+  // The connections of each last only as long as its settings.
+  const tlsPosters = new WeakMap<HttpTlsOptions, Poster>();
+  const choosePoster = (settings: ClientSettings & WithTls): Poster | undefined => {
     checkOptions(settings);
-    if (settings.fetch || (!settings.tls && settings.timeout <= PATIENCE_OF_FETCH)) return settings.fetch;
-    const tls = settings.tls || NO_TLS;
-    if (!fetches.has(tls)) fetches.set(tls, nodeFetch(tls, settings.url.origin));
-    return fetches.get(tls);
+    const { tls, fetch, url } = settings;
+    if (!tls) return !fetch && hasNodesFetch() ? usualPoster : undefined;
+    if (!tlsPosters.has(tls)) tlsPosters.set(tls, tlsPoster(undici(), tls, url.origin));
+    return tlsPosters.get(tls);
   };
   const defaults = config === false ? {} : loadConfig(config);
-  return new HttpClient<Api, WithTls>(url, { ...defaults, chooseFetch, directPost }).with(options);
+  return new HttpClient<Api, WithTls>(url, { ...defaults, choosePoster }).with(options);
 }

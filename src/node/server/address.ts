@@ -1,3 +1,4 @@
+import { showPath } from '../../http/credentials.js';
 import { choose } from '../../util/options.js';
 
 /** What is spoken at an address, apart from TLS. */
@@ -17,7 +18,7 @@ interface FileAddress {
 interface HostAddress {
   readonly protocol: Protocol;
   readonly isSecure: boolean;
-  /** Fit for an error message: without the credentials and the query. */
+  /** Fit for an error message: without the credentials, the query, or a key in the path. */
   readonly shown: string;
   readonly endpoint: { readonly host: string; readonly port: number };
   readonly url: URL;
@@ -59,9 +60,14 @@ export function hostOf({ hostname }: URL): string {
   return hostname.replace(/[[\]]/g, '');
 }
 
-/** A URL as an address is written: with no lone slash at its end, and without what may be secret. */
-export function showAddress({ protocol, host, pathname }: URL): string {
-  return `${protocol}//${host}${pathname === '/' ? '' : pathname}`;
+/** A URL as an address is written: with no credentials, no query, and no lone slash at its end. */
+export function writeAddress({ protocol, host }: URL, path: string): string {
+  return `${protocol}//${host}${path === '/' ? '' : path}`;
+}
+
+/** An address as errors show it. */
+export function showAddress(url: URL): string {
+  return writeAddress(url, showPath(url.pathname));
 }
 
 /** The same for text that is no URL. Its password may hold a `/` or a `?`, and its query an `@`. */
@@ -69,7 +75,8 @@ function withoutSecrets(text: string): string {
   return text
     .replace(/\?.*@.*/s, '@…')
     .replace(/^([\w+.-]+:\/\/)?.*@/s, '$1')
-    .replace(/\?.*/s, '');
+    .replace(/\?.*/s, '')
+    .replace(/(?<![:/])\/.*/s, showPath);
 }
 
 /** Reads an address, or throws a `TypeError` that says what is valid. Where it has no host, that is loopback. */

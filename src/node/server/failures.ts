@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { redact, takeAuthorization } from '../../http/credentials.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import { excerpt, messageOf } from '../../util/text.js';
 import { within } from '../../util/timers.js';
+import { excerpt, messageOf } from '../../util/values.js';
 import { type Address, showAddress } from './address.js';
 
 /** As much of a refusal's body as is read, and the ms that it may take to come. */

@@ -2,13 +2,12 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
 import type { CloseOptions } from '../../peer/lifecycle.js';
 import { printProblem } from '../../protocol/warning.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
-import { checkAmount } from '../../util/options.js';
+import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
-import { messageOf } from '../../util/text.js';
 import { within } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
-import { type Address, checkTlsIsUsed, parseAddress, showAddress } from './address.js';
+import { messageOf } from '../../util/values.js';
+import { type Address, checkTlsIsUsed, parseAddress, showAddress, writeAddress } from './address.js';
 import { BaseServer } from './base-server.js';
 import { Clients, serverOptionNames } from './clients.js';
 import { cannotListen } from './failures.js';
@@ -61,8 +60,12 @@ class ListeningServer extends BaseServer implements Server {
       await once(server.listen({ ...address.endpoint, backlog: BACKLOG }), 'listening');
       address.url.port = String((server.address() as AddressInfo).port);
     }
-    this.address = address.url ? showAddress(address.url) : address.shown;
-    server.on('error', (error) => printProblem(`${this.address} could not accept a client: ${error.message}`));
+    this.address = address.url ? writeAddress(address.url, address.url.pathname) : address.shown;
+    server.on('error', (error) =>
+      printProblem(
+        `${address.url ? showAddress(address.url) : address.shown} could not accept a client: ${error.message}`,
+      ),
+    );
   }
 
   override async close(options: CloseOptions = {}): Promise<void> {

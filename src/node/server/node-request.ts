@@ -1,8 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpRequest, HttpResponse, ParsedBody } from '../../http/endpoint.js';
-import type { Body } from '../../http/read-body.js';
+import { type Body, BodyBuffer } from '../../http/read-body.js';
 import { abortError, sharedController } from '../../util/abort.js';
-import { ByteQueue } from '../../util/byte-queue.js';
 import { urlOf } from './http-refusals.js';
 
 /** What a request needs of the connection that it came by. */
@@ -17,14 +16,13 @@ const GONE = 'The client has gone.';
 
 function collect(incoming: IncomingMessage, limit: number): Promise<Body> {
   return new Promise((resolve, reject) => {
-    const queue = new ByteQueue();
+    const buffer = new BodyBuffer(limit);
+    const onEnd = (): void => resolve(buffer.take());
     const onData = (chunk: Buffer): void => {
-      queue.push(chunk);
-      if (queue.length <= limit) return;
+      if (buffer.push(chunk)) return;
       incoming.off('data', onData).off('end', onEnd).pause();
-      resolve({ bytes: chunk, isTooLarge: true });
+      onEnd();
     };
-    const onEnd = (): void => resolve({ bytes: queue.take(), isTooLarge: false });
     incoming.on('data', onData).on('end', onEnd).on('error', reject);
   });
 }

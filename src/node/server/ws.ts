@@ -5,8 +5,8 @@ import type { WebSocket } from 'ws';
 import type { Limits } from '../../protocol/limits.js';
 import type { Channel } from '../../wire/carriers/channel.js';
 import { BROKE_OFF, fromWebSocket } from '../../wire/carriers/channel-websocket.js';
+import { loadWs } from '../packages.js';
 import { readRefusal } from './failures.js';
-import { loadWs } from './load-ws.js';
 import type { PendingConnection, SocketSettings } from './sockets.js';
 
 /** Completes a WebSocket handshake. If the request is no valid one, it answers that and never calls `onOpen`. */

@@ -1,11 +1,11 @@
-import { brotliCompressSync, gzipSync } from 'node:zlib';
+import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { HttpClient } from 'jsonrpc-duplex/http';
 import { nodeHttpClient } from 'jsonrpc-duplex/node';
 import { Agent, getGlobalDispatcher, setGlobalDispatcher } from 'undici';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { answer, failureOf, latch } from '../support/peers.js';
-import { stubServer } from './stub-server.js';
+import { answeringIds, replying, stubServer } from './stub-server.js';
 
 const direct = (url: string, options = {}) => nodeHttpClient(url, { config: false, ...options });
 const encoders = { identity: Buffer.from, gzip: gzipSync, br: brotliCompressSync };
@@ -75,8 +75,9 @@ test('it makes no Response for a plain call, but goes through a fetch that repla
   onTestFinished(() => void vi.restoreAllMocks());
   expect(await client.call('m')).toBe('real');
   expect(read).not.toHaveBeenCalled();
-  expect((await client.send({ id: 1, method: 'm' })).raw).toBeInstanceOf(Response);
-  vi.spyOn(globalThis, 'fetch').mockResolvedValue(Response.json(answer(1, 'mocked')));
+  const { raw } = await client.send({ id: 1, method: 'm' });
+  expect([raw instanceof Response, raw.status, raw.url, raw.headers.has('date')]).toEqual([true, 200, url, true]);
+  vi.spyOn(globalThis, 'fetch').mockResolvedValue(Response.json(answer(2, 'mocked')));
   expect(await client.call('m')).toBe('mocked');
 });
 
@@ -88,4 +89,61 @@ test('it goes through the dispatcher that a program has given undici', async () 
   onTestFinished(() => setGlobalDispatcher(before) ?? agent.close());
   expect(await direct(url).call('m')).toBe(1);
   expect(connected).toHaveBeenCalledOnce();
+});
+
+const clientOf = async (respond, options = {}) =>
+  nodeHttpClient((await stubServer(respond)).url, { config: false, ...options });
+const result = Array.from({ length: 100_000 }, (_, index) => `é${index}`).join();
+const body = JSON.stringify(answer(1, result));
+
+test.each([
+  ['identity', Buffer.from(body)],
+  ['gzip', gzipSync(body)],
+  ['X-Gzip', gzipSync(body).subarray(0, -8)],
+  ['deflate', deflateSync(body)],
+  ['br', brotliCompressSync(body, { params: { 1: 1 } })],
+])('a body in %s is read (%#)', async (encoding, bytes) => {
+  const client = await clientOf(replying(bytes, 200, { 'content-encoding': encoding }));
+  expect(await client.call('m')).toBe(result);
+});
+
+test.each([200, 204])('an empty body with status %i does for a notification, whatever its encoding', async (status) => {
+  const client = await clientOf(replying('', status, { 'content-encoding': 'gzip' }));
+  expect(await client.notify('m')).toBeUndefined();
+});
+
+test('a body that is not in its encoding is an error', async () => {
+  const client = await clientOf(replying(body, 200, { 'content-encoding': 'gzip' }));
+  await expect(client.call('m')).rejects.toThrow(/broke off: incorrect header check/);
+});
+
+test.each([{}, { 'content-encoding': 'gzip' }])('a body past the limit is hung up on: %j', async (headers) => {
+  const hungUp = latch();
+  const start = 'content-encoding' in headers ? gzipSync(Buffer.alloc(2 ** 24)) : body;
+  const respond = (response) => response.on('close', hungUp.open).writeHead(200, headers).write(start);
+  await expect((await clientOf(respond, { limits: { messageBytes: 1000 } })).call('m')).rejects.toThrow(/messageBytes/);
+  await hungUp.opened;
+});
+
+test.each([{}, { 'content-encoding': 'gzip' }])('a body that breaks off says so: %j', async (headers) => {
+  const start = gzipSync(body).subarray(0, 1000);
+  const client = await clientOf((response) => response.writeHead(200, headers).write(start, () => response.destroy()));
+  await expect(client.call('m')).rejects.toThrow(/broke off.*may or may not have run/);
+});
+
+test('an odd status is reported, with the headers', async () => {
+  const error = await failureOf((await clientOf(replying('No', 999, { 'retry-after': '5' }))).call('m'));
+  expect([error.status, error.headers.get('retry-after')]).toEqual([999, '5']);
+});
+
+test('an upgrade that nobody asked for rejects', async () => {
+  const client = await clientOf(replying('', 101, { connection: 'upgrade', upgrade: 'websocket' }));
+  await expect(client.call('m', [], { timeout: Infinity })).rejects.toMatchObject({ name: 'HttpError' });
+});
+
+test('a connection that is free is used again', async () => {
+  const sockets = new Set();
+  const client = await clientOf((response, seen) => sockets.add(response.socket) && answeringIds(response, seen));
+  for (let count = 0; count < 10; count++) await client.call('m');
+  expect(sockets.size).toBeLessThan(5);
 });
