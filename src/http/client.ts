@@ -24,9 +24,9 @@ import { loneParams } from '../protocol/params.js';
 import { Face, type Sender } from '../protocol/remote.js';
 import { buildRequest } from '../protocol/requests.js';
 import { tracerOf } from '../protocol/trace.js';
+import { printIfIgnored } from '../protocol/warning.js';
 import { throwIfAborted } from '../util/abort.js';
 import { byteLength, type Data, decodeUtf8, toBytes } from '../util/bytes.js';
-import { ignorable } from '../util/promises.js';
 import { isMembers, type Untyped } from '../util/values.js';
 import { checkOutgoingSize, decodeBody } from '../wire/bodies.js';
 import {
@@ -162,7 +162,9 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, HttpClientOptions & More>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: HttpClientOptions): Promise<void> {
-    return ignorable(this.#notify(method, params, options));
+    return printIfIgnored(this.#notify(method, params, options), method, {
+      signal: options?.signal ?? this.#settings.signal,
+    });
   }
 
   /** Sends several calls and notifications in one request, and resolves with the outcome of each, in the order given. */

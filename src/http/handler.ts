@@ -29,6 +29,12 @@ function toResponse({ status, headers, body }: HttpResponse): Response {
   return new Response(body === undefined ? null : (toBytes(body) as BodyInit), { status, headers });
 }
 
+/** @internal Throws unless the `authorize` option is a function, or absent. */
+export function checkAuthorize<Authorize>(authorize: Authorize): Authorize {
+  if (authorize === undefined || typeof authorize === 'function') return authorize;
+  throw new TypeError('The authorize option must be a function.');
+}
+
 async function ask(authorize: (request: Request) => unknown, request: Request): Promise<unknown> {
   try {
     return await authorize(request);
@@ -41,11 +47,8 @@ async function ask(authorize: (request: Request) => unknown, request: Request): 
 /** Serves a router to any web server that speaks `Request` and `Response`. */
 export function httpHandler(router: Router<Untyped, Untyped>, options: HttpHandlerOptions = {}): RequestHandler {
   warnOfMisspelt('httpHandler', options, OPTIONS);
-  const endpoint = new Endpoint(router, options);
-  const { authorize } = options;
-  if (authorize !== undefined && typeof authorize !== 'function') {
-    throw new TypeError('The authorize option must be a function.');
-  }
+  const endpoint = new Endpoint(router, { ...options, maskErrors: options.maskErrors ?? router?.maskErrors ?? true });
+  const authorize = checkAuthorize(options.authorize);
   return async (request) => {
     const session = authorize && (await ask(authorize, request));
     if (authorize && !session) return toResponse(unauthorized());

@@ -1,8 +1,7 @@
 import type { CloseOptions } from '../../peer/lifecycle.js';
 import type { Peer } from '../../peer/peer.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import type { Disposable } from '../../util/disposable.js';
-import type { Emitter } from '../../util/emitter.js';
+import type { Disposable, Emitter } from '../../util/emitter.js';
 import { checkAmount, choose } from '../../util/options.js';
 import { ignorable } from '../../util/promises.js';
 import { afterMicrotasks } from '../../util/turns.js';

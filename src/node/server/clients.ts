@@ -2,21 +2,21 @@ import type { CloseOptions } from '../../peer/lifecycle.js';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings, type Settings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import { printingEmitter } from '../../protocol/printing-emitter.js';
-import { printProblem } from '../../protocol/warning.js';
+import { printingEmitter, printProblem } from '../../protocol/warning.js';
 import type { Emitter } from '../../util/emitter.js';
-import { checkAmount } from '../../util/options.js';
 import type { Transport } from '../../wire/carriers/transport.js';
 import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
-import { Origins } from './origins.js';
 import type { ListenOptions } from './server.js';
-import { resolveSocketSettings, SOCKET_OPTIONS } from './sockets.js';
-
-const MAX_PEERS = 10_000;
+import { SOCKET_OPTIONS } from './sockets.js';
 
 /** The names of the options that every server takes. */
 export function serverOptionNames(): string[] {
   return [...PEER_OPTIONS, ...SOCKET_OPTIONS, 'authorize', 'origins', 'maxPeers'];
+}
+
+/** Whoever can reach a network server may be a stranger, so some defaults are stricter there than between two peers. */
+export function withNetworkDefaults<Options extends PeerOptions>(options: Options): Options {
+  return { ...options, maskErrors: options.maskErrors ?? options.router?.maskErrors ?? true };
 }
 
 /** The clients of one server, from their arrival to their end, whatever protocol they come by. */
@@ -35,21 +35,10 @@ export class Clients {
 
   /** Checks a server's options. Pages that come from `ownHostname` count as the server's own. */
   constructor(options: ListenOptions, isFramed: boolean, ownHostname: string | undefined) {
-    const { authorize, origins, maxPeers } = options;
-    if (authorize !== undefined && typeof authorize !== 'function') {
-      throw new TypeError('The authorize option must be a function.');
-    }
-    const { handshakeTimeout } = resolveSocketSettings(options);
     this.#peerOptions = { ...options, listen: false };
     this.#listensAtOnce = options.listen !== false;
     this.settings = resolveSettings(this.#peerOptions, isFramed);
-    const rules = {
-      origins: new Origins(origins ?? [], ownHostname),
-      maxPeers: checkAmount('maxPeers', maxPeers ?? MAX_PEERS),
-      authorize,
-      handshakeTimeout,
-    };
-    this.guards = new Guards(rules, (refusal) => this.#reportRefusal(refusal));
+    this.guards = new Guards(options, ownHostname, (refusal) => this.#reportRefusal(refusal));
   }
 
   /** Makes a peer that reads nothing yet, but already answers for its transport's errors and its end. */

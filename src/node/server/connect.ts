@@ -4,7 +4,7 @@ import { PEER_OPTIONS, type PeerOptions, resolveSettings } from '../../peer/opti
 import { Peer } from '../../peer/peer.js';
 import type { Limits } from '../../protocol/limits.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { deferred } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';

@@ -1,13 +1,13 @@
 import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { warnOfMisspelt } from '../../util/misspelt.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
 import { type Codec, isHttpCodec } from '../../wire/codec.js';
 import { BaseServer } from './base-server.js';
-import { Clients, serverOptionNames } from './clients.js';
-import { notFound, servesPath } from './http-refusals.js';
+import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
+import { notFound, servesPath } from './node-request.js';
 import { HttpService } from './serve-http.js';
 import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
@@ -72,9 +72,10 @@ function leaveAlone(socket: Duplex & { server?: HttpServer }, ourListener: unkno
 
 /** Makes a server with no address and with all the guards of `listen`, for a web server that you already have. */
 export function createServer<Remote = Untyped, Local = Untyped>(
-  options: CreateServerOptions = {},
+  given: CreateServerOptions = {},
 ): EmbeddedServer<Remote, Local> {
-  warnOfMisspelt('createServer', options, [...serverOptionNames(), 'path']);
+  warnOfMisspelt('createServer', given, [...serverOptionNames(), 'path']);
+  const options = withNetworkDefaults(given);
   checkOptions(options);
   const { path } = options;
   const { tune } = resolveSocketSettings(options);
@@ -82,9 +83,9 @@ export function createServer<Remote = Untyped, Local = Untyped>(
   const requests = new HttpService(clients, options, path);
   const webSockets = new WebSocketService(clients);
 
-  const request: EmbeddedServer['request'] = (given, response) => {
-    const incoming = 'raw' in given && 'hijack' in response ? given.raw : (given as IncomingMessage);
-    requests.serve(incoming, 'hijack' in response ? takeOver(response) : response, given.body);
+  const request: EmbeddedServer['request'] = (wrapped, response) => {
+    const incoming = 'raw' in wrapped && 'hijack' in response ? wrapped.raw : (wrapped as IncomingMessage);
+    requests.serve(incoming, 'hijack' in response ? takeOver(response) : response, wrapped.body);
   };
   const upgrade: EmbeddedServer['upgrade'] = (incoming, socket, head) => {
     if (!servesPath(path, incoming)) return leaveAlone(socket, upgrade);

@@ -38,7 +38,7 @@ class RefusedUpgrade extends Error {
   }
 }
 
-async function readStart(response: IncomingMessage, patience: number): Promise<string> {
+async function readStart(response: IncomingMessage, timeout: number): Promise<string> {
   let text = '';
   const reading = async (): Promise<void> => {
     for await (const piece of response.setEncoding('utf8')) {
@@ -46,7 +46,7 @@ async function readStart(response: IncomingMessage, patience: number): Promise<s
       if (text.length >= REFUSAL_LENGTH) return;
     }
   };
-  await within(Math.min(patience, REFUSAL_MS), reading());
+  await within(Math.min(timeout, REFUSAL_MS), reading());
   return text;
 }
 
@@ -55,7 +55,7 @@ export async function readRefusal(
   response: IncomingMessage,
   url: URL,
   sentHeaders: Record<string, string> | undefined,
-  patience: number,
+  timeout: number,
 ): Promise<Error> {
   const { statusCode, statusMessage = '', headers } = response;
   const sent = new Headers(sentHeaders);
@@ -64,7 +64,7 @@ export async function readRefusal(
   const quote = (text: string): string => excerpt(redact(text, url, sent).replace(/\s+/g, ' ').trim(), 300);
 
   const { location, 'www-authenticate': challenge, 'retry-after': retryAfter } = headers;
-  const body = await readStart(response, patience);
+  const body = await readStart(response, timeout);
   const reason = /^[\w ]{1,50}$/.test(statusMessage) ? ` ${statusMessage}` : '';
   const sentences = [
     `the server refused the WebSocket with HTTP ${statusCode}${reason}`,

@@ -1,11 +1,15 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
-import { disposable } from '../../util/disposable.js';
+import { type HttpResponse, textResponse, unauthorized } from '../../http/endpoint.js';
+import { checkAuthorize } from '../../http/handler.js';
+import { disposable } from '../../util/emitter.js';
+import { checkAmount } from '../../util/options.js';
 import { deferred } from '../../util/promises.js';
-import { excerpt, messageOf } from '../../util/text.js';
 import { startTimer } from '../../util/timers.js';
-import type { Origins } from './origins.js';
+import { excerpt, messageOf } from '../../util/values.js';
+import { hostOf } from './address.js';
+import { resolveSocketSettings, type SocketOptions } from './sockets.js';
 
 /** What is known of a client before any of its messages is read. */
 export interface ClientInfo {
@@ -35,11 +39,24 @@ export interface Admission {
   readonly release: () => void;
 }
 
-interface Rules {
-  readonly origins: Origins;
-  readonly maxPeers: number;
-  readonly handshakeTimeout: number;
-  readonly authorize: ((client: ClientInfo) => unknown) | undefined;
+/** The options of a server that decide who gets in. */
+export interface GuardOptions {
+  /** Asked before any message is read. A falsy result or a throw refuses; anything else is `context.session`. */
+  authorize?: ((client: ClientInfo) => unknown) | undefined;
+  /** The origins of the web pages that may connect, or `['*']` for all. Default none. */
+  origins?: readonly string[] | undefined;
+  /** The most clients at a time; over HTTP, the most requests. Default 10000. */
+  maxPeers?: number | undefined;
+}
+
+const MAX_PEERS = 10_000;
+
+/** An origin as browsers send it. Editors' and extensions' schemes have none to `URL`, so it is put together here. */
+function normalise(origin: string): string {
+  if (origin === '*' || origin === 'null') return origin;
+  const url = URL.canParse(origin) ? new URL(origin) : undefined;
+  if (url?.host) return `${url.protocol}//${url.host}`;
+  throw new TypeError(`"${origin}" in the origins option is no origin. Write it like https://example.com:8443.`);
 }
 
 /** @internal What a socket, or any other stream, tells of its client. */
@@ -49,17 +66,38 @@ export function describeClient(stream: object, headers: IncomingHttpHeaders = {}
   return { remoteAddress: socket.remoteAddress, headers, url, certificate: certificate?.raw && certificate };
 }
 
+/** @internal What a client that the guards refuse is told. */
+export function responseTo({ reason, message }: Refusal): HttpResponse {
+  return reason === 'authorize' ? unauthorized() : textResponse(reason === 'origin' ? 403 : 503, message);
+}
+
 /** @internal Lets clients in or turns them away, by the same rules for every protocol. */
 export class Guards {
-  readonly #rules: Rules;
+  readonly #authorize: GuardOptions['authorize'];
+  readonly #origins: ReadonlySet<string>;
+  readonly #ownHostname: string | undefined;
+  readonly #maxPeers: number;
+  readonly #handshakeTimeout: number;
   readonly #onRefused: (refusal: Refusal) => void;
   /** For each `authorize` that is under way, the function that stops waiting for it. */
   readonly #asking = new Set<() => void>();
   #count = 0;
   #isClosed = false;
 
-  constructor(rules: Rules, onRefused: (refusal: Refusal) => void) {
-    this.#rules = rules;
+  /** Checks the options. Pages that come from `ownHostname` count as the server's own. */
+  constructor(
+    options: GuardOptions & SocketOptions,
+    ownHostname: string | undefined,
+    onRefused: (refusal: Refusal) => void,
+  ) {
+    const origins = options.origins ?? [];
+    if (!Array.isArray(origins))
+      throw new TypeError("The origins option must be a list, such as ['https://a.example'].");
+    this.#authorize = checkAuthorize(options.authorize);
+    this.#origins = new Set(origins.map(normalise));
+    this.#ownHostname = ownHostname;
+    this.#maxPeers = checkAmount('maxPeers', options.maxPeers ?? MAX_PEERS);
+    this.#handshakeTimeout = resolveSocketSettings(options).handshakeTimeout;
     this.#onRefused = onRefused;
   }
 
@@ -76,7 +114,7 @@ export class Guards {
 
   /** The refusal of a client that is a foreign web page, if it is one. */
   checkOrigin(client: ClientInfo): Refusal | undefined {
-    if (this.#rules.origins.allows(client.headers)) return undefined;
+    if (this.#allowsOrigin(client.headers)) return undefined;
     const origin = excerpt(client.headers.origin ?? '');
     return this.refuse(
       client,
@@ -89,8 +127,9 @@ export class Guards {
   async admit(client: ClientInfo): Promise<Admission | Refusal> {
     const refusal = this.checkOrigin(client) ?? this.#checkOpen(client) ?? this.#checkRoom(client);
     if (refusal) return refusal;
-    const release = this.#countClient();
-    const { authorize } = this.#rules;
+    this.#count++;
+    const release = disposable(() => this.#count--).dispose;
+    const authorize = this.#authorize;
     if (authorize === undefined) return { session: undefined, release };
     try {
       const session = await this.#ask(authorize, client);
@@ -114,26 +153,29 @@ export class Guards {
     for (const stopWaiting of this.#asking) stopWaiting();
   }
 
+  /** A request with no origin comes from a program, not from a page. */
+  #allowsOrigin({ origin, host }: IncomingHttpHeaders): boolean {
+    if (origin === undefined || this.#origins.has(origin) || this.#origins.has('*')) return true;
+    if (!URL.canParse(origin)) return false;
+    const url = new URL(origin);
+    // Anyone can point a name of their own at this machine, so a matching Host header proves nothing by itself.
+    const isOurs = [this.#ownHostname, 'localhost'].includes(url.hostname) || isIP(hostOf(url)) !== 0;
+    return url.host === host && isOurs;
+  }
+
   #checkOpen(client: ClientInfo): Refusal | undefined {
     return this.#isClosed ? this.refuse(client, 'closing', 'The server is closing.') : undefined;
   }
 
   #checkRoom(client: ClientInfo): Refusal | undefined {
-    const { maxPeers } = this.#rules;
-    if (this.#count < maxPeers) return undefined;
-    return this.refuse(client, 'maxPeers', `The server is full: maxPeers is ${maxPeers}.`);
-  }
-
-  #countClient(): () => void {
-    this.#count++;
-    return disposable(() => this.#count--).dispose;
+    if (this.#count < this.#maxPeers) return undefined;
+    return this.refuse(client, 'maxPeers', `The server is full: maxPeers is ${this.#maxPeers}.`);
   }
 
   async #ask(authorize: (client: ClientInfo) => unknown, client: ClientInfo): Promise<unknown> {
-    const { handshakeTimeout } = this.#rules;
     const { promise, resolve, reject } = deferred();
-    const stopTimer = startTimer(handshakeTimeout, () =>
-      reject(new Error(`It took longer than handshakeTimeout, which is ${handshakeTimeout} ms.`)),
+    const stopTimer = startTimer(this.#handshakeTimeout, () =>
+      reject(new Error(`It took longer than handshakeTimeout, which is ${this.#handshakeTimeout} ms.`)),
     );
     this.#asking.add(resolve);
     try {

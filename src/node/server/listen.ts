@@ -1,20 +1,21 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
 import type { CloseOptions } from '../../peer/lifecycle.js';
+import { ConnectionClosedError } from '../../protocol/errors.js';
 import { printProblem } from '../../protocol/warning.js';
 import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
 import { messageOf } from '../../util/values.js';
+import { loadStreamParser } from '../../wire/json/json-incremental.js';
 import { type Address, checkTlsIsUsed, parseAddress, showAddress, writeAddress } from './address.js';
 import { BaseServer } from './base-server.js';
-import { Clients, serverOptionNames } from './clients.js';
+import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
 import { cannotListen } from './failures.js';
 import { describeClient } from './guards.js';
-import { notFound, servesPath } from './http-refusals.js';
+import { notFound, servesPath } from './node-request.js';
 import { HttpService } from './serve-http.js';
-import { serveStream } from './serve-streams.js';
 import { askForUpgrade, refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
 import { listenOnFile } from './socket-file.js';
@@ -26,6 +27,7 @@ const BACKLOG = 4096;
 const REQUEST_MS = 300_000;
 /** By this time, in ms, Node has ended an idle HTTP connection. It tells clients to count on one for 5 s. */
 const IDLE_HTTP_MS = 7000;
+const HTTP_REQUEST = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) \//;
 
 /** A server that has a port or a socket file of its own. */
 class ListeningServer extends BaseServer implements Server {
@@ -73,8 +75,8 @@ class ListeningServer extends BaseServer implements Server {
     this.#unbound ??= new Promise((resolve) => this.#server.close(resolve));
     await super.close(options);
     // A client may be about to use a connection that is idle. Cut off, it could not be told that its call never ran.
-    const patience = Math.min(end - performance.now(), IDLE_HTTP_MS);
-    if (options.refuseNew && this.#servesHttp && patience > 0) await within(patience, this.#unbound);
+    const left = Math.min(end - performance.now(), IDLE_HTTP_MS);
+    if (options.refuseNew && this.#servesHttp && left > 0) await within(left, this.#unbound);
     for (const socket of this.#sockets) socket.destroy();
     await this.#unbound;
   }
@@ -109,9 +111,22 @@ function createNodeServer({ protocol, isSecure }: Address, options: ListenOption
   return server.on('connection', tune);
 }
 
+/** Serves a client of `tcp://`, `tls://` or `unix:`. */
+function serveStream(clients: Clients, socket: Socket): void {
+  const peer = clients.createPeer(socket);
+  // Any web page can POST to a port, and its headers and body would pass for a frame.
+  socket.prependOnceListener('data', (chunk: Buffer) => {
+    if (!HTTP_REQUEST.test(chunk.toString('latin1', 0, 16))) return;
+    const message = 'The client speaks HTTP, as a web page would. To serve it, listen on ws:// or http://.';
+    clients.guards.refuse(describeClient(socket), 'origin', message);
+    peer.connection.end(new ConnectionClosedError('protocol', message));
+  });
+  clients.admit(peer, socket).catch(ignore);
+}
+
 async function serveWebSockets(server: NetServer, clients: Clients, path: string | undefined): Promise<void> {
   const webSockets = new WebSocketService(clients);
-  await webSockets.load();
+  await webSockets.ready;
   server.on('request', askForUpgrade).on('upgrade', (request, socket, head) => {
     if (servesPath(path, request)) webSockets.serve(request, socket, head);
     else refuseUpgrade(socket, notFound());
@@ -131,6 +146,9 @@ async function assemble(address: Address, options: ListenOptions): Promise<Liste
     protocol === 'stream',
     url?.hostname,
   );
+  // Once a crowd has used up the file descriptors, an import would fail, and go on failing.
+  const { framing, incrementalAbove } = clients.settings;
+  if (framing.parsesIncrementally || incrementalAbove !== Infinity) await loadStreamParser();
   const server = createNodeServer(address, options);
   const path = url?.pathname === '/' ? undefined : url?.pathname;
   const requests = protocol === 'http' ? new HttpService(clients, options, path) : undefined;
@@ -149,7 +167,7 @@ export async function listen<Remote = Untyped, Local = Untyped>(
   const address = parseAddress(target);
   checkTls(address, options);
   try {
-    const server = await assemble(address, options);
+    const server = await assemble(address, address.url ? withNetworkDefaults(options) : options);
     await server.bind(address);
     return server as Server<Untyped, Untyped>;
   } catch (cause) {

@@ -1,8 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { HttpRequest, HttpResponse, ParsedBody } from '../../http/endpoint.js';
+import { type HttpRequest, type HttpResponse, type ParsedBody, textResponse } from '../../http/endpoint.js';
 import { type Body, BodyBuffer } from '../../http/read-body.js';
 import { abortError, sharedController } from '../../util/abort.js';
-import { urlOf } from './http-refusals.js';
 
 /** What a request needs of the connection that it came by. */
 export interface RequestHost {
@@ -13,6 +12,21 @@ export interface RequestHost {
 }
 
 const GONE = 'The client has gone.';
+
+/** A request's path and query as the client sent them. Express rewrites `url` inside a mounted router. */
+export function urlOf(request: IncomingMessage & { originalUrl?: string }): string {
+  return request.originalUrl ?? request.url ?? '/';
+}
+
+/** A server with a path serves only that path, and one without serves all. */
+export function servesPath(path: string | undefined, request: IncomingMessage): boolean {
+  return path === undefined || [urlOf(request), request.url].some((url) => url?.split('?', 1)[0] === path);
+}
+
+/** What a request for another path is told. */
+export function notFound(): HttpResponse {
+  return textResponse(404, 'Nothing is served here.');
+}
 
 function collect(incoming: IncomingMessage, limit: number): Promise<Body> {
   return new Promise((resolve, reject) => {

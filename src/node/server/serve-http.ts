@@ -8,10 +8,9 @@ import { Router } from '../../router/router.js';
 import { Wakeup } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { Clients } from './clients.js';
-import { type ClientInfo, describeClient, type Refusal } from './guards.js';
+import { type ClientInfo, describeClient, type Refusal, responseTo } from './guards.js';
 import { type ConnectionSettings, HttpConnection } from './http-connection.js';
-import { notFound, responseTo, servesPath, urlOf } from './http-refusals.js';
-import type { NodeRequest } from './node-request.js';
+import { type NodeRequest, notFound, servesPath, urlOf } from './node-request.js';
 import type { ListenOptions } from './server.js';
 
 /** Lets the page that asked read the answer. Its origin has been checked. */

@@ -1,13 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
+import type { WebSocketServer } from 'ws';
 import { type HttpResponse, textResponse } from '../../http/endpoint.js';
 import { printProblem } from '../../protocol/warning.js';
-import { ignore } from '../../util/promises.js';
-import { messageOf } from '../../util/text.js';
+import { ignorable, ignore } from '../../util/promises.js';
+import { messageOf } from '../../util/values.js';
+import { fromWebSocket } from '../../wire/carriers/channel-websocket.js';
+import { loadWs } from '../packages.js';
 import type { Clients } from './clients.js';
-import { describeClient } from './guards.js';
-import { responseTo, urlOf } from './http-refusals.js';
-import { loadUpgrade, type Upgrade } from './ws.js';
+import { describeClient, responseTo } from './guards.js';
+import { urlOf } from './node-request.js';
+import { limitsForWs, revealFailure } from './ws.js';
 
 /** Answers a request for an upgrade with an ordinary response, and ends its connection. */
 export function refuseUpgrade(socket: Duplex, { status, headers, body }: HttpResponse): void {
@@ -26,17 +29,14 @@ export function askForUpgrade(_request: IncomingMessage, response: ServerRespons
 
 /** Serves WebSockets. A client is refused before the upgrade, so that it learns why. */
 export class WebSocketService {
+  /** Resolves once the `ws` package is loaded. */
+  readonly ready: Promise<WebSocketServer>;
   readonly #clients: Clients;
-  #upgrade: Upgrade | undefined;
 
   constructor(clients: Clients) {
+    const options = { noServer: true, clientTracking: false, ...limitsForWs(clients.settings.limits) };
+    this.ready = ignorable(loadWs().then((ws) => new ws.WebSocketServer(options)));
     this.#clients = clients;
-  }
-
-  /** Loads the `ws` package, which a server that no WebSocket comes to never needs. */
-  async load(): Promise<Upgrade> {
-    this.#upgrade ??= await loadUpgrade(this.#clients.settings.limits);
-    return this.#upgrade;
   }
 
   serve(request: IncomingMessage, socket: Duplex, head: Buffer): void {
@@ -49,12 +49,15 @@ export class WebSocketService {
 
   async #serve(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     const clients = this.#clients;
-    const upgrade = await this.load();
+    const server = await this.ready;
     const outcome = await clients.guards.admit(describeClient(socket, request.headers, urlOf(request)));
     if ('reason' in outcome) return refuseUpgrade(socket, responseTo(outcome));
     if (socket.destroyed) return outcome.release();
     // The handshake may still fail, and then there is no peer whose end would release the client.
     socket.once('close', outcome.release);
-    upgrade(request, socket, head, (channel) => clients.serve(clients.createPeer(channel), outcome));
+    server.handleUpgrade(request, socket, head, (webSocket) => {
+      revealFailure(webSocket, socket);
+      clients.serve(clients.createPeer(fromWebSocket(webSocket)), outcome);
+    });
   }
 }

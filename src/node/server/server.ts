@@ -2,24 +2,18 @@ import type { TlsOptions } from 'node:tls';
 import type { CloseOptions } from '../../peer/lifecycle.js';
 import type { PeerOptions } from '../../peer/options.js';
 import type { Peer } from '../../peer/peer.js';
+import type { ArgumentsAfter, Method, NotificationParamsOf } from '../../protocol/api-types.js';
 import type { NotifyOptions } from '../../protocol/client.js';
-import type { ArgumentsAfter, Method, NotificationParamsOf } from '../../protocol/contract.js';
-import type { Disposable } from '../../util/disposable.js';
+import type { Disposable } from '../../util/emitter.js';
 import type { Untyped } from '../../util/values.js';
 import type { Transport } from '../../wire/carriers/transport.js';
-import type { ClientInfo, Refusal } from './guards.js';
+import type { GuardOptions, Refusal } from './guards.js';
 import type { SocketOptions } from './sockets.js';
 
 /** Options of `listen`. Those of a `Peer` go to each client's peer. */
-export interface ListenOptions extends PeerOptions, SocketOptions {
+export interface ListenOptions extends PeerOptions, GuardOptions, SocketOptions {
   /** For `tls://`, `wss://` and `https://`: `cert`, `key` and the rest of what `tls.createServer` takes. */
   tls?: TlsOptions | undefined;
-  /** Asked before any message is read. A falsy result or a throw refuses; anything else is `context.session`. */
-  authorize?: ((client: ClientInfo) => unknown) | undefined;
-  /** The origins of the web pages that may connect, or `['*']` for all. Default none. */
-  origins?: readonly string[] | undefined;
-  /** The most clients at a time; over HTTP, the most requests. Default 10000. */
-  maxPeers?: number | undefined;
 }
 
 /** A server's events, and what their listeners get. */

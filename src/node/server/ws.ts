@@ -1,21 +1,11 @@
-import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import type { Limits } from '../../protocol/limits.js';
-import type { Channel } from '../../wire/carriers/channel.js';
 import { BROKE_OFF, fromWebSocket } from '../../wire/carriers/channel-websocket.js';
 import { loadWs } from '../packages.js';
 import { readRefusal } from './failures.js';
 import type { PendingConnection, SocketSettings } from './sockets.js';
-
-/** Completes a WebSocket handshake. If the request is no valid one, it answers that and never calls `onOpen`. */
-export type Upgrade = (
-  request: IncomingMessage,
-  socket: Duplex,
-  head: Buffer,
-  onOpen: (channel: Channel) => void,
-) => void;
 
 /** The options of `connect` that go into the opening request. */
 interface OpeningOptions {
@@ -32,28 +22,19 @@ const FEWEST_PIECES = 16 * 1024;
  * `ws` refuses a message by its announced size, and keeps each fragment and each read apart until the message is whole.
  * It gets as many such pieces as take `messageBytes` of memory. It counts in 32 bits, and takes 0 for no limit.
  */
-function limitsForWs({ messageBytes }: Limits): Record<'maxPayload' | 'maxFragments' | 'maxBufferedChunks', number> {
+export function limitsForWs({
+  messageBytes,
+}: Limits): Record<'maxPayload' | 'maxFragments' | 'maxBufferedChunks', number> {
   if (messageBytes >= 2 ** 31) return { maxPayload: 0, maxFragments: 0, maxBufferedChunks: 0 };
   const pieces = Math.max(Math.ceil(messageBytes / PIECE_BYTES), FEWEST_PIECES);
   return { maxPayload: Math.max(messageBytes, 1), maxFragments: pieces, maxBufferedChunks: pieces };
 }
 
 /** `ws` keeps the error of its TCP socket to itself, so a dead host would look like one that has hung up. */
-function revealFailure(socket: WebSocket, tcp: Duplex): void {
+export function revealFailure(socket: WebSocket, tcp: Duplex): void {
   socket.prependListener('close', (code: number) => {
     if (code === BROKE_OFF && tcp.errored) socket.emit('error', tcp.errored);
   });
-}
-
-/** Loads the server's side of the handshake. */
-export async function loadUpgrade(limits: Limits): Promise<Upgrade> {
-  const { WebSocketServer } = await loadWs();
-  const server = new WebSocketServer({ noServer: true, clientTracking: false, ...limitsForWs(limits) });
-  return (request, tcp, head, onOpen) =>
-    server.handleUpgrade(request, tcp, head, (socket) => {
-      revealFailure(socket, tcp);
-      onOpen(fromWebSocket(socket));
-    });
 }
 
 /** Loads the client's side of the handshake, and resolves with the function that starts it. */
