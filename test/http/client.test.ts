@@ -29,7 +29,7 @@ describe('calls', () => {
     };
     const client = new HttpClient('http://127.0.0.1/', { fetch });
     await client.call('first');
-    await client.call('second');
+    await client.call('second', [], { id: 1 });
     expect(seen).toEqual([undefined, undefined]);
   });
 
