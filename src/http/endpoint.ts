@@ -1,7 +1,7 @@
 import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
-import type { ResponseMessage } from '../protocol/messages.js';
 import { checkTrace, type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
-import { Exchange, type ExchangeOrigin, type ExchangeSettings } from '../router/exchange.js';
+import { Exchange, type ExchangeOrigin, exchangeSettings } from '../router/exchange.js';
+import type { ResponderSettings } from '../router/responder.js';
 import type { Router } from '../router/router.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
 import { excerpt, messageOf } from '../util/text.js';
@@ -10,7 +10,6 @@ import { decodeBody } from '../wire/bodies.js';
 import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 import { checkDecoded } from '../wire/json/nesting.js';
-import type { Unreadable } from '../wire/json/unreadable.js';
 import { asUtf8, checkHttpCodec, codecFor, readerFor } from './content-types.js';
 import { type Body, readBody } from './read-body.js';
 
@@ -40,8 +39,6 @@ export interface ParsedBody {
 /** @internal One request, as an endpoint needs it from any web server. */
 export interface HttpRequest<Sent> extends ExchangeOrigin {
   readonly method: string;
-  /** The client has gone, so no response is worth encoding. */
-  readonly isAbandoned?: boolean;
   /** A framework has read the body, and so has seen to its size and its compression. */
   readonly isParsed?: boolean;
   /** Takes a name in lower case. */
@@ -57,8 +54,6 @@ export interface HttpResponse {
   readonly headers: Record<string, string>;
   readonly body?: Data;
 }
-
-type Answer = ResponseMessage | ResponseMessage[] | undefined;
 
 /** Text from this length on is turned into bytes once, rather than measured here and encoded by the server. */
 const LONG_TEXT = 16 * 1024;
@@ -98,7 +93,7 @@ export class Endpoint {
   readonly limits: Limits;
   readonly #router: Router<Untyped, Untyped>;
   readonly #codecs: readonly Codec[];
-  readonly #settings: ExchangeSettings;
+  readonly #settings: ResponderSettings;
   readonly #trace: Tracer;
   #last: { readonly contentType: string | null; readonly codec: Codec | undefined } | undefined;
 
@@ -109,7 +104,7 @@ export class Endpoint {
     this.limits = resolveLimits(options.limits, router.limits);
     this.#router = router;
     this.#codecs = [codec ?? jsonCodec, ...accept].map(checkHttpCodec);
-    this.#settings = { limits: this.limits, maskErrors: options.maskErrors === true || router.maskErrors, strict };
+    this.#settings = exchangeSettings(this.limits, options.maskErrors || router.maskErrors, strict);
     this.#trace = tracerOf(checkTrace(options.trace), options.name);
   }
 
@@ -127,11 +122,11 @@ export class Endpoint {
     const body = await this.#read(request, contentType, codec);
     if ('status' in body) return request.respond(body);
 
-    const exchange = new Exchange(this.#router.table, this.#settings, request);
-    const answer = await this.#dispatch(exchange, codec, body);
+    const exchange = new Exchange(this.#router.table, this.#settings, request, codec);
+    const answer = await exchange.answer(this.#decode(codec, body));
     if (answer === undefined || request.isAbandoned) return request.respond(NO_CONTENT);
-    const response = responseWith(200, codec.contentType, exchange.encode(codec, answer));
-    this.#trace('out', answer, '200 OK');
+    const response = responseWith(200, codec.contentType, answer.body as Data);
+    this.#trace('out', answer.responses, '200 OK');
     return request.respond(response);
   }
 
@@ -174,16 +169,17 @@ export class Endpoint {
     }
   }
 
-  #dispatch(exchange: Exchange, codec: Codec, body: Uint8Array | ParsedBody): Answer | Promise<Answer> {
+  /** The message in a body, or an `Unreadable`. */
+  #decode(codec: Codec, body: Uint8Array | ParsedBody): unknown {
     let message: unknown;
     try {
       message = 'parsed' in body ? body.parsed : decodeBody(readerFor(codec, this.#settings.strict), body, this.limits);
       if ('parsed' in body) checkDecoded(message, this.limits);
-    } catch (problem) {
-      return (problem as Unreadable).toResponse();
+    } catch (unreadable) {
+      return unreadable;
     }
     this.#trace('in', message);
-    return exchange.answer(message);
+    return message;
   }
 
   #unknownType(contentType: string | null): HttpResponse {

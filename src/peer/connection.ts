@@ -2,18 +2,17 @@ import type { Client } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
+import type { ResponseMessage } from '../protocol/messages.js';
 import type { Sender } from '../protocol/remote.js';
-import type { RequestSource } from '../router/context.js';
+import type { Warning } from '../protocol/warning.js';
 import { Dispatcher } from '../router/dispatcher.js';
 import type { Methods } from '../router/method-table.js';
+import { Responder, type ResponderHost, type Responses } from '../router/responder.js';
 import { type Disposable, disposable } from '../util/disposable.js';
 import { ignore } from '../util/promises.js';
 import type { Link } from '../wire/carriers/link.js';
 import { Wire } from '../wire/wire.js';
-import { CallListeners } from './answering/call-listeners.js';
-import { IncomingCalls } from './answering/incoming-calls.js';
-import { IncomingRequests } from './answering/incoming-requests.js';
-import { Responder } from './answering/responder.js';
+import { CallListeners } from './call-listeners.js';
 import { OutgoingCalls, withInterceptors } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
@@ -33,8 +32,11 @@ import type { Shared } from './shared.js';
 import { Status } from './status.js';
 
 /** Builds the parts of one connection and joins them. Code outside `peer/` reaches it as `peer.connection`. */
-export class Connection implements RequestSource {
+export class Connection implements ResponderHost {
   readonly peer: Client;
+  readonly settings: Settings;
+  readonly hooks = new HookTable();
+  readonly isConnection = true;
   readonly dialect: Dialect;
   readonly grace: number;
   readonly limits: Limits;
@@ -52,13 +54,14 @@ export class Connection implements RequestSource {
 
   constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
     this.peer = peer;
+    this.settings = settings;
     this.dialect = settings.dialect;
     this.grace = settings.grace;
     this.limits = settings.limits;
     this.wire = new Wire(link, settings);
     this.events = new Events(settings.name);
     const { wire, events } = this;
-    const shared: Shared = { settings, wire, events, status: this.#status, hooks: new HookTable() };
+    const shared: Shared = { settings, wire, events, status: this.#status, hooks: this.hooks };
     const end = this.end.bind(this);
 
     // The calling half.
@@ -67,21 +70,26 @@ export class Connection implements RequestSource {
     this.sender = withInterceptors(shared, outgoing);
 
     // The answering half.
-    const responder = new Responder(shared, end);
-    const calls = new IncomingCalls(shared, responder);
-    this.listeners = new CallListeners(shared, calls);
     this.#dispatcher = new Dispatcher(settings.sharedMethods ? [ownMethods, settings.sharedMethods] : [ownMethods], {
       call: (params, call, isWrapped) => this.listeners.offer(params, call, isWrapped),
       notification: events.notification.bind(events),
     });
-    const requests = new IncomingRequests(shared, { source: this, calls, dispatcher: this.#dispatcher, responder });
+    const responder = new Responder(this, this.#dispatcher);
+    this.listeners = new CallListeners(shared, responder);
 
     // The features, which may use both halves.
     this.streams = new ReadStreams(shared, outgoing, this.sender);
     shared.hooks.add(new Progress(shared, outgoing));
-    shared.hooks.add(hearCancellations(shared, pending, calls));
-    const served = new ServedStreams(shared, calls, this.#dispatcher);
-    const host = { ...shared, sender: this.sender, direct: outgoing, dispatcher: this.#dispatcher, calls, served };
+    shared.hooks.add(hearCancellations(shared, pending, responder));
+    const served = new ServedStreams(shared, responder);
+    const host = {
+      ...shared,
+      sender: this.sender,
+      direct: outgoing,
+      dispatcher: this.#dispatcher,
+      calls: responder,
+      served,
+    };
     // Extensions are added before the streams, so that they see a result before it is taken for a stream.
     for (const extension of settings.extensions) shared.hooks.add(extension.attach(host));
     shared.hooks.add(served);
@@ -90,9 +98,9 @@ export class Connection implements RequestSource {
     shared.hooks.add(hearDrained(pending, end));
 
     // What joins the two halves to the wire.
-    this.raw = (work) => new RawMessages(shared, responder, requests, work);
-    const inbox = new Inbox(shared, { pending, requests, responder });
-    this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, calls, requests });
+    this.raw = (work) => new RawMessages(shared, responder, work);
+    const inbox = new Inbox(shared, { pending, responder });
+    this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
     wire.open({
       message: inbox.accept.bind(inbox),
       unreadable: (problem) => inbox.acceptUnreadable(problem),
@@ -113,6 +121,31 @@ export class Connection implements RequestSource {
 
   get signal(): AbortSignal {
     return this.#status.signal;
+  }
+
+  get isDropped(): boolean {
+    return this.wire.isDropped;
+  }
+
+  send(responses: Responses, exempt: boolean): void {
+    this.wire.send(responses, exempt);
+  }
+
+  measure(response: ResponseMessage): number {
+    return this.wire.measure(response);
+  }
+
+  warn(warning: Warning, mustBeSeen: boolean): void {
+    this.events.warn(warning, mustBeSeen);
+  }
+
+  wake(): void {
+    this.#status.wake();
+  }
+
+  drop(error: ConnectionClosedError): void {
+    this.wire.isDropped = true;
+    this.end(error);
   }
 
   /** Starts reading, unless that is up to `raw()`. */

@@ -4,8 +4,8 @@ import { printProblem, type Warning } from '../protocol/warning.js';
 import type { Context } from '../router/context.js';
 import { Emitter } from '../util/emitter.js';
 import { choose } from '../util/options.js';
-import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
+import { messageOf } from '../util/values.js';
 
 /** A call that no handler has. A listener takes it by returning `true`, or by replying before it returns. */
 export interface CallEvent<Remote = Untyped> extends Context<Remote> {

@@ -1,11 +1,10 @@
 import type { Dialect } from '../protocol/dialects.js';
 import type { Sender } from '../protocol/remote.js';
-import type { RequestContext } from '../router/context.js';
 import type { IncomingCall } from '../router/incoming-call.js';
 import type { Methods } from '../router/method-table.js';
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
-import type { Producer } from './features/producer.js';
+import type { ServedStreams } from './features/served-streams.js';
 import type { Hooks } from './hooks.js';
 import type { Status } from './status.js';
 
@@ -22,17 +21,13 @@ export interface ExtensionHost {
   readonly dispatcher: { addMethods(methods: Methods): void };
   /** `offer` responds with a result if it can be sent. Otherwise it throws, and the call goes on waiting. */
   readonly calls: { offer(call: IncomingCall, result: unknown): void };
-  readonly served: {
-    /** The context of the call that opened the stream with this token. */
-    openerOf(token: unknown): RequestContext | undefined;
-    produce(iterable: AsyncIterable<unknown>): Producer;
-  };
+  readonly served: ServedStreams;
 }
 
 /** An entry of a peer's `extensions`, such as `references()`. It holds no state, so many peers may share it. */
 export interface Extension {
   readonly name: string;
-  /** @internal Makes its feature for one connection. */
+  /** @internal Makes its hooks for one connection. */
   attach(host: ExtensionHost): Hooks;
 }
 

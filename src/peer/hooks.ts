@@ -1,26 +1,15 @@
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { RequestMessage, ResponseMessage } from '../protocol/messages.js';
-import type { RequestContext } from '../router/context.js';
-import type { ErrorHook, IncomingCall, ResultHook } from '../router/incoming-call.js';
+import type { RequestMessage } from '../protocol/messages.js';
+import type { ReservedHandler, ResponderHooks } from '../router/responder.js';
 import type { Members, Untyped } from '../util/values.js';
 import type { OutgoingOptions, PendingCall } from './pending-call.js';
 
-/** Answers a call of a reserved method, as a handler would. No middleware sees it, and no limit refuses it. */
-export type ReservedHandler = (call: IncomingCall) => unknown;
-
 /** The points at which hooks can see and change what passes. A throw fails that call or notification alone. */
-interface HookPoints {
+interface HookPoints extends ResponderHooks {
   /** A request of ours is about to be sent, and its params may be replaced. Only a call has a `call`. */
   outgoingParams(request: RequestMessage, call: PendingCall | undefined, options?: OutgoingOptions): void;
   /** A call of ours that has options is about to be sent. A plain call does not come here. */
   callOptions(request: RequestMessage, call: PendingCall, options: OutgoingOptions): void;
-  /** A request of the other side is about to go to its handler. Only a call has a `call`. */
-  incomingParams(context: RequestContext, call: IncomingCall | undefined): void;
-  /** Returns what to send for a handler's result. */
-  outgoingResult: ResultHook;
-  outgoingError: ErrorHook;
-  /** A response could not be sent, and an error has gone in its place. */
-  unsentResponse(response: ResponseMessage): void;
   /** Returns what a call of ours resolves with. */
   incomingResult(result: unknown, call: PendingCall): unknown;
   /** Returns what a call of ours rejects with, for an error response. */

@@ -1,8 +1,7 @@
 import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
+import type { Responder } from '../router/responder.js';
 import { afterMicrotasks } from '../util/turns.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
-import type { IncomingRequests } from './answering/incoming-requests.js';
-import type { Responder } from './answering/responder.js';
 import type { PendingCalls } from './calling/pending-calls.js';
 import type { Shared } from './shared.js';
 
@@ -12,7 +11,6 @@ const MOST_BEHIND_BATCH = 4;
 /** Where an inbox delivers. */
 interface Recipients {
   readonly pending: PendingCalls;
-  readonly requests: IncomingRequests;
   readonly responder: Responder;
 }
 
@@ -91,24 +89,25 @@ export class Inbox {
       this.#isAfterResponse = true;
       item();
     } else if (Array.isArray(item) && item.length > 0) {
-      this.#runBatch(this.#recipients.requests.acceptBatch(item));
+      this.#runBatch(item);
     } else {
-      this.#recipients.requests.accept(item);
+      this.#recipients.responder.accept(item);
     }
     return true;
   }
 
-  #runBatch(steps: Iterator<void>): void {
-    while (!steps.next().done) {
-      const turn = this.#held.length - this.#next <= MOST_BEHIND_BATCH && this.#shared.wire.pacer.overdueTurn();
-      if (!turn) continue;
-      this.#isInBatch = true;
-      void turn.then(() => this.#runBatch(steps));
-      return;
-    }
+  #runBatch(entries: readonly unknown[]): void {
+    const started = this.#recipients.responder.acceptBatch(entries, () => {
+      if (this.#held.length - this.#next > MOST_BEHIND_BATCH) return undefined;
+      const turn = this.#shared.wire.pacer.overdueTurn();
+      this.#isInBatch ||= turn !== undefined;
+      return turn;
+    });
     if (!this.#isInBatch) return;
-    this.#isInBatch = false;
-    this.#resume();
+    void started.then(() => {
+      this.#isInBatch = false;
+      this.#resume();
+    });
   }
 
   readonly #resume = (): void => {

@@ -1,9 +1,8 @@
 import { ConnectionClosedError } from '../protocol/errors.js';
+import type { Responder } from '../router/responder.js';
 import { checkAmount } from '../util/options.js';
 import { deferred, ignore } from '../util/promises.js';
 import { within } from '../util/timers.js';
-import type { IncomingCalls } from './answering/incoming-calls.js';
-import type { IncomingRequests } from './answering/incoming-requests.js';
 import type { OutgoingCalls } from './calling/outgoing-calls.js';
 import type { PendingCalls } from './calling/pending-calls.js';
 import { DRAINED } from './features/draining.js';
@@ -23,8 +22,7 @@ interface Workers {
   readonly inbox: Inbox;
   readonly pending: PendingCalls;
   readonly outgoing: OutgoingCalls;
-  readonly calls: IncomingCalls;
-  readonly requests: IncomingRequests;
+  readonly responder: Responder;
 }
 
 /** Takes a connection through the steps of ending, whatever the cause. */
@@ -45,15 +43,15 @@ export class Lifecycle {
   /** The first step of `close`. It returns no promise if there is no time to wait, so that `close` ends at once. */
   drain({ drain = 0, refuseNew = false }: CloseOptions): Promise<unknown> | undefined {
     checkAmount('drain', drain);
-    this.#workers.requests.refusesNew ||= refuseNew;
+    this.#workers.responder.refusesNew ||= refuseNew;
     return drain > 0 ? within(drain, this.#drained()) : undefined;
   }
 
   async close(options: CloseOptions): Promise<void> {
-    const { calls, requests, outgoing } = this.#workers;
+    const { responder, outgoing } = this.#workers;
     const draining = this.drain(options);
     if (draining) await draining;
-    const hasAnsweredAll = calls.byId.size + calls.otherLoad + requests.startingBatches === 0;
+    const hasAnsweredAll = responder.load === 0 && !responder.isStartingBatch;
     if (options.refuseNew && hasAnsweredAll) void outgoing.notify(DRAINED, undefined);
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
@@ -81,26 +79,25 @@ export class Lifecycle {
   }
 
   #isIdle(): boolean {
-    const { pending, calls, requests } = this.#workers;
-    if (pending.size + calls.byId.size + requests.startingBatches > 0) return false;
+    const { pending, responder } = this.#workers;
+    if (pending.size > 0 || !responder.hasResponded) return false;
     return !this.#shared.hooks.all.some((each) => each.isBusy?.());
   }
 
   async #finish(error: ConnectionClosedError): Promise<void> {
     const { settings, wire, events, status, hooks } = this.#shared;
-    const { inbox, pending, calls, requests } = this.#workers;
+    const { inbox, pending, responder } = this.#workers;
     await inbox.delivered();
     // What waits for input can end now. Handlers that are still running get `grace` to respond.
     pending.rejectAll(error);
     for (const each of hooks.all) each.stop?.(error);
-    const isAnswering = (): boolean =>
-      calls.byId.size + requests.runningNotifications > 0 || hooks.all.some((each) => each.isAnswering?.());
+    const isAnswering = (): boolean => !responder.isIdle || hooks.all.some((each) => each.isAnswering?.());
     const isDone = (): boolean => !status.canSend || !isAnswering();
     if (!isDone()) await within(settings.grace, status.until(isDone));
 
     status.stopSending();
     status.abort();
-    calls.abandonAll(error);
+    responder.abandonAll(error);
     const closing = wire.close(error);
     events.failed(error);
     await closing;

@@ -1,13 +1,12 @@
 import { isPlainlyResponse } from '../protocol/envelope.js';
 import { errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
+import type { Responder } from '../router/responder.js';
 import type { Disposable } from '../util/disposable.js';
 import { Emitter } from '../util/emitter.js';
 import { rejected } from '../util/promises.js';
 import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
-import type { IncomingRequests } from './answering/incoming-requests.js';
-import type { Responder } from './answering/responder.js';
 import type { Hooks } from './hooks.js';
 import type { Settings } from './options.js';
 import type { Shared } from './shared.js';
@@ -38,15 +37,13 @@ function checkRawIsPossible({ settings, wire, status }: Shared): void {
 export class RawMessages implements RawConnection {
   readonly #shared: Shared;
   readonly #responder: Responder;
-  readonly #requests: IncomingRequests;
   readonly #listeners: Emitter;
 
-  constructor(shared: Shared, responder: Responder, requests: IncomingRequests, work: Hooks | undefined) {
+  constructor(shared: Shared, responder: Responder, work: Hooks | undefined) {
     checkRawIsPossible(shared);
     const { wire, events, status } = shared;
     this.#shared = shared;
     this.#responder = responder;
-    this.#requests = requests;
     if (work) shared.hooks.add(work);
     this.#listeners = new Emitter((error) => events.threw('A listener of raw messages', error));
     status.isRaw = true;
@@ -94,8 +91,7 @@ export class RawMessages implements RawConnection {
 
   /** The response for a call that may not start while `load` others are in flight. */
   refusalOf(id: Id, load: number): ResponseMessage | undefined {
-    const isRefused = this.#requests.refusesNew || load >= this.settings.limits.concurrentCalls;
-    return isRefused ? this.#requests.refusalOf(id) : undefined;
+    return this.#responder.refusalOf(id, load);
   }
 
   /** Has a peer that is ending look again at the work in flight. */

@@ -32,14 +32,9 @@ export class Status extends Wakeup {
     this.#controller?.abort(this.error);
   }
 
-  /** Whether a handler's throw is only the end of the connection coming back, bare or in Node's `AbortError`. */
+  /** Whether a failure is only the end of the connection coming back. */
   caused(thrown: unknown): boolean {
-    const { error } = this;
-    try {
-      return error !== undefined && (thrown === error || (thrown as Error | undefined)?.cause === error);
-    } catch {
-      return false;
-    }
+    return this.error !== undefined && thrown === this.error;
   }
 
   /** Resolves once a condition holds, and still does after the code that was woken has had its turn. */

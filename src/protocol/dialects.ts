@@ -36,6 +36,8 @@ export interface Dialect {
     readonly tokenPath: readonly string[];
     /** Where a call's params carry the token for `onPartialResult`. */
     readonly partialResultTokenPath?: readonly string[];
+    /** Whether the tokens are taken out of the params before a handler gets them. Default `false`. */
+    readonly hidesTokens?: boolean;
   };
   /** The method that a heartbeat calls, or `false` if none may be called. Default `'$/ping'`. */
   readonly ping?: string | false;
@@ -67,16 +69,17 @@ export interface Dialect {
   readonly childEnv?: { readonly posix: readonly string[]; readonly windows: readonly string[] };
 }
 
+const lspProgress = {
+  method: '$/progress',
+  tokenKey: 'token',
+  valueKey: 'value',
+  tokenPath: ['workDoneToken'],
+  partialResultTokenPath: ['partialResultToken'],
+};
 const standard: Dialect = {
   framing: 'content-length',
   cancel: { method: '$/cancelRequest', idKey: 'id' },
-  progress: {
-    method: '$/progress',
-    tokenKey: 'token',
-    valueKey: 'value',
-    tokenPath: ['workDoneToken'],
-    partialResultTokenPath: ['partialResultToken'],
-  },
+  progress: lspProgress,
 };
 
 const mcpCancel = { method: 'notifications/cancelled', idKey: 'requestId', answered: false, except: ['initialize'] };
@@ -105,7 +108,7 @@ const mcp: Dialect = {
 
 /** The built-in dialects, to read or to spread into one of your own. */
 export const dialects: Readonly<Record<DialectName, Dialect>> = {
-  default: standard,
+  default: { ...standard, progress: { ...lspProgress, hidesTokens: true } },
   lsp: { ...standard, batches: false },
   mcp,
   'mcp-2026': {

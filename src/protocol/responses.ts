@@ -40,32 +40,22 @@ function isAboutThatCallAlone({ code, message }: RpcError): boolean {
   return BLAMES_THE_REQUEST.includes(code) || (code === ErrorCode.Closing && message === describeCode(code));
 }
 
-/** Whether a handler threw this in order to answer with it. */
-export function isDeliberate(thrown: Untyped): thrown is RpcError {
+/** Whether a handler threw this in order to answer with it. Another call's -32603 is a throw too, and is masked. */
+export function isDeliberate(thrown: Untyped, maskErrors = false): thrown is RpcError {
   try {
     if (!(thrown instanceof RpcError || isResponseError(thrown)) || !Number.isInteger(thrown.code)) return false;
-    return thrown.method === undefined || !isAboutThatCallAlone(thrown);
+    if (thrown.method === undefined) return true;
+    return !isAboutThatCallAlone(thrown) && !(maskErrors && thrown.code === ErrorCode.InternalError);
   } catch {
     // Any look at a revoked proxy throws.
     return false;
   }
 }
 
-/** An encoder sees neither the name nor the message of an `Error`, be it the data or one of its members. */
-function withPlainErrors(data: Untyped, levels = 4): unknown {
-  if (typeof data !== 'object' || data === null || data.toJSON || levels === 0) return data;
-  if (Array.isArray(data)) return data.map((item) => withPlainErrors(item, levels - 1));
-  const isError = data instanceof Error;
-  if (!isError && Object.getPrototypeOf(data) !== Object.prototype) return data;
-  const members = Object.entries(isError ? { ...data, name: data.name, message: data.message } : data);
-  const sent = members.filter(([key]) => !isError || key !== 'stack');
-  return Object.fromEntries(sent.map(([key, value]) => [key, withPlainErrors(value, levels - 1)]));
-}
-
 /** The response for what a handler threw. A stack is never sent. */
 export function thrownResponse(id: Id, thrown: unknown, maskErrors: boolean): ResponseMessage {
   try {
-    if (isDeliberate(thrown)) return errorResponse(id, thrown.code, thrown.message, withPlainErrors(thrown.data));
+    if (isDeliberate(thrown, maskErrors)) return errorResponse(id, thrown.code, thrown.message, thrown.data);
   } catch (cause) {
     // A getter in the data has thrown.
     return thrownResponse(id, new Error(messageOf(cause)), maskErrors);

@@ -1,12 +1,24 @@
 import { ProtocolError } from '../protocol/errors.js';
-import { pastLimit } from '../protocol/limits.js';
+import { type Limits, pastLimit } from '../protocol/limits.js';
 import type { ResponseMessage } from '../protocol/messages.js';
+import { thrownResponse } from '../protocol/responses.js';
 import { weigh } from '../util/weigh.js';
-import type { Respond } from './incoming-call.js';
-import { type Destination, replacement } from './sendable.js';
+import { checkOutgoingSize } from '../wire/bodies.js';
+import type { FillSlot } from './incoming-call.js';
 
 /** The memory that a response takes besides its result. */
 const RESPONSE_OVERHEAD = 128;
+/** The bytes that a batch may take for its brackets. Each separator takes one more. */
+const BATCH_OVERHEAD = 5;
+
+/** The responder, as far as a batch needs it. */
+export interface Destination {
+  readonly settings: { readonly limits: Limits };
+  send(responses: ResponseMessage[]): unknown;
+  replace(response: ResponseMessage, cause: unknown): ResponseMessage;
+  /** Is told by how many bytes a waiting batch has grown or shrunk, and to how many. */
+  holdForBatch(change: number, ofThatBatch: number): void;
+}
 
 /**
  * Collects the responses to one incoming batch, and sends them together once none is missing. It lets go of the largest
@@ -14,28 +26,20 @@ const RESPONSE_OVERHEAD = 128;
  */
 export class BatchResponses {
   readonly #destination: Destination;
-  readonly #send: (responses: ResponseMessage[]) => void;
-  readonly #onHold: ((bytes: number) => void) | undefined;
   readonly #responses: (ResponseMessage | undefined)[] = [];
   /** The least that each response takes as JSON. */
   readonly #sizes: number[] = [];
   #size = 0;
+  #heldBytes = 0;
   /** Until `seal`, this is one more than the responses that are missing, so that the batch is not sent early. */
   #missing = 1;
 
-  /** `send` may get an empty list. `onHold` is told how much memory the batch holds while it waits. */
-  constructor(
-    destination: Destination,
-    send: (responses: ResponseMessage[]) => void,
-    onHold?: (bytes: number) => void,
-  ) {
+  constructor(destination: Destination) {
     this.#destination = destination;
-    this.#send = send;
-    this.#onHold = onHold;
   }
 
   /** Keeps the next position for a response, and returns the function that fills it. */
-  reserve(): Respond {
+  reserve(): FillSlot {
     const index = this.#responses.push(undefined) - 1;
     this.#sizes.push(0);
     this.#missing++;
@@ -51,7 +55,7 @@ export class BatchResponses {
   }
 
   #keep(index: number, response: ResponseMessage): void {
-    const { messageBytes } = this.#destination.limits;
+    const { messageBytes } = this.#destination.settings.limits;
     const size = weigh('result' in response ? response.result : response.error, 1, messageBytes);
     this.#responses[index] = response;
     this.#sizes[index] = size;
@@ -63,14 +67,60 @@ export class BatchResponses {
     const size = this.#sizes.reduce((one, other) => Math.max(one, other));
     const index = this.#sizes.indexOf(size);
     const what = `The answers to the batch take ${this.#size} bytes or more`;
-    const cause = new ProtocolError(pastLimit(what, 'messageBytes', this.#destination.limits));
+    const cause = new ProtocolError(pastLimit(what, 'messageBytes', this.#destination.settings.limits));
     this.#sizes[index] = 0;
     this.#size -= size;
-    this.#responses[index] = replacement(this.#responses[index] as ResponseMessage, cause, this.#destination);
+    this.#responses[index] = this.#destination.replace(this.#responses[index] as ResponseMessage, cause);
   }
 
   #countDown(): void {
-    if (--this.#missing > 0) this.#onHold?.(this.#size + this.#responses.length * RESPONSE_OVERHEAD);
-    else this.#send(this.#responses.filter((response) => response !== undefined));
+    const isComplete = --this.#missing === 0;
+    const before = this.#heldBytes;
+    this.#heldBytes = isComplete ? 0 : this.#size + this.#responses.length * RESPONSE_OVERHEAD;
+    this.#destination.holdForBatch(this.#heldBytes - before, this.#heldBytes);
+    if (!isComplete) return;
+    const responses = this.#responses.filter((response) => response !== undefined);
+    if (responses.length > 0) this.#destination.send(responses);
   }
+}
+
+/**
+ * For responses that failed to be sent: the same responses, with -32603 for each that cannot be encoded, and for the
+ * largest until the rest fit. Send them whatever their size, since a call must not go unanswered.
+ */
+export function sendable(
+  responses: readonly ResponseMessage[],
+  destination: Destination,
+  measure: (response: ResponseMessage) => number,
+): ResponseMessage[] {
+  const { limits } = destination.settings;
+  const measured = (response: ResponseMessage): Measured => ({ response, size: measure(response) });
+  const replaced = (response: ResponseMessage, cause: unknown): Measured => {
+    const entry = measured(destination.replace(response, cause));
+    return entry.size > limits.messageBytes ? measured(thrownResponse(response.id, undefined, true)) : entry;
+  };
+  const entries = responses.map((response) => {
+    try {
+      return measured(response);
+    } catch (cause) {
+      return replaced(response, cause);
+    }
+  });
+  const overhead = entries.length > 1 ? BATCH_OVERHEAD + entries.length : 0;
+  let total = entries.reduce((sum, { size }) => sum + size, overhead);
+  for (const entry of [...entries].sort((a, b) => b.size - a.size)) {
+    try {
+      checkOutgoingSize(total, limits);
+      break;
+    } catch (cause) {
+      total -= entry.size;
+      total += Object.assign(entry, replaced(entry.response, cause)).size;
+    }
+  }
+  return entries.map(({ response }) => response);
+}
+
+interface Measured {
+  response: ResponseMessage;
+  size: number;
 }

@@ -2,7 +2,7 @@ import type { Client } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Id, RequestMessage } from '../protocol/messages.js';
-import { type Meta, metaOf } from '../protocol/meta.js';
+import { type Meta, metaOf } from '../protocol/requests.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
 import { afterMicrotasks } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
@@ -37,11 +37,10 @@ export interface Context<Remote = Untyped> {
 /** What all the requests of one connection, or of one HTTP request, have in common. */
 export interface RequestSource {
   readonly peer: Client & { readonly session?: unknown };
-  readonly dialect: Dialect;
+  readonly settings: { readonly dialect: Dialect; readonly limits: Limits };
   /** The session, where there is no peer to hold it. */
   readonly session?: unknown;
   readonly request?: unknown;
-  readonly limits: Limits;
   /** Aborted when the caller has gone. */
   readonly signal: AbortSignal;
 }
@@ -90,7 +89,7 @@ export class RequestContext implements Context {
   }
 
   get limits(): Limits {
-    return this.#source.limits;
+    return this.#source.settings.limits;
   }
 
   get signal(): AbortSignal {
@@ -113,7 +112,7 @@ export class RequestContext implements Context {
   }
 
   get meta(): Meta | undefined {
-    return metaOf(this.#message, this.#source.dialect);
+    return metaOf(this.#message, this.#source.settings.dialect);
   }
 
   get done(): Promise<Ending> {
@@ -138,8 +137,8 @@ export class RequestContext implements Context {
   }
 
   /**
-   * The signal reads as aborted at once, but its listeners wait until a generator's `finally` has had its turn. Node
-   * fails a file stream at the abort, and `readline` throws that error if the generator has stopped listening by then.
+   * Aborts a stream's signal, but runs its listeners only after the generator's `finally`. A file stream that has the
+   * signal fails when it fires, and `readline` would throw that error as uncaught while the generator is unwinding.
    */
   abortGently(reason: Error): void {
     this.#abortReason ??= reason;

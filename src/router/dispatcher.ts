@@ -1,19 +1,17 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { keepAsyncContext, releaseWhenDone } from '../util/iterables.js';
-import { ignorable, isThenable } from '../util/promises.js';
-import { excerpt, messageOf } from '../util/text.js';
-import { type RequestContext, SUCCESS } from './context.js';
+import { ignorable } from '../util/promises.js';
+import { excerpt, messageOf } from '../util/values.js';
+import type { RequestContext } from './context.js';
 import type { IncomingCall } from './incoming-call.js';
 import type { Methods, Middleware, MiddlewareRequest, Run } from './method-table.js';
 
 /** Those who listen for calls and notifications of any method. */
 interface Listeners {
-  /** Gets a call that has no handler, and returns or throws as a handler does. `isWrapped`: middleware awaits that. */
+  /** Stands in for the handler of a call that has none. A call that `isWrapped` has middleware waiting for its result. */
   call(params: unknown, call: IncomingCall, isWrapped: boolean): unknown;
   notification(method: string, params: unknown): void;
 }
-
-type OnThrow = (thrown: unknown, context: RequestContext) => void;
 
 /** The error for a call that nobody takes. */
 export function methodNotFound(method: string): RpcError {
@@ -39,7 +37,7 @@ async function runAll(runs: readonly Run[], params: unknown, context: RequestCon
   if (errors.length > 0) throw errors[0];
 }
 
-/** Takes a call or a notification through the middleware to its handler. Every transport answers through this. */
+/** Takes a call or a notification through the middleware to its handler. */
 export class Dispatcher {
   /** The first table's methods win, and the last table's middleware runs first. */
   readonly #tables: Methods[];
@@ -64,42 +62,19 @@ export class Dispatcher {
     return undefined;
   }
 
-  /** Runs a call's handler, and gives the call the outcome. */
-  answer(call: IncomingCall): void {
+  /** Runs a call's middleware and handler, and returns or throws as they do. */
+  call(call: IncomingCall): unknown {
     const { context } = call;
     const chain = this.#middleware();
-    try {
-      if (chain === undefined) call.resolve(this.#runCall(context.params, call, false));
-      else call.resolve(wrap(chain, context, (params) => keepAsyncContext(this.#runCall(params, call, true), call)));
-    } catch (error) {
-      call.reject(error);
-    }
+    if (chain === undefined) return this.#runCall(context.params, call, false);
+    return wrap(chain, context, (params) => keepAsyncContext(this.#runCall(params, call, true), call));
   }
 
-  /** Runs a notification's handlers. Returns a promise, which never rejects, only if one is still running. */
-  notify(context: RequestContext, onThrow: OnThrow): Promise<void> | undefined {
+  /** Runs a notification's middleware and handlers, and returns or throws as they do. */
+  notify(context: RequestContext): unknown {
     const chain = this.#middleware();
-    try {
-      const outcome = chain
-        ? wrap(chain, context, (params) => this.#runNotification(params, context))
-        : this.#runNotification(context.params, context);
-      if (isThenable(outcome)) return this.#awaitNotification(outcome, context, onThrow);
-      context.finish(SUCCESS);
-    } catch (error) {
-      context.finish({ error });
-      onThrow(error, context);
-    }
-    return undefined;
-  }
-
-  async #awaitNotification(running: PromiseLike<unknown>, context: RequestContext, onThrow: OnThrow): Promise<void> {
-    try {
-      await running;
-      context.finish(SUCCESS);
-    } catch (error) {
-      context.finish({ error });
-      onThrow(error, context);
-    }
+    if (chain === undefined) return this.#runNotification(context.params, context);
+    return wrap(chain, context, (params) => this.#runNotification(params, context));
   }
 
   #middleware(): readonly Middleware[] | undefined {

@@ -1,4 +1,3 @@
-import { paramsToArguments } from '../protocol/arguments.js';
 import type {
   Implementation,
   Method,
@@ -6,9 +5,9 @@ import type {
   ParamsOf,
   ResultOf,
   Returned,
-} from '../protocol/contract.js';
-import { type MethodType, nameOf, unwrapParams } from '../protocol/method-type.js';
-import type { Disposable } from '../util/disposable.js';
+} from '../protocol/api-types.js';
+import { type MethodType, nameOf, paramsToArguments, unwrapParams } from '../protocol/params.js';
+import type { Disposable } from '../util/emitter.js';
 import type { Untyped } from '../util/values.js';
 import type { Context } from './context.js';
 import { exposedFunctions } from './exposed.js';

@@ -1,4 +1,4 @@
-import { type Disposable, disposable } from '../util/disposable.js';
+import { type Disposable, disposable } from '../util/emitter.js';
 import type { Untyped } from '../util/values.js';
 import type { Context } from './context.js';
 

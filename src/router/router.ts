@@ -3,8 +3,9 @@ import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
 import { errorResponse, type ResponseMessage } from '../protocol/messages.js';
 import { toBytes } from '../util/bytes.js';
 import type { Untyped } from '../util/values.js';
+import { decodeBody } from '../wire/bodies.js';
 import { jsonCodec } from '../wire/json/json.js';
-import { Exchange } from './exchange.js';
+import { Exchange, exchangeSettings } from './exchange.js';
 import { Handlers } from './handlers.js';
 
 /** Options of a `Router`. */
@@ -18,13 +19,13 @@ export interface RouterOptions {
 /** Methods and middleware that know no connection: share one between peers, or serve it over HTTP. */
 export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, Remote> {
   /** @internal */
-  readonly maskErrors: boolean;
+  readonly maskErrors: boolean | undefined;
   /** @internal */
   readonly limits: Limits;
 
   constructor(options: RouterOptions = {}) {
     super();
-    this.maskErrors = options.maskErrors ?? false;
+    this.maskErrors = options.maskErrors;
     this.limits = resolveLimits(options.limits);
   }
 
@@ -34,8 +35,10 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
   dispatch(message: object, session?: unknown): Promise<ResponseMessage | undefined>;
   /** Answers whatever was decoded, be it a message, a batch or neither. */
   dispatch(decoded: unknown, session?: unknown): Promise<Untyped>;
-  dispatch(message: unknown, session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined> {
-    return this.#exchange(session).answer(message, false);
+  async dispatch(message: unknown, session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined> {
+    // The responses are handed over as objects, so no size bounds them.
+    const settings = exchangeSettings({ ...this.limits, messageBytes: Infinity }, this.maskErrors);
+    return (await new Exchange(this.table, settings, { session }).answer(message))?.responses;
   }
 
   /** Answers JSON text with JSON text, or with `undefined` if there is nothing to send back. */
@@ -48,10 +51,13 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
       const message = pastLimit(`The message takes ${body.length} bytes`, 'messageBytes', this.limits);
       return JSON.stringify(errorResponse(null, ErrorCode.InvalidRequest, message));
     }
-    return (await this.#exchange(session).answerBody(jsonCodec, body)) as string | undefined;
-  }
-
-  #exchange(session: unknown): Exchange {
-    return new Exchange(this.table, { limits: this.limits, maskErrors: this.maskErrors }, { session });
+    let message: unknown;
+    try {
+      message = decodeBody(jsonCodec, body, this.limits);
+    } catch (unreadable) {
+      message = unreadable;
+    }
+    const exchange = new Exchange(this.table, exchangeSettings(this.limits, this.maskErrors), { session }, jsonCodec);
+    return (await exchange.answer(message))?.body as string | undefined;
   }
 }

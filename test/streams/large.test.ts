@@ -7,7 +7,7 @@ import { Peer, Router, RpcError } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { expect, test } from 'vitest';
 import { socketPair } from '../peer/links.js';
-import { closing, failureOf, joined, latch, note } from '../support/peers.js';
+import { call, closing, failureOf, joined, latch, note, rawPeer } from '../support/peers.js';
 import { scratchFolder } from '../support/system.js';
 import { drain, upTo } from './support.js';
 
@@ -46,14 +46,16 @@ test.for<[string, unknown]>([
 });
 
 test('the streams of a connection share their read-ahead, and stalled ones do not slow another', async () => {
-  const [client, server] = joined();
-  const state = serveEndless(server, 'x'.repeat(MiB / 16));
-  await Promise.all(upTo(100).map(() => client.call('endless')));
+  const { peer, send, read } = rawPeer();
+  const state = serveEndless(peer, 'x'.repeat(MiB / 16));
+  for (const id of upTo(100)) send(call(id, 'endless'));
+  for (const _ of upTo(100)) await read();
   expect(state.produced).toBeLessThanOrEqual(8 * 16 + 100);
 
-  server.handle('count', () => Readable.from(upTo(1000)));
-  const { token } = await client.call('count');
-  expect((await client.call('$/enumerator/next', [token])).values).toHaveLength(256);
+  peer.handle('count', () => Readable.from(upTo(1000)));
+  send(call('open', 'count'));
+  send(call('pull', '$/enumerator/next', [(await read()).result.token]));
+  expect((await read()).result.values).toHaveLength(256);
 });
 
 test('many files arrive whole through a reader that pauses, far past bufferedBytes', async () => {

@@ -1,6 +1,6 @@
 import { asEncoded, shapeOf } from '../../protocol/params.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
-import { excerpt } from '../../util/text.js';
+import { excerpt } from '../../util/values.js';
 import type { Hooks } from '../hooks.js';
 import type { Shared } from '../shared.js';
 

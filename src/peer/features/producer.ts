@@ -1,4 +1,5 @@
 import type { Pulled } from '../../protocol/enumerator.js';
+import { snapshot } from '../../protocol/snapshot.js';
 import { iteratorOf } from '../../util/iterables.js';
 import { guard, ignore, Wakeup } from '../../util/promises.js';
 import { afterMicrotasks } from '../../util/turns.js';
@@ -15,14 +16,14 @@ const VALUE_OVERHEAD = 24;
 
 /** What the streams of one connection share. */
 export interface Allowance {
-  /** The most that they read ahead together, and the most untaken output that they add to. */
+  /** The most that they read ahead together, and the unsent output past which they send no more. */
   readonly mostBytes: number;
   /** What they have read and not sent. */
   heldBytes: number;
   readonly wire: Wire;
 }
 
-/** Reads a handler's async iterable a bounded way ahead of what has been sent. */
+/** Reads an async iterable a bounded way ahead of what has been sent. */
 export class Producer {
   readonly #iterator: AsyncIterator<unknown>;
   readonly #allowance: Allowance;
@@ -89,9 +90,10 @@ export class Producer {
     return heldBytes > mostBytes && this.#bytes > Math.min(OWN_BYTES, mostBytes);
   }
 
+  /** A generator may change an object after it has yielded it, so what waits here is a copy. */
   #keep(value: unknown): void {
     const size = weigh(value, VALUE_OVERHEAD, this.#allowance.mostBytes);
-    this.#values.push(value);
+    this.#values.push(snapshot(value));
     this.#sizes.push(size);
     this.#bytes += size;
     this.#allowance.heldBytes += size;

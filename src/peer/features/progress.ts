@@ -1,12 +1,12 @@
 import type { Dialect } from '../../protocol/dialects.js';
-import { randomId } from '../../protocol/ids.js';
 import type { RequestMessage } from '../../protocol/messages.js';
+import { randomId } from '../../protocol/messages.js';
 import { asEncoded, shapeOf } from '../../protocol/params.js';
 import type { RequestContext } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
-import { captureAsyncContext } from '../../util/async-context.js';
+import { captureAsyncContext } from '../../util/iterables.js';
 import { guard } from '../../util/promises.js';
-import { isMembers, type Members } from '../../util/values.js';
+import { isMembers, type Members, type Untyped } from '../../util/values.js';
 import type { OutgoingCalls } from '../calling/outgoing-calls.js';
 import type { Events } from '../events.js';
 import type { Hooks } from '../hooks.js';
@@ -18,6 +18,9 @@ type Listener = (value: unknown) => void;
 
 /** What ties reports of progress to a call. */
 type ProgressToken = string | number;
+
+/** Ends a token of ours for which params had to be made, so that a handler of this library can again get none. */
+const NO_PARAMS = '-only';
 
 /** The token at a path into a call's params, if there is one. */
 function tokenAt(params: unknown, path: readonly string[] | undefined): ProgressToken | undefined {
@@ -32,6 +35,25 @@ function withToken(params: unknown, [key, ...rest]: readonly string[], token: Pr
   if (key === undefined) return token;
   const members: Members | undefined = asEncoded(params);
   return { ...members, [key]: withToken(members?.[key], rest, token) };
+}
+
+/** A copy of a call's params without the token at a path. */
+function withoutToken(params: Untyped, [key, ...rest]: readonly string[]): Members {
+  const { [key as string]: inner, ...others } = params;
+  return rest.length === 0 ? others : { ...params, [key as string]: withoutToken(inner, rest) };
+}
+
+/** The params as the caller gave them, before `onProgress` and `onPartialResult` added their tokens. */
+function withoutTokens(given: unknown, { tokenPath, partialResultTokenPath }: Shape): unknown {
+  let params = given;
+  let hadNone = false;
+  for (const path of [tokenPath, partialResultTokenPath]) {
+    const token = tokenAt(params, path);
+    if (path === undefined || token === undefined) continue;
+    params = withoutToken(params, path);
+    hadNone ||= String(token).endsWith(NO_PARAMS);
+  }
+  return hadNone && Object.keys(params as Members).length === 0 ? undefined : params;
 }
 
 /** The params of the notification that reports a value. */
@@ -72,7 +94,8 @@ export class Progress implements Hooks {
       if (params !== undefined && params !== null && shapeOf(params) !== 'object') {
         throw new TypeError(`${option} needs the params of "${method}" to be an object, since its token goes in them.`);
       }
-      const token = tokenAt(params, path) ?? this.#newToken();
+      const token =
+        tokenAt(params, path) ?? this.#newToken(params === undefined && this.#shape?.hidesTokens ? NO_PARAMS : '');
       request.params = withToken(params, path, token);
       this.#listen(call, token, listener);
     }
@@ -85,6 +108,7 @@ export class Progress implements Hooks {
     const progressToken = tokenAt(context.params, shape.tokenPath);
     const partialResultToken = tokenAt(context.params, shape.partialResultTokenPath);
     if (progressToken === undefined && partialResultToken === undefined) return;
+    if (shape.hidesTokens) context.params = withoutTokens(context.params, shape);
     const reporter = (token: ProgressToken | undefined) => (value: unknown) => {
       if (token === undefined || !call.isWaiting || context.isAborted) return;
       void this.#outgoing.notify(shape.method, progressParams(shape, token, value));
@@ -119,8 +143,8 @@ export class Progress implements Hooks {
     return true;
   }
 
-  #newToken(): string {
+  #newToken(suffix: string): string {
     this.#prefix ??= randomId();
-    return `${this.#prefix}-${++this.#count}`;
+    return `${this.#prefix}-${++this.#count}${suffix}`;
   }
 }

@@ -1,13 +1,13 @@
-import { ABORT, NEXT, tokenIn, UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
+import { ABORT, NEXT, TOKEN_PREFIX, tokenIn, UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
 import { ErrorCode, RpcError } from '../../protocol/errors.js';
 import { showId } from '../../protocol/messages.js';
-import { type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
-import type { Dispatcher } from '../../router/dispatcher.js';
+import { type Context, type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
+import type { Responder } from '../../router/responder.js';
 import { abortError, onAbort } from '../../util/abort.js';
 import { isAsyncIterable } from '../../util/iterables.js';
-import { excerpt } from '../../util/text.js';
-import type { IncomingCalls } from '../answering/incoming-calls.js';
+import { guard } from '../../util/promises.js';
+import { excerpt } from '../../util/values.js';
 import type { Hooks } from '../hooks.js';
 import type { Shared } from '../shared.js';
 import { type Allowance, Producer } from './producer.js';
@@ -15,91 +15,92 @@ import { type Allowance, Producer } from './producer.js';
 /** The most that the streams of one connection read ahead together, however high `bufferedBytes` is. */
 const MOST_SHARED_BYTES = 8 * 2 ** 20;
 
+/** The call that a stream belongs to: the one whose result it is, or one of ours that has it in its params. */
+interface Opener extends Pick<Context, 'method' | 'reference'> {
+  /** Is told, once, that the stream is over. */
+  onEnd?(): void;
+}
+
+/** A stream in the params of a request of ours. */
+export interface Upload {
+  readonly token: string;
+  /** Closes the source, even one that was never read, so that no file stays open. */
+  stop(reason: Error): void;
+  /** Leaves the source as it is, since the request was not sent after all. */
+  withdraw(): void;
+}
+
 interface ServedStream {
-  readonly token: number;
-  readonly producer: Producer;
-  /** The context of the call that opened the stream. Its signal is the one that the handler has. */
-  readonly context: RequestContext;
+  readonly token: string;
+  readonly source: AsyncIterable<unknown>;
+  readonly opener: Opener;
+  /** If it is a handler's result, the context of that call, whose signal the handler has. */
+  readonly context: RequestContext | undefined;
+  producer: Producer | undefined;
   isPulled: boolean;
 }
 
-/** Serves a handler's async iterable as a stream, which the caller pulls by its token. */
+/** Serves async iterables, be they a handler's result or an upload, as streams that the other side pulls by token. */
 export class ServedStreams implements Hooks {
   readonly calls: Hooks['calls'] = {
-    [NEXT]: (params) => (this.#isOurs(NEXT, params) ? (call) => this.#pull(call) : undefined),
-    [ABORT]: (params) => (this.#isOurs(ABORT, params) ? () => void this.#takeAbort(params) : undefined),
+    [NEXT]: (params) => (this.#isOurs(NEXT, params) ? (call) => this.pull(tokenIn(params), call) : undefined),
+    [ABORT]: (params) => (this.#isOurs(ABORT, params) ? () => void this.#onAbort(params) : undefined),
   };
   readonly notifications: Hooks['notifications'] = {
-    [ABORT]: (params) => this.#isOurs(ABORT, params) && this.#takeAbort(params),
+    [ABORT]: (params) => this.#isOurs(ABORT, params) && this.#onAbort(params),
   };
   readonly #shared: Shared;
-  readonly #calls: IncomingCalls;
-  readonly #dispatcher: Dispatcher;
+  readonly #responder: Responder;
   readonly #streams = new Map<unknown, ServedStream>();
   readonly #allowance: Allowance;
-  #lastToken = 0;
+  #count = 0;
 
-  constructor(shared: Shared, calls: IncomingCalls, dispatcher: Dispatcher) {
+  constructor(shared: Shared, responder: Responder) {
     this.#shared = shared;
-    this.#calls = calls;
-    this.#dispatcher = dispatcher;
+    this.#responder = responder;
     // Encoding can make a value several times larger, and other messages need room too.
     const mostBytes = Math.min(shared.settings.limits.bufferedBytes / 8, MOST_SHARED_BYTES);
     this.#allowance = { mostBytes, heldBytes: 0, wire: shared.wire };
   }
 
+  /** Starts to stream a result that is an async iterable. Throws if nobody is left to pull it. */
   outgoingResult(result: unknown, call: IncomingCall): unknown {
-    return isAsyncIterable(result) ? this.#open(result, call) : result;
-  }
-
-  /** A producer for a stream of this connection, or for an upload. */
-  produce(iterable: AsyncIterable<unknown>): Producer {
-    return new Producer(iterable, this.#allowance);
-  }
-
-  /** The context of the call that opened a stream. */
-  openerOf(token: unknown): RequestContext | undefined {
-    return this.#streams.get(token)?.context;
-  }
-
-  isBusy(): boolean {
-    return this.#streams.size > 0;
-  }
-
-  stop(reason: Error): void {
-    for (const stream of this.#streams.values()) this.#stop(stream, reason);
-  }
-
-  /** Starts a stream, and returns the result that announces it. Throws if nobody is left to pull it. */
-  #open(iterable: AsyncIterable<unknown>, call: IncomingCall): { token: number } {
-    const { context, isWaiting } = call;
-    const stream = { token: ++this.#lastToken, producer: this.produce(iterable), context, isPulled: false };
+    if (!isAsyncIterable(result)) return result;
+    const { context } = call;
+    const producer = this.produce(result);
+    const stream = this.#add(result, context, context, producer);
+    this.#responder.openStreams++;
     const { error } = this.#shared.status;
-    if (error || context.isAborted || !isWaiting) {
+    if (error || context.isAborted || !call.isWaiting) {
       const reason = error ?? abortError('The call was over before its stream began.');
       this.#stop(stream, reason);
       throw reason;
     }
-    this.#streams.set(stream.token, stream);
-    this.#calls.otherLoad++;
     call.outlivesResponse = true;
-    void stream.producer.start();
+    void producer.start();
     return { token: stream.token };
   }
 
-  /** A user's own handler of these methods gets the tokens that are not ours. */
-  #isOurs(method: string, params: unknown): boolean {
-    return this.#streams.has(tokenIn(params)) || this.#dispatcher.handlerOf(method) === undefined;
+  /** Offers an upload. Nothing is read until its first pull, and it does not count toward `concurrentCalls`. */
+  open(source: AsyncIterable<unknown>, opener: Opener): Upload {
+    const stream = this.#add(source, opener, undefined, undefined);
+    return {
+      token: stream.token,
+      stop: (reason) => this.#stop(stream, reason),
+      withdraw: () => void this.#streams.delete(stream.token),
+    };
   }
 
-  #takeAbort(params: unknown): true {
-    const stream = this.#streams.get(tokenIn(params));
-    if (stream) this.#stop(stream, abortError('The other side stopped reading the stream.'), SUCCESS);
-    return true;
+  produce(source: AsyncIterable<unknown>): Producer {
+    return new Producer(source, this.#allowance);
   }
 
-  #pull(call: IncomingCall): Promise<void> {
-    const token = tokenIn(call.context.params);
+  openerOf(token: unknown): Opener | undefined {
+    return this.#streams.get(token)?.opener;
+  }
+
+  /** Answers a call with a stream's next values. */
+  pull(token: unknown, call: IncomingCall): Promise<void> {
     const stream = this.#streams.get(token);
     if (stream === undefined) throw new RpcError(UNKNOWN_TOKEN, `No open stream has the token ${showId(token)}.`);
     if (stream.isPulled) throw new RpcError(ErrorCode.InvalidRequest, 'The last pull of this stream is still waiting.');
@@ -111,7 +112,11 @@ export class ServedStreams implements Hooks {
     const stopWatching = onAbort(signal, () => this.#stop(stream, signal.reason));
     stream.isPulled = true;
     try {
-      if (await stream.producer.pull((pulled) => this.#calls.offer(call, pulled))) this.#forget(stream, SUCCESS);
+      if (stream.producer === undefined) {
+        stream.producer = this.produce(stream.source);
+        void stream.producer.start();
+      }
+      if (await stream.producer.pull((pulled) => this.#responder.offer(call, pulled))) this.#forget(stream, SUCCESS);
     } catch (error) {
       this.#stop(stream, abortError('The stream has failed.'), { error });
       throw error;
@@ -121,17 +126,47 @@ export class ServedStreams implements Hooks {
     }
   }
 
-  #stop(stream: ServedStream, reason: Error, ending: Ending = { error: reason }): void {
-    const who = `The stream of ${excerpt(stream.context.method)}, while ending,`;
-    this.#forget(stream, ending);
-    stream.context.abortGently(reason);
-    const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
-    stream.producer.stop(stopped, (error) => this.#shared.events.threw(who, error));
+  isBusy(): boolean {
+    return this.#responder.openStreams > 0;
   }
 
-  #forget({ token, context }: ServedStream, ending: Ending): void {
-    context.finish(ending);
-    if (this.#streams.delete(token)) this.#calls.otherLoad--;
+  stop(reason: Error): void {
+    for (const stream of this.#streams.values()) this.#stop(stream, reason);
+  }
+
+  #add(source: AsyncIterable<unknown>, opener: Opener, context?: RequestContext, producer?: Producer): ServedStream {
+    const stream = { token: `${TOKEN_PREFIX}${++this.#count}`, source, opener, context, producer, isPulled: false };
+    this.#streams.set(stream.token, stream);
+    return stream;
+  }
+
+  /** A user's own handler of these methods gets the tokens that are not ours. */
+  #isOurs(method: string, params: unknown): boolean {
+    return this.#streams.has(tokenIn(params)) || this.#responder.dispatcher.handlerOf(method) === undefined;
+  }
+
+  #onAbort(params: unknown): true {
+    const stream = this.#streams.get(tokenIn(params));
+    if (stream) this.#stop(stream, abortError('The other side stopped reading the stream.'), SUCCESS);
+    return true;
+  }
+
+  #stop(stream: ServedStream, reason: Error, ending: Ending = { error: reason }): void {
+    if (!this.#forget(stream, ending)) return;
+    const who = `The stream of ${excerpt(stream.opener.method)}, while ending,`;
+    const onThrow = (error: unknown): void => this.#shared.events.threw(who, error);
+    const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
+    stream.context?.abortGently(reason);
+    guard((source) => (stream.producer ?? this.produce(source)).stop(stopped, onThrow), stream.source, onThrow);
+  }
+
+  /** Says whether the stream was still open. */
+  #forget({ token, opener, context }: ServedStream, ending: Ending): boolean {
+    if (!this.#streams.delete(token)) return false;
+    if (context) this.#responder.openStreams--;
+    context?.finish(ending);
+    opener.onEnd?.();
     this.#shared.status.wake();
+    return true;
   }
 }

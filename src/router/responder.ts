@@ -1,0 +1,377 @@
+import type { Dialect } from '../protocol/dialects.js';
+import { inVersion2, requestProblem } from '../protocol/envelope.js';
+import { ConnectionClosedError, describeCode, ErrorCode, RpcError } from '../protocol/errors.js';
+import { type Limits, overLimit, pastLimit } from '../protocol/limits.js';
+import {
+  type ErrorObject,
+  errorResponse,
+  type Id,
+  type RequestMessage,
+  type ResponseMessage,
+  showId,
+} from '../protocol/messages.js';
+import { invalidRequest, isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
+import { snapshot } from '../protocol/snapshot.js';
+import type { Warning } from '../protocol/warning.js';
+import { isThenable } from '../util/promises.js';
+import { excerpt, messageOf } from '../util/values.js';
+import { BatchResponses, type Destination, sendable } from './batch-responses.js';
+import { type Ending, RequestContext, type RequestSource, SUCCESS } from './context.js';
+import type { Dispatcher } from './dispatcher.js';
+import { IncomingCall } from './incoming-call.js';
+
+/** The outcome of a call whose response is given later, by `resolve` or `reject`. */
+export const RESPONSE_FOLLOWS = Symbol('a response follows');
+
+const TOO_MANY_CALLS = -32000;
+/** Two sides that cannot read each other's errors would trade them for ever, so one falls silent after this many. */
+const MOST_REFUSALS_IN_A_ROW = 1000;
+
+/** One response, or those to a batch. */
+export type Responses = ResponseMessage | ResponseMessage[];
+
+/** Answers a call of a reserved method, as a handler would. No middleware sees it, and no limit refuses it. */
+export type ReservedHandler = (call: IncomingCall) => unknown;
+
+/** Where features and extensions can change what a responder does. A throw fails that request alone. */
+export interface ResponderHooks {
+  /** A request is about to go to its handler. Only a call has a `call`. */
+  incomingParams(context: RequestContext, call: IncomingCall | undefined): void;
+  /** Returns what to send for a handler's result. */
+  outgoingResult(result: unknown, call: IncomingCall): unknown;
+  /** Changes, in place, the error with which a throw is answered. */
+  outgoingError(error: ErrorObject, thrown: unknown): void;
+  /** A response could not be sent, and an error has gone in its place. */
+  unsentResponse(response: ResponseMessage): void;
+}
+
+/** The options that concern answering, checked and with their defaults. */
+export interface ResponderSettings {
+  readonly dialect: Dialect;
+  readonly limits: Limits;
+  readonly maskErrors: boolean;
+  readonly strict: boolean;
+}
+
+/** What a responder answers for: a peer's connection, or a single exchange such as an HTTP request. */
+export interface ResponderHost extends RequestSource {
+  readonly settings: ResponderSettings;
+  readonly hooks: {
+    /** The methods that the library reserves. Each function may still leave a request to the user's handlers. */
+    readonly calls: ReadonlyMap<string, (params: unknown) => ReservedHandler | undefined>;
+    readonly notifications: ReadonlyMap<string, (params: unknown) => boolean>;
+    readonly at: { readonly [Name in keyof ResponderHooks]: readonly ResponderHooks[Name][] };
+  };
+  /** On a connection a later message can cancel a call by its id, so each call needs its own id and its own signal. */
+  readonly isConnection: boolean;
+  /** Nobody would read a response, so no call starts. A notification has been delivered, and still runs. */
+  readonly isDropped: boolean;
+  /** Why the caller has gone, once it has. */
+  readonly error: unknown;
+  /** Throws if the responses cannot be encoded or, unless they are `exempt`, if they are too big. */
+  send(responses: Responses, exempt: boolean): void;
+  /** The encoded size of a response. Throws if it cannot be encoded. */
+  measure(response: ResponseMessage): number;
+  /** A warning that `mustBeSeen` is printed if nothing listens. */
+  warn(warning: Warning, mustBeSeen: boolean): void;
+  /** Is told each time that a call, a notification's handler or the start of a batch has finished. */
+  wake(): void;
+  /** Gives up on the caller. */
+  drop(error: ConnectionClosedError): void;
+}
+
+/**
+ * Admits the other side's requests, runs them and responds, for a peer and for HTTP alike. It never throws.
+ *
+ *     accept → #startCall → Dispatcher.call → resolve or reject → #conclude → send
+ *            → #startNotification → Dispatcher.notify
+ */
+export class Responder implements Destination {
+  readonly settings: ResponderSettings;
+  readonly dispatcher: Dispatcher;
+  /** A connection's calls in flight. */
+  readonly byId = new Map<unknown, IncomingCall>();
+  /** Each open stream counts as a call toward `concurrentCalls`. */
+  openStreams = 0;
+  /** Set for a drain that lets no new call start. */
+  refusesNew = false;
+  /** The errors with no id that were sent since the last message that made sense. */
+  refusalsInARow = 0;
+  readonly #host: ResponderHost;
+  #calls = 0;
+  /** Those of `#calls` that the library answers itself, such as a stream's pulls. */
+  #reservedCalls = 0;
+  #notifications = 0;
+  /** Batches that have entries still to start. */
+  #startingBatches = 0;
+  /** What the batches hold that wait for their slowest call. */
+  #batchBytes = 0;
+
+  constructor(host: ResponderHost, dispatcher: Dispatcher) {
+    this.settings = host.settings;
+    this.#host = host;
+    this.dispatcher = dispatcher;
+  }
+
+  /** Whether a batch has entries still to start. */
+  get isStartingBatch(): boolean {
+    return this.#startingBatches > 0;
+  }
+
+  /** Whether every call has its response. */
+  get hasResponded(): boolean {
+    return this.#calls + this.#startingBatches === 0;
+  }
+
+  /** Whether every call has its response, and every notification's handler has finished. */
+  get isIdle(): boolean {
+    return this.hasResponded && this.#notifications === 0;
+  }
+
+  /** What counts toward `concurrentCalls`. */
+  get load(): number {
+    return this.#calls - this.#reservedCalls + this.openStreams;
+  }
+
+  /** Starts a call or a notification, or refuses what is neither. */
+  accept(message: unknown, batch?: BatchResponses): void {
+    const { dialect, strict } = this.settings;
+    const problem = requestProblem(message, dialect, strict);
+    if (problem !== undefined) {
+      this.#refuseInvalid(problem, message, batch);
+      return;
+    }
+    this.refusalsInARow = 0;
+    let request = message as RequestMessage;
+    if (request.id === null) request = inVersion2(request);
+    if (request.id === undefined) this.#startNotification(request);
+    else if (!this.#host.isDropped) this.#startCall(request, request.id, batch);
+  }
+
+  /** Starts a batch's entries in order. Between two, it waits for what `pause` returns, so that others get a turn. */
+  async acceptBatch(entries: readonly unknown[], pause: () => Promise<unknown> | undefined): Promise<void> {
+    const batch = this.settings.dialect.batches === false ? undefined : new BatchResponses(this);
+    this.#startingBatches++;
+    for (let at = 0; at < entries.length; at++) {
+      const turn = at > 0 && pause();
+      if (turn) await turn;
+      this.accept(entries[at], batch);
+    }
+    batch?.seal();
+    this.#startingBatches--;
+    this.#host.wake();
+  }
+
+  /** The response for a call that may not start while `load` others are in flight. */
+  refusalOf(id: Id, load: number): ResponseMessage | undefined {
+    const { limits } = this.settings;
+    if (this.refusesNew) return errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing));
+    if (load < limits.concurrentCalls) return undefined;
+    return errorResponse(id, TOO_MANY_CALLS, pastLimit('This call is one too many', 'concurrentCalls', limits));
+  }
+
+  /** Responds to input that never became a call, unless it has no id and the dialect minds that. */
+  refuse(response: ResponseMessage, batch?: BatchResponses): void {
+    if (response.id === null && this.settings.dialect.nullIdErrors === false) return;
+    if (batch) batch.reserve()(response);
+    else if (response.id !== null || this.refusalsInARow++ < MOST_REFUSALS_IN_A_ROW) this.send(response, true);
+  }
+
+  /** Responds with a result, or with the outcome of a promise. A result that is at hand costs no promise. */
+  resolve(call: IncomingCall, outcome: unknown): void {
+    if (outcome === RESPONSE_FOLLOWS) return;
+    try {
+      if (isThenable(outcome)) void this.#awaitCall(call, outcome);
+      else this.#conclude(call, this.#responseFor(call, outcome), SUCCESS);
+    } catch (error) {
+      this.reject(call, error);
+    }
+  }
+
+  /** Responds with what was thrown. A cancelled call gets -32800 instead, unless `replyError` gave the error. */
+  reject(call: IncomingCall, thrown: unknown): void {
+    const { maskErrors } = this.settings;
+    const method = excerpt(call.context.method);
+    const isCancelled = call.context.isAborted && !call.hasReply;
+    const error = isCancelled
+      ? new RpcError(ErrorCode.RequestCancelled, `The call of ${method} was cancelled.`)
+      : thrown;
+    const response = thrownResponse(call.id, error, maskErrors);
+    for (const hook of this.#host.hooks.at.outgoingError) hook(response.error as ErrorObject, error);
+    this.#conclude(call, call.fillSlot ? snapshot(response) : response, { error });
+    // The caller does not learn what a masked error was, so this side must.
+    if (!isDeliberate(error, maskErrors)) this.reportThrow(`The handler of ${method}`, error, maskErrors);
+  }
+
+  /** Responds with a result if it can be sent as it is. Otherwise it throws, and the call goes on waiting. */
+  offer(call: IncomingCall, result: unknown): void {
+    if (call.fillSlot || call.context.isAborted || !call.isWaiting) {
+      this.resolve(call, result);
+      return;
+    }
+    this.#host.send(this.#responseFor(call, result), false);
+    this.#conclude(call, undefined, SUCCESS);
+  }
+
+  /** Leaves every call without a response, since the connection has ended. The rest of a batch is still sent. */
+  abandonAll(error: ConnectionClosedError): void {
+    for (const call of this.byId.values()) {
+      this.#conclude(call, undefined, { error });
+      call.context.abort(error);
+    }
+  }
+
+  /** Sends responses, with -32603 in place of each that cannot be sent. If there is such a one, returns the cause. */
+  send(responses: Responses, exempt = false): Error | undefined {
+    try {
+      this.#host.send(responses, exempt);
+      return undefined;
+    } catch (cause) {
+      this.#sendInstead(responses);
+      return cause as Error;
+    }
+  }
+
+  /** Reports that a response cannot be sent, and returns the -32603 that goes in its place. */
+  replace(response: ResponseMessage, cause: unknown): ResponseMessage {
+    const { maskErrors } = this.settings;
+    const error = new Error(`The answer cannot be sent: ${messageOf(cause)}`, { cause });
+    this.#host.warn({ kind: 'handler', message: error.message, cause: error }, maskErrors);
+    for (const hook of this.#host.hooks.at.unsentResponse) hook(response);
+    return thrownResponse(response.id, error, maskErrors);
+  }
+
+  /** One batch is bounded by `messageBytes`. The others that wait beside it count as unsent output. */
+  holdForBatch(change: number, ofThatBatch: number): void {
+    const { limits } = this.settings;
+    this.#batchBytes += change;
+    const bytes = this.#batchBytes - ofThatBatch;
+    if (bytes <= limits.bufferedBytes) return;
+    this.#host.drop(overLimit(`Batches that wait for their slowest call hold ${bytes} bytes`, 'bufferedBytes', limits));
+  }
+
+  /** Warns of a throw, unless that only comes of the caller's having gone. */
+  reportThrow(who: string, cause: unknown, mustBeSeen: boolean): void {
+    if (isCausedBy(cause, this.#host.error)) return;
+    this.#host.warn({ kind: 'handler', message: `${who} threw: ${messageOf(cause)}`, cause }, mustBeSeen);
+  }
+
+  #startCall(request: RequestMessage, id: Id, batch: BatchResponses | undefined): void {
+    const host = this.#host;
+    if (this.byId.has(id)) {
+      this.#refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
+      return;
+    }
+    const reserved = host.hooks.calls.get(request.method)?.(request.params);
+    const refusal = reserved ? undefined : this.refusalOf(id, this.load);
+    if (refusal) {
+      this.refuse(refusal, batch);
+      return;
+    }
+    const context = new RequestContext(host, request, host.isConnection);
+    const call = new IncomingCall(context, reserved !== undefined, batch?.reserve());
+    if (host.isConnection) this.byId.set(id, call);
+    if (reserved) this.#reservedCalls++;
+    this.#calls++;
+    try {
+      this.#prepareParams(context, call);
+      this.resolve(call, reserved ? reserved(call) : this.dispatcher.call(call));
+    } catch (error) {
+      this.reject(call, error);
+    }
+  }
+
+  async #awaitCall(call: IncomingCall, outcome: PromiseLike<unknown>): Promise<void> {
+    try {
+      this.resolve(call, await outcome);
+    } catch (error) {
+      this.reject(call, error);
+    }
+  }
+
+  #responseFor(call: IncomingCall, given: unknown): ResponseMessage {
+    const hooks = this.#host.hooks.at.outgoingResult;
+    // A batch is encoded when its last call ends, and until then other handlers may change what this one returned.
+    let result = call.fillSlot ? snapshot(given) : given;
+    for (let at = 0; at < hooks.length; at++) result = hooks[at]?.(result, call);
+    return resultResponse(call.id, result, this.settings.dialect);
+  }
+
+  /** Ends a call with this response or with none. Only its first outcome counts. */
+  #conclude(call: IncomingCall, given: ResponseMessage | undefined, ending: Ending): void {
+    if (!call.isWaiting) return;
+    call.isWaiting = false;
+    this.byId.delete(call.id);
+    if (call.isReserved) this.#reservedCalls--;
+    this.#calls--;
+    if (call.cleanUps) for (const cleanUp of call.cleanUps) cleanUp();
+    const response = call.context.isAborted && this.settings.dialect.cancel?.answered === false ? undefined : given;
+    let error: Error | undefined;
+    if (call.fillSlot) call.fillSlot(response);
+    else if (response) error = this.send(response);
+    if (!call.outlivesResponse) call.context.finish(error ? { error } : ending);
+    this.#host.wake();
+  }
+
+  #sendInstead(responses: Responses): void {
+    try {
+      const fitting = sendable([responses].flat(), this, (one) => this.#host.measure(one));
+      this.#host.send(Array.isArray(responses) ? fitting : (fitting[0] as ResponseMessage), true);
+    } catch (cause) {
+      // The codec or the framing cannot even send an error, and the caller must not wait for ever.
+      this.#host.drop(new ConnectionClosedError('protocol', `No answer can be sent: ${messageOf(cause)}`, { cause }));
+    }
+  }
+
+  #startNotification(request: RequestMessage): void {
+    if (this.#host.hooks.notifications.get(request.method)?.(request.params)) return;
+    const context = new RequestContext(this.#host, request, false);
+    try {
+      this.#prepareParams(context, undefined);
+      const outcome = this.dispatcher.notify(context);
+      if (isThenable(outcome)) void this.#awaitNotification(context, outcome);
+      else context.finish(SUCCESS);
+    } catch (error) {
+      this.#failNotification(context, error);
+    }
+  }
+
+  async #awaitNotification(context: RequestContext, outcome: PromiseLike<unknown>): Promise<void> {
+    this.#notifications++;
+    try {
+      await outcome;
+      context.finish(SUCCESS);
+    } catch (error) {
+      this.#failNotification(context, error);
+    }
+    this.#notifications--;
+    this.#host.wake();
+  }
+
+  #failNotification(context: RequestContext, error: unknown): void {
+    context.finish({ error });
+    this.reportThrow(`The handler of the notification ${excerpt(context.method)}`, error, true);
+  }
+
+  #prepareParams(context: RequestContext, call: IncomingCall | undefined): void {
+    const hooks = this.#host.hooks.at.incomingParams;
+    for (let at = 0; at < hooks.length; at++) hooks[at]?.(context, call);
+  }
+
+  /** Without the `request`, the response has no id. */
+  #refuseInvalid(problem: string, request: unknown, batch: BatchResponses | undefined): void {
+    if (this.settings.dialect.ignoresEmptyBatch && Array.isArray(request) && request.length === 0) return;
+    this.#host.warn({ kind: 'invalid', message: `Refused an invalid request: ${problem}.`, cause: request }, false);
+    this.refuse(invalidRequest(request, problem), batch);
+  }
+}
+
+/** Whether a throw is this reason for an abort coming back, bare or in Node's `AbortError`. */
+function isCausedBy(thrown: unknown, reason: unknown): boolean {
+  try {
+    return reason !== undefined && (thrown === reason || (thrown as Error | undefined)?.cause === reason);
+  } catch {
+    // Any look at a revoked proxy throws.
+    return false;
+  }
+}
