@@ -1,11 +1,11 @@
 import type { Peer } from '../peer/peer.js';
+import { dialects } from '../protocol/dialects.js';
 import { isCall } from '../protocol/envelope.js';
-import { ConnectionClosedError, ErrorCode } from '../protocol/errors.js';
+import { ConnectionClosedError, ErrorCode, isCalm } from '../protocol/errors.js';
 import { errorResponse } from '../protocol/messages.js';
 import { deferred, ignore } from '../util/promises.js';
-import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
-import { isCalm } from './endings.js';
+import { messageOf } from '../util/values.js';
 import { SdkConnection } from './sdk-connection.js';
 
 /** What the Agent Client Protocol's SDK calls a `Stream`: whole messages, in both directions. */
@@ -24,10 +24,10 @@ export function acpStream(peer: Peer): AcpStream {
   let isOpen = true;
   /** Whether the SDK has read all that there is, and asks for more. */
   let isStarved = false;
-  /** A stream calls `pull` only once this has resolved. That costs time for each message, and only an ending needs it. */
+  /** `start` returns this, which puts off the calls of `pull`. They cost time for each message, and only an ending needs them. */
   const ending = deferred();
   let cause: ConnectionClosedError | undefined;
-  let lastTaken: Promise<void> | undefined;
+  let lastFlush: Promise<void> | undefined;
 
   const receive = (message: unknown): void => {
     isStarved = false;
@@ -44,6 +44,7 @@ export function acpStream(peer: Peer): AcpStream {
 
   const connection = new SdkConnection(peer, {
     adapter: 'acpStream',
+    dialect: dialects.acp,
     closedCode: ErrorCode.InternalError,
     receive,
     isBehind(): boolean {
@@ -57,7 +58,7 @@ export function acpStream(peer: Peer): AcpStream {
     },
   });
 
-  /** The SDK ends the connection when a write fails, so one message's failure must stay that message's. */
+  /** The SDK ends the connection when a write rejects, so a call that cannot be sent gets an error response instead. */
   const onUnsent = (message: unknown, error: unknown): void => {
     if (isCall(message) && !(error instanceof ConnectionClosedError)) {
       receive(errorResponse(message.id, ErrorCode.InternalError, messageOf(error)));
@@ -72,7 +73,7 @@ export function acpStream(peer: Peer): AcpStream {
       },
       pull(): void {
         isStarved = true;
-        connection.raw.wake();
+        connection.calls.raw.wake();
         finish();
       },
       cancel(): Promise<void> {
@@ -84,12 +85,12 @@ export function acpStream(peer: Peer): AcpStream {
   );
 
   const writable = new WritableStream({
-    // The SDK awaits each write before the next. Waiting only for the previous burst lets a burst share one write.
+    // The SDK awaits each write before the next. It waits only for the previous flush, so that a burst shares one.
     write(message): Promise<void> | undefined {
-      const previous = lastTaken;
-      lastTaken = connection.send(message);
-      if (lastTaken === previous) return undefined;
-      lastTaken.catch((error) => onUnsent(message, error));
+      const previous = lastFlush;
+      lastFlush = connection.send(message);
+      if (lastFlush === previous) return undefined;
+      lastFlush.catch((error) => onUnsent(message, error));
       return previous?.catch(ignore);
     },
     close: () => peer.close(),

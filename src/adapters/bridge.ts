@@ -1,9 +1,13 @@
 import type { Peer } from '../peer/peer.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
-import { warnOfMisspelt } from '../util/misspelt.js';
-import type { Untyped } from '../util/values.js';
-import { BridgeSide } from './bridge-side.js';
-import { withoutOutput } from './endings.js';
+import { isResponse } from '../protocol/envelope.js';
+import { ConnectionClosedError, describeCode, ErrorCode, isCalm } from '../protocol/errors.js';
+import { errorResponse } from '../protocol/messages.js';
+import { warnOfMisspelt } from '../util/options.js';
+import { deferred, ignore, isThenable } from '../util/promises.js';
+import { within } from '../util/timers.js';
+import { inLaterTurn } from '../util/turns.js';
+import { isMembers, messageOf, type Untyped } from '../util/values.js';
+import { awaitsResponse, CallTracker } from './call-tracker.js';
 
 /** Options of `bridge`. */
 export interface BridgeOptions {
@@ -19,18 +23,145 @@ export interface BridgeOptions {
 /** Joins two peers, message for message, until one ends. Then it closes the other, and resolves with the first cause. */
 export async function bridge(one: Peer, other: Peer, options: BridgeOptions = {}): Promise<ConnectionClosedError> {
   warnOfMisspelt('bridge', options, ['intercept', 'stderr']);
-  const { intercept, stderr = false } = options;
-  if (intercept !== undefined && typeof intercept !== 'function') {
+  if (options.intercept !== undefined && typeof options.intercept !== 'function') {
     throw new TypeError('The intercept option of bridge must be one function.');
   }
-  const describe = (cause: ConnectionClosedError): string => (stderr ? cause.message : withoutOutput(cause));
-  let first: ConnectionClosedError | undefined;
-  const onStop = (cause: ConnectionClosedError): void => {
-    first ??= cause;
+  const [left, right] = [new CallTracker('bridge', one), new CallTracker('bridge', other)];
+  const first = Promise.race([new Lane(left, right, options).open(), new Lane(right, left, options).open()]);
+  await Promise.all([one.closed, other.closed]);
+  return first;
+}
+
+/** One direction of a bridge. It passes on what one peer receives, and answers each call that cannot be passed on. */
+class Lane {
+  readonly #from: CallTracker;
+  readonly #to: CallTracker;
+  readonly #options: BridgeOptions;
+  #isPacing = false;
+
+  constructor(from: CallTracker, to: CallTracker, options: BridgeOptions) {
+    this.#from = from;
+    this.#to = to;
+    this.#options = options;
+  }
+
+  /** Starts passing messages, and resolves with the cause once no more will come. */
+  open(): Promise<ConnectionClosedError> {
+    const { peer, raw } = this.#to;
+    const stopped = deferred<ConnectionClosedError>();
+    // A page may leave the dialect to the server's side, or the other way round.
+    this.#from.dialects.push(raw.settings.dialect);
+    this.#from.listen({
+      message: this.#receive,
+      stopped: (cause) => {
+        stopped.resolve(cause);
+        this.#from.outgoing.takeAll();
+        this.#failOpenCalls(this.#to, cause);
+      },
+      ended: (cause) => (isCalm(cause) ? peer.dispose() : peer.connection.end(passOn(cause))),
+    });
+    return stopped.promise;
+  }
+
+  /** Answers the calls of one peer, since the other has stopped. */
+  #failOpenCalls(caller: CallTracker, cause: ConnectionClosedError): void {
+    const text = this.#options.stderr ? cause.message : withoutOutput(cause);
+    for (const id of caller.incoming.takeAll()) caller.raw.respond(errorResponse(id, ErrorCode.InternalError, text));
+  }
+
+  readonly #receive = (item: unknown): void => {
+    if (Array.isArray(item) && item.length > 0) this.#passBatch(item);
+    else this.#pass(this.#admit(item), item);
+    if (!this.#isPacing) void this.#pace();
   };
-  const left = new BridgeSide(one, { intercept, describe, onStop });
-  const right = new BridgeSide(other, { intercept, describe, onStop });
-  left.join(right);
-  const [cause] = await Promise.all([one.closed, other.closed]);
-  return first ?? cause;
+
+  #passBatch(entries: readonly unknown[]): void {
+    const admitted = entries.map((entry) => (Array.isArray(entry) ? this.#refuseNested() : this.#admit(entry)));
+    const batch = admitted.filter((passed) => passed !== undefined);
+    if (batch.length > 0 && this.#to.raw.settings.dialect.batches !== false) {
+      try {
+        this.#to.raw.write(batch);
+        return;
+      } catch {
+        // Entry by entry, only those fail that cannot be sent.
+      }
+    }
+    for (const [index, passed] of admitted.entries()) this.#pass(passed, entries[index]);
+  }
+
+  /** A list inside a batch could arrive as a batch of its own, whose calls `intercept` has never seen. */
+  #refuseNested(): undefined {
+    const { raw } = this.#from;
+    if (raw.settings.dialect.nullIdErrors === false) return;
+    raw.respond(errorResponse(null, ErrorCode.InvalidRequest, 'Invalid Request: a batch cannot hold a list.'));
+  }
+
+  /** Returns what to pass on for a message, or `undefined` for nothing. */
+  #admit(message: unknown): unknown {
+    if (!this.#from.admit(message)) return undefined;
+    if (this.#to.stoppedBy && awaitsResponse(message)) return this.#failOpenCalls(this.#from, this.#to.stoppedBy);
+    const passed = this.#intercept(message);
+    return passed === undefined ? undefined : this.#to.prepare(passed);
+  }
+
+  #intercept(message: Untyped): unknown {
+    const { intercept } = this.#options;
+    if (!intercept) return message;
+    try {
+      const passed: unknown = intercept(message, this.#from.peer);
+      if (isThenable(passed)) {
+        passed.then(undefined, ignore);
+        throw new TypeError('It returned a promise, but must be synchronous.');
+      }
+      if (passed === message || isMembers(passed)) return passed;
+      if (passed !== undefined) throw new TypeError('It must return a message, or undefined.');
+      if (awaitsResponse(message)) this.#fail(message, ErrorCode.MethodNotFound, `Method not found: ${message.method}`);
+      else this.#fail(message, ErrorCode.InternalError, 'The bridge has dropped the response.');
+    } catch (error) {
+      this.#from.peer.connection.reportThrow('The intercept function of the bridge', error);
+      this.#fail(message, ErrorCode.InternalError, describeCode(ErrorCode.InternalError));
+    }
+    return undefined;
+  }
+
+  #pass(passed: unknown, original: unknown): void {
+    try {
+      if (passed !== undefined) this.#to.write(passed);
+    } catch (cause) {
+      this.#fail(original, ErrorCode.InternalError, `The bridge cannot pass this call on: ${messageOf(cause)}`);
+    }
+  }
+
+  /** A message will not be passed on, so this answers the call that it is, or that it responds to. */
+  #fail(message: Untyped, code: number, text: string): void {
+    if (awaitsResponse(message)) this.#from.fail(message.id, code, text);
+    else if (isResponse(message)) this.#to.fail((message as Untyped).id, code, text);
+  }
+
+  /**
+   * Applies back-pressure: reading pauses until what was passed on has been flushed. It resumes after `grace` all the
+   * same, or the sender's end would never be noticed. From then on, `limits.bufferedBytes` bounds what piles up.
+   */
+  async #pace(): Promise<void> {
+    this.#isPacing = true;
+    let isFlushed = false;
+    const flushed = this.#to.peer.connection.wire.taken().then(() => {
+      isFlushed = true;
+    }, ignore);
+    await new Promise<void>(inLaterTurn);
+    if (!isFlushed) await this.#from.peer.connection.wire.pauseDuring(within(this.#from.raw.settings.grace, flushed));
+    this.#isPacing = false;
+  }
+}
+
+/** The cause of an end, without anything that a child has printed. */
+function withoutOutput({ reason, message, exitCode, signal }: ConnectionClosedError): string {
+  // What a child has printed follows the first line.
+  if (reason !== 'exited') return message.split('\n', 1).join();
+  return `The process ${signal ? `was killed by ${signal}` : `exited with code ${exitCode}`}.`;
+}
+
+/** The error that ends one peer after the other has failed. A WebSocket gives its message as the reason for closing. */
+function passOn(cause: ConnectionClosedError): ConnectionClosedError {
+  return Object.assign(new ConnectionClosedError('closed', withoutOutput(cause), { cause }), { isForOtherSide: true });
 }

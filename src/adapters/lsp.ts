@@ -1,13 +1,12 @@
 import type { Peer } from '../peer/peer.js';
+import { dialects } from '../protocol/dialects.js';
 import { isResponse } from '../protocol/envelope.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
-import { type Disposable, disposable } from '../util/disposable.js';
-import { Emitter } from '../util/emitter.js';
+import { type ConnectionClosedError, isCalm } from '../protocol/errors.js';
+import { type Disposable, disposable, Emitter } from '../util/emitter.js';
 import { ignore } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
 import { inLaterTurn } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
-import { isCalm } from './endings.js';
 import { type Sdk, SdkConnection } from './sdk-connection.js';
 
 /** What VS Code calls an `Event`. */
@@ -59,16 +58,17 @@ export function lspTransports(peer: Peer): LspTransports {
 
 class LspSdk implements Sdk {
   readonly adapter = 'lspTransports';
+  readonly dialect = dialects.lsp;
   /** The SDK's `PendingResponseRejected`, for which the language client shows no error of its own. */
   readonly closedCode = -32097;
   readonly #connection: SdkConnection;
   readonly #events: Emitter;
   #callback: ((message: unknown) => void) | undefined;
-  /** The SDK queues what it receives, and takes one message in each turn. This counts down beside it. */
+  /** The length of the SDK's private queue, estimated from its pace: it handles one message in each turn of the event loop. */
   #queued = 0;
   #cause: ConnectionClosedError | undefined;
   #initializeId: unknown;
-  #keepOpen: () => void = ignore;
+  #cancelClose: () => void = ignore;
 
   constructor(peer: Peer) {
     this.#connection = new SdkConnection(peer, this);
@@ -95,7 +95,7 @@ class LspSdk implements Sdk {
   write(message: Untyped): Promise<void> {
     if (message.method === 'initialize') {
       this.#initializeId = message.id;
-      this.#keepOpen();
+      this.#cancelClose();
     } else if (message.method === 'shutdown') {
       this.#closeSoon();
     }
@@ -116,10 +116,10 @@ class LspSdk implements Sdk {
     return this.#queued > 0;
   }
 
-  /** The language client drops the queue when it hears of the close, so that waits for one turn after the last message. */
+  /** The language client drops its queue when it hears of the close, so the close is queued like one more message. */
   ended(cause: ConnectionClosedError): void {
     this.#cause = cause;
-    this.#keepOpen();
+    this.#cancelClose();
     this.#countUp();
   }
 
@@ -132,7 +132,7 @@ class LspSdk implements Sdk {
       inLaterTurn(this.#countDown);
       return;
     }
-    this.#connection.raw.wake();
+    this.#connection.calls.raw.wake();
     const cause = this.#cause;
     this.#cause = undefined;
     if (!cause) return;
@@ -146,8 +146,8 @@ class LspSdk implements Sdk {
    * kills only a process that it started itself. It waits 2 s for the response and 2 s more, and so does this by default.
    */
   #closeSoon(): void {
-    const { peer, raw } = this.#connection;
-    this.#keepOpen();
-    if (!peer.connection.error) this.#keepOpen = startTimer(2 * raw.settings.grace, () => peer.dispose());
+    const { peer, raw } = this.#connection.calls;
+    this.#cancelClose();
+    if (!peer.connection.error) this.#cancelClose = startTimer(2 * raw.settings.grace, () => peer.dispose());
   }
 }

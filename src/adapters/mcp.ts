@@ -1,11 +1,10 @@
 import type { Peer } from '../peer/peer.js';
-import { type Dialect, dialects } from '../protocol/dialects.js';
+import { dialects } from '../protocol/dialects.js';
 import { isResponse } from '../protocol/envelope.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
+import { type ConnectionClosedError, isCalm } from '../protocol/errors.js';
 import { guard, ignore, rejected } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
-import { isCalm } from './endings.js';
-import { McpInbox } from './mcp-inbox.js';
 import { SdkConnection } from './sdk-connection.js';
 
 /** What the MCP SDK calls a `Transport`, in its versions 1 and 2. */
@@ -24,10 +23,9 @@ type Start = () => Peer | PromiseLike<Peer>;
 
 /** The SDK's own code for a connection that has closed. */
 const CONNECTION_CLOSED = -32000;
-const CANCEL = dialects.mcp.cancel as NonNullable<Dialect['cancel']>;
+/** The call by which a client of version 2 asks a server for its revision, before anything else. */
 const PROBE = 'server/discover';
-/** The one call that stays open for as long as the connection does. */
-const SUBSCRIBE = 'subscriptions/listen';
+const SCHEMA_BOUND = /^(exclusive)?(min|max)(imum|Length|Items|Properties)$/i;
 
 /** Runs the MCP SDK, as a client or as a server, on the peer that `start` makes when the SDK connects. */
 export function mcpTransport(start: () => Peer | PromiseLike<Peer>): McpTransport {
@@ -35,15 +33,11 @@ export function mcpTransport(start: () => Peer | PromiseLike<Peer>): McpTranspor
   throw new TypeError('mcpTransport takes a function that makes the peer, such as () => spawnPeer(command, args).');
 }
 
-function pidOf(peer: (Peer & { process?: { pid?: number } }) | undefined): number | null {
-  return peer?.process?.pid ?? null;
-}
-
 class PeerTransport implements McpTransport {
   onmessage?: (message: Untyped) => void;
   onerror?: (error: Error) => void;
   onclose?: () => void;
-  /** Only if a transport has both this and `pid` does version 2 take silence for the sign of an older server. */
+  /** Version 2 recognises stdio by `stderr` and `pid`. Only there does it fall back when a probe gets no response. */
   readonly stderr = null;
   readonly #start: Start;
   readonly #inbox = new McpInbox((message) => this.#tell(this.onmessage, message));
@@ -53,15 +47,18 @@ class PeerTransport implements McpTransport {
   #isProbing = false;
   #hasSent = false;
   #isClosed = false;
-  /** The ids of the SDK's calls of `SUBSCRIBE`. */
-  readonly #subscriptions = new Set<unknown>();
 
   constructor(start: Start) {
     this.#start = start;
   }
 
   get pid(): number | null {
-    return pidOf(this.#connection?.peer);
+    const peer: Untyped = this.#peer;
+    return peer?.process?.pid ?? null;
+  }
+
+  get #peer(): Peer | undefined {
+    return this.#connection?.calls.peer;
   }
 
   async start(): Promise<void> {
@@ -75,47 +72,45 @@ class PeerTransport implements McpTransport {
     if (!connection) {
       return this.#opening?.then(() => this.send(message)) ?? rejected(new Error('The transport is not started.'));
     }
-    const { method, id } = message;
+    const { method } = message;
     if (this.#isProbing && method === 'initialize') {
       // An older server may exit on a probe, at once or later, so it gets a process that has never seen one.
       this.#isProbing = false;
       this.#opening = this.#open(connection);
       return this.send(message);
     }
-    if (method === SUBSCRIBE) this.#subscriptions.add(id);
-    else if (method === CANCEL.method && id === undefined) this.#forget(connection, message.params?.[CANCEL.idKey]);
     const wasProbing = this.#isProbing;
     this.#isProbing = method === PROBE && (wasProbing || !this.#hasSent) && this.pid !== null;
     this.#hasSent = true;
     const sent = connection.send(message);
-    // The SDK is not told of an end while it probes.
-    if (wasProbing && !this.#isProbing) connection.peer.connection.onEnd((cause) => void this.#end(cause));
+    // An end during the probe was kept from the SDK, in case it would fall back. It has not, so it is told now.
+    if (wasProbing && !this.#isProbing) this.#peer?.connection.onEnd((cause) => void this.#end(cause));
     return sent;
   }
 
   async close(): Promise<void> {
     this.#isProbing = false;
     await this.#opening?.catch(ignore);
-    const peer = this.#connection?.peer;
+    const peer = this.#peer;
     await peer?.close();
     await this.#end(peer?.connection.error);
   }
 
-  /** Makes the connection, which may take the place of one that was `probed`. */
+  /** Starts a peer and connects to it. After a failed probe, it replaces the connection that was `probed`. */
   async #open(probed: SdkConnection | undefined): Promise<void> {
     this.#connection = undefined;
     // The SDK has given up on a probe that still waits.
-    probed?.outgoing.takeAll();
+    probed?.calls.outgoing.takeAll();
     let peer: Peer | undefined;
     try {
       peer = await this.#start();
-      this.#connection = peer === probed?.peer ? probed : this.#connect(peer);
+      this.#connection = peer === probed?.calls.peer ? probed : this.#connect(peer);
     } catch (error) {
       // Nobody else has this peer, so its child would keep running.
       await peer?.close?.();
       throw error;
     } finally {
-      if (probed !== this.#connection) await probed?.peer.close();
+      if (probed !== this.#connection) await probed?.calls.peer.close();
     }
   }
 
@@ -123,8 +118,9 @@ class PeerTransport implements McpTransport {
     const isCurrent = (): boolean => connection === this.#connection;
     const connection: SdkConnection = new SdkConnection(peer, {
       adapter: 'mcpTransport',
+      dialect: dialects.mcp,
       closedCode: CONNECTION_CLOSED,
-      receive: (message) => isCurrent() && this.#receive(connection, message),
+      receive: (message) => isCurrent() && this.#receive(message),
       isBehind: () => false,
       ended: (cause) => isCurrent() && !this.#isProbing && void this.#end(cause),
     });
@@ -133,26 +129,10 @@ class PeerTransport implements McpTransport {
     return connection;
   }
 
-  #receive(connection: SdkConnection, message: Untyped): void {
-    if (isResponse(message)) {
-      if (message.result !== undefined) this.#isProbing = false;
-      this.#subscriptions.delete(message.id);
-    } else if (message?.method === SUBSCRIBE) {
-      // No drain should wait for it.
-      connection.incoming.delete(message.id);
-    } else if (message?.method === CANCEL.method) {
-      const id = message.params?.[CANCEL.idKey];
-      // A server ends a subscription by cancelling it. Otherwise each side cancels its own calls.
-      if (this.#subscriptions.has(id)) this.#forget(connection, id);
-      else if (connection.incoming.delete(id)) connection.raw.wake();
-    }
+  #receive(message: Untyped): void {
+    if (message?.result !== undefined) this.#isProbing = false;
+    if (Array.isArray(message?.result?.tools)) roundSchemaBounds(message.result.tools);
     this.#inbox.add(message);
-  }
-
-  /** In MCP a cancelled call gets no response. */
-  #forget(connection: SdkConnection, id: unknown): void {
-    this.#subscriptions.delete(id);
-    if (connection.outgoing.delete(id)) connection.raw.wake();
   }
 
   async #end(cause: ConnectionClosedError | undefined): Promise<void> {
@@ -168,6 +148,61 @@ class PeerTransport implements McpTransport {
   }
 
   readonly #reportThrow = (error: unknown): void => {
-    this.#connection?.peer.connection.reportThrow("A listener of the SDK's", error);
+    this.#peer?.connection.reportThrow("A listener of the SDK's", error);
+  };
+}
+
+/** Servers give the range of a 64-bit integer as the bounds in a tool's schema, which the SDK compiles only from numbers. */
+function roundSchemaBounds(schema: Untyped, seen: Set<unknown> = new Set()): void {
+  if (typeof schema !== 'object' || schema === null || seen.has(schema)) return;
+  seen.add(schema);
+  for (const [key, value] of Object.entries(schema)) {
+    if (typeof value === 'bigint' && SCHEMA_BOUND.test(key)) schema[key] = Number(value);
+    else roundSchemaBounds(value, seen);
+  }
+}
+
+/**
+ * Hands messages to the MCP SDK so that it handles them in wire order. It handles a response at once, but a
+ * notification some microtasks later, and would drop the progress that came in the same chunk as its call's response.
+ */
+class McpInbox {
+  readonly #deliver: (message: unknown) => void;
+  #held: unknown[] = [];
+  #next = 0;
+  #isAfterRequest = false;
+
+  /** `deliver` must not throw. */
+  constructor(deliver: (message: unknown) => void) {
+    this.#deliver = deliver;
+  }
+
+  add(message: unknown): void {
+    if (this.#held.length === 0 && this.#tryDeliver(message)) return;
+    if (this.#held.push(message) === 1) afterMicrotasks(this.#resume);
+  }
+
+  /** Resolves once the SDK has handled all that was added. */
+  async emptied(): Promise<void> {
+    do await new Promise<void>(afterMicrotasks);
+    while (this.#held.length > 0);
+  }
+
+  #tryDeliver(message: unknown): boolean {
+    if (!isResponse(message)) this.#isAfterRequest = true;
+    else if (this.#isAfterRequest) return false;
+    this.#deliver(message);
+    return true;
+  }
+
+  readonly #resume = (): void => {
+    this.#isAfterRequest = false;
+    while (this.#next < this.#held.length && this.#tryDeliver(this.#held[this.#next])) this.#next++;
+    if (this.#next < this.#held.length) {
+      afterMicrotasks(this.#resume);
+      return;
+    }
+    this.#held = [];
+    this.#next = 0;
   };
 }

@@ -43,7 +43,8 @@ export interface BridgeFlags extends Pick<TargetFlags, 'framing' | 'dialect' | '
   readonly listen: string;
   readonly origin?: readonly string[];
   readonly maxPeers: number;
-  readonly token?: string;
+  /** `false` stands for `--no-token`. */
+  readonly token?: string | false;
 }
 
 function parseCount(text: string): number {
@@ -91,7 +92,10 @@ export function withBridgeFlags(command: Command): Command {
     .requiredOption('--listen <address>', 'ws://, wss://, tcp://, tls:// or unix:; port 0 takes a free port')
     .option('--origin <origin>', 'let web pages from there connect; may be repeated', addOrigin)
     .option('--max-peers <count>', 'the most clients at a time', parseCount, 16)
-    .addOption(new Option('--token <secret>', 'what a WebSocket client must show').env(TOKEN_VARIABLE))
+    .addOption(
+      new Option('--token <secret>', 'what a WebSocket client must show; by default a new one').env(TOKEN_VARIABLE),
+    )
+    .option('--no-token', 'let in every user of this machine; for loopback only')
     .addOption(framingFlag("how the server and a socket's clients keep messages apart; by default the dialect's"))
     .addOption(dialectFlag("the server's conventions"))
     .option('--cert <file>', 'the certificate, for wss:// and tls:// (PEM)')

@@ -69,9 +69,9 @@ ${EXIT_CODES}
 A script exits with the highest code among its lines.`,
 
   bridge: `
-It prints its address, and runs until a signal ends it. Off loopback it
-demands a token, which a client sends as "Authorization: Bearer TOKEN",
-or as ?token=TOKEN in the address.
+It prints its address, and runs until a signal ends it. A WebSocket client
+shows a token, as ?token=TOKEN in the address or as "Authorization: Bearer
+TOKEN". With no --token, the printed address holds a new one.
 
 Examples:
   jsonrpc-duplex bridge --listen ws://127.0.0.1:3000 --origin http://localhost:5173 -- clangd

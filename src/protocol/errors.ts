@@ -91,6 +91,11 @@ export class ConnectionClosedError extends Error {
 }
 brandError(ConnectionClosedError, 'ConnectionClosedError');
 
+/** Whether a connection ended as it should: one side closed it, or a child exited with code 0. */
+export function isCalm({ reason, exitCode }: ConnectionClosedError): boolean {
+  return reason === 'closed' || reason === 'ended' || (reason === 'exited' && exitCode === 0);
+}
+
 /** The usual message for an error code. */
 export function describeCode(code: number): string {
   const messages: Record<number, string> = {

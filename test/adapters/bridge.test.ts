@@ -65,6 +65,8 @@ test('ids, unknown members, batches and invalid messages pass untouched', async 
     '{"jsonrpc":"2.0","id":9007199254740993,"method":"m","traceparent":"00-1"}',
     '[{"jsonrpc":"2.0","id":"a","method":"m"},{"method":"n"},5]',
     '{"id":7,"result":1,"extra":{}}',
+    '{"jsonrpc":"2.0","method":"$/cancelRequest","params":{"id":9007199254740993}}',
+    '{"jsonrpc":"2.0","method":"$/progress","params":{"token":9007199254740995,"value":[-9007199254740997]}}',
     '{"neither":true}',
     '[]',
   ];
@@ -91,6 +93,17 @@ test('a call or a response that is too big for the other side fails alone', asyn
   const toClient = bridgedWires({}, small);
   toClient.server.send(answer(1, 'x'.repeat(600)));
   expect(await toClient.client.read()).toMatchObject(failure(1, -32603, 'messageBytes'));
+});
+
+test('maskErrors hides an internal error from its own side, and reports it', async () => {
+  const { client, server } = bridgedWires({}, { maskErrors: true });
+  client.send([call(1, 'm'), call(2, 'm')]);
+  await server.read();
+  const failed = (id: number, code: number) => ({ jsonrpc: '2.0', id, error: { code, message: 'secret', data: 1 } });
+  server.send([failed(1, -32603), failed(2, 7)]);
+  const masked = { jsonrpc: '2.0', id: 1, error: { code: -32603, message: 'Internal error' } };
+  expect(await client.read()).toEqual([masked, failed(2, 7)]);
+  expect(client.warnings).toMatchObject([{ message: expect.stringContaining('secret') }]);
 });
 
 describe('intercept', () => {
@@ -169,7 +182,7 @@ describe('concurrentCalls', () => {
   });
 
   test.each([
-    ['lsp', (id: number) => note('$/cancelRequest', { id }), [failure(99, -32603)]],
+    ['lsp', (id: number) => note('$/cancelRequest', { id }), [failure(0, -32603)]],
     ['mcp', (requestId: number) => note('notifications/cancelled', { requestId }), []],
   ] as const)("a cancellation in the server's dialect %s frees a call", async (dialect, cancel, stillAnswered) => {
     const { client, server } = bridgedWires({}, one, { dialect });

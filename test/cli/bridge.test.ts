@@ -21,7 +21,7 @@ const expectGone = (pid: number) => expect(() => process.kill(pid, 0)).toThrow('
 test.each(['ws', 'tcp', 'unix'])(
   'over %s, each client gets a server of its own, which ends with it',
   async (scheme) => {
-    const { dial, shows } = await startBridge([], { scheme });
+    const { dial, shows } = await startBridge(scheme === 'tcp' ? ['--no-token'] : [], { scheme });
     const [one, other] = [await dial(), await dial()];
     one.handle('name', () => 'Zürich');
     expect(await one.call('ask', ['name'])).toBe('Zürich');
@@ -106,6 +106,16 @@ test('refuses one client too many, until another has left', async () => {
 describe('a token', () => {
   const token = 'a+b/c=';
 
+  test('is made anew for each start, unless --no-token is given', async () => {
+    const [one, other, open] = await Promise.all([startBridge(), startBridge(), startBridge(['--no-token'])]);
+    const [bare] = one.address.split('?');
+    for (const query of ['', new URL(other.address).search]) {
+      await expect(connect(bare + query)).rejects.toMatchObject({ status: 401 });
+    }
+    expect(open.address).not.toContain('token');
+    for (const { dial } of [one, open]) expect(await (await dial()).call('echo', [1])).toEqual([1]);
+  });
+
   test('is taken from a header or from the address, and no other is', async () => {
     const { dial, child, ended } = await startBridge(['--token', token]);
     for (const query of ['', '?token=', '?token=a', `?token=${token}x`, `?other=${token}`]) {
@@ -151,7 +161,7 @@ testWithOpenssl('--cert and --key serve wss://', async () => {
 
 test("call reaches MCP's reference server through it", async () => {
   const command = [projectPath('node_modules/.bin/mcp-server-everything'), 'stdio'];
-  const { address } = await startBridge(['--dialect', 'mcp'], { scheme: 'tcp', command });
+  const { address } = await startBridge(['--dialect', 'mcp', '--no-token'], { scheme: 'tcp', command });
   const outcome = await cli(['call', 'ping', '--init', '--dialect', 'mcp', '--url', address]);
   expect(outcome).toMatchObject({ code: 0, stdout: '{}\n' });
 });
@@ -184,11 +194,13 @@ describe('before it listens', () => {
     });
 
   test.each([
-    ['ws://0.0.0.0:0', 'add --token'],
-    ['ws://0:0', 'add --token'],
-    ['ws://[::]:0', 'add --token'],
-    ['tcp://0.0.0.0:0', 'add --token'],
-    ['ws://127.0.0.1.invalid:0', 'add --token'],
+    ['ws://0.0.0.0:0 --no-token', 'Anyone who can reach'],
+    ['ws://0:0 --no-token', 'Anyone who can reach'],
+    ['ws://[::]:0 --no-token', 'Anyone who can reach'],
+    ['tcp://0.0.0.0:0 --no-token', 'Anyone who can reach'],
+    ['ws://127.0.0.1.invalid:0 --no-token', 'Anyone who can reach'],
+    ['tcp://127.0.0.1:0', 'add --no-token'],
+    ['tls://127.0.0.1:0 --cert a.pem --key a.pem', 'add --no-token'],
     ['tcp://0.0.0.0:0 --token a', '--token needs ws://'],
     ['ws://0.0.0.0:0 --token ', 'not empty'],
     ['http://127.0.0.1:0', 'not HTTP'],
@@ -202,7 +214,7 @@ describe('before it listens', () => {
     expect(outcome).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
   });
 
-  test.each(['ws://localhost:0', 'ws://[::1]:0', 'ws://:0', 'ws://0.0.0.0:0 --token a'])(
+  test.each(['ws://localhost:0 --no-token', 'tcp://[::1]:0 --no-token', 'ws://:0 --no-token', 'ws://0.0.0.0:0'])(
     'it takes --listen %s',
     async (line) => {
       const outcome = await attempt(['--listen', ...line.split(' ')]);

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { BlockList, isIPv6 } from 'node:net';
 import type { Address } from '../../node/server/address.js';
 import type { ClientInfo } from '../../node/server/guards.js';
@@ -25,15 +25,30 @@ function shownTokens({ headers, url = '' }: ClientInfo): string[] {
   return [inHeader ?? '', query.get('token') ?? ''];
 }
 
-/** The check of each client, if there is a token. Throws if the address would let other machines in without one. */
-export function tokenCheck(address: Address, token: string | undefined): ((client: ClientInfo) => boolean) | undefined {
-  if (token === undefined) {
-    if (isLocal(address)) return undefined;
-    const danger = `Anyone who can reach ${address.shown} could run the command.`;
-    throw new UsageError(`${danger} Listen on 127.0.0.1, or add --token and listen on ws:// or wss://.`);
+/**
+ * The token that clients must show: the given one, or a new one. `false` stands for `--no-token`.
+ * Throws if the address would let strangers run the command.
+ */
+export function chooseToken(address: Address, given: string | false | undefined): string | undefined {
+  const isWebSocket = address.protocol === 'ws';
+  if (typeof given === 'string') {
+    if (!isWebSocket) throw new UsageError('--token needs ws:// or wss://, since a socket cannot send one.');
+    if (!/^[!-~]+$/.test(given)) throw new UsageError('--token must be printable ASCII with no blank, and not empty.');
+    return given;
   }
-  if (address.protocol !== 'ws') throw new UsageError('--token needs ws:// or wss://, since a socket cannot send one.');
-  if (!/^[!-~]+$/.test(token)) throw new UsageError('--token must be printable ASCII with no blank, and not empty.');
+  if (isWebSocket && given === undefined) return randomBytes(24).toString('base64url');
+  if (!isLocal(address)) {
+    const danger = `Anyone who can reach ${address.shown} could run the command.`;
+    throw new UsageError(`${danger} Listen on 127.0.0.1, or on ws:// or wss:// with a token.`);
+  }
+  // A socket file needs no token, since only its owner may open it.
+  if (given === false || address.url === undefined) return undefined;
+  const danger = `${address.shown} can carry no token, so every user of this machine could run the command.`;
+  throw new UsageError(`${danger} Listen on ws:// or unix:, or add --no-token to allow that.`);
+}
+
+/** Makes the function that lets in only the clients that show this token. */
+export function tokenCheck(token: string): (client: ClientInfo) => boolean {
   const expected = digest(token);
   return (client) => shownTokens(client).some((shown) => timingSafeEqual(digest(shown), expected));
 }

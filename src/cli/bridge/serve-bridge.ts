@@ -1,6 +1,5 @@
 import { constants } from 'node:os';
 import { bridge } from '../../adapters/bridge.js';
-import { isCalm } from '../../adapters/endings.js';
 import { spawnPeer } from '../../node/child/spawn-peer.js';
 import { type Address, parseAddress } from '../../node/server/address.js';
 import type { Refusal } from '../../node/server/guards.js';
@@ -9,12 +8,13 @@ import type { Server } from '../../node/server/server.js';
 import type { PeerOptions } from '../../peer/options.js';
 import type { Peer } from '../../peer/peer.js';
 import { dialects } from '../../protocol/dialects.js';
-import { logTrace } from '../../protocol/log-trace.js';
+import { isCalm } from '../../protocol/errors.js';
+import { logTrace } from '../../protocol/trace.js';
 import { UsageError } from '../exit.js';
 import { type BridgeFlags, TOKEN_VARIABLE } from '../flags.js';
 import { inFlags, printNote, printWarning } from '../terminal.js';
 import { readTls } from '../tls-files.js';
-import { tokenCheck } from './access.js';
+import { chooseToken, tokenCheck } from './access.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -47,12 +47,22 @@ function protocolOf({ dialect = 'default', framing }: BridgeFlags): PeerOptions 
   return { dialect: untranslated, framing };
 }
 
-async function listenForClients(flags: BridgeFlags): Promise<Server> {
-  const { origin: origins, maxPeers, token } = flags;
+/** Listens, and resolves with the address to print. That holds the token only if the user does not know it yet. */
+async function listenForClients(flags: BridgeFlags): Promise<{ listener: Server; address: string }> {
   const address = parseAddress(flags.listen);
-  const authorize = tokenCheck(address, token);
   checkAddress(address, flags);
-  return listen(flags.listen, { ...protocolOf(flags), origins, maxPeers, authorize, tls: await readTls(flags) });
+  const token = chooseToken(address, flags.token);
+  const listener = await listen(flags.listen, {
+    ...protocolOf(flags),
+    origins: flags.origin,
+    maxPeers: flags.maxPeers,
+    authorize: token === undefined ? undefined : tokenCheck(token),
+    tls: await readTls(flags),
+    // A client has the server to itself, as an editor would, so its errors are no secret.
+    maskErrors: false,
+  });
+  const isMade = token !== undefined && flags.token === undefined;
+  return { listener, address: isMade ? `${listener.address}?token=${token}` : listener.address };
 }
 
 function tellOfRefusal({ reason, message, remoteAddress = 'a client' }: Refusal): void {
@@ -79,7 +89,7 @@ export async function serveBridge(server: readonly string[], flags: BridgeFlags)
   if (!server[0])
     throw new UsageError('Name the server after --, as in: bridge --listen ws://127.0.0.1:3000 -- clangd');
   const stopped = stopSignal();
-  const listener = await listenForClients(flags);
+  const { listener, address } = await listenForClients(flags);
   const serving = new Set<Promise<unknown>>();
   let count = 0;
   listener.on('peer-refused', tellOfRefusal);
@@ -88,7 +98,7 @@ export async function serveBridge(server: readonly string[], flags: BridgeFlags)
     serving.add(served);
     return served;
   });
-  process.stdout.write(`${listener.address}\n`);
+  process.stdout.write(`${address}\n`);
 
   const exitCode = await stopped;
   await listener.close();

@@ -1,8 +1,7 @@
-import { isCalm } from '../../adapters/endings.js';
 import type { CallEvent } from '../../peer/events.js';
 import type { Peer } from '../../peer/peer.js';
 import { resolveDialect } from '../../protocol/dialects.js';
-import { ConnectionClosedError, RpcError } from '../../protocol/errors.js';
+import { ConnectionClosedError, isCalm, RpcError } from '../../protocol/errors.js';
 import { untilAborted } from '../../util/abort.js';
 import { startTimer } from '../../util/timers.js';
 import { messageOf } from '../../util/values.js';

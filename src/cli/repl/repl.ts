@@ -1,5 +1,4 @@
-import { isCalm } from '../../adapters/endings.js';
-import { ConnectionClosedError } from '../../protocol/errors.js';
+import { ConnectionClosedError, isCalm } from '../../protocol/errors.js';
 import { Conversation } from '../client/conversation.js';
 import type { Sending } from '../client/handshakes.js';
 import { CONFIGURATION_DONE } from '../client/handshakes.js';

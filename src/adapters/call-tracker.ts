@@ -1,0 +1,182 @@
+import type { Peer } from '../peer/peer.js';
+import type { RawMessages } from '../peer/raw.js';
+import type { Dialect } from '../protocol/dialects.js';
+import { isCall, isResponse } from '../protocol/envelope.js';
+import { type ConnectionClosedError, describeCode, ErrorCode, RpcError } from '../protocol/errors.js';
+import { errorResponse, type Id } from '../protocol/messages.js';
+import { isThenable } from '../util/promises.js';
+import type { Untyped } from '../util/values.js';
+
+/** A response to a cancelled call may never come, so only this many of the latest are remembered. */
+const MOST_UNAWAITED = 10_000;
+
+/** The ids of the calls that have passed in one direction, and have had no response yet. */
+class OpenCalls {
+  /** How many calls are awaited. These count toward `concurrentCalls`, and a drain waits for them. */
+  size = 0;
+  /** The calls that may still get a response, but that nothing should wait for, the oldest first. */
+  readonly unawaited = new Set<Id>();
+  /** How many awaited calls have each id, since a careless sender may use one twice. */
+  readonly #counts = new Map<Id, number>();
+
+  add(id: Id): void {
+    const count = this.#counts.get(id) ?? 0;
+    // In JSON-RPC 1.0 every notification has the id null, and no response would ever remove those.
+    if (id === null && count > 0) return;
+    this.#counts.set(id, count + 1);
+    this.size++;
+  }
+
+  /** Forgets a call, and returns its id if it was open. Some peers echo 7 as "7". */
+  take(id: Untyped): Id | undefined {
+    if (this.#takeAwaited(id) || this.unawaited.delete(id)) return id;
+    return typeof id === 'string' && id === String(Number(id)) ? this.take(Number(id)) : undefined;
+  }
+
+  takeAll(): Id[] {
+    const ids = [...[...this.#counts].flatMap(([id, count]) => Array(count).fill(id)), ...this.unawaited];
+    this.#counts.clear();
+    this.unawaited.clear();
+    this.size = 0;
+    return ids;
+  }
+
+  stopAwaiting(id: Id): void {
+    if (this.#takeAwaited(id)) this.unawaited.add(id);
+    if (this.unawaited.size > MOST_UNAWAITED) this.unawaited.delete(this.unawaited.values().next().value as Id);
+  }
+
+  #takeAwaited(id: Id): boolean {
+    const count = this.#counts.get(id);
+    if (count === undefined) return false;
+    if (count === 1) this.#counts.delete(id);
+    else this.#counts.set(id, count - 1);
+    this.size--;
+    return true;
+  }
+}
+
+/** What a tracker reports to: an SDK, or the other peer of a bridge. */
+interface Owner {
+  /** A message or a batch has arrived. The owner gives each message to `admit`. */
+  message(item: unknown): void;
+  /** Whether it has received messages that it has not looked at yet. It calls `raw.wake` when that is over. */
+  isBehind?(): boolean;
+  /** No more input will come, so the outgoing calls will never be answered. */
+  stopped(cause: ConnectionClosedError): void;
+  /** Nothing can be sent any more either. */
+  ended(cause: ConnectionClosedError): void;
+}
+
+/**
+ * Takes over a peer's messages, and follows the calls among them in both directions. So the peer can limit those calls
+ * and wait for them as it would for its own, and the owner can answer the ones that an ending leaves open.
+ */
+export class CallTracker {
+  readonly incoming = new OpenCalls();
+  readonly outgoing = new OpenCalls();
+  readonly peer: Peer;
+  readonly raw: RawMessages;
+  /** The dialects whose cancellations count. The owner adds its own, since the peer may have been given none. */
+  readonly dialects: Dialect[];
+  /** Why no more input will come, once that is so. */
+  stoppedBy: ConnectionClosedError | undefined;
+  readonly #adapter: string;
+  #owner: Owner | undefined;
+
+  /** `adapter` is the name of the public function, for errors. */
+  constructor(adapter: string, peer: Peer) {
+    if (typeof peer?.raw !== 'function') {
+      const remedy = isThenable(peer) ? 'This is a promise: await it first.' : 'Make one with spawnPeer or new Peer.';
+      throw new TypeError(`${adapter} needs a Peer. ${remedy}`);
+    }
+    const isAnswering = (): boolean => this.incoming.size > 0 || this.#owner?.isBehind?.() === true;
+    this.peer = peer;
+    this.#adapter = adapter;
+    this.raw = peer.connection.raw({
+      isAnswering,
+      isBusy: () => this.outgoing.size > 0 || isAnswering(),
+      stop: (cause) => this.#stop(cause),
+    });
+    this.dialects = [this.raw.settings.dialect];
+  }
+
+  /** Starts reading. The owner hears nothing before this, not even of the end. */
+  listen(owner: Owner): void {
+    this.#owner = owner;
+    if (this.stoppedBy) owner.stopped(this.stoppedBy);
+    this.raw.onMessage(owner.message);
+    this.peer.connection.onEnd((cause) => {
+      this.#stop(cause);
+      owner.ended(cause);
+    });
+  }
+
+  /** Notes a message that has arrived. Returns `false` for a call that the peer's limits refuse, which is answered. */
+  admit(message: Untyped): boolean {
+    const refusal = awaitsResponse(message) && this.raw.refusalOf(message.id, this.incoming.size);
+    if (refusal) this.raw.respond(refusal);
+    else this.#note(message, this.incoming, this.outgoing);
+    return !refusal;
+  }
+
+  /**
+   * Notes a message that is about to be sent, and returns it as it should go. This has to come before the write, during
+   * which a synchronous stream may already deliver the response.
+   */
+  prepare(message: Untyped): Untyped {
+    this.#note(message, this.outgoing, this.incoming);
+    if (!this.raw.settings.maskErrors || message?.error?.code !== ErrorCode.InternalError) return message;
+    // Every SDK reports a handler's unexpected throw under this code.
+    const { code, message: text, data } = message.error;
+    this.peer.connection.reportThrow(`A handler behind ${this.#adapter}`, new RpcError(code, text, data));
+    return errorResponse(message.id, code, describeCode(code));
+  }
+
+  /** Sends a prepared message. A request that cannot be sent throws, and a response is replaced by an error. */
+  write(message: Untyped): void {
+    try {
+      if (isResponse(message)) this.raw.respond(message as Untyped);
+      else this.raw.write(message);
+    } catch (error) {
+      this.outgoing.take(message?.id);
+      throw error;
+    }
+  }
+
+  /** Answers an incoming call with an error, if it is still open. */
+  fail(id: Id, code: number, text: string): void {
+    const open = this.incoming.take(id);
+    if (open !== undefined) this.raw.respond(errorResponse(open, code, text));
+  }
+
+  /** Updates the calls that the message's sender has made, and those that it has received. */
+  #note(message: Untyped, made: OpenCalls, received: OpenCalls): void {
+    if (isResponse(message)) {
+      received.take(message.id);
+    } else if (isCall(message)) {
+      made.add(message.id);
+      if (message.method === 'subscriptions/listen') made.stopAwaiting(message.id);
+      return;
+    } else {
+      const cancel = this.dialects.find(({ cancel }) => cancel && cancel.method === message?.method)?.cancel;
+      if (!cancel) return;
+      const id = message.params?.[cancel.idKey];
+      if (cancel.answered !== false) made.stopAwaiting(id);
+      // Otherwise it is a server that ends a subscription, by cancelling its client's call.
+      else if (made.take(id) === undefined) received.unawaited.delete(id);
+    }
+    this.raw.wake();
+  }
+
+  #stop(cause: ConnectionClosedError): void {
+    if (this.stoppedBy) return;
+    this.stoppedBy = cause;
+    this.#owner?.stopped(cause);
+  }
+}
+
+/** Whether a message is a call. Some peers echo the method in a response, which then looks like one too. */
+export function awaitsResponse(message: unknown): boolean {
+  return isCall(message) && !isResponse(message);
+}

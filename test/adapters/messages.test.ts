@@ -1,0 +1,128 @@
+import * as acp from '@agentclientprotocol/sdk';
+import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import { Server as Server1 } from '@modelcontextprotocol/sdk/server/index.js';
+import { Server as Server2 } from '@modelcontextprotocol/server';
+import type { Peer, PeerOptions } from 'jsonrpc-duplex';
+import { acpStream, lspTransports, mcpTransport } from 'jsonrpc-duplex/adapters';
+import { describe, expect, test } from 'vitest';
+import { createMessageConnection } from 'vscode-jsonrpc/node';
+import { aborted, answer, call, latch, note, rawPeer } from '../support/peers.js';
+
+// Here the test is the other side of each real SDK, and writes its messages by hand.
+
+type Handler = (params: any, signal: AbortSignal) => any;
+const info = { name: 'test', version: '1' };
+
+/** Each puts its SDK on a peer, with one handler for the method `_tool`. */
+const sdks: Record<string, (peer: Peer, handler: Handler) => Promise<unknown>> = {
+  async mcp1(peer, handler) {
+    const server = new Server1(info);
+    server.fallbackRequestHandler = async ({ params }, { signal }) => handler(params, signal);
+    await server.connect(mcpTransport(() => peer));
+  },
+  async mcp2(peer, handler) {
+    const server = new Server2(info);
+    server.fallbackRequestHandler = async ({ params }, { mcpReq }) => handler(params, mcpReq.signal);
+    await server.connect(mcpTransport(() => peer));
+  },
+  async acp(peer, handler) {
+    const asItIs = (params: unknown) => params;
+    acp
+      .client(info)
+      .onRequest('_tool', asItIs, ({ params, signal }) => handler(params, signal))
+      .connect(acpStream(peer));
+  },
+  async lsp(peer, handler) {
+    const { reader, writer } = lspTransports(peer);
+    const connection = createMessageConnection(reader, writer);
+    connection.onRequest((_, params, token) => {
+      const controller = new AbortController();
+      token.onCancellationRequested(() => controller.abort());
+      return handler(params, controller.signal);
+    });
+    connection.listen();
+  },
+};
+
+async function serving(sdk: string, handler: Handler, options?: PeerOptions) {
+  const other = rawPeer({ dialect: sdk.replace(/\d/, '') as 'mcp', framing: 'newline', grace: 0, ...options });
+  await sdks[sdk](other.peer, handler);
+  return other;
+}
+
+/** A message's text, with these digits for each "N" in it. */
+const withDigits = (message: object, digits: string) => JSON.stringify(message).replaceAll('"N"', digits);
+const BIG = '9007199254740993';
+
+describe.each([
+  ['mcp1', note('notifications/cancelled', { requestId: 'N' })],
+  ['mcp2', note('notifications/cancelled', { requestId: 'N' })],
+  ['acp', note('$/cancel_request', { requestId: 'N' })],
+  ['lsp', note('$/cancelRequest', { id: 'N' })],
+])('%s', (sdk, cancellation) => {
+  test.each([BIG, '1800000000000000000', '1.5'])(
+    'answers under the id %s, and keeps its digits in params',
+    async (id) => {
+      const { send, readText } = await serving(sdk, ({ value }) => ({ value }));
+      send(withDigits(call('N', '_tool', { value: 'N' }), id));
+      const text = await readText();
+      expect(text).toMatch(new RegExp(`"id":${id}[,}]`));
+      expect(text).toMatch(new RegExp(`"value":${id}[,}]`));
+    },
+  );
+
+  test('cancels the call with a big id, and not its neighbour', async () => {
+    const [started, cancelled] = [latch(), latch<string>()];
+    const { send } = await serving(sdk, ({ name }, signal) => {
+      if (name === 'wanted') started.open();
+      return aborted(signal).then(() => cancelled.open(name));
+    });
+    send(withDigits(call('N', '_tool', { name: 'neighbour' }), '9007199254740992'));
+    send(withDigits(call('N', '_tool', { name: 'wanted' }), BIG));
+    await started.opened;
+    send(withDigits(cancellation, BIG));
+    expect(await cancelled.opened).toBe('wanted');
+  });
+
+  test('a result that JSON would empty fails its call, with the path', async () => {
+    const { send, read } = await serving(sdk, () => ({ seen: new Set([1]) }));
+    send(call(1, '_tool', {}));
+    expect(await read()).toMatchObject({ id: 1, error: { code: -32603, message: expect.stringContaining('seen') } });
+  });
+
+  test('maskErrors hides a throw, and reports it', async () => {
+    const { send, read, warnings } = await serving(sdk, () => Promise.reject(new Error('secret')), {
+      maskErrors: true,
+    });
+    send(call(1, '_tool', {}));
+    expect((await read()).error).toEqual({ code: -32603, message: 'Internal error' });
+    expect(JSON.stringify(warnings)).toContain('secret');
+  });
+});
+
+test('MCP: progress goes under a big token', async () => {
+  const { peer, send, readText } = rawPeer({ dialect: 'mcp' });
+  const server = new Server1(info);
+  server.fallbackRequestHandler = async (_, { _meta, sendNotification }) => {
+    const params = { progressToken: _meta?.progressToken as string, progress: 1 };
+    await sendNotification({ method: 'notifications/progress', params });
+    return {};
+  };
+  await server.connect(mcpTransport(() => peer));
+  send(withDigits(call(1, '_tool', { _meta: { progressToken: 'N' } }), BIG));
+  expect(await readText()).toContain(`"progressToken":${BIG},`);
+});
+
+test("MCP: a tool's schema may give the range of a 64-bit integer", async () => {
+  const { peer, send, read } = rawPeer({ dialect: 'mcp' });
+  const client = new Client(info);
+  const connected = client.connect(mcpTransport(() => peer));
+  const { id, params } = await read();
+  send(answer(id, { protocolVersion: params.protocolVersion, capabilities: { tools: {} }, serverInfo: info }));
+  await Promise.all([connected, read()]);
+  const listed = client.listTools();
+  const schema = { type: 'object', properties: { size: { type: 'integer', maximum: 'N' } } };
+  const tools = [{ name: 'size', inputSchema: schema, outputSchema: schema }];
+  send(withDigits(answer((await read()).id, { tools }), '9223372036854775807'));
+  expect(JSON.stringify(await listed)).toContain('"maximum":9223372036854776000');
+});
