@@ -29,7 +29,7 @@ import { type CloseOptions, Lifecycle } from './lifecycle.js';
 import type { Settings } from './options.js';
 import { RawMessages } from './raw.js';
 import type { Shared } from './shared.js';
-import { Status } from './status.js';
+import { Status } from './shared.js';
 
 /** Builds the parts of one connection and joins them. Code outside `peer/` reaches it as `peer.connection`. */
 export class Connection implements ResponderHost {

@@ -6,7 +6,7 @@ import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
 import type { ServedStreams } from './features/served-streams.js';
 import type { Hooks } from './hooks.js';
-import type { Status } from './status.js';
+import type { Status } from './shared.js';
 
 /** @internal What an extension may use of a connection. */
 export interface ExtensionHost {

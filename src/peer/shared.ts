@@ -1,8 +1,11 @@
+import type { ConnectionClosedError } from '../protocol/errors.js';
+import { sharedController } from '../util/abort.js';
+import { Wakeup } from '../util/promises.js';
+import { afterMicrotasks } from '../util/turns.js';
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
 import type { HookTable } from './hooks.js';
 import type { Settings } from './options.js';
-import type { Status } from './status.js';
 
 /** What the parts of a connection stand on. None of these knows of any part. */
 export interface Shared {
@@ -11,4 +14,47 @@ export interface Shared {
   readonly events: Events;
   readonly status: Status;
   readonly hooks: HookTable;
+}
+
+/** How far a connection is on its way to the end. Its parts read this, and call `wake` when they finish some work. */
+export class Status extends Wakeup {
+  /** Why the connection is ending. From then on, no call can be made. */
+  error: ConnectionClosedError | undefined;
+  /** Notifications can be sent for as long as the output is open, which may be longer than the input is. */
+  canSend = true;
+  /** Whether the handlers' time is up. */
+  hasAborted = false;
+  /** Whether `raw()` has taken the messages, so that the peer makes no calls of its own. */
+  isRaw = false;
+  #controller: AbortController | undefined;
+
+  /** Aborted when the connection ends. */
+  get signal(): AbortSignal {
+    this.#controller ??= sharedController();
+    if (this.hasAborted) this.#controller.abort(this.error);
+    return this.#controller.signal;
+  }
+
+  stopSending(): void {
+    this.canSend = false;
+    this.wake();
+  }
+
+  abort(): void {
+    this.hasAborted = true;
+    this.#controller?.abort(this.error);
+  }
+
+  /** Whether a failure is only the end of the connection coming back. */
+  caused(thrown: unknown): boolean {
+    return this.error !== undefined && thrown === this.error;
+  }
+
+  /** Resolves once a condition holds, and still does after the code that was woken has had its turn. */
+  async until(condition: () => boolean): Promise<void> {
+    do {
+      while (!condition()) await this.wait();
+      await new Promise<void>(afterMicrotasks);
+    } while (!condition());
+  }
 }

@@ -1,5 +1,5 @@
 import { PassThrough, Writable } from 'node:stream';
-import { Peer, TimeoutError } from 'jsonrpc-duplex';
+import { Peer, RpcError, TimeoutError } from 'jsonrpc-duplex';
 import { describe, expect, test, vi } from 'vitest';
 import { aborted, answer, call, closing, failureOf, latch, never, note, rawPeer } from '../support/peers.js';
 import { fakeTimeouts, hasSettled, overEachLink } from './links.js';
@@ -114,4 +114,20 @@ test('an aborted batch leaves no timer, even if its notification is never read',
   await failureOf(results);
   await new Promise(setImmediate);
   expect(vi.getTimerCount()).toBe(0);
+});
+
+overEachLink("each entry's result and error data go as they were when its handler ended", async (client, server) => {
+  const account = { balance: 0 };
+  server.handle('deposit', ([amount]) => {
+    if (account.balance > 1) throw new RpcError(1, 'Full', account);
+    return Object.assign(account, { balance: account.balance + amount });
+  });
+  server.handle('empty', () => Object.assign(account, { balance: 0 }));
+  const deposit = { method: 'deposit', params: [1] };
+  expect(await client.batch([deposit, deposit, deposit, { method: 'empty' }])).toMatchObject([
+    { value: { balance: 1 } },
+    { value: { balance: 2 } },
+    { reason: { data: { balance: 2 } } },
+    { value: { balance: 0 } },
+  ]);
 });

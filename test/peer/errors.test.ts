@@ -1,5 +1,5 @@
 import { ConnectionClosedError, ErrorCode, ProtocolError, Router, RpcError, TimeoutError } from 'jsonrpc-duplex';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { answer, call, failureOf, joined, never, rawPeer, warningsOf } from '../support/peers.js';
 import { overEachLink, throwing } from './links.js';
 
@@ -138,4 +138,19 @@ test('where the dialect sends no error with id null, only refusals that have an 
   const { send, rest } = rawPeer({ dialect: 'glib' });
   send('{"method":}', '{"id":1,"method":1}');
   expect(await rest()).toMatchObject([{ id: 1, error: { code: -32600 } }]);
+});
+
+test("maskErrors hides another call's -32603, and prints it unless a listener takes it", async () => {
+  const printed = vi.spyOn(console, 'error').mockImplementation(() => {});
+  onTestFinished(() => printed.mockRestore());
+  const [client, server] = joined({ maskErrors: true });
+  const [backend, database] = joined();
+  database.handle('query', throwing('a secret'));
+  server.handle('search', () => backend.call('query'));
+  expect(await failureOf(client.call('search'))).toMatchObject({ code: -32603, message: 'Internal error' });
+  expect(printed.mock.calls.join()).toContain('a secret');
+
+  const warnings = warningsOf(server);
+  await failureOf(client.call('search'));
+  expect([warnings.length, printed.mock.calls.length]).toEqual([1, 1]);
 });

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { answer, note, rawPeer, warningsOf } from '../support/peers.js';
+import { answer, joined, note, rawPeer, warningsOf } from '../support/peers.js';
 import { overEachLink, throwing } from './links.js';
 
 overEachLink('each call gets its own progress and partial results, before its result', async (client, server) => {
@@ -67,4 +67,19 @@ overEachLink("a progress listener's throw is a warning, and the call goes on", a
   server.handle('work', (_, { progress }) => progress(1) ?? 'done');
   expect(await client.call('work', {}, { onProgress: throwing('a bug') })).toBe('done');
   expect(warnings).toMatchObject([{ kind: 'handler', message: 'The progress listener of "work" threw: a bug' }]);
+});
+
+test.each([[undefined], [{}], [{ file: 'a' }]])('a handler gets the params %j without the tokens', async (params) => {
+  const [client, server] = joined();
+  const [handled, onProgress] = [vi.fn(), vi.fn()];
+  server.handle('build', (given, { progress }) => void [handled(given), progress(1)]);
+  await client.call('build', params, { onProgress, onPartialResult() {} });
+  expect(handled.mock.calls).toStrictEqual([[params]]);
+  expect(onProgress).toHaveBeenCalledWith(1);
+});
+
+test("under 'lsp' the tokens are part of the params", async () => {
+  const [client, server] = joined({ dialect: 'lsp' });
+  server.handle('keys', Object.keys);
+  expect(await client.call('keys', {}, { onProgress() {} })).toEqual(['workDoneToken']);
 });

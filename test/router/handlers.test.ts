@@ -1,4 +1,4 @@
-import { Router, RpcError } from 'jsonrpc-duplex';
+import { Router } from 'jsonrpc-duplex';
 import { expect, test } from 'vitest';
 import { call, failureOf, joined, note, rawPeer } from '../support/peers.js';
 
@@ -77,15 +77,6 @@ test.each([['own'], ['own', 'shared']])(
     await expect.poll(() => warnings).toMatchObject([{ message: expect.stringContaining(failing.join('; ')) }]);
   },
 );
-
-test("a router's maskErrors holds on the peers that share it, and spares an RpcError", async () => {
-  const router = new Router({ maskErrors: true });
-  router.handle('crash', () => Promise.reject(new Error('password=1')));
-  router.handle('refuse', () => Promise.reject(new RpcError(403, 'Not for you')));
-  const [client] = joined({ router });
-  expect(await failureOf(client.call('crash'))).toMatchObject({ code: -32603, message: 'Internal error' });
-  expect(await failureOf(client.call('refuse'))).toMatchObject({ code: 403, message: 'Not for you' });
-});
 
 test("another call's -32601 is not passed on as this call's", async () => {
   const [client, server] = joined();

@@ -126,3 +126,11 @@ test('what the caller is not told is printed', async () => {
   expect(await router.dispatch(note('crash'))).toBeUndefined();
   expect(printed()).toContain('the notification "crash" threw');
 });
+
+test('the entries of a batch may share an id, and each result goes as it was returned', async () => {
+  const router = new Router();
+  const counter = { count: 0 };
+  router.handle('count', () => Object.assign(counter, { count: counter.count + 1 }));
+  const answers = await router.process(JSON.stringify([call(1, 'count'), call(1, 'count')]));
+  expect(JSON.parse(answers ?? '')).toMatchObject([{ result: { count: 1 } }, { result: { count: 2 } }]);
+});

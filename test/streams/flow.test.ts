@@ -94,3 +94,13 @@ test.each([0, 1])('a drain on side %i waits for an open stream', async (side) =>
   expect(await drain(stream)).toEqual({ values: upTo(1000).slice(1) });
   await closed;
 });
+
+test('a value goes as it was when it was yielded', async () => {
+  const [client, server] = joined();
+  server.handle('states', async function* () {
+    for (const state = { done: 0 }; state.done < 3; state.done++) yield state;
+  });
+  const states = [];
+  for await (const state of client.stream('states')) states.push(state);
+  expect(states).toEqual([{ done: 0 }, { done: 1 }, { done: 2 }]);
+});

@@ -10,8 +10,7 @@ import type { Events } from '../events.js';
 import type { HookTable } from '../hooks.js';
 import type { Settings } from '../options.js';
 import type { Fate, PendingCall } from '../pending-call.js';
-import type { Shared } from '../shared.js';
-import type { Status } from '../status.js';
+import type { Shared, Status } from '../shared.js';
 
 /** How many ids of given-up calls are remembered at least, to drop their late responses in silence. */
 const REMEMBERED_IDS = 10_000;
