@@ -1,8 +1,11 @@
 import { Readable } from 'node:stream';
+import { inspect } from 'node:util';
 import { type PeerOptions, RpcError } from 'jsonrpc-duplex';
+import { connect, listen } from 'jsonrpc-duplex/node';
 import { type RichErrorsOptions, richErrors, structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, test } from 'vitest';
-import { failureOf, joined, rawPeer, warningsOf } from '../support/peers.js';
+import { closing, failureOf, joined, rawPeer, warningsOf } from '../support/peers.js';
+import { anyAddress } from '../support/servers.js';
 
 let constructed = 0;
 
@@ -134,6 +137,20 @@ test('the other side can name no other class, hide no method, and have only so m
   const errors = Array(1000).fill({ __jsonrpc_duplex: 'error' });
   const error = await rejection({ class: 'PluginError', members, errors });
   expect([error.describe(), error.isAdmin, error.errors.filter(Boolean).length]).toEqual(['X: m', undefined, 99]);
+});
+
+test('a network server still masks what is not listed, even with stack: true', async () => {
+  const extensions = [richErrors({ classes: { PluginError }, stack: true })];
+  const server = closing(await listen(anyAddress('tcp'), { extensions }));
+  server.on('peer-accepted', (peer) => {
+    warningsOf(peer);
+    peer.handle('unlisted', () => Promise.reject(withSecret('SECRET')));
+    peer.handle('listed', () => Promise.reject(new PluginError('shown', [withSecret('SECRET')])));
+  });
+  const client = closing(await connect(server.address, { extensions }));
+  const [unlisted, listed] = await Promise.all(['unlisted', 'listed'].map((method) => failureOf(client.call(method))));
+  expect([unlisted.message, listed.describe()]).toEqual(['Internal error', 'PluginError: shown']);
+  expect(inspect([unlisted, listed], { depth: 9 })).not.toContain('SECRET');
 });
 
 test('classes are checked', () => {

@@ -12,9 +12,8 @@ import type { Members } from '../../util/values.js';
 import { DATA, isMereData, type Replace, withStandIns } from '../stand-ins.js';
 import type { Holdings } from './holdings.js';
 import { type Holding, holdingOf } from './holdings.js';
-import type { Loan, Loans } from './loans.js';
+import { type Loan, type Loans, usedStreams } from './loans.js';
 import { freedReference, PULL, standInFor, standInForBytes, standInForReturn, type Terms } from './messages.js';
-import { wasSent } from './upload.js';
 
 type Refuse = Parameters<Replace>[2];
 
@@ -139,7 +138,8 @@ export class Lending {
     const refusal = refusalOf(kind, isBare, parcel, refuse);
     if (refusal) throw refusal;
     if (holding) return this.#handBack(holding, refuse);
-    if (kind === 'stream' && wasSent(value)) throw refuse('a stream that has been sent before', 'Open a new one.');
+    if (kind === 'stream' && usedStreams.has(value))
+      throw refuse('a stream that has been sent before', 'Open a new one.');
     const loan = this.#tables.loans.lend(value, kind, isBare, parcel.origin);
     parcel.loans.push(loan);
     return standInFor(loan);

@@ -1,10 +1,12 @@
 import type { ExtensionHost } from '../../peer/extension.js';
+import type { Upload } from '../../peer/features/served-streams.js';
 import { exposedFunctions } from '../../router/exposed.js';
+import { abortError } from '../../util/abort.js';
 import { disposable } from '../../util/emitter.js';
+import { keepAsyncContext } from '../../util/iterables.js';
 import { guard, ignore } from '../../util/promises.js';
 import { excerpt } from '../../util/values.js';
 import { CALL_FUNCTION, type Terms } from './messages.js';
-import { Upload } from './upload.js';
 
 type AnyFunction = (...args: unknown[]) => unknown;
 
@@ -17,6 +19,9 @@ export const ASYNC_DISPOSE: symbol = Symbol.asyncDispose ?? Symbol.for('Symbol.a
  * still in middleware. It is disposed of when that count falls to zero.
  */
 const claims = new WeakMap<object, number>();
+
+/** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
+export const usedStreams = new WeakSet<object>();
 
 function disposerOf(original: object): AnyFunction | undefined {
   const members = original as Record<symbol, AnyFunction | undefined>;
@@ -77,7 +82,7 @@ export class Loans {
 
   lend(original: object, kind: Terms['kind'], endsWithCall: boolean, origin: string): Loan {
     const loan = new Loan({ handle: ++this.#lastHandle, kind, endsWithCall }, original, origin);
-    if (kind === 'stream') loan.upload = new Upload(original as AsyncIterable<unknown>, origin, this.#host);
+    if (kind === 'stream') loan.upload = this.#offer(original as AsyncIterable<unknown>, loan);
     if (loan.isDisposable) this.#addClaims(loan, 1);
     this.#byHandle.set(loan.handle, loan);
     return loan;
@@ -87,7 +92,9 @@ export class Loans {
   release(loan: Loan): void {
     if (!this.#byHandle.delete(loan.handle)) return;
     loan.onEnd();
-    loan.upload?.stop();
+    loan.upload?.stop(
+      abortError(`The stream in the params of ${excerpt(loan.origin)} was closed, since that call is over.`),
+    );
     if (loan.isDisposable) this.#dropClaim(loan);
   }
 
@@ -99,6 +106,7 @@ export class Loans {
   withdraw(loan: Loan): void {
     if (!this.#byHandle.delete(loan.handle)) return;
     loan.upload?.withdraw();
+    usedStreams.delete(loan.original);
     if (loan.isDisposable) this.#addClaims(loan, -1);
   }
 
@@ -106,6 +114,13 @@ export class Loans {
   claim(loan: Loan): () => void {
     this.#addClaims(loan, 1);
     return disposable(() => this.#dropClaim(loan)).dispose;
+  }
+
+  #offer(source: AsyncIterable<unknown>, loan: Loan): Upload {
+    usedStreams.add(source);
+    // This also keeps a stream that fails before it is read, as that of a missing file does, from crashing the process.
+    keepAsyncContext(source);
+    return this.#host.served.open(source, { method: loan.origin, onEnd: () => this.release(loan) });
   }
 
   #addClaims({ original }: Loan, change: number): number {

@@ -63,7 +63,7 @@ function attach(host: ExtensionHost, limit: number): Hooks {
   const tables: Tables = { loans, holdings, excess: (more) => excess(loans.size, holdings.size + more, limit) };
   const lending = new Lending(host, tables);
   const receiving = new Receiving(host, tables);
-  const serving = new Serving(tables);
+  const serving = new Serving(host, tables);
   host.dispatcher.addMethods(invocations);
   return {
     keepsValues: true,

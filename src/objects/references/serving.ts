@@ -1,3 +1,4 @@
+import type { ExtensionHost } from '../../peer/extension.js';
 import { tokenIn } from '../../protocol/enumerator.js';
 import type { Context, RequestContext } from '../../router/context.js';
 import { methodNotFound } from '../../router/dispatcher.js';
@@ -46,9 +47,11 @@ export const invocations: Methods = {
 
 /** Answers what the other side asks of the things that we have lent. */
 export class Serving {
+  readonly #host: ExtensionHost;
   readonly #tables: Tables;
 
-  constructor(tables: Tables) {
+  constructor(host: ExtensionHost, tables: Tables) {
+    this.#host = host;
     this.#tables = tables;
   }
 
@@ -67,13 +70,13 @@ export class Serving {
     }
   }
 
-  async pull(call: IncomingCall): Promise<void> {
-    const { loans } = this.#tables;
+  /** The other side knows an upload by its handle. The table of streams serves it, under a token of its own. */
+  pull(call: IncomingCall): Promise<void> {
     const handle = tokenIn(call.context.params);
-    const loan = loans.get(handleFrom(handle));
+    const loan = this.#tables.loans.get(handleFrom(handle));
     if (loan?.upload === undefined) throw unknownHandle(handle);
     call.context.reference = { origin: loan.origin };
-    if (await loan.upload.answer(call)) loans.release(loan);
+    return this.#host.served.pull(loan.upload.token, call);
   }
 
   /** Either side may end a reference. An unknown handle is ignored, since both may have done so at once. */

@@ -67,7 +67,7 @@ export class ServedStreams implements Hooks {
   outgoingResult(result: unknown, call: IncomingCall): unknown {
     if (!isAsyncIterable(result)) return result;
     const { context } = call;
-    const producer = this.produce(result);
+    const producer = this.#produce(result);
     const stream = this.#add(result, context, context, producer);
     this.#responder.openStreams++;
     const { error } = this.#shared.status;
@@ -91,7 +91,7 @@ export class ServedStreams implements Hooks {
     };
   }
 
-  produce(source: AsyncIterable<unknown>): Producer {
+  #produce(source: AsyncIterable<unknown>): Producer {
     return new Producer(source, this.#allowance);
   }
 
@@ -113,7 +113,7 @@ export class ServedStreams implements Hooks {
     stream.isPulled = true;
     try {
       if (stream.producer === undefined) {
-        stream.producer = this.produce(stream.source);
+        stream.producer = this.#produce(stream.source);
         void stream.producer.start();
       }
       if (await stream.producer.pull((pulled) => this.#responder.offer(call, pulled))) this.#forget(stream, SUCCESS);
@@ -157,7 +157,7 @@ export class ServedStreams implements Hooks {
     const onThrow = (error: unknown): void => this.#shared.events.threw(who, error);
     const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
     stream.context?.abortGently(reason);
-    guard((source) => (stream.producer ?? this.produce(source)).stop(stopped, onThrow), stream.source, onThrow);
+    guard((source) => (stream.producer ?? this.#produce(source)).stop(stopped, onThrow), stream.source, onThrow);
   }
 
   /** Says whether the stream was still open. */
