@@ -6,8 +6,16 @@ export { pair } from './peer/pair.js';
 export { Peer } from './peer/peer.js';
 export type { RawConnection } from './peer/raw.js';
 export type { WaitForOptions } from './peer/wait-for.js';
+export type {
+  Implementation,
+  Method,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+  ValueOf,
+} from './protocol/api-types.js';
 export type { BatchEntry, CallOptions, Client, NotifyOptions, WaitOptions } from './protocol/client.js';
-export type { Implementation, Method, NotifierOf, ParamsOf, RemoteOf, ResultOf, ValueOf } from './protocol/contract.js';
 export { type Dialect, type DialectName, dialects, type FramingName } from './protocol/dialects.js';
 export {
   type CloseReason,
@@ -19,11 +27,11 @@ export {
 } from './protocol/errors.js';
 export type { Interceptor, OutgoingRequest } from './protocol/intercept.js';
 export type { Limits } from './protocol/limits.js';
-export { type LogTraceOptions, logTrace } from './protocol/log-trace.js';
 export type { ErrorObject, Id, RequestMessage, ResponseMessage } from './protocol/messages.js';
-export type { MethodType } from './protocol/method-type.js';
+export type { MethodType } from './protocol/params.js';
 export { notification, request } from './protocol/requests.js';
 export type { Trace, TraceEntry } from './protocol/trace.js';
+export { type LogTraceOptions, logTrace } from './protocol/trace.js';
 export type { Warning, WarningKind } from './protocol/warning.js';
 export type { Context } from './router/context.js';
 export type { Handler } from './router/handlers.js';
@@ -32,7 +40,7 @@ export { Router, type RouterOptions } from './router/router.js';
 export type { Schema } from './router/schema.js';
 export type { CancellationToken } from './util/abort.js';
 export type { Data } from './util/bytes.js';
-export type { Disposable } from './util/disposable.js';
+export type { Disposable } from './util/emitter.js';
 export type { Channel, ChannelEvents } from './wire/carriers/channel.js';
 export { fromPort, type PortLike } from './wire/carriers/channel-port.js';
 export { fromWebSocket } from './wire/carriers/channel-websocket.js';

@@ -4,8 +4,8 @@ import { Exchange, type ExchangeOrigin, exchangeSettings } from '../router/excha
 import type { ResponderSettings } from '../router/responder.js';
 import type { Router } from '../router/router.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
-import { excerpt, messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
+import { excerpt, messageOf } from '../util/values.js';
 import { decodeBody } from '../wire/bodies.js';
 import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';

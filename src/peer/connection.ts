@@ -8,7 +8,7 @@ import type { Warning } from '../protocol/warning.js';
 import { Dispatcher } from '../router/dispatcher.js';
 import type { Methods } from '../router/method-table.js';
 import { Responder, type ResponderHost, type Responses } from '../router/responder.js';
-import { type Disposable, disposable } from '../util/disposable.js';
+import { type Disposable, disposable } from '../util/emitter.js';
 import { ignore } from '../util/promises.js';
 import type { Link } from '../wire/carriers/link.js';
 import { Wire } from '../wire/wire.js';

@@ -1,4 +1,14 @@
 import type {
+  ArgumentsAfter,
+  Method,
+  NotificationParamsOf,
+  NotifierOf,
+  ParamsOf,
+  RemoteOf,
+  ResultOf,
+  ValueOf,
+} from '../protocol/api-types.js';
+import type {
   BatchEntries,
   BatchEntry,
   BatchResults,
@@ -8,23 +18,13 @@ import type {
   NotifyOptions,
   WaitOptions,
 } from '../protocol/client.js';
-import type {
-  ArgumentsAfter,
-  Method,
-  NotificationParamsOf,
-  NotifierOf,
-  ParamsOf,
-  RemoteOf,
-  ResultOf,
-  ValueOf,
-} from '../protocol/contract.js';
 import { type ConnectionClosedError, describeCode, ignorableAtEnd, RpcError } from '../protocol/errors.js';
 import type { Id } from '../protocol/messages.js';
-import type { MethodType } from '../protocol/method-type.js';
+import type { MethodType } from '../protocol/params.js';
 import { Face } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
-import type { Disposable } from '../util/disposable.js';
-import { warnOfMisspelt } from '../util/misspelt.js';
+import type { Disposable } from '../util/emitter.js';
+import { warnOfMisspelt } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
 import { type Transport, toLink } from '../wire/carriers/transport.js';
 import type { Codec } from '../wire/codec.js';

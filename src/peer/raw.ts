@@ -1,11 +1,11 @@
 import { isPlainlyResponse } from '../protocol/envelope.js';
 import { errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
 import type { Responder } from '../router/responder.js';
-import type { Disposable } from '../util/disposable.js';
+import type { Disposable } from '../util/emitter.js';
 import { Emitter } from '../util/emitter.js';
 import { rejected } from '../util/promises.js';
-import { messageOf } from '../util/text.js';
 import type { Untyped } from '../util/values.js';
+import { messageOf } from '../util/values.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
 import type { Hooks } from './hooks.js';
 import type { Settings } from './options.js';

@@ -58,5 +58,3 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   const stopTimer = startTimer(ms, resolve);
   await untilAborted(promise, signal).finally(stopTimer);
 }
-
-export { startReadTimer as startPatientTimer };

@@ -2,7 +2,7 @@
 import { accessSync, closeSync, constants, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { excerpt } from '../../util/text.js';
+import { excerpt } from '../../util/values.js';
 import { isWindows } from './process-tree.js';
 
 /** What a child was started as. Its arguments are left out of errors, since they may hold secrets. */
