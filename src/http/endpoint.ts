@@ -21,7 +21,7 @@ export interface EndpointOptions {
   accept?: readonly Codec[] | undefined;
   /** `messageBytes`, `depth` and `batchSize` apply. Default: the router's. */
   limits?: Partial<Limits> | undefined;
-  /** Answers an unexpected throw with `Internal error` instead of its message. */
+  /** Answers an unexpected throw with `Internal error` instead of its message. Default: the router's, or `true`. */
   maskErrors?: boolean | undefined;
   /** Refuses the common departures from the specification, which are otherwise understood. */
   strict?: boolean | undefined;
@@ -104,7 +104,11 @@ export class Endpoint {
     this.limits = resolveLimits(options.limits, router.limits);
     this.#router = router;
     this.#codecs = [codec ?? jsonCodec, ...accept].map(checkHttpCodec);
-    this.#settings = exchangeSettings(this.limits, options.maskErrors || router.maskErrors, strict);
+    this.#settings = exchangeSettings(
+      this.limits,
+      router.maskErrors || (options.maskErrors ?? router.maskErrors ?? true),
+      strict,
+    );
     this.#trace = tracerOf(checkTrace(options.trace), options.name);
   }
 
@@ -159,7 +163,8 @@ export class Endpoint {
       if ('parsed' in body) {
         const { parsed } = body;
         if (parsed instanceof Uint8Array) return asUtf8(parsed, contentType, codec);
-        return typeof parsed === 'string' ? toBytes(parsed) : body;
+        // A JSON parser can give a string too. Parsed again, that would be a call which the framework's hooks never saw.
+        return typeof parsed === 'string' && !codec.isJson ? toBytes(parsed) : body;
       }
       if (format && !body.isTooLarge) body = await decompress(body.bytes, format, messageBytes);
       if (body.isTooLarge) return this.#tooLarge('The request takes more bytes than allowed');

@@ -47,7 +47,7 @@ async function ask(authorize: (request: Request) => unknown, request: Request): 
 /** Serves a router to any web server that speaks `Request` and `Response`. */
 export function httpHandler(router: Router<Untyped, Untyped>, options: HttpHandlerOptions = {}): RequestHandler {
   warnOfMisspelt('httpHandler', options, OPTIONS);
-  const endpoint = new Endpoint(router, { ...options, maskErrors: options.maskErrors ?? router?.maskErrors ?? true });
+  const endpoint = new Endpoint(router, options);
   const authorize = checkAuthorize(options.authorize);
   return async (request) => {
     const session = authorize && (await ask(authorize, request));

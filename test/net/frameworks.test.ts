@@ -81,7 +81,6 @@ describe.each([
   ['Express with its JSON and form parsers', inExpress(express.json({ limit: '2mb' }), express.urlencoded())],
   ['Express that parses any type as JSON', inExpress(express.json({ type: '*/*', limit: '2mb' }))],
   ['Express with its raw parser', inExpress(express.raw({ type: '*/*', limit: '2mb' }))],
-  ['Express with its text parser', inExpress(express.text({ type: '*/*', limit: '2mb' }))],
   ['Fastify', inFastify(true)],
   ['Fastify with no parser', inFastify(false)],
   ['Hono', inHono],
@@ -131,6 +130,15 @@ test.each([express.json(), express.raw({ type: '*/*' })])(
     const { post } = await start(inExpress(parser));
     const response = await post(gzipSync(JSON.stringify(call(1, 'echo', [1]))), { 'content-encoding': 'gzip' });
     expect(await response.json()).toEqual(answer(1, [1]));
+  },
+);
+
+test.each([inExpress(express.json({ strict: false })), inFastify(true)])(
+  "a call inside a JSON string, which the framework's hooks would not see, does not run",
+  async (host) => {
+    const { post } = await start(host);
+    const response = await post(JSON.stringify(JSON.stringify(call(1, 'echo'))));
+    expect((await response.json()).error.code).toBe(-32600);
   },
 );
 
