@@ -1,5 +1,4 @@
 import { FIRST_RECORD, MOST_KEYS, MOST_RECORDS, RECORD_EXTENSION } from './records.js';
-import { isMisreadTimestamp, TIMESTAMP_EXTENSION, TIMESTAMP_SIZES } from './timestamps.js';
 
 /** What `step` returns for a value that holds no others. */
 export const SCALAR = -1;
@@ -12,6 +11,22 @@ export type Extensions = 'timestamps' | 'timestamps and records' | 'undefined an
 
 /** From this size on, a string is worth decoding apart from the rest. */
 const LARGE_STRING_BYTES = 64 * 1024;
+
+const TIMESTAMP_EXTENSION = 0xff;
+/** Seconds alone; 30 bits of nanoseconds and 34 of seconds; 32 bits of nanoseconds and 64 of signed seconds. */
+const TIMESTAMP_SIZES = [4, 8, 12];
+
+export const NS_PER_MS = 1_000_000;
+/** msgpackr adds the fraction to the time as floats, and from about here on the sum can round to the next ms. */
+const ROUNDED_UP_FROM_NS = 990_000;
+
+/** Whether msgpackr might not round this timestamp down to a whole ms. Before 1970 it always rounds up. */
+function isMisreadTimestamp(bytes: Uint8Array, at: number, size: number): boolean {
+  if (size !== 8) return size === 12;
+  let word = 0;
+  for (let index = at; index < at + 4; index++) word = (word << 8) | (bytes[index] as number);
+  return (word >>> 2) % NS_PER_MS >= ROUNDED_UP_FROM_NS;
+}
 
 /** Whether a value that starts with this byte is a string. */
 export const isString = (type: number): boolean => (type >= 0xa0 && type < 0xc0) || (type >= 0xd9 && type <= 0xdb);

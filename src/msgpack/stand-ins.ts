@@ -1,12 +1,22 @@
 import { randomId } from '../protocol/messages.js';
 import { decodeUtf8 } from '../util/bytes.js';
 import type { Members } from '../util/values.js';
-import { isBinary, isString, textStart } from './cursor.js';
-import { readTimestamp } from './timestamps.js';
+import { isBinary, isString, NS_PER_MS, textStart } from './cursor.js';
 
 const FIXSTR = 0xa0;
 const INDEX_DIGITS = 6;
 const INDEX_BASE = 36;
+
+/** Reads a whole timestamp value of 8 or 12 bytes of data, rounded down. One that no `Date` can hold is invalid. */
+function readTimestamp(value: Uint8Array): Date {
+  const view = new DataView(value.buffer, value.byteOffset, value.length);
+  // The head takes 2 to 6 bytes, so only the longer form reaches 15.
+  const isLong = value.length >= 15;
+  const last = value.length - 8;
+  const nanoseconds = isLong ? view.getUint32(last - 4) : view.getUint32(last) >>> 2;
+  const seconds = isLong ? view.getBigInt64(last) : BigInt.asUintN(34, view.getBigUint64(last));
+  return new Date(Number(seconds) * 1000 + Math.floor(nanoseconds / NS_PER_MS));
+}
 
 /** Keeps awkward values from msgpackr: it reads a stand-in for each, a string that no sender can guess. */
 export class StandIns {

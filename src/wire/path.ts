@@ -32,10 +32,14 @@ export class Path {
     this.#keys.pop();
   }
 
+  /** The path to the current object, or to its member under `key`, as JavaScript would spell it. */
+  to(key?: Key): string {
+    return this.#show(key === undefined ? this.#keys : [...this.#keys, key]);
+  }
+
   /** The error for the current object, or for its member under `key`. */
   refusal(what: string, remedy: string, key?: Key): TypeError {
-    const keys = key === undefined ? this.#keys : [...this.#keys, key];
-    return new TypeError(`${this.#show(keys)} is ${what}, which ${this.#carrier} cannot carry. ${remedy}`);
+    return new TypeError(`${this.to(key)} is ${what}, which ${this.#carrier} cannot carry. ${remedy}`);
   }
 
   /** The path may have gone round several times by now, so this looks for the first repeat. */

@@ -80,10 +80,12 @@ const REMEDIES = /* @__PURE__ */ new Map([
   ['ArrayBuffer', SEND_BYTES],
   ['SharedArrayBuffer', SEND_BYTES],
 ]);
+/** The path to the id of a message, or of an entry of a batch. */
+const MESSAGE_ID = /^(\[\d+]\.)?id$/;
 const BOXES = ['Number', 'String', 'Boolean', 'BigInt'];
 
 /** Unlike `instanceof`, a tag also holds for a value of another realm, such as a test runner's sandbox. */
-function tagOf(value: object): string {
+export function tagOf(value: object): string {
   return Object.prototype.toString.call(value).slice('[object '.length, -1);
 }
 
@@ -110,8 +112,8 @@ class Copier {
     if (typeof value === 'number') throw refuse(String(value), `Send null or a string, ${USE_STRUCTURED}`);
     if (this.#marks?.has(value)) throw refuse('a byRef() value', 'Add references() to the extensions of both peers.');
     // A program may give BigInt a `toJSON`. That must not change an id, which the other side could then not match.
-    const isConverted =
-      asksToJson && typeof value.toJSON === 'function' && !(typeof value === 'bigint' && key === 'id');
+    const hasToJson = asksToJson && typeof value.toJSON === 'function';
+    const isConverted = hasToJson && !(typeof value === 'bigint' && MESSAGE_ID.test(this.#path.to(key)));
     const mayBeNative = typeof value === 'object' || (typeof value === 'bigint' && !isConverted);
     const native = mayBeNative ? this.#natives(value, refuse) : undefined;
     if (native !== undefined) return native;

@@ -2,9 +2,10 @@ import { hasMethod, hasOutcome } from '../protocol/envelope.js';
 import type { Untyped } from '../util/values.js';
 import { decodeBody } from '../wire/bodies.js';
 import type { Codec, HttpCodec } from '../wire/codec.js';
-import { toAnswer, toAnswersOf, writeAnswer, writeAnswers } from './answers.js';
+import { copyToSend } from '../wire/values.js';
+import { toAnswer, toAnswersOf, toRequests, writeAnswer, writeAnswers, writeCall, writeMulticall } from './messages.js';
 import { readDocument, type XmlRpcDocument } from './read-document.js';
-import { toRequests, writeCall, writeMulticall } from './requests.js';
+import { natives } from './write-value.js';
 
 /** Options of the XML-RPC codec. */
 export interface XmlRpcOptions {
@@ -39,7 +40,7 @@ function createCodec(namedParams: boolean, isStrict: boolean): HttpCodec {
     otherContentTypes: ['application/xml'],
     binary: false,
     httpOnly: true,
-    encode: (message) => `${DECLARATION}${write(message)}\n`,
+    encode: (message) => `${DECLARATION}${write(copyToSend(message, 'XML-RPC', natives))}\n`,
     decode: (body, limits) => readMessage(readDocument(body, limits, isStrict), namedParams),
     decodeAnswer(body, limits, sent) {
       const reader: Codec = { ...codec, decode: () => readAnswers(readDocument(body, limits, isStrict), sent) };

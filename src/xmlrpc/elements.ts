@@ -1,4 +1,4 @@
-import { excerpt } from '../util/text.js';
+import { excerpt } from '../util/values.js';
 import { readScalar, SCALAR_TYPES } from './scalars.js';
 
 /** An element that is being read. Its children are complete, so only their names and values are kept. */

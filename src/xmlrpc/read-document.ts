@@ -1,13 +1,17 @@
+import { getBOMEncoding, legacyHookDecode, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding-browser.js';
+import { SaxesParser } from 'saxes';
 import type { Limits } from '../protocol/limits.js';
-import { messageOf } from '../util/text.js';
+import { decodeLatin1 } from '../util/bytes.js';
+import { excerpt, messageOf } from '../util/values.js';
 import { refused, Unreadable } from '../wire/json/unreadable.js';
-import { decodeXml } from './charset.js';
 import { type Call, closeElement, type Element, type Outcome, openElement } from './elements.js';
-import { MULTICALL, NAMED_PARAMS } from './names.js';
-import { createParser } from './parser.js';
+import { MULTICALL, NAMED_PARAMS } from './messages.js';
 
 /** XML-RPC has none but for namespaces, and each takes far more memory than its few bytes. */
 const MOST_ATTRIBUTES = 100;
+const DECLARATION_BYTES = 256;
+const DECLARED_ENCODING = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']/;
+const NUMERIC_REFERENCE = /^#(x[\da-fA-F]+|\d+)$/;
 
 /** What a body holds. */
 export interface XmlRpcDocument {
@@ -84,6 +88,40 @@ class DocumentReader implements XmlRpcDocument {
 
 function refuse(problem: string): never {
   throw new Error(problem);
+}
+
+/** The text of a document. If it has bytes that its encoding does not allow, they are U+FFFD, and `flaw` says so. */
+function decodeXml(body: Uint8Array): { text: string; flaw?: string } {
+  const declared = DECLARED_ENCODING.exec(decodeLatin1(body.subarray(0, DECLARATION_BYTES)))?.[1] ?? 'UTF-8';
+  // .NET declares UTF-16 for any XML that it writes to a string, but then the declaration could not have been read here.
+  const encoding = getBOMEncoding(body) ?? declared.replace(/^utf-16.*/i, 'UTF-8');
+  if (normalizeEncoding(encoding) === null) refuse(`its encoding, ${excerpt(encoding)}, is unknown; send UTF-8`);
+  try {
+    return { text: new TextDecoder(encoding, { fatal: true }).decode(body) };
+  } catch {
+    const flaw = `its bytes are not ${encoding}; name their encoding in the XML declaration`;
+    return { text: legacyHookDecode(body, encoding), flaw };
+  }
+}
+
+/** What saxes calls for the text between `&` and `;`. It has no option for this, and a test would notice a change. */
+interface EntityParser {
+  parseEntity(entity: string): string;
+}
+
+/** An XML parser. Unless strict, it passes the characters that XML forbids, which servers write in a log's text. */
+function createParser(isStrict: boolean): SaxesParser<{ position: false }> {
+  const parser = new SaxesParser({ position: false } as const);
+  if (isStrict) return parser;
+  const { fail } = parser;
+  const { parseEntity } = parser as unknown as EntityParser;
+  return Object.assign(parser, {
+    fail: (message: string) => (message === 'disallowed character.' ? parser : fail.call(parser, message)),
+    parseEntity(entity: string): string {
+      const code = NUMERIC_REFERENCE.test(entity) ? Number(`0${entity.slice(1)}`) : Infinity;
+      return code <= 0xffff ? String.fromCharCode(code) : parseEntity.call(parser, entity);
+    },
+  }) as SaxesParser<{ position: false }>;
 }
 
 /** Reads a call or a response. Throws an `Unreadable` for a limit, and else an error that says what is wrong where. */

@@ -1,4 +1,4 @@
-import { decodeBase64, encodeBase64 } from '../util/base64.js';
+import { decodeBase64, encodeBase64 } from '../util/bytes.js';
 
 const INTEGER = /^[+-]?\d{1,64}$/;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;

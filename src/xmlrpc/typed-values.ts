@@ -1,10 +1,7 @@
-import { decodeBase64 } from '../util/base64.js';
-import { excerpt } from '../util/text.js';
+import { decodeBase64 } from '../util/bytes.js';
+import { excerpt } from '../util/values.js';
 import { writeBytes, writeDouble } from './scalars.js';
-import { cdataSections } from './text.js';
-
-/** The member that holds a value's XML. It is a registered symbol, so that the other build of the codec finds it. */
-export const AS_XML: unique symbol = Symbol.for('jsonrpc-duplex.xmlrpc');
+import { AS_XML, cdataSections } from './write-value.js';
 
 /** A value that is written in a chosen way. Under any other codec it is the plain value. */
 export interface XmlRpcValue<Plain> {

@@ -1,93 +1,100 @@
-import { excerpt, messageOf } from '../util/text.js';
-import type { Members } from '../util/values.js';
+import { isBytes } from '../util/bytes.js';
+import { messageOf } from '../util/values.js';
+import { type Key, Path } from '../wire/path.js';
+import { type Natives, tagOf } from '../wire/values.js';
 import { writeBytes, writeDate, writeDouble, writeInteger } from './scalars.js';
-import { escapeText } from './text.js';
-import { AS_XML } from './typed-values.js';
+
+/** The member that holds a value's XML. It is a registered symbol, so that the other build of the codec finds it. */
+export const AS_XML: unique symbol = Symbol.for('jsonrpc-duplex.xmlrpc');
 
 const NIL = '<nil/>';
 
-/** Of a longer path, an error shows the start. */
-const STEPS_SHOWN = 12;
+/** What XML 1.0 has no way to write, even as a reference: most control characters, and lone surrogates. */
+const FORBIDDEN = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
 
-function showStep(key: string | number): string {
-  if (typeof key === 'number') return `[${key}]`;
-  return /^[a-z_$][\w$]{0,50}$/i.test(key) ? `.${key}` : `[${excerpt(key, 50)}]`;
+// A parser reads a raw carriage return as a line feed, so only a reference keeps it.
+const REFERENCES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '\r': '&#13;' };
+
+function codePoint(character: string): string {
+  return `U+${character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}`;
 }
 
-/** An object that is one of XML-RPC's own types. Tags, unlike `instanceof`, hold for the values of another realm. */
-function writeNative(value: object): string | undefined {
+function checkText(text: string): string {
+  const at = text.search(FORBIDDEN);
+  if (at === -1) return text;
+  throw new TypeError(
+    `XML cannot carry the character ${codePoint(text.charAt(at))} at index ${at}. Send the text as a Uint8Array.`,
+  );
+}
+
+/** Text as the content of an element. Throws a `TypeError` on a character that XML cannot carry. */
+export function escapeText(text: string): string {
+  return checkText(text).replace(/[&<>\r]/g, (character) => REFERENCES[character] as string);
+}
+
+/** The same as CDATA, which is left and entered again for what it cannot hold. */
+export function cdataSections(text: string): string {
+  return `<![CDATA[${checkText(text).replaceAll(']]>', ']]]]><![CDATA[>').replaceAll('\r', ']]>&#13;<![CDATA[')}]]>`;
+}
+
+/** Spells out the characters that XML cannot carry, for an error's message, which must get through. */
+export function spellOutForbidden(text: string): string {
+  return text.replace(FORBIDDEN, codePoint);
+}
+
+function isNative(value: object): boolean {
+  return AS_XML in value || isBytes(value) || tagOf(value) === 'Date';
+}
+
+/** The values that XML-RPC has a type for, besides those of JSON. */
+export const natives: Natives = (value) => (typeof value === 'bigint' || isNative(value) ? value : undefined);
+
+function writeScalar(value: unknown): string {
+  if (typeof value === 'string') return `<string>${escapeText(value)}</string>`;
+  if (typeof value === 'number') return Number.isSafeInteger(value) ? writeInteger(value) : writeDouble(value);
+  if (typeof value === 'bigint') return writeInteger(value);
+  if (typeof value === 'boolean') return `<boolean>${Number(value)}</boolean>`;
+  if (typeof value !== 'object' || value === null) return NIL;
   if (AS_XML in value) return value[AS_XML] as string;
-  const tag = Object.prototype.toString.call(value);
-  if (tag === '[object Date]') return writeDate(value as Date);
-  return tag === '[object Uint8Array]' ? writeBytes(value as Uint8Array) : undefined;
+  return isBytes(value) ? writeBytes(value) : writeDate(value as Date);
 }
 
-/** Writes one value. What is not a type of XML-RPC's means what it means in JSON. */
-class ValueWriter {
-  /** The keys that lead to the value being written, which after a throw is the one at fault. */
-  readonly path: (string | number)[] = [];
-  readonly #ancestors = new Set<object>();
-
-  /** Returns `undefined` for what JSON leaves out. */
-  write(value: unknown, mayConvert = true): string | undefined {
-    switch (typeof value) {
-      case 'string':
-        return `<string>${escapeText(value)}</string>`;
-      case 'number':
-        return Number.isSafeInteger(value) ? writeInteger(value) : writeDouble(value);
-      case 'bigint':
-        return writeInteger(value);
-      case 'boolean':
-        return `<boolean>${Number(value)}</boolean>`;
-      case 'object':
-        return value === null ? NIL : (writeNative(value) ?? this.#writeObject(value, mayConvert));
-      default:
-        return undefined;
-    }
-  }
-
-  #writeObject(value: object, mayConvert: boolean): string | undefined {
-    const { toJSON } = value as Members;
-    if (mayConvert && typeof toJSON === 'function')
-      return this.write(toJSON.call(value, `${this.path.at(-1) ?? ''}`), false);
-    if (value instanceof String || value instanceof Number || value instanceof Boolean)
-      return this.write(value.valueOf());
-    if (this.#ancestors.has(value)) throw new TypeError('The value is circular: it contains itself.');
-    this.#ancestors.add(value);
-    const xml = Array.isArray(value) ? this.#writeArray(value) : this.#writeStruct(value);
-    this.#ancestors.delete(value);
-    return xml;
-  }
-
-  #writeArray(items: readonly unknown[]): string {
-    let xml = '';
-    for (const [index, item] of items.entries()) {
-      this.path.push(index);
-      xml += `<value>${this.write(item) ?? NIL}</value>`;
-      this.path.pop();
-    }
-    return `<array><data>${xml}</data></array>`;
-  }
-
-  #writeStruct(members: object): string {
-    let xml = '';
-    for (const [name, member] of Object.entries(members)) {
-      this.path.push(name);
-      const content = this.write(member);
-      if (content !== undefined) xml += `<member><name>${escapeText(name)}</name><value>${content}</value></member>`;
-      this.path.pop();
-    }
-    return `<struct>${xml}</struct>`;
-  }
-}
-
-/** A `<value>`. If it cannot be written, the `TypeError` says where the fault lies, starting from `label`. */
-export function writeValue(value: unknown, label: string): string {
-  const writer = new ValueWriter();
+/** Writes a scalar or a member's name. If XML-RPC cannot carry it, the error gains its place. */
+function writeAt<Value>(path: Path, key: Key, write: (value: Value) => string, value: Value): string {
   try {
-    return `<value>${writer.write(value) ?? NIL}</value>`;
+    return write(value);
   } catch (cause) {
-    const place = label + writer.path.slice(0, STEPS_SHOWN).map(showStep).join('');
-    throw new TypeError(`Cannot write ${place} as XML-RPC. ${messageOf(cause)}`, { cause });
+    throw new TypeError(`Cannot write ${path.to(key)} as XML-RPC. ${messageOf(cause)}`, { cause });
   }
+}
+
+function writeAny(value: unknown, key: Key, path: Path): string {
+  if (typeof value !== 'object' || value === null || isNative(value)) {
+    return `<value>${writeAt(path, key, writeScalar, value)}</value>`;
+  }
+  path.enter(value, key);
+  const xml = Array.isArray(value) ? writeArray(value, path) : writeStruct(value, path);
+  path.leave();
+  return `<value>${xml}</value>`;
+}
+
+function writeArray(items: readonly unknown[], path: Path): string {
+  return `<array><data>${items.map((item, at) => writeAny(item, at, path)).join('')}</data></array>`;
+}
+
+function writeStruct(members: object, path: Path): string {
+  let xml = '';
+  for (const [name, member] of Object.entries(members)) {
+    if (member === undefined) continue;
+    xml += `<member><name>${writeAt(path, name, escapeText, name)}</name>${writeAny(member, name, path)}</member>`;
+  }
+  return `<struct>${xml}</struct>`;
+}
+
+/** A `<value>`, for a part of what `copyToSend` has given. Errors name it by its member of the message and its index. */
+export function writeValue(value: unknown, member: string, index?: number): string {
+  const path = new Path('XML-RPC');
+  path.enter({}, '');
+  if (index !== undefined) path.enter([], member);
+  return writeAny(value, index ?? member, path);
 }

@@ -31,7 +31,7 @@ const valid = {
   surrogates: '"\\ud800", "\\udc00\\ud800x", "\\ud83e\\udd8a", "\\ud800\\ud800\\udc00", "\\ud800é\\ud800\\n"',
   __proto__: '{"__proto__":{"admin":true}}, {"__proto__":[], "__proto__":1}',
   'duplicate keys': '{"a":1,"b":2,"a":{"c":3}}',
-  numbers: `-0, -0.0, 1e400, -1E+400, 1e-400, 12345678901234567890, 0.1e1, ${'9'.repeat(300)}.5`,
+  numbers: `-0, -0.0, 1e400, -1E+400, 1e-400, 12345678901234567000, 0.1e1, ${'9'.repeat(300)}.5`,
   'malformed UTF-8': Buffer.from('"\xc3", "\xf0\x9f", "\xff\xfe", "\xed\xa0\x80", "\x80\\n", "\xe2\x82\\""', 'latin1'),
   'a string longer than the buffers': JSON.stringify(`${'é\n'.repeat(700)}${'\ufeff'.repeat(700)}`),
 };

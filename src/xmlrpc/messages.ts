@@ -1,11 +1,70 @@
 import { ErrorCode } from '../protocol/errors.js';
-import { type ErrorObject, errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
-import { isMembers, type Members } from '../util/values.js';
-import type { Outcome } from './elements.js';
-import { MULTICALL } from './names.js';
-import { NO_CALL } from './requests.js';
-import { spellOutForbidden } from './text.js';
-import { writeValue } from './write-value.js';
+import {
+  type ErrorObject,
+  errorResponse,
+  type Id,
+  type ResponseMessage,
+  requestMessage,
+} from '../protocol/messages.js';
+import { argumentsToParams, shapeOf } from '../protocol/params.js';
+import { excerpt, isMembers, type Members } from '../util/values.js';
+import type { Call, Outcome } from './elements.js';
+import { escapeText, spellOutForbidden, writeValue } from './write-value.js';
+
+/** The method that carries a batch. */
+export const MULTICALL = 'system.multicall';
+
+/**
+ * XML-RPC has only positional params, so `{ a: 1 }` and `[{ a: 1 }]` are both one struct. This processing instruction,
+ * which other servers skip, lists the calls that meant the first, so that a handler gets what its caller passed.
+ */
+export const NAMED_PARAMS = 'named-params';
+
+/** An empty multicall is valid, unlike an empty batch. It is read as one entry with this id, whose answer is dropped. */
+const NO_CALL = -1;
+
+function argumentsOf({ params }: Members): unknown[] {
+  if (params === undefined || params === null) return [];
+  return Array.isArray(params) ? params : [params];
+}
+
+function writeMethodCall(method: string, values: string[] | undefined, calls: readonly Members[]): string {
+  const named = calls.flatMap(({ params }, position) => (shapeOf(params) === 'object' ? [position] : []));
+  const instruction = named.length > 0 ? `<?${NAMED_PARAMS} ${named.join(' ')}?>` : '';
+  const params = values ? `<params>${values.map((value) => `<param>${value}</param>`).join('')}</params>` : '';
+  return `${instruction}<methodCall><methodName>${escapeText(method)}</methodName>${params}</methodCall>`;
+}
+
+/** A `<methodCall>`. */
+export function writeCall(call: Members): string {
+  const values = argumentsOf(call).map((value, at) => writeValue(value, 'params', at));
+  return writeMethodCall(String(call.method), call.params === undefined ? undefined : values, [call]);
+}
+
+/** A `<methodCall>` of `system.multicall`. */
+export function writeMulticall(calls: readonly Members[]): string {
+  const entries = calls.map((call) => ({ methodName: call.method, params: argumentsOf(call) }));
+  return writeMethodCall(MULTICALL, [writeValue(entries, 'batch')], calls);
+}
+
+/**
+ * A call as a JSON-RPC message, or a multicall as a batch. Each has its position for an id, since all are answered.
+ * An entry that is malformed stays so, and the router answers it alone with an error.
+ */
+export function toRequests({ method, params }: Call, isNamed: (position: number) => boolean): unknown {
+  const toRequest = (position: number, name: unknown, args: unknown): unknown => {
+    const isUnwrapped = Array.isArray(args) && isNamed(position);
+    return requestMessage(position, name as string, isUnwrapped ? argumentsToParams(args) : args);
+  };
+  if (method !== MULTICALL) return toRequest(0, method, params);
+  const entries = params?.length === 1 ? params[0] : undefined;
+  if (!Array.isArray(entries)) throw new Error(`${excerpt(MULTICALL)} takes one array, of calls`);
+  if (entries.length === 0) return [{ id: NO_CALL }];
+  return entries.map((entry, position) => {
+    const call = isMembers(entry) ? entry : {};
+    return toRequest(position, call.methodName, call.params);
+  });
+}
 
 function faultOf({ code, message, data }: ErrorObject): Members {
   return { faultCode: code, faultString: spellOutForbidden(message), faultData: data };
