@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
-import { runInNewContext } from 'node:vm';
 import { deserialize, serialize } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { type Codec, fromPort, json, Peer, type PeerOptions, Router, RpcError } from 'jsonrpc-duplex';
 import { HttpClient } from 'jsonrpc-duplex/http';
@@ -142,14 +142,17 @@ test.each([
   const { peer, send, readText } = rawPeer({ codec: json({ bigints }) });
   const seen = latch<unknown>();
   peer.handle('m', (params) => seen.open(params));
-  send('{"jsonrpc":"2.0","id":9007199254740993,"method":"m","params":[9007199254740992,-9007199254740993,1e21,12345678901234567.5]}');
+  send(
+    '{"jsonrpc":"2.0","id":9007199254740993,"method":"m","params":[9007199254740992,-9007199254740993,1e21,12345678901234567.5]}',
+  );
   expect(await seen.opened).toEqual(expected);
   expect(await readText()).toBe('{"jsonrpc":"2.0","id":9007199254740993,"result":null}');
 });
 
 test.each([undefined, true, false])('with bigints: %s, a call with a large id gets its answer', async (bigints) => {
   const [client] = joined({ codec: json({ bigints }), router });
-  for (const id of [2 ** 53, 2n ** 53n + 1n, 2n ** 53n + 2n]) expect(await client.call('echo', [1], { id })).toEqual([1]);
+  for (const id of [2 ** 53, 2n ** 53n + 1n, 2n ** 53n + 2n])
+    expect(await client.call('echo', [1], { id })).toEqual([1]);
 });
 
 test('a cancellation aborts the call with exactly its id', async () => {
@@ -171,7 +174,9 @@ test("an error's data keeps its integers, and a result that cannot be sent is an
 
 test('a function among the arguments is refused, since it would arrive as null', async () => {
   const [client] = joined({ router });
-  expect((await failureOf(client.call('echo', [1, () => {}]))).message).toMatch(/^params\[1\] is a function.*references/);
+  expect((await failureOf(client.call('echo', [1, () => {}]))).message).toMatch(
+    /^params\[1\] is a function.*references/,
+  );
 });
 
 test('an integer with too many digits rejects its call', async () => {
