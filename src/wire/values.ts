@@ -25,23 +25,23 @@ class Sizer {
   /** Adds a value's size to `size`. It stops early once the sum is past the most. */
   add(size: number, value: unknown, levels: number): number {
     if (typeof value === 'string') return size + value.length + 3;
-    if (typeof value === 'object') return value === null ? size + 5 : this.#addObject(size + 3, value, levels);
+    if (typeof value === 'object') return value === null ? size + 5 : this.#addObject(size + 3, value, levels - 1);
+    if (Number.isFinite(value)) return size + (Object.is(value, -0) ? this.#inexactSize : 4);
     if (typeof value === 'boolean') return size + 5;
-    if (value === undefined || Object.is(value, -0)) return size + this.#inexactSize;
-    return Number.isFinite(value) ? size + 4 : Infinity;
+    return value === undefined ? size + this.#inexactSize : Infinity;
   }
 
   #addObject(size: number, value: Untyped, levels: number): number {
-    if (levels < 1 || size > this.#most || value.toJSON !== undefined || this.#marks?.has(value)) return Infinity;
+    if (levels < 0 || size > this.#most || value.toJSON !== undefined || this.#marks?.has(value)) return Infinity;
     let sum = size;
     if (Array.isArray(value)) {
-      for (let at = 0; at < value.length && sum <= this.#most; at++) sum = this.add(sum, value[at], levels - 1);
-    } else if (Object.getPrototypeOf(value) === Object.prototype) {
-      for (const key in value) sum = this.add(sum + key.length + 3, value[key], levels - 1);
-    } else {
-      return Infinity;
+      for (let at = 0; at < value.length && sum <= this.#most; at++) sum = this.add(sum, value[at], levels);
+      return sum;
     }
-    return sum;
+    if (value.constructor !== Object) return Infinity;
+    for (const key in value) sum = this.add(sum + key.length + 3, value[key], levels);
+    // The constructor is quicker to read than the prototype, but in Node 20 an iterator has that one too.
+    return sum > size || isPlain(value) ? sum : Infinity;
   }
 }
 

@@ -28,7 +28,9 @@ async function rejection(makeError: () => unknown): Promise<never> {
 /** Some peers echo the id 7 as "7", or "7" as 7. */
 function retyped(id: unknown): Id | undefined {
   if (typeof id === 'number') return String(id);
-  return typeof id === 'string' && String(Number(id)) === id ? Number(id) : undefined;
+  // Under json({ bigints: true }), a large number comes back as a bigint.
+  const isDigits = typeof id === 'string' || typeof id === 'bigint';
+  return isDigits && String(Number(id)) === String(id) ? Number(id) : undefined;
 }
 
 /** Our calls in flight. Each leaves this table once, and settles as it does. */
