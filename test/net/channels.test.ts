@@ -91,7 +91,7 @@ describe('ports', () => {
     peer.handle('echo', (params) => params);
     const exchange = async (value: unknown) =>
       (await Promise.all([once(port2, 'message'), port2.postMessage(value)]))[0][0];
-    expect(await exchange(call(1, 'echo', [1n]))).toMatchObject({ id: null, error: { code: -32700 } });
+    expect(await exchange(call(1, 'echo', [new Map()]))).toMatchObject({ id: null, error: { code: -32700 } });
     expect(await exchange(call(2, 'echo', [1]))).toEqual(answer(2, [1]));
     expect(await exchange(JSON.stringify(call(3, 'echo', [1])))).toEqual(answer(3, [1]));
     port2.close();

@@ -71,7 +71,7 @@ describe.each([
   test('any burst of values, small or large, means what it does over a stream', async () => {
     const [{ peer }, [plain]] = [await agreed(), joined({ router })];
     const property = fc.asyncProperty(fc.array(params, { maxLength: 6 }), async (burst) => {
-      const echoes = (client) => Promise.all(burst.map((each) => client.call('echo', each)));
+      const echoes = (client) => Promise.allSettled(burst.map((each) => client.call('echo', each)));
       expect(await echoes(peer)).toStrictEqual(await echoes(plain));
     });
     await fc.assert(property, { seed: 1, numRuns: 100 });

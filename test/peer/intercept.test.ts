@@ -156,7 +156,13 @@ test('context.done resolves when the response is sent or the stream has ended, w
     context.done.then(() => log.push(method));
     return next();
   });
-  server.expose({ good: () => 1, bad: () => Promise.reject(new Error('bad')), odd: () => 1n, note() {}, never });
+  server.expose({
+    good: () => 1,
+    bad: () => Promise.reject(new Error('bad')),
+    odd: () => Number.NaN,
+    note() {},
+    never,
+  });
   server.handle('rows', async function* () {
     yield 1;
     await gate.opened;
@@ -174,7 +180,7 @@ test('context.done resolves when the response is sent or the stream has ended, w
   const errors = await Promise.all([...dones].map(async ([method, done]) => [method, (await done).error?.message]));
   expect(Object.fromEntries(errors)).toEqual({
     bad: 'bad',
-    odd: expect.stringContaining('BigInt'),
+    odd: expect.stringContaining('NaN'),
     rows: 'late',
     never: expect.stringContaining('closed'),
   });

@@ -79,7 +79,7 @@ describe('dap', () => {
 
   test('a reverse request is a call, and its response names the command, also in place of a bad result', async () => {
     const { peer, send, read } = rawPeer({ dialect: 'dap' });
-    peer.expose({ runInTerminal: ({ pid }) => ({ processId: pid }), odd: () => ({ n: 1n }) });
+    peer.expose({ runInTerminal: ({ pid }) => ({ processId: pid }), odd: () => ({ n: Number.NaN }) });
     send(
       { seq: 7, type: 'request', command: 'runInTerminal', arguments: { pid: 3 } },
       { seq: 8, type: 'request', command: 'odd' },
