@@ -1,4 +1,4 @@
-import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { decodeUtf8, textCodecs, toBytes } from '../util/bytes.js';
 import { type Codec, isHttpCodec, mediaType } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 
@@ -48,12 +48,19 @@ function namesOwnEncoding(xml: Uint8Array, charset: string): boolean {
  * JSON and XML are UTF-8, but some senders (Java's, often) write them in the charset that their content type names.
  * With no codec, the body is text for people.
  */
-export async function asUtf8(body: Uint8Array, contentType: string | null, codec?: Codec): Promise<Uint8Array> {
+export function asUtf8(body: Uint8Array, contentType: string | null, codec?: Codec): Uint8Array {
   const charset = CHARSET.exec(contentType ?? '')?.[1];
   if (charset === undefined || /^utf-?8$/i.test(charset)) return body;
   if (codec && (isHttpCodec(codec) ? namesOwnEncoding(body, charset) : !codec.isJson)) return body;
   // Others name a charset by default and write UTF-8 all the same.
   if (!UTF_16.test(charset) && !decodeUtf8(body).includes('\ufffd')) return body;
-  const { legacyHookDecode, normalizeEncoding } = await import('@exodus/bytes/encoding-browser.js');
-  return normalizeEncoding(charset) ? toBytes(legacyHookDecode(body, charset)) : body;
+  // Java writes "UTF-16" big-endian, which only its byte order mark shows.
+  const label = UTF_16.test(charset) && body[0] === 0xfe ? 'utf-16be' : charset;
+  try {
+    // Without `stream`, some releases of Node read Windows-1252 as Latin-1, and lose its € and its quotes.
+    return toBytes(new textCodecs.TextDecoder(label).decode(body, { stream: true }));
+  } catch {
+    // The charset is unknown.
+    return body;
+  }
 }

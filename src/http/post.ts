@@ -105,7 +105,7 @@ class RoundTrip {
           contentType,
           url,
           hasLeftOrigin,
-          bytes: await asUtf8(bytes, contentType, codec),
+          bytes: asUtf8(bytes, contentType, codec),
           isTooLarge: isTooLarge && !isEventStream(contentType),
         };
       }

@@ -39,7 +39,10 @@ const bundlers = {
     const [{ rollup }, { nodeResolve }, { default: commonjs }] = await Promise.all(
       ['rollup', '@rollup/plugin-node-resolve', '@rollup/plugin-commonjs'].map(load),
     );
-    const bundle = await rollup({ input, plugins: [nodeResolve({ preferBuiltins: true }), commonjs()] });
+    const bundle = await rollup({
+      input,
+      plugins: [nodeResolve({ preferBuiltins: true }), commonjs({ ignore: ['node:sqlite'] })],
+    });
     await bundle.write({ dir: folder, format, ...names });
   },
 

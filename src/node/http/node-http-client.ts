@@ -6,7 +6,7 @@ import type { Poster } from '../../http/poster.js';
 import { warnOfMisspelt } from '../../util/options.js';
 import { ignorable } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
-import { loadUndici } from '../packages.js';
+import { loadUndici, type Undici } from '../packages.js';
 import { loadConfig } from './config.js';
 import { undiciPoster } from './undici-poster.js';
 
@@ -28,8 +28,6 @@ export interface NodeHttpClientOptions extends HttpClientOptions, WithTls {
   /** A config file to read instead of the usual two, or `false` to read none. */
   config?: string | URL | false | undefined;
 }
-
-type Undici = Awaited<ReturnType<typeof loadUndici>>;
 
 const fetchAtStart = globalThis.fetch;
 
