@@ -145,11 +145,15 @@ class Lane {
   async #pace(): Promise<void> {
     this.#isPacing = true;
     let isFlushed = false;
-    const flushed = this.#to.peer.connection.wire.taken().then(() => {
+    const flushed = this.#to.peer.connection.wire.flushed().then(() => {
       isFlushed = true;
     }, ignore);
     await new Promise<void>(inLaterTurn);
-    if (!isFlushed) await this.#from.peer.connection.wire.pauseDuring(within(this.#from.raw.settings.grace, flushed));
+    if (!isFlushed) {
+      const resume = this.#from.peer.connection.wire.pause();
+      await within(this.#from.raw.settings.grace, flushed);
+      resume();
+    }
     this.#isPacing = false;
   }
 }

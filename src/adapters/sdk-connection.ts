@@ -35,8 +35,6 @@ export class SdkConnection {
     this.#aliases = new IdAliases(sdk.dialect);
     this.calls = new CallTracker(sdk.adapter, peer);
     this.calls.dialects.push(sdk.dialect);
-    // An SDK validates all that passes, which takes many times as long as a write.
-    peer.connection.wire.expectSlowSender();
   }
 
   listen(): void {

@@ -1,37 +1,32 @@
 import type { ChildProcess } from 'node:child_process';
-import type { EventEmitter } from 'node:events';
 import { ConnectionClosedError } from '../protocol/errors.js';
-import type { Limits } from '../protocol/limits.js';
 import type { Data } from '../util/bytes.js';
-import { type Deferred, deferred } from '../util/promises.js';
-import type { Untyped } from '../util/values.js';
-import type { Channel, ChannelEvents } from '../wire/carriers/channel.js';
-import { Poster } from '../wire/carriers/poster.js';
-import { plainJsonSize } from '../wire/values.js';
+import { listenTo } from '../util/emitter.js';
+import { keepsMessages, unsentIpcBytesOf } from '../util/node-internals.js';
+import { type Deferred, deferred, ignore } from '../util/promises.js';
+import { type Carrier, type Channel, type ChannelEvents, channelOf } from '../wire/channels/channel.js';
+import { Poster } from '../wire/channels/poster.js';
 import { describeExit } from './child/child-errors.js';
 
 /** A child that disconnects is nearly always exiting, and its exit says more. It is waited for this long, in ms. */
 const EXIT_MS = 250;
-/** From this size on, even one unwritten post counts toward `bufferedBytes`. */
-const SMALL_BYTES = 4 * 1024;
 
 function exitError(child: ChildProcess): ConnectionClosedError {
   const error = new ConnectionClosedError('exited', `The child process ${child.pid} ${describeExit(child)}.`);
   return Object.assign(error, { exitCode: child.exitCode, signal: child.signalCode });
 }
 
-class IpcChannel implements Channel {
-  readonly textOnly = "Node's IPC channel carries JSON only. To send bytes, start the child with spawnPeer.";
-  readonly hasPoster = true;
-  readonly values = { sizeOf: this.#sizeOf.bind(this), send: this.#sendValue.bind(this) };
+class IpcCarrier implements Carrier {
+  readonly windowBytes = 64 * 1024;
+  bufferedBytes = 0;
   readonly #target: ChildProcess | NodeJS.Process;
   readonly #child: ChildProcess | undefined;
-  #listeners: [string, (event: Untyped) => void][] = [];
   readonly #poster = new Poster(this.#post.bind(this), { carriesBytes: false });
-  #posts = 0;
-  #writtenPosts = 0;
-  /** Those who wait for a post to be written, by its number. */
-  readonly #waits = new Map<number, Deferred>();
+  /** The posts that Node has not written yet, in order. */
+  readonly #posts: { readonly bytes: number; written?: Deferred }[] = [];
+  /** The size of what the poster has been given since its last post. */
+  #unpostedBytes = 0;
+  #stopListening = ignore;
   #exitTimer: NodeJS.Timeout | undefined;
 
   constructor(target: ChildProcess | NodeJS.Process) {
@@ -53,74 +48,70 @@ class IpcChannel implements Channel {
       events.error(new ConnectionClosedError('spawn', `The child process did not start: ${cause.message}`, { cause }));
     };
     const message = (value: unknown): void => this.#poster.receive(value, events);
-    this.#listeners = Object.entries({ message, disconnect: reportEnd, ...(child && { exit: reportEnd, error }) });
-    for (const entry of this.#listeners) (this.#target as EventEmitter).on(...entry);
+    const listeners = { message, disconnect: reportEnd, ...(child && { exit: reportEnd, error }) };
+    this.#stopListening = listenTo(this.#target, ['on', 'off'], listeners);
     reportEnd();
   }
 
-  send(data: Data): Promise<void> | undefined {
+  get unsentBytes(): number | undefined {
+    return unsentIpcBytesOf(this.#target);
+  }
+
+  send(data: Data): void {
+    this.#unpostedBytes += data.length;
     this.#poster.send(data);
-    return this.#backPressure(data.length);
   }
 
-  taken(): Promise<void> | undefined {
-    const last = this.#posts + (this.#poster.isHolding ? 1 : 0);
-    if (last <= this.#writtenPosts) return undefined;
-    if (!this.#waits.has(last)) this.#waits.set(last, deferred());
-    return this.#waits.get(last)?.promise;
+  sendValue(value: unknown, size: number): boolean {
+    if (keepsMessages(this.#target)) return false;
+    try {
+      this.#post(value, size);
+      return true;
+    } catch {
+      // With advanced serialization, Node refuses a proxy, whose JSON it can still take.
+      return false;
+    }
   }
 
-  cork(): void {
-    this.#poster.cork();
+  cork(isCorked: boolean): void {
+    this.#poster.cork(isCorked);
   }
 
-  uncork(): void {
-    this.#poster.flush();
+  flushed(): Promise<void> | undefined {
+    const last = this.#posts.at(-1);
+    if (last === undefined) return undefined;
+    last.written ??= deferred();
+    return last.written.promise;
   }
 
   async close(): Promise<void> {
-    if (this.#target.connected) await this.taken();
+    if (this.#target.connected) await this.flushed();
     this.destroy();
   }
 
   destroy(): void {
     clearTimeout(this.#exitTimer);
-    for (const entry of this.#listeners) (this.#target as EventEmitter).off(...entry);
+    this.#stopListening();
     if (this.#target.connected) this.#target.disconnect();
   }
 
-  /** While a handle is on its way, Node keeps later messages unencoded, and the user could still change them. */
-  #sizeOf(value: unknown, limits: Limits): number | undefined {
-    return (this.#target as Untyped)._handleQueue ? undefined : plainJsonSize(value, limits);
-  }
-
-  #sendValue(value: unknown, size: number): Promise<void> | undefined {
-    this.#post(value);
-    return this.#backPressure(size);
-  }
-
-  /** One small post cannot pile up, so it needs no promise. */
-  #backPressure(size: number): Promise<void> | undefined {
-    return size < SMALL_BYTES && this.#posts - this.#writtenPosts <= 1 ? undefined : this.taken();
-  }
-
-  #post(value: unknown): void {
+  #post(value: unknown, bytes: number = this.#unpostedBytes): void {
     (this.#target as ChildProcess).send(value as object, this.#onWritten);
-    this.#posts++;
+    this.#posts.push({ bytes });
+    this.bufferedBytes += bytes;
+    this.#unpostedBytes = 0;
   }
 
   /** A send fails only when the other side has gone, and 'disconnect' reports that after its last messages. */
   readonly #onWritten = (error: Error | null): void => {
-    if (error) return;
-    this.#writtenPosts++;
-    if (this.#waits.size === 0) return;
-    this.#waits.get(this.#writtenPosts)?.resolve();
-    this.#waits.delete(this.#writtenPosts);
+    const post = error ? undefined : this.#posts.shift();
+    this.bufferedBytes -= post?.bytes ?? 0;
+    post?.written?.resolve();
   };
 }
 
 /** A channel over Node's IPC: give it the child from `fork`, or in that child `process`. Closing it disconnects. */
 export function fromIpc(target: ChildProcess | NodeJS.Process): Channel {
-  if (typeof target?.send === 'function') return new IpcChannel(target);
+  if (typeof target?.send === 'function') return channelOf(new IpcCarrier(target));
   throw new TypeError("This process has no IPC channel. Start the child with fork(), or with 'ipc' in its stdio.");
 }

@@ -54,12 +54,12 @@ export class CallListeners {
     if (passOn) passOn('error' in reply ? Promise.reject(reply.error) : Promise.resolve(reply.result));
     else if ('error' in reply) this.#responder.reject(call, reply.error);
     else this.#responder.resolve(call, reply.result);
-    if (!call.isWaiting) return wire.taken();
+    if (!call.isWaiting) return wire.flushed();
 
     // The response is written only once middleware, or a promise that was given as the result, has finished.
     const over = deferred();
     call.addCleanUp(() => (status.hasAborted ? over.reject(status.error) : over.resolve()));
-    return ignorable(over.promise.then(() => wire.taken()));
+    return ignorable(over.promise.then(() => wire.flushed()));
   }
 
   /**

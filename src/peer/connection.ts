@@ -8,10 +8,10 @@ import type { Warning } from '../protocol/warning.js';
 import { Dispatcher } from '../router/dispatcher.js';
 import type { Methods } from '../router/method-table.js';
 import { Responder, type ResponderHost, type Responses } from '../router/responder.js';
+import { byteLength } from '../util/bytes.js';
 import { type Disposable, disposable } from '../util/emitter.js';
 import { ignore } from '../util/promises.js';
-import type { Link } from '../wire/carriers/link.js';
-import { Wire } from '../wire/wire.js';
+import type { Receiver, Wire } from '../wire/wire.js';
 import { CallListeners } from './call-listeners.js';
 import { OutgoingCalls, withInterceptors } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
@@ -51,16 +51,17 @@ export class Connection implements ResponderHost {
   readonly raw: (work?: Hooks) => RawMessages;
   readonly #status = new Status();
   readonly #dispatcher: Dispatcher;
+  #isDropped = false;
 
-  constructor(peer: Client, ownMethods: Methods, link: Link, settings: Settings) {
+  constructor(peer: Client, ownMethods: Methods, wire: Wire, settings: Settings) {
     this.peer = peer;
     this.settings = settings;
     this.dialect = settings.dialect;
     this.grace = settings.grace;
     this.limits = settings.limits;
-    this.wire = new Wire(link, settings);
+    this.wire = wire;
     this.events = new Events(settings.name);
-    const { wire, events } = this;
+    const { events } = this;
     const shared: Shared = { settings, wire, events, status: this.#status, hooks: this.hooks };
     const end = this.end.bind(this);
 
@@ -98,18 +99,20 @@ export class Connection implements ResponderHost {
     shared.hooks.add(hearDrained(pending, end));
 
     // What joins the two halves to the wire.
-    this.raw = (work) => new RawMessages(shared, responder, work);
     const inbox = new Inbox(shared, { pending, responder });
+    let reader: Pick<Receiver, 'message' | 'unreadable'> = inbox;
+    this.raw = (work) => {
+      const raw = new RawMessages(shared, responder, work);
+      reader = raw;
+      return raw;
+    };
     this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
-    wire.open({
-      message: inbox.accept.bind(inbox),
-      unreadable: (problem) => inbox.acceptUnreadable(problem),
-      identified: (problem) => inbox.acceptIdentified(problem),
-      warning: (warning) => events.warn(warning),
-      threw: (who, error) => events.threw(who, error),
+    this.#status.listen = wire.open({
+      message: (message, bytes) => reader.message(message, bytes),
+      unreadable: (problem, isUpdate) => reader.unreadable(problem, isUpdate),
+      warning: (warning, mustBeSeen) => events.warn(warning, mustBeSeen),
       ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
     });
-    // The heartbeat watches the input, which it can do only once the wire is open.
     const { heartbeat } = settings;
     if (heartbeat) shared.hooks.add(new Heartbeat(shared, heartbeat, pending, end));
   }
@@ -123,16 +126,17 @@ export class Connection implements ResponderHost {
     return this.#status.signal;
   }
 
+  /** A client that has left too much unread, or has gone while it is due that much, gets no more work. */
   get isDropped(): boolean {
-    return this.wire.isDropped;
+    return this.#isDropped || this.wire.counts.bufferedBytes > this.limits.bufferedBytes;
   }
 
   send(responses: Responses, exempt: boolean): void {
-    this.wire.send(responses, exempt);
+    if (!this.#isDropped) this.wire.send(responses, exempt);
   }
 
   measure(response: ResponseMessage): number {
-    return this.wire.measure(response);
+    return byteLength(this.wire.codec.encode(response));
   }
 
   warn(warning: Warning, mustBeSeen: boolean): void {
@@ -144,13 +148,13 @@ export class Connection implements ResponderHost {
   }
 
   drop(error: ConnectionClosedError): void {
-    this.wire.isDropped = true;
+    this.#isDropped = true;
     this.end(error);
   }
 
   /** Starts reading, unless that is up to `raw()`. */
   listen(): void {
-    if (!this.#status.isRaw) this.wire.listen();
+    if (!this.#status.isRaw) this.#status.listen();
   }
 
   /** Calls the listener when `failed` is emitted, or at once if it has been. */

@@ -1,12 +1,17 @@
 import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
+import { ErrorCode } from '../protocol/errors.js';
 import type { Responder } from '../router/responder.js';
-import { afterMicrotasks } from '../util/turns.js';
+import { afterMicrotasks, Pacer } from '../util/turns.js';
+import type { Untyped } from '../util/values.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
 import type { PendingCalls } from './calling/pending-calls.js';
 import type { Shared } from './shared.js';
 
 /** With more messages than this behind it, a batch no longer pauses, since they would pile up in memory. */
 const MOST_BEHIND_BATCH = 4;
+
+/** After this many ms, the next request waits until the responses that are ready have been written. */
+const FLUSH_EVERY_MS = 4;
 
 /** Where an inbox delivers. */
 interface Recipients {
@@ -27,6 +32,8 @@ export class Inbox {
   #next = 0;
   #isAfterResponse = false;
   #isInBatch = false;
+  readonly #pacer = new Pacer();
+  #flushedAt = Date.now();
 
   constructor(shared: Shared, recipients: Recipients) {
     this.#shared = shared;
@@ -34,26 +41,28 @@ export class Inbox {
   }
 
   /** Takes a message or a batch. The responses in a batch are delivered one by one, and its requests together. */
-  accept(item: unknown): void {
+  message(item: unknown, _bytes?: number): void {
     if (Array.isArray(item) && item.some(isResponse)) {
       const requests = item.filter((entry) => !isResponse(entry));
-      for (const entry of item) if (isResponse(entry)) this.accept(entry);
-      if (requests.length > 0) this.accept(requests);
+      for (const entry of item) if (isResponse(entry)) this.message(entry);
+      if (requests.length > 0) this.message(requests);
     } else if (this.#held.length > 0) {
       this.#held.push(item);
     } else if (!this.#tryDeliver(item)) {
       this.#held.push(item);
       // The responses to one chunk should still go in one write.
-      this.#shared.wire.expectMore(true);
+      this.#shared.wire.cork(true);
       afterMicrotasks(this.#resume);
     }
   }
 
   /** Rejects the calls that an unreadable body visibly answers, or else tells its sender. */
-  acceptUnreadable(problem: Unreadable): void {
+  unreadable(problem: Unreadable, isUpdate: boolean): void {
     const { pending, responder } = this.#recipients;
-    this.accept(() => {
+    this.message(() => {
+      if (isUpdate) return void pending.rejectUnreadable(problem);
       this.#shared.events.warn(problem.toWarning());
+      if (problem.isOtherCodec) pending.giveUpAll(`No answer can be read. ${problem.message}`);
       const [first] = problem.outline.envelopes;
       // The id of a response that was cut short may be still to come.
       const mayYetBeOurs = first?.id === undefined && pending.size > 0;
@@ -62,17 +71,12 @@ export class Inbox {
     });
   }
 
-  /** Rejects the calls whose ids have turned up after their body was reported as unreadable. */
-  acceptIdentified(problem: Unreadable): void {
-    this.accept(() => this.#recipients.pending.rejectUnreadable(problem));
-  }
-
   /** Resolves once all that has arrived is delivered, and the code that this woke has run. */
   async delivered(): Promise<void> {
     // A handler may be asking, with the rest of its chunk still to be read.
     await undefined;
     this.#isAfterResponse = true;
-    await new Promise<void>((resolve) => this.accept(resolve));
+    await new Promise<void>((resolve) => this.message(resolve));
   }
 
   #tryDeliver(item: unknown): boolean {
@@ -82,7 +86,8 @@ export class Inbox {
       this.#isAfterResponse = true;
       this.#recipients.responder.refusalsInARow = 0;
       this.#recipients.pending.settle(item);
-    } else if (this.#isAfterResponse) {
+      if (item.id === null) this.#checkCodec(item.error);
+    } else if (this.#isAfterResponse || this.#isFlushDue()) {
       return false;
     } else if (typeof item === 'function') {
       // It may settle calls, as a response does.
@@ -96,10 +101,22 @@ export class Inbox {
     return true;
   }
 
+  /** Slow handlers must not keep the responses to earlier calls waiting until a whole chunk of requests is done. */
+  #isFlushDue(): boolean {
+    return Math.abs(Date.now() - this.#flushedAt) >= FLUSH_EVERY_MS;
+  }
+
+  /** Our codec writes nothing broken, so a parse error means that the other side does not have that codec. */
+  #checkCodec(error: Untyped): void {
+    const { codec } = this.#shared.wire;
+    if (codec.isJson || error?.code !== ErrorCode.ParseError) return;
+    this.#recipients.pending.giveUpAll(`The other side cannot read ${codec.name}. Give both ends the same codec.`);
+  }
+
   #runBatch(entries: readonly unknown[]): void {
     const started = this.#recipients.responder.acceptBatch(entries, () => {
       if (this.#held.length - this.#next > MOST_BEHIND_BATCH) return undefined;
-      const turn = this.#shared.wire.pacer.overdueTurn();
+      const turn = this.#pacer.overdueTurn();
       this.#isInBatch ||= turn !== undefined;
       return turn;
     });
@@ -112,16 +129,20 @@ export class Inbox {
 
   readonly #resume = (): void => {
     this.#isAfterResponse = false;
+    if (this.#isFlushDue()) {
+      this.#shared.wire.flush();
+      this.#flushedAt = Date.now();
+    }
     while (this.#next < this.#held.length && this.#tryDeliver(this.#held[this.#next])) {
       this.#held[this.#next++] = undefined;
     }
     if (this.#next < this.#held.length) {
-      if (this.#isInBatch) this.#shared.wire.expectMore(false);
+      if (this.#isInBatch) this.#shared.wire.cork(false);
       else afterMicrotasks(this.#resume);
       return;
     }
     this.#held = [];
     this.#next = 0;
-    this.#shared.wire.expectMore(false);
+    this.#shared.wire.cork(false);
   };
 }

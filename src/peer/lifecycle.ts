@@ -63,7 +63,7 @@ export class Lifecycle {
     if (!canStillWrite) status.stopSending();
     if (status.error !== undefined) return;
     status.error = this.#named(cause);
-    wire.stopListening();
+    wire.stopReading();
     void this.#finish(status.error);
   }
 
@@ -74,7 +74,7 @@ export class Lifecycle {
     const cutOff = status.until(isCutOff);
     do {
       await status.until(() => this.#isIdle() || isCutOff());
-      if (!isCutOff()) await Promise.race([wire.taken().catch(ignore), cutOff]);
+      if (!isCutOff()) await Promise.race([wire.flushed().catch(ignore), cutOff]);
     } while (!this.#isIdle() && !isCutOff());
   }
 

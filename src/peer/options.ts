@@ -134,6 +134,7 @@ export function resolveSettings(options: PeerOptions, isFramed = true): Settings
   }
   if (router !== undefined && router?.table === undefined) throw new TypeError('The router option must be a Router.');
   return {
+    isFramed,
     framing,
     codec,
     accept,

@@ -1,7 +1,7 @@
 import type { Untyped } from '../util/values.js';
-import { memoryPipe } from '../wire/carriers/memory-pipe.js';
-import { StreamLink } from '../wire/carriers/stream-link.js';
-import { asTransport } from '../wire/carriers/transport.js';
+import { memoryPipe, type Pipe } from '../wire/streams/memory-pipe.js';
+import { StreamWire } from '../wire/streams/stream-wire.js';
+import { asTransport, type Transport } from '../wire/transport.js';
 import type { PeerOptions } from './options.js';
 import { Peer } from './peer.js';
 
@@ -10,8 +10,7 @@ export function pair<Remote = Untyped, Local = Untyped>(
   options?: PeerOptions,
 ): [Peer<Remote, Local>, Peer<Local, Remote>] {
   const [there, back] = [memoryPipe(), memoryPipe()];
-  return [
-    new Peer<Remote, Local>(asTransport(new StreamLink(back.input, there.output)), options),
-    new Peer<Local, Remote>(asTransport(new StreamLink(there.input, back.output)), options),
-  ];
+  const over = ({ input }: Pipe, { output }: Pipe): Transport =>
+    asTransport('stream', (settings) => new StreamWire(settings, input, output));
+  return [new Peer<Remote, Local>(over(back, there), options), new Peer<Local, Remote>(over(there, back), options)];
 }

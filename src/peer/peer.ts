@@ -26,8 +26,8 @@ import { Handlers } from '../router/handlers.js';
 import type { Disposable } from '../util/emitter.js';
 import { warnOfMisspelt } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
-import { type Transport, toLink } from '../wire/carriers/transport.js';
 import type { Codec } from '../wire/codec.js';
+import { type Transport, wireMakerFor } from '../wire/transport.js';
 import { Connection } from './connection.js';
 import type { PeerEvents } from './events.js';
 import type { CloseOptions } from './lifecycle.js';
@@ -50,10 +50,10 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     super();
     warnOfMisspelt('A peer', options, PEER_OPTIONS);
     this.session = options.session;
-    const link = toLink(transport);
-    const settings = resolveSettings(options, link.isFramed);
+    const maker = wireMakerFor(transport);
+    const settings = resolveSettings(options, maker.isFramed);
     this.#name = settings.name;
-    this.#connection = new Connection(this as Untyped, this.table, link, settings);
+    this.#connection = new Connection(this as Untyped, this.table, maker.make(settings), settings);
     if (options.listen !== false) this.listen();
   }
 
@@ -105,7 +105,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     return this.#connection.sender.call(method, params, options);
   }
 
-  /** Sends a notification, and resolves once the stream has taken it. The promise may be ignored. */
+  /** Sends a notification, and resolves once it has left the process. The promise may be ignored. */
   notify<const Name extends Method<Remote, 'call'>>(
     method: Name,
     ...rest: ArgumentsAfter<NotificationParamsOf<Remote, Name>, NotifyOptions>

@@ -15,7 +15,7 @@ import type { Shared } from './shared.js';
 export interface RawConnection {
   /** Gets each message in order, with all its members; a batch comes as a list. Reading starts at the first listener. */
   onMessage(listener: (message: Untyped) => unknown): Disposable;
-  /** Sends a message or a batch as it is, and resolves once it has been taken. The promise may be ignored. */
+  /** Sends a message or a batch as it is, and resolves once it has left the process. The promise may be ignored. */
   send(message: object): Promise<void>;
 }
 
@@ -24,7 +24,7 @@ function checkRawIsPossible({ settings, wire, status }: Shared): void {
   const option = settings.heartbeat ? 'heartbeat' : listOption;
   if (option) throw new TypeError(`raw() cannot be used with the ${option} option, which needs the peer's own calls.`);
   if (status.isRaw) throw new TypeError('raw() has already been called on this peer.');
-  if (wire.hasCarriedMessages) {
+  if (wire.counts.messages > 0) {
     const remedy = 'Call it before any await, or pass { listen: false }.';
     throw new TypeError(`raw() comes too late: this peer has already sent or dispatched a message. ${remedy}`);
   }
@@ -47,16 +47,25 @@ export class RawMessages implements RawConnection {
     if (work) shared.hooks.add(work);
     this.#listeners = new Emitter((error) => events.threw('A listener of raw messages', error));
     status.isRaw = true;
-    wire.redirect({
-      message: (message) => this.#listeners.emit('message', message),
-      unreadable: (problem) => this.#onUnreadable(problem),
-      identified: (problem) => this.#standInFor(problem),
-    });
+    // Reading starts at the first listener, even if the peer was about to start it.
+    const earlier = status.listen;
+    status.listen = wire.pause();
+    earlier();
+  }
+
+  message(message: unknown): void {
+    this.#listeners.emit('message', message);
+  }
+
+  /** The listeners never see a request that is past a limit, so it is refused here, or its sender would wait for ever. */
+  unreadable(problem: Unreadable, isUpdate: boolean): void {
+    if (!isUpdate) this.#shared.events.warn(problem.toWarning());
+    if (!this.#standInFor(problem) && !isUpdate && !problem.isParseError) this.#responder.refuse(problem.toResponse());
   }
 
   onMessage(listener: (message: Untyped) => unknown): Disposable {
     const listening = this.#listeners.on('message', listener);
-    this.#shared.wire.listen();
+    this.#shared.status.listen();
     return listening;
   }
 
@@ -65,7 +74,7 @@ export class RawMessages implements RawConnection {
     if (!status.canSend) return rejected(status.error);
     try {
       this.write(message);
-      return wire.taken();
+      return wire.flushed();
     } catch (cause) {
       return rejected(cause);
     }
@@ -101,12 +110,6 @@ export class RawMessages implements RawConnection {
 
   get settings(): Settings {
     return this.#shared.settings;
-  }
-
-  /** The listeners never see a request that is past a limit, so it is refused here, or its sender would wait for ever. */
-  #onUnreadable(problem: Unreadable): void {
-    this.#shared.events.warn(problem.toWarning());
-    if (!this.#standInFor(problem) && !problem.isParseError) this.#responder.refuse(problem.toResponse());
   }
 
   /** Delivers an error response for each response in an unreadable body whose id can be seen. Says if there was one. */

@@ -1,6 +1,6 @@
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import { sharedController } from '../util/abort.js';
-import { Wakeup } from '../util/promises.js';
+import { ignore, Wakeup } from '../util/promises.js';
 import { afterMicrotasks } from '../util/turns.js';
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
@@ -26,6 +26,8 @@ export class Status extends Wakeup {
   hasAborted = false;
   /** Whether `raw()` has taken the messages, so that the peer makes no calls of its own. */
   isRaw = false;
+  /** Starts reading, if that has not happened yet. */
+  listen: () => void = ignore;
   #controller: AbortController | undefined;
 
   /** Aborted when the connection ends. */

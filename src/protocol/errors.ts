@@ -81,6 +81,10 @@ export class ConnectionClosedError extends Error {
   declare stderr?: string;
   /** The HTTP status with which a server refused a WebSocket. */
   declare status?: number;
+  /** The bytes of output that were cut off by the end, if there were any. */
+  declare unsentBytes?: number;
+  /** @internal The other side ended the connection, but not in an orderly way. */
+  declare isFailure?: boolean;
   /** @internal The message holds nothing private, and a channel that can do so passes it on when it closes. */
   declare isForOtherSide?: boolean;
 

@@ -1,5 +1,6 @@
 import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
+import { excerpt } from '../util/values.js';
 import { decodeBody } from './bodies.js';
 import { type Codec, isPlainJson, mediaType } from './codec.js';
 import { decodeJson, jsonCodec } from './json/json.js';
@@ -58,7 +59,7 @@ export class CodecChoice {
     try {
       return decodeJson(bytes, start, end, limits);
     } catch (problem) {
-      throw withFormatHint(problem as Unreadable, bytes.subarray(start, end), contentType);
+      throw withCodecHint(problem as Unreadable, start < end ? bytes[start] : undefined, contentType);
     }
   }
 
@@ -81,7 +82,8 @@ export class CodecChoice {
         firstProblem ??= problem;
       }
     }
-    throw contentType ? withFormatHint(firstProblem as Unreadable, new Uint8Array(), contentType) : firstProblem;
+    const isOurs = this.#readable.some((codec) => mediaType(codec.contentType) === mediaType(contentType));
+    throw isOurs ? firstProblem : withCodecHint(firstProblem as Unreadable, undefined, contentType);
   }
 
   #follow(codec: Codec): void {
@@ -101,12 +103,22 @@ export class CodecChoice {
   }
 }
 
-/** Names the format of a body that is not JSON, if it is GVariant or starts as a MessagePack map, array or record does. */
-function withFormatHint(problem: Unreadable, [first = 0]: Uint8Array, contentType: string | undefined): Unreadable {
-  if (mediaType(contentType) === 'application/gvariant') {
-    return broken('JSON', "the other side is in jsonrpc-glib's GVariant mode; turn off its use-gvariant");
-  }
-  const startsPacked = (first >= 0x80 && first <= 0x9f) || [0xd4, 0xdc, 0xde].includes(first);
-  if (!startsPacked || !problem.isParseError) return problem;
-  return broken('JSON', 'it looks like MessagePack; to read that, set { accept: [msgpack()] }', problem.outline);
+/** Names the codec of a body that cannot be read, if its content type or its first byte shows that it is another. */
+function withCodecHint(
+  problem: Unreadable,
+  firstByte: number | undefined,
+  contentType: string | undefined,
+): Unreadable {
+  const hint = problem.isParseError ? codecHint(firstByte ?? 0, mediaType(contentType)) : undefined;
+  return hint ? Object.assign(broken('JSON', hint, problem.outline), { isOtherCodec: true }) : problem;
+}
+
+function codecHint(firstByte: number, type: string | undefined): string | undefined {
+  if (type === 'application/gvariant')
+    return "the other side is in jsonrpc-glib's GVariant mode; turn off its use-gvariant";
+  if (type && !/json|text|msgpack$/.test(type)) return `its type is ${excerpt(type)}; give both ends the same codec`;
+  // A map, a list or a record of MessagePack starts with one of these.
+  const startsPacked = (firstByte >= 0x80 && firstByte <= 0x9f) || [0xd4, 0xdc, 0xde].includes(firstByte);
+  if (!startsPacked) return undefined;
+  return 'it looks like MessagePack or structured(); give both ends the same codec, or set { accept: [msgpack()] }';
 }

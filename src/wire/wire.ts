@@ -1,199 +1,221 @@
 import type { Dialect } from '../protocol/dialects.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
+import { type Limits, pastLimit } from '../protocol/limits.js';
 import type { Translator } from '../protocol/messages.js';
 import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
-import { byteLength } from '../util/bytes.js';
+import type { Warning } from '../protocol/warning.js';
+import type { Data } from '../util/bytes.js';
 import { Pacer } from '../util/turns.js';
-import type { Link, LinkHost } from './carriers/link.js';
-import { type Codec, isPlainJson } from './codec.js';
+import { messageOf } from '../util/values.js';
+import type { Codec } from './codec.js';
 import { CodecChoice, checkCodec } from './codec-choice.js';
-import { Decoder, type DecoderSettings, type MessageEvents } from './decoder.js';
-import type { Framing } from './framing/framing.js';
-import { jsonCodec } from './json/json.js';
+import { Decoder } from './decoder.js';
+import type { BuiltInFraming } from './framing/framing.js';
 import { withoutLoneSurrogates } from './json/stringify.js';
+import type { Unreadable } from './json/unreadable.js';
+import { type Outlet, OutputQueue, type Pace } from './output-queue.js';
 
 /** The options that concern the wire, checked and with their defaults. */
-export interface WireSettings extends DecoderSettings {
+export interface WireSettings {
   readonly dialect: Dialect;
+  /** Whether the connection is a byte stream, on which only `framing` keeps messages apart. */
+  readonly isFramed: boolean;
+  readonly framing: BuiltInFraming;
   readonly codec: Codec;
   readonly accept: readonly Codec[];
+  readonly incrementalAbove: number;
+  readonly limits: Limits;
+  readonly strict: boolean;
   readonly grace: number;
   readonly name: string | undefined;
   readonly trace: Trace | undefined;
 }
 
 /** What a wire reports to. */
-interface Receiver extends MessageEvents {
+export interface Receiver {
+  /** A message or a batch, which nothing has checked yet, and about the size of its body. */
+  message(message: unknown, bytes: number): void;
+  /** A body is broken or past a limit. It is reported a second time, as an update, if its id turns up only later. */
+  unreadable(problem: Unreadable, isUpdate: boolean): void;
+  warning(warning: Warning, mustBeSeen?: boolean): void;
   /** The connection is over; or with `canStillWrite`, only its input. It may be called again. */
-  ended: LinkHost['ended'];
-  /** A function of the user's has thrown. */
-  threw(who: string, error: unknown): void;
+  ended(error: ConnectionClosedError, canStillWrite: boolean): void;
 }
 
-/** A connection as whole messages. Above it nothing knows of bytes, and below it nothing knows of calls. */
-export class Wire {
-  /** Whether the other side was dropped for not reading. Nothing is encoded for it any more, and no call of its starts. */
-  isDropped = false;
-  readonly pacer = new Pacer();
-  readonly #link: Link;
-  readonly #settings: WireSettings;
-  readonly #codecs: CodecChoice;
+/** What has passed a wire, and what waits in it. */
+export class Counts {
+  /** The messages that have been sent or read. */
+  messages = 0;
+  /** How often input has come, be it only a part of a message. */
+  inputs = 0;
+  /** When it last did, in ms since 1970. */
+  heardAt = 0;
+  /** The pauses that hold reading up. */
+  pauses = 0;
+  readonly #output: OutputQueue;
+
+  constructor(output: OutputQueue) {
+    this.#output = output;
+  }
+
+  /** The bytes of output that have not left the process. */
+  get bufferedBytes(): number {
+    return this.#output.bufferedBytes;
+  }
+
+  /** A number that grows when output that had to wait moves on, which shows that the other side is reading. */
+  get progress(): number {
+    return this.#output.progress;
+  }
+}
+
+/**
+ * A connection as whole messages. Above it nothing knows of bytes, and below it nothing knows of calls.
+ * There are two kinds: `StreamWire` over a byte stream, and `ChannelWire` over what keeps messages apart by itself.
+ */
+export abstract class Wire {
+  readonly counts: Counts;
+  protected readonly settings: WireSettings;
+  protected readonly output: OutputQueue;
+  protected readonly codecs: CodecChoice;
+  protected receiver!: Receiver;
+  protected decoder!: Decoder;
+  protected trace: Tracer | undefined;
   readonly #translator: Translator | undefined;
-  #receiver!: Receiver;
-  #decoder!: Decoder;
-  #trace: Tracer | undefined;
-  #isListening = false;
-  #hasSent = false;
+  readonly #pacer = new Pacer();
+  #hasOverflowed = false;
 
-  constructor(link: Link, settings: WireSettings) {
-    this.#link = link;
-    this.#settings = settings;
+  constructor(settings: WireSettings, outlet: Outlet, pace: Pace) {
+    this.settings = settings;
+    this.codecs = new CodecChoice(settings.codec, settings.accept);
     this.#translator = settings.dialect.envelope?.();
-    this.#codecs = new CodecChoice(settings.codec, settings.accept);
-  }
-
-  /** Starts reporting errors and the end. Messages follow once `listen` has been called. */
-  open(receiver: Receiver): void {
-    const settings = this.#settings;
-    if (!this.#link.isFramed) for (const codec of [settings.codec, ...settings.accept]) this.#link.checkCodec(codec);
-    const onThrow = (error: unknown): void => receiver.threw('The trace function', error);
-    this.#receiver = receiver;
-    this.#trace = settings.trace && tracerOf(settings.trace, settings.name, onThrow);
-    const traced: MessageEvents = {
-      message: (message) => {
-        this.#trace?.('in', message);
-        receiver.message(message);
+    this.output = new OutputQueue(outlet, pace, settings.limits.bufferedBytes, {
+      failed: (cause) => this.loseOutput(cause),
+      overflowed: (bytes) => {
+        this.#hasOverflowed = true;
+        this.receiver.ended(outputOverflow(bytes, settings.limits), false);
       },
-      unreadable: (problem) => receiver.unreadable(problem),
-      identified: (problem) => receiver.identified(problem),
-      warning: receiver.warning,
-    };
-    const events = this.#trace ? traced : receiver;
-    this.#decoder = new Decoder(settings, this.#codecs, events, (framing) => this.#adopt(framing), this.#translator);
-    this.#decoder.skipped = (text) => this.#link.skipped(text);
-    const dropped = (): void => {
-      this.isDropped = true;
-    };
-    this.#link.open({ settings, reader: this.#decoder, ended: receiver.ended, dropped });
+    });
+    this.counts = new Counts(this.output);
   }
 
-  /** Gives the messages to other listeners from now on, and reads none until `listen` is called again. */
-  redirect(events: Omit<MessageEvents, 'warning'>): void {
-    Object.assign(this.#receiver, events);
-    this.#isListening = false;
-    this.#link.pauseReading();
-  }
-
-  /** Whether any message has been sent or read. */
-  get hasCarriedMessages(): boolean {
-    return this.#hasSent || this.#decoder.hasDelivered;
-  }
-
-  get isListening(): boolean {
-    return this.#isListening;
-  }
-
-  /** Tells one listener of all input, even of a part of a message. Call it after `open`. */
-  watchInput(listener: () => void): void {
-    this.#link.watchInput(listener);
-  }
-
-  /** The bytes that were sent and have not left yet, as exactly as the carrier shows it. */
-  get unsentBytes(): number {
-    return this.#link.unsentBytes;
-  }
-
-  /** Starts reading, in a later turn. */
-  listen(): void {
-    if (this.#isListening) return;
-    this.#isListening = true;
-    this.#link.startReading(this.#link.isFramed ? this.#decoder.load() : undefined);
-  }
-
-  /** Reads nothing from a stream until a promise resolves, which slows its writer. A channel cannot be slowed. */
-  async pauseDuring(promise: Promise<unknown>): Promise<void> {
-    if (this.#link.isFramed) this.#link.pauseReading();
-    await promise;
-    if (this.#link.isFramed) this.#link.startReading();
+  /** Starts reporting errors and the end. Reading starts paused, until the function that this returns is called. */
+  open(receiver: Receiver): () => void {
+    const { trace, name } = this.settings;
+    const onThrow = (cause: unknown): void =>
+      receiver.warning({ kind: 'handler', message: `The trace function threw: ${messageOf(cause)}`, cause }, true);
+    this.receiver = receiver;
+    this.trace = trace && tracerOf(trace, name, onThrow);
+    this.decoder = new Decoder(this.settings.limits, this.codecs, this.#translator, (message, bytes) => {
+      this.counts.messages++;
+      this.trace?.('in', message);
+      receiver.message(message, bytes);
+    });
+    this.openCarrier();
+    return this.pause();
   }
 
   /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
   send(message: unknown, exempt = false): void {
-    if (this.isDropped) return;
-    const codec = this.#codecs.current;
+    // The other side has been dropped for not reading, and gets no more of our time.
+    if (this.#hasOverflowed) return;
     const value = this.#translator ? this.#translator.toWire(message) : message;
     if (value === undefined) return;
-    const { wellFormed } = this.#settings.dialect;
-    const wentAsValue = this.#link.sendValue && !wellFormed && isPlainJson(codec) && this.#link.sendValue(value);
-    let isFull = false;
-    if (!wentAsValue) {
-      const body = wellFormed ? withoutLoneSurrogates(codec.encode(value)) : codec.encode(value);
-      isFull = this.#link.send(body, codec.isJson ? undefined : codec.contentType, exempt);
-    }
-    this.#hasSent = true;
-    // The trace comes before the write, during which a synchronous stream may already deliver the response.
-    this.#trace?.('out', message);
-    if (isFull) this.#link.writeFull();
+    this.write(value, message, exempt);
+    this.counts.messages++;
   }
 
-  /** Resolves once all that was sent has been taken. Its rejection may be ignored. */
-  taken(): Promise<void> {
-    return this.pacer.pace(this.#link.taken());
+  /** Writes what is queued now, rather than at the end of its burst. */
+  flush(): void {
+    this.output.flush();
   }
 
-  /** The memory taken by what was sent and has not been taken yet. */
-  get bufferedBytes(): number {
-    return this.#link.bufferedBytes;
+  /** Resolves once all that was sent has left the process. Its rejection may be ignored. */
+  flushed(): Promise<void> {
+    return this.#pacer.pace(this.output.flushed());
+  }
+
+  /** Corks the output while more is sure to be sent at once, so that it can share a write with what is queued. */
+  cork(isCorked: boolean): void {
+    this.output.cork(isCorked);
+  }
+
+  /**
+   * Pauses reading, which slows the other side where the carrier can. The messages of a chunk that is being read still
+   * come. Reading resumes, in a later turn, once the function that this returns has been called for every pause.
+   */
+  pause(): () => void {
+    if (this.counts.pauses++ === 0) this.pauseInput();
+    let isOver = false;
+    return () => {
+      if (isOver) return;
+      isOver = true;
+      if (--this.counts.pauses === 0) this.resumeInput();
+    };
   }
 
   /** Stops reading for good. Messages can still be sent. */
-  stopListening(): void {
-    this.#link.stopReading();
-  }
+  abstract stopReading(): void;
 
-  /** Flushes, ends the output and lets go of everything. Never rejects. */
-  close(error: ConnectionClosedError): Promise<void> {
-    return this.#link.close(error);
-  }
+  /** Flushes for as long as the other side reads, ends the output and lets go of everything. Never rejects. */
+  abstract close(error: ConnectionClosedError): Promise<void>;
 
   /** The codec of what is sent. */
   get codec(): Codec {
-    return this.#codecs.current;
+    return this.codecs.current;
   }
 
   set codec(codec: Codec) {
     checkCodec(codec);
-    this.#link.checkCodec(codec);
-    this.#codecs.switchTo(codec);
+    this.checkCarries(codec);
+    this.codecs.switchTo(codec);
   }
 
-  /** The size of a message on the wire. Throws if it cannot be encoded. */
-  measure(message: unknown): number {
-    return byteLength(this.#codecs.current.encode(message));
+  protected abstract openCarrier(): void;
+  /** Throws if the carrier cannot carry a codec's bodies. */
+  protected abstract checkCarries(codec: Codec): void;
+  /** Traces and queues a message, whose form on the wire is `value`. */
+  protected abstract write(value: unknown, message: unknown, exempt: boolean): void;
+  protected abstract pauseInput(): void;
+  /** Resumes in a later turn, so that the user can first add handlers. */
+  protected abstract resumeInput(): void;
+  /** Nothing more can be written, because of `cause` if that is a failure. */
+  protected abstract loseOutput(cause?: unknown): void;
+
+  protected encode(value: unknown): Data {
+    const body = this.codecs.current.encode(value);
+    return this.settings.dialect.wellFormed ? withoutLoneSurrogates(body) : body;
   }
 
-  /** Says whether more is sure to be sent at once, so that it can share a write with what is queued. */
-  expectMore(isExpected: boolean): void {
-    this.#link.expectMore(isExpected);
+  /** Notes input, even a part of a message. */
+  protected heard(): void {
+    this.counts.inputs++;
+    this.counts.heardAt = Date.now();
+    this.output.heardInput();
   }
 
-  /** Says that each message will take long to make, so that the other side should get them in smaller bursts. */
-  expectSlowSender(): void {
-    this.#link.expectSlowSender();
+  /** Gives up what has not left, and has the closing error say how much that is. */
+  protected abandonOutput(error: ConnectionClosedError): void {
+    const bytes = this.output.bufferedBytes;
+    this.output.fail(error);
+    if (bytes === 0) return;
+    error.unsentBytes = bytes;
+    if (error.reason === 'closed') error.message += ` The other side stopped reading, with ${bytes} bytes unsent.`;
   }
+}
 
-  /** If not one byte has come over a stream: the likeliest cause besides a slow start, and the remedy. */
-  explainSilence(ifSlow: string): string | undefined {
-    if (!this.#link.isFramed || this.#decoder.hasInput) return undefined;
-    const { name } = this.#settings.framing;
-    const rare = this.codec.binary ? 'length-prefix' : 'newline';
-    const other = name === 'content-length' || name === 'auto' ? rare : 'content-length';
-    return `Not one byte has come. ${ifSlow} If not, it may not read ${name} framing. Try { framing: '${other}' }.`;
-  }
+/** The error for a connection that the other side ended. */
+export function endedByOtherSide(): ConnectionClosedError {
+  return new ConnectionClosedError('ended', 'The other side ended the connection.');
+}
 
-  /** Writes in the framing that `'auto'` has found, and in JSON if that framing cannot carry the codec. */
-  #adopt(framing: Framing): void {
-    this.#link.adoptFraming(framing);
-    if (!framing.binary && this.codec.binary) this.#codecs.switchTo(jsonCodec);
-  }
+/** The error for a stream or a channel that failed. One that already is such an error keeps its reason. */
+export function ioFailure(cause: unknown): ConnectionClosedError {
+  if (cause instanceof ConnectionClosedError) return cause;
+  return new ConnectionClosedError('io', `The connection failed: ${messageOf(cause)}`, { cause });
+}
+
+function outputOverflow(bytes: number, limits: Limits): ConnectionClosedError {
+  const message = pastLimit(`The other side has left ${bytes} bytes unread`, 'bufferedBytes', limits);
+  return new ConnectionClosedError('limit', `${message} To keep pace with it, await notify().`);
 }

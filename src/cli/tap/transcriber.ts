@@ -5,7 +5,8 @@ import { byteLength, decodeUtf8 } from '../../util/bytes.js';
 import { ignore } from '../../util/promises.js';
 import { messageOf } from '../../util/values.js';
 import { CodecChoice } from '../../wire/codec-choice.js';
-import { Decoder, type MessageEvents } from '../../wire/decoder.js';
+import { Decoder } from '../../wire/decoder.js';
+import { Deframer } from '../../wire/framing/deframer.js';
 import type { FrameReader } from '../../wire/framing/framing.js';
 import { LINE_FEED } from '../../wire/framing/partial-line.js';
 import { jsonCodec } from '../../wire/json/json.js';
@@ -28,29 +29,6 @@ function* linesOf(chunk: Uint8Array): Generator<Uint8Array> {
   }
 }
 
-/** A peer's sink, which also shows the body that it is reporting on. */
-class BodySink extends Decoder {
-  /** Absent where the framing parses values itself, or where the message is only a part of a line. */
-  body: Uint8Array | undefined;
-
-  override frame(bytes: Uint8Array, start?: number, end?: number, contentType?: string): void {
-    this.body = bytes.subarray(start, end);
-    super.frame(bytes, start, end, contentType);
-    this.body = undefined;
-  }
-
-  override line(bytes: Uint8Array, start: number, end: number): void {
-    this.body = bytes.subarray(start, end);
-    super.line(bytes, start, end);
-    this.body = undefined;
-  }
-
-  override noise(text: string): void {
-    this.body = undefined;
-    super.noise(text);
-  }
-}
-
 /** A JSON body as it was sent, on one line. Encoding it again would round large numbers. */
 function verbatim(body: Uint8Array | undefined): string | undefined {
   const text = body && decodeUtf8(body).trim();
@@ -60,10 +38,12 @@ function verbatim(body: Uint8Array | undefined): string | undefined {
 /** Turns the bytes that go one way into lines of a trace file, reading them as a peer would. */
 export class Transcriber {
   readonly #settings: WireSettings;
-  readonly #sink: BodySink;
+  readonly #sink: Deframer;
   readonly #write: (line: string) => void;
   #reader: FrameReader;
   #now: Passage;
+  /** The body that is being reported on, if the framing has shown one. */
+  #body: Uint8Array | undefined;
   /** The start of what has passed since the last entry, to quote where no whole body is at hand. */
   #unrecorded: Uint8Array[] = [];
   #unrecordedBytes = 0;
@@ -74,14 +54,18 @@ export class Transcriber {
     createParser: () => StreamParser,
     write: (line: string) => void,
   ) {
-    const events: MessageEvents = {
-      message: (message) => this.#message(message),
-      unreadable: ({ message }) => this.#unreadable(message),
-      identified: ignore,
-      warning: ({ kind, cause }) => kind === 'noise' && this.#noise(String(cause)),
-    };
     this.#settings = resolveSettings({ framing, limits: LIMITS });
-    this.#sink = new BodySink(this.#settings, new CodecChoice(jsonCodec, [msgpack()]), events, ignore);
+    const codecs = new CodecChoice(jsonCodec, [msgpack()]);
+    const decoder = new Decoder(this.#settings.limits, codecs, undefined, (message) => this.#message(message));
+    this.#sink = new Deframer(this.#settings, decoder, {
+      body: (body) => {
+        this.#body = body;
+      },
+      unreadable: ({ message }, isUpdate) => isUpdate || this.#unreadable(message),
+      warning: ({ kind, cause }) => kind === 'noise' && this.#noise(String(cause)),
+      detected: ignore,
+      isQuotation: () => false,
+    });
     this.#sink.createParser = createParser;
     this.#write = write;
     this.#reader = this.#createReader();
@@ -118,7 +102,7 @@ export class Transcriber {
   }
 
   #message(message: unknown): void {
-    const { body } = this.#sink;
+    const body = this.#body;
     const json = verbatim(body) ?? toJson(message);
     this.#record(messageLine(this.#now, json, byteLength(body ?? json)));
   }
@@ -128,12 +112,13 @@ export class Transcriber {
   }
 
   #unreadable(problem: string): void {
-    const { body } = this.#sink;
+    const body = this.#body;
     const text = body ? decodeUtf8(body) : decodeUtf8(Buffer.concat(this.#unrecorded)).trim();
     this.#record(noiseLine(this.#now, text, problem));
   }
 
   #record(entry: string): void {
+    this.#body = undefined;
     this.#unrecorded = [];
     this.#unrecordedBytes = 0;
     this.#write(entry);

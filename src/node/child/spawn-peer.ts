@@ -6,8 +6,8 @@ import type { Dialect } from '../../protocol/dialects.js';
 import { warnOfMisspelt } from '../../util/options.js';
 import { guard } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
-import { asTransport } from '../../wire/carriers/transport.js';
-import { ChildLink } from './child-link.js';
+import { asTransport } from '../../wire/transport.js';
+import { ChildWire } from './child-wire.js';
 import type { Launch } from './launch-faults.js';
 import { isWindows } from './process-tree.js';
 import type { StderrTarget } from './stderr-tail.js';
@@ -74,7 +74,7 @@ export function spawnPeer<Remote = Untyped, Local = Untyped>(
   const child = startChild(launch, args);
   const onThrow = (error: unknown): void => peer.connection.reportThrow('The stderr function', error);
   const target = typeof stderr === 'function' ? (line: string) => guard(stderr, line, onThrow) : stderr;
-  const link = new ChildLink(child, launch, target);
-  const peer = new Peer<Remote, Local>(asTransport(link), { ...options, name });
+  const transport = asTransport('stream', (settings) => new ChildWire(settings, child, launch, target));
+  const peer = new Peer<Remote, Local>(transport, { ...options, name });
   return Object.assign(peer, { process: child });
 }

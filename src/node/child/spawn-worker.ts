@@ -8,9 +8,10 @@ import { warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
-import { ChannelLink } from '../../wire/carriers/channel-link.js';
-import { fromPort } from '../../wire/carriers/channel-port.js';
-import { asTransport } from '../../wire/carriers/transport.js';
+import { ChannelWire } from '../../wire/channels/channel-wire.js';
+import { fromPort } from '../../wire/channels/port.js';
+import { asTransport } from '../../wire/transport.js';
+import type { WireSettings } from '../../wire/wire.js';
 
 /** Options of `spawnWorker`. */
 export interface SpawnWorkerOptions extends PeerOptions {
@@ -30,17 +31,15 @@ export interface WorkerPeer<Remote = Untyped, Local = Untyped> extends Peer<Remo
 /** How long a terminated thread is waited for, in ms. One that is inside a blocking system call stops only after it. */
 const TERMINATE_MS = 2000;
 
-/** Messages over a worker's port. It ends the thread with the connection. */
-class WorkerLink extends ChannelLink {
+/** A wire over a worker's port. It ends the thread with the connection. */
+class WorkerWire extends ChannelWire {
   readonly #worker: Worker;
-  readonly #grace: number;
   readonly #exited: Promise<void>;
   #exitCode: number | null = null;
 
-  constructor(worker: Worker, grace: number) {
-    super(fromPort(worker));
+  constructor(settings: WireSettings, worker: Worker) {
+    super(settings, fromPort(worker));
     this.#worker = worker;
-    this.#grace = grace;
     // The channel stops listening when it closes, and a throw in the thread after that must not crash this process.
     worker.on('error', ignore);
     this.#exited = new Promise<number>((onExit) => worker.once('exit', onExit)).then((code) => {
@@ -50,7 +49,7 @@ class WorkerLink extends ChannelLink {
 
   override async close(error: ConnectionClosedError): Promise<void> {
     await super.close(error);
-    if (!(await within(this.#grace, this.#exited))) await within(TERMINATE_MS, this.#worker.terminate());
+    if (!(await within(this.settings.grace, this.#exited))) await within(TERMINATE_MS, this.#worker.terminate());
     error.exitCode = this.#exitCode;
   }
 }
@@ -72,7 +71,7 @@ export function spawnWorker<Remote = Untyped, Local = Untyped>(
   options: SpawnWorkerOptions = {},
 ): WorkerPeer<Remote, Local> {
   // Everything is checked before the thread exists, so that a bad option leaves none behind.
-  const { grace } = resolveSettings(options, false);
+  resolveSettings(options, false);
   if (typeof url !== 'string' && typeof url?.href !== 'string') {
     throw new TypeError(
       "spawnWorker takes the URL or the path of a script, as in new URL('worker.js', import.meta.url).",
@@ -84,6 +83,7 @@ export function spawnWorker<Remote = Untyped, Local = Untyped>(
 
   const { Worker } = process.getBuiltinModule('node:worker_threads');
   const worker = new Worker(script, { workerData, env, resourceLimits });
-  const peer = new Peer<Remote, Local>(asTransport(new WorkerLink(worker, grace)), { ...peerOptions, name });
+  const transport = asTransport('channel', (settings) => new WorkerWire(settings, worker));
+  const peer = new Peer<Remote, Local>(transport, { ...peerOptions, name });
   return Object.assign(peer, { worker });
 }

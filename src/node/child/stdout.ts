@@ -1,6 +1,6 @@
 import type { Data } from '../../util/bytes.js';
 import { ignore } from '../../util/promises.js';
-import type { NodeWritable } from '../../wire/carriers/node-streams.js';
+import type { NodeWritable } from '../../wire/streams/node-streams.js';
 import { type Written, writeToStderr } from './stderr-tail.js';
 
 /** Shared by all copies of this library, since they share stdout. */

@@ -6,7 +6,7 @@ import { checkAmount, choose } from '../../util/options.js';
 import { ignorable } from '../../util/promises.js';
 import { afterMicrotasks } from '../../util/turns.js';
 import type { Untyped } from '../../util/values.js';
-import type { Transport } from '../../wire/carriers/transport.js';
+import type { Transport } from '../../wire/transport.js';
 import type { Clients } from './clients.js';
 import type { HttpService } from './serve-http.js';
 import type { BroadcastOptions, Server } from './server.js';

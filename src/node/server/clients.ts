@@ -4,7 +4,7 @@ import { Peer } from '../../peer/peer.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
 import { printingEmitter, printProblem } from '../../protocol/warning.js';
 import type { Emitter } from '../../util/emitter.js';
-import type { Transport } from '../../wire/carriers/transport.js';
+import type { Transport } from '../../wire/transport.js';
 import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
 import type { ListenOptions } from './server.js';
 import { SOCKET_OPTIONS } from './sockets.js';

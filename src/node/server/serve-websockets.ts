@@ -5,7 +5,7 @@ import { type HttpResponse, textResponse } from '../../http/endpoint.js';
 import { printProblem } from '../../protocol/warning.js';
 import { ignorable, ignore } from '../../util/promises.js';
 import { messageOf } from '../../util/values.js';
-import { fromWebSocket } from '../../wire/carriers/channel-websocket.js';
+import { fromWebSocket } from '../../wire/channels/websocket.js';
 import { loadWs } from '../packages.js';
 import type { Clients } from './clients.js';
 import { describeClient, responseTo } from './guards.js';

@@ -6,7 +6,7 @@ import type { ArgumentsAfter, Method, NotificationParamsOf } from '../../protoco
 import type { NotifyOptions } from '../../protocol/client.js';
 import type { Disposable } from '../../util/emitter.js';
 import type { Untyped } from '../../util/values.js';
-import type { Transport } from '../../wire/carriers/transport.js';
+import type { Transport } from '../../wire/transport.js';
 import type { GuardOptions, Refusal } from './guards.js';
 import type { SocketOptions } from './sockets.js';
 

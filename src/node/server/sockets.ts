@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { checkAmount } from '../../util/options.js';
-import type { Transport } from '../../wire/carriers/transport.js';
+import type { Transport } from '../../wire/transport.js';
 
 const HANDSHAKE_MS = 30_000;
 const KEEP_ALIVE_MS = 30_000;

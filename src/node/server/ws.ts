@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import type { Limits } from '../../protocol/limits.js';
-import { BROKE_OFF, fromWebSocket } from '../../wire/carriers/channel-websocket.js';
+import { BROKE_OFF, fromWebSocket } from '../../wire/channels/websocket.js';
 import { loadWs } from '../packages.js';
 import { readRefusal } from './failures.js';
 import type { PendingConnection, SocketSettings } from './sockets.js';

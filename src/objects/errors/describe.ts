@@ -31,7 +31,7 @@ export class Describer {
       if (!isError(thrown) || (isDeliberate(thrown) && this.#keyOf(thrown) === undefined)) return;
       const data = this.#describe(thrown, true);
       if (data === undefined) return;
-      wire.measure({ error: { data } });
+      wire.codec.encode({ error: { data } });
       Object.assign(answer, { message: data.message, data });
     } catch (cause) {
       events.warn({ kind: 'handler', message: `Only an error's message was sent: ${messageOf(cause)}`, cause }, true);

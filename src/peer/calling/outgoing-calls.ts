@@ -9,6 +9,7 @@ import { notSent, printIfIgnored } from '../../protocol/warning.js';
 import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
 import { checkAmount, choose, warnOfMisspelt } from '../../util/options.js';
 import { ignorable, rejected } from '../../util/promises.js';
+import { explainSilence } from '../../wire/framing/mismatch.js';
 import { type OutgoingOptions, PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 import type { PendingCalls } from './pending-calls.js';
@@ -61,7 +62,7 @@ export class OutgoingCalls implements Sender {
       if (status.isRaw) throw rawError();
       const sent = options?.isLoneInstance ? this.#loneParams(params) : params;
       wire.send(this.#notification(method, sent, options?.meta));
-      return signal === undefined ? wire.taken() : ignorable(untilAborted(wire.taken(), signal));
+      return signal === undefined ? wire.flushed() : ignorable(untilAborted(wire.flushed(), signal));
     } catch (cause) {
       events.warn(notSent(method, cause));
       return printIfIgnored(Promise.reject(cause), method, options, () => isReported(this.#shared, cause));
@@ -123,16 +124,16 @@ export class OutgoingCalls implements Sender {
       for (const call of calls) if (call) this.#pending.remove(call);
       throw error;
     }
-    return calls.map((call) => call?.promise ?? wire.taken());
+    return calls.map((call) => call?.promise ?? wire.flushed());
   }
 
   /** Throws unless a call can be made. Its response has to be read, so reading starts. */
   #checkOpen(signal: CancelSignal | undefined): void {
-    const { status, wire } = this.#shared;
+    const { status } = this.#shared;
     if (status.isRaw) throw rawError();
     if (status.error) throw status.error;
     if (signal) throwIfAborted(signal);
-    wire.listen();
+    status.listen();
   }
 
   #loneParams(instance: unknown): unknown {
@@ -175,7 +176,9 @@ export class OutgoingCalls implements Sender {
     const { cancel } = settings.dialect;
     const goesOn = waits && expiry.cause === 'signal' && cancel !== undefined && cancel.answered !== false;
     if (!goesOn) {
-      this.#pending.giveUp(call, () => expiry.error(call.method, settings.name, (raise) => wire.explainSilence(raise)));
+      this.#pending.giveUp(call, () =>
+        expiry.error(call.method, settings.name, (raise) => explainSilence(settings, wire, raise)),
+      );
     }
     if (!cancel || call.isCancelled || cancel.except?.includes(call.method)) return;
     call.isCancelled = true;

@@ -102,6 +102,11 @@ export class PendingCalls {
     for (const call of this.#calls.values()) this.giveUp(call, () => remoteError(error, call.method));
   }
 
+  /** Rejects every call with a `ProtocolError`, since none can be expected to get its response. */
+  giveUpAll(problem: string): void {
+    for (const call of this.#calls.values()) this.giveUp(call, () => new ProtocolError(this.#events.named(problem)));
+  }
+
   /** `failed` reports the end, so these rejections never crash a program that has not awaited them yet. */
   rejectAll(error: ConnectionClosedError): void {
     for (const call of this.#calls.values()) {

@@ -3,6 +3,7 @@ import { buildRequest } from '../../protocol/requests.js';
 import { ignore } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { inLaterTurn } from '../../util/turns.js';
+import { explainSilence } from '../../wire/framing/mismatch.js';
 import type { PendingCalls } from '../calling/pending-calls.js';
 import type { Hooks } from '../hooks.js';
 import type { HeartbeatSettings } from '../options.js';
@@ -10,8 +11,6 @@ import type { Shared } from '../shared.js';
 
 /** The timeout is counted in this many steps and not by the clock, so a stall of our own uses up one step at most. */
 const STEPS = 8;
-/** A socket takes this many bytes whether or not anyone reads them. Only a longer queue shrinks by being read. */
-const QUEUED_BYTES = 64 * 1024;
 
 /** Pings a connection that has gone quiet, and ends it if it stays so. */
 export class Heartbeat implements Hooks {
@@ -19,8 +18,8 @@ export class Heartbeat implements Hooks {
   readonly #settings: HeartbeatSettings;
   readonly #pending: PendingCalls;
   readonly #end: (error: ConnectionClosedError) => void;
-  /** When input last came, if any has since the last look. */
-  #heardAt: number | undefined;
+  /** The wire's count of inputs at the last look. */
+  #inputs = 0;
   #stopTimer: () => void = ignore;
 
   constructor(
@@ -33,9 +32,6 @@ export class Heartbeat implements Hooks {
     this.#settings = settings;
     this.#pending = pending;
     this.#end = end;
-    shared.wire.watchInput(() => {
-      this.#heardAt = performance.now();
-    });
     this.#ifQuietFor(settings.every, this.#ping);
   }
 
@@ -50,17 +46,19 @@ export class Heartbeat implements Hooks {
 
   /** Runs `next` now, unless input has come since the last look. */
   #ifQuiet(next: () => void): void {
-    const heardAt = this.#heardAt;
-    this.#heardAt = undefined;
+    const { inputs, heardAt } = this.#shared.wire.counts;
+    const { every } = this.#settings;
+    const isQuiet = inputs === this.#inputs;
+    this.#inputs = inputs;
     if (this.#shared.status.error) return;
-    if (heardAt === undefined) next();
-    else this.#ifQuietFor(Math.max(heardAt + this.#settings.every - performance.now(), 0), this.#ping);
+    if (isQuiet) next();
+    else this.#ifQuietFor(Math.min(Math.max(heardAt + every - Date.now(), 0), every), this.#ping);
   }
 
   readonly #ping = (): void => {
     const { wire, settings, events } = this.#shared;
-    if (!wire.isListening) {
-      // A peer that does not read yet would not hear the response.
+    if (wire.counts.pauses > 0) {
+      // A peer that is not reading would not hear the response.
       this.#ifQuietFor(this.#settings.every, this.#ping);
       return;
     }
@@ -80,10 +78,10 @@ export class Heartbeat implements Hooks {
     const { wire } = this.#shared;
     const { every, timeout } = this.#settings;
     const step = Math.min(Math.ceil(timeout / STEPS), every, left);
-    const unsent = wire.unsentBytes;
+    const { progress } = wire.counts;
     this.#ifQuietFor(step, () => {
       // The ping may be queued behind a large message of ours, which the other side is still reading.
-      if (unsent > QUEUED_BYTES && wire.unsentBytes < unsent) this.#countDown(timeout);
+      if (wire.counts.progress > progress || wire.counts.pauses > 0) this.#countDown(timeout);
       else if (left > step) this.#countDown(left - step);
       // After a stall, timers run before the input that came meanwhile is read.
       else inLaterTurn(() => this.#ifQuiet(() => this.#giveUp()));
@@ -93,7 +91,7 @@ export class Heartbeat implements Hooks {
   #giveUp(): void {
     const { every, timeout, method } = this.#settings;
     const raise = 'If it may be busy for that long, raise heartbeat.timeout.';
-    const advice = this.#shared.wire.explainSilence(raise) ?? raise;
+    const advice = explainSilence(this.#shared.settings, this.#shared.wire, raise) ?? raise;
     const cause = new TimeoutError(method, timeout, undefined, advice);
     const message = `The other side has missed its heartbeat, after ${every} ms of silence. ${cause.message}`;
     this.#end(new ConnectionClosedError('io', message, { cause }));

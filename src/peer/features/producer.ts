@@ -2,9 +2,12 @@ import type { Pulled } from '../../protocol/enumerator.js';
 import { snapshot } from '../../protocol/snapshot.js';
 import { iteratorOf } from '../../util/iterables.js';
 import { guard, ignore, Wakeup } from '../../util/promises.js';
-import { afterMicrotasks } from '../../util/turns.js';
+import { afterMicrotasks, Pacer } from '../../util/turns.js';
 import { weigh } from '../../util/weigh.js';
 import type { Wire } from '../../wire/wire.js';
+
+/** All streams of a process share one event loop, and so one pacer. */
+const pacer = /* @__PURE__ */ new Pacer();
 
 /** How many values, and how many bytes of them, one stream may read ahead. */
 const READ_AHEAD = 256;
@@ -65,11 +68,11 @@ export class Producer {
     // Values that need no real wait go in the same response.
     if (!this.#isFull() && !this.#isDone) await new Promise<void>(afterMicrotasks);
     const { wire, mostBytes } = this.#allowance;
-    const turn = wire.pacer.overdueTurn();
+    const turn = pacer.overdueTurn();
     if (turn) await turn;
     // Many streams may be pulled at once, and together must not overrun a slow reader.
-    while (this.#values.length > 0 && wire.bufferedBytes > mostBytes) {
-      wire.taken().then(() => this.#change.wake(), ignore);
+    while (this.#values.length > 0 && wire.counts.bufferedBytes > mostBytes) {
+      wire.flushed().then(() => this.#change.wake(), ignore);
       await this.#change.wait();
     }
     if (this.#values.length === 0 && this.#failure) throw this.#failure.error;

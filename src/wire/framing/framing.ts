@@ -49,7 +49,9 @@ export interface Sink extends FrameSink {
   /** Makes an incremental parser, for a framing that `parsesIncrementally`. */
   createParser(): StreamParser;
   /** A JSON value that the framing had to parse to find its end. */
-  value(message: unknown, body: () => Uint8Array): void;
+  value(message: unknown, body: Uint8Array): void;
+  /** The next body follows log text on its line, so it may be a quotation. */
+  followsText(): void;
   /** Whether messages are in another protocol's form, so that only the sink can tell one from log text. */
   readonly translates: boolean;
   /** A JSON value that the framing could not parse, or that is past a limit. */

@@ -1,7 +1,7 @@
 import { ConnectionClosedError } from '../../protocol/errors.js';
 import { type Limits, overLimit } from '../../protocol/limits.js';
-import { excerpt } from '../../util/text.js';
-import type { FrameSink } from './framing.js';
+import { excerpt } from '../../util/values.js';
+import type { Sink } from './framing.js';
 
 const LENGTH_AT_START = /^\ufeff?[ \t]*content-length[ \t]*:/i;
 const LENGTH_AT_END = /content-length[ \t]*:[ \t]*(\d+)\s*$/i;
@@ -31,7 +31,7 @@ function endsInCrlf(line: string): boolean {
 
 /** Tells headers from the log text around them, a line at a time. */
 export class HeaderBlock {
-  readonly #sink: FrameSink;
+  readonly #sink: Sink;
   readonly #limits: Limits;
   /** The lines that are headers if a body follows them, and log text if not. */
   #lines: string[] = [];
@@ -41,7 +41,7 @@ export class HeaderBlock {
   /** The text before the length on its line. With any, the line may be one that only mentions a length. */
   #textBeforeLength = '';
 
-  constructor(sink: FrameSink, limits: Limits) {
+  constructor(sink: Sink, limits: Limits) {
     this.#sink = sink;
     this.#limits = limits;
   }
@@ -136,6 +136,7 @@ export class HeaderBlock {
     const size = this.#size;
     if (size === undefined) return void this.abandon();
     this.#sink.noise(this.#textBeforeLength);
+    if (this.#textBeforeLength !== '') this.#sink.followsText();
     const type = this.#reset().find((line) => headerName(line).toLowerCase() === 'content-type');
     return { size, contentType: type?.slice(type.indexOf(':') + 1).trim() };
   }

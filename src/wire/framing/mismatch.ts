@@ -1,5 +1,6 @@
 import type { FramingName } from '../../protocol/dialects.js';
 import { certainMessageStart } from '../../protocol/envelope.js';
+import type { Wire, WireSettings } from '../wire.js';
 import { startsWithLength } from './header-block.js';
 
 const FIXED_FRAMINGS = ['content-length', 'newline', 'length-prefix', 'json-stream'];
@@ -29,4 +30,13 @@ export function describeMismatch(ours: string, text: string, isWholeMessage = fa
       : (framingOf(text) ?? (isWholeMessage ? 'newline' : undefined));
   if (theirs === undefined || theirs === ours || (theirs === 'newline' && ours === 'json-stream')) return undefined;
   return `The other side seems to use ${theirs} framing, but this peer reads ${ours}. Set { framing: '${theirs}' }.`;
+}
+
+/** If not one byte has come over a stream: the likeliest cause besides a slow start, and the remedy. */
+export function explainSilence(settings: WireSettings, { counts, codec }: Wire, ifSlow: string): string | undefined {
+  if (!settings.isFramed || counts.inputs > 0) return undefined;
+  const { name } = settings.framing;
+  const rare = codec.binary ? 'length-prefix' : 'newline';
+  const other = name === 'content-length' || name === 'auto' ? rare : 'content-length';
+  return `Not one byte has come. ${ifSlow} If not, it may not read ${name} framing. Try { framing: '${other}' }.`;
 }

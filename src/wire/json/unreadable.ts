@@ -31,6 +31,8 @@ export class Unreadable extends ProtocolError {
   readonly outline: Outline;
   /** The limit that it is past. */
   limit: ContentLimit | undefined;
+  /** It is in a codec that this side does not have, as all further messages will be. */
+  isOtherCodec = false;
 
   constructor(code: number, message: string, outline: Outline, options?: { cause: unknown }) {
     super(message, options);

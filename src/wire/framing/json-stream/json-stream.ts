@@ -105,7 +105,8 @@ class JsonStreamReader implements FrameReader {
     const value = candidate.end();
     if (candidate.isMessage(value) || (this.#sink.translates && !candidate.isAmidText)) {
       this.#endText();
-      this.#sink.value(value, () => candidate.bytes.take());
+      if (candidate.isAmidText) this.#sink.followsText();
+      this.#sink.value(value, candidate.bytes.take());
     } else {
       this.#passAsText(candidate.bytes.take());
       if (!candidate.isAmidText) this.#endLogLine();

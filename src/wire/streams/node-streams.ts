@@ -1,9 +1,10 @@
 import { type Data, toBytes } from '../../util/bytes.js';
-import { type Listeners, listenTo } from '../../util/listen-to.js';
+import { type Listeners, listenTo } from '../../util/emitter.js';
+import { divertFailedWrites, emitWithoutTicks, unsentBytesOf } from '../../util/node-internals.js';
 import { ignore } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
-import type { Input, InputEvents, Output } from './byte-stream.js';
-import { emitWithoutTicks, isNetSocket, unsentBytesOf } from './node-sockets.js';
+import type { Input, InputEvents } from './read-loop.js';
+import type { Output } from './stream-wire.js';
 
 type Listener = (...args: Untyped[]) => void;
 
@@ -37,6 +38,11 @@ export interface NodeWritable extends NodeStream {
   readonly writableFinished?: boolean;
 }
 
+/** Whether a stream is a `net.Socket`, as a pipe to another process is too. */
+function isNetSocket(stream: object): boolean {
+  return 'resetAndDestroy' in stream;
+}
+
 /** Listens to a stream, and returns the function that stops that. */
 function listen(stream: NodeStream, listeners: Listeners): () => void {
   const stop = listenTo(stream, ['on', 'removeListener'], listeners);
@@ -48,19 +54,18 @@ function listen(stream: NodeStream, listeners: Listeners): () => void {
   };
 }
 
+/** The reading half, over a Node `Readable`. */
 export class NodeInput implements Input {
+  readonly resets: boolean;
   readonly #stream: NodeReadable;
   #stopListening: () => void = ignore;
   #restorePush: () => void = ignore;
   #events!: InputEvents;
   readonly #onData = (chunk: Data): void => this.#events.chunk(toBytes(chunk));
 
-  constructor(stream: NodeReadable) {
+  constructor(stream: NodeReadable, { isDuplex = false } = {}) {
+    this.resets = isDuplex && isNetSocket(stream);
     this.#stream = stream;
-  }
-
-  get resets(): boolean {
-    return isNetSocket(this.#stream);
   }
 
   open(events: InputEvents): void {
@@ -106,24 +111,24 @@ export class NodeInput implements Input {
   }
 }
 
+/** The writing half, over a Node `Writable`. */
 export class NodeOutput implements Output {
-  readonly leavesProcess: boolean;
+  /** Whether the system took the last write as it was made. On Windows, a pipe to a child never does. */
+  writesAtOnce = false;
   readonly #stream: NodeWritable;
+  /** Its bytes go to the system, as a socket's or stdout's do, so a write never runs the other side's code. */
+  readonly #leavesProcess: boolean;
   #stopListening: () => void = ignore;
+  #restoreWrites: () => void = ignore;
   #onLost: (cause?: unknown) => void = ignore;
 
   constructor(stream: NodeWritable, { leavesProcess = isNetSocket(stream) } = {}) {
-    this.leavesProcess = leavesProcess;
+    this.#leavesProcess = leavesProcess;
     this.#stream = stream;
   }
 
   get bufferedBytes(): number {
     return this.#stream.writableLength ?? 0;
-  }
-
-  get isFlushed(): boolean {
-    const stream = this.#stream;
-    return this.leavesProcess && stream.writableLength === 0 && !stream.errored && !stream.destroyed;
   }
 
   get unsentBytes(): number | undefined {
@@ -134,23 +139,24 @@ export class NodeOutput implements Output {
     this.#onLost = onLost;
     // We join bursts ourselves, and TCP would hold the rest of one until its first message is acknowledged.
     this.#stream.setNoDelay?.(true);
+    this.#restoreWrites = divertFailedWrites(this.#stream, onLost);
     this.#stopListening = listen(this.#stream, { error: onLost, close: () => onLost() });
   }
 
-  write(parts: readonly Data[], onTaken?: () => void): void {
+  write(parts: readonly Data[]): void {
     const stream = this.#stream;
-    if (stream.destroyed || stream.writableEnded || stream.errored) {
-      this.#onLost(stream.errored ?? undefined);
-      return;
-    }
-    const done = onTaken && ((error?: Error | null): void => (error ? this.#onLost(error) : onTaken()));
-    if (parts.length === 1) {
-      stream.write(parts[0], done);
-      return;
-    }
-    stream.cork?.();
-    for (const [index, part] of parts.entries()) stream.write(part, index === parts.length - 1 ? done : undefined);
-    stream.uncork?.();
+    if (!this.#isWritable()) return;
+    if (parts.length > 1) stream.cork?.();
+    for (let at = 0; at < parts.length; at++) stream.write(parts[at]);
+    if (parts.length > 1) stream.uncork?.();
+    this.writesAtOnce = this.#leavesProcess && stream.writableLength === 0;
+  }
+
+  /** A callback costs each write a tick, so there is none until somebody waits. Then an empty write has one. */
+  flushed(): Promise<void> | undefined {
+    if (!this.#isWritable()) return new Promise(ignore);
+    if (this.#stream.writableLength === 0) return undefined;
+    return new Promise((resolve) => this.#stream.write('', (error) => (error ? this.#onLost(error) : resolve())));
   }
 
   end(): Promise<void> {
@@ -159,7 +165,16 @@ export class NodeOutput implements Output {
 
   release(): void {
     this.#stopListening();
+    this.#restoreWrites();
     // One that has finished closes by itself. A PassThrough or a compressor may still hold what its reader is due.
     if (!this.#stream.writableFinished) this.#stream.destroy?.();
+  }
+
+  /** Reports a stream that cannot be written to any more, since its events may have passed, or come too late. */
+  #isWritable(): boolean {
+    const { destroyed, writableEnded, errored } = this.#stream;
+    if (!destroyed && !writableEnded && !errored) return true;
+    this.#onLost(errored ?? undefined);
+    return false;
   }
 }

@@ -1,7 +1,6 @@
 import { requestMessage } from '../../protocol/messages.js';
 import { type Data, fromLatin1, owned, toLatin1 } from '../../util/bytes.js';
 import type { Untyped } from '../../util/values.js';
-import { stringify } from '../json/stringify.js';
 import type { ChannelEvents } from './channel.js';
 
 /** Whether JSON has an integer that parsing would round, as a `bigint` may be. */
@@ -18,16 +17,6 @@ function postAsValue(data: string, post: (value: unknown) => void): void {
     post(wouldRound(data) ? data : JSON.parse(data));
   } catch {
     post(data);
-  }
-}
-
-/** The encoded message that a posted value stands for. One that JSON cannot express becomes an unreadable one. */
-function dataOfValue(value: unknown): Data {
-  if (typeof value === 'string' || value instanceof Uint8Array) return value;
-  try {
-    return stringify(value) ?? '';
-  } catch {
-    return '';
   }
 }
 
@@ -61,11 +50,11 @@ export class Poster {
 
   send(data: Data): void {
     if (typeof data !== 'string') {
-      this.flush();
+      this.#postHeld();
       const goesAsText = !this.#carriesBytes || (this.#sendsText && data.length <= MOST_BYTES_AS_TEXT);
       this.#post(goesAsText ? BYTES_MARK + toLatin1(data) : owned(data));
     } else if (!this.#sendsText || data.includes(SEPARATOR)) {
-      this.flush();
+      this.#postHeld();
       postAsValue(data, this.#post);
     } else if (this.#held === undefined) {
       this.#post(data);
@@ -80,18 +69,16 @@ export class Poster {
     if (--this.#untilOffer === 0) this.#post(requestMessage(undefined, READS_TEXT, undefined));
   }
 
-  get isHolding(): boolean {
-    return Boolean(this.#held);
+  /** While corked, text is held back, to be posted as one string. */
+  cork(isCorked: boolean): void {
+    this.#postHeld();
+    this.#held = isCorked ? '' : undefined;
   }
 
-  cork(): void {
-    this.#held ??= '';
-  }
-
-  flush(): void {
-    const held = this.#held;
-    this.#held = undefined;
-    if (held) this.#post(held);
+  #postHeld(): void {
+    if (!this.#held) return;
+    this.#post(this.#held);
+    this.#held = '';
   }
 
   receive(value: Untyped, events: ChannelEvents): void {
@@ -103,8 +90,10 @@ export class Poster {
       else for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
     } else if (value?.method === READS_TEXT) {
       this.#sendsText = true;
-    } else if (!events.value?.(value)) {
-      events.message(dataOfValue(value));
+    } else if (value instanceof Uint8Array) {
+      events.message(value);
+    } else {
+      events.value?.(value);
     }
   }
 }

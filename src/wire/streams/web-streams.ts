@@ -1,7 +1,8 @@
 import { type Data, toBytes } from '../../util/bytes.js';
-import { ignore } from '../../util/promises.js';
+import { ignorable, ignore } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
-import type { Input, InputEvents, Output } from './byte-stream.js';
+import type { Input, InputEvents } from './read-loop.js';
+import type { Output } from './stream-wire.js';
 
 /** As much of a web `ReadableStream` as a peer uses. */
 export interface WebReadable {
@@ -29,6 +30,7 @@ export class WebInput implements Input {
   #reader!: ReturnType<WebReadable['getReader']>;
   #events!: InputEvents;
   #isFlowing = false;
+  #isPumping = false;
 
   constructor(stream: WebReadable) {
     this.#stream = stream;
@@ -46,7 +48,7 @@ export class WebInput implements Input {
 
   resume(): void {
     this.#isFlowing = true;
-    this.#pump().catch(this.#events.error);
+    if (!this.#isPumping) this.#pump().catch(this.#events.error);
   }
 
   release(): void {
@@ -55,17 +57,21 @@ export class WebInput implements Input {
   }
 
   async #pump(): Promise<void> {
+    this.#isPumping = true;
     while (this.#isFlowing) {
       const { done, value } = await this.#reader.read();
       if (done) return this.#events.end();
       this.#events.chunk(toBytes(value));
     }
+    this.#isPumping = false;
   }
 }
 
 /** The writing half, over a web `WritableStream`. */
 export class WebOutput implements Output {
+  readonly writesAtOnce = false;
   bufferedBytes = 0;
+  #lastWrite: Promise<void> | undefined;
   readonly #stream: WebWritable;
   #writer!: ReturnType<WebWritable['getWriter']>;
 
@@ -78,17 +84,21 @@ export class WebOutput implements Output {
     this.#writer.closed.then(() => onLost(), onLost);
   }
 
-  write(parts: readonly Data[], onTaken?: () => void): void {
-    for (const [index, part] of parts.entries()) {
-      const bytes = toBytes(part);
+  write(parts: readonly Data[]): void {
+    for (const bytes of parts.map(toBytes)) {
       const size = bytes.length;
       this.bufferedBytes += size;
       // A failure is reported through `closed`.
-      this.#writer.write(bytes).then(() => {
-        this.bufferedBytes -= size;
-        if (index === parts.length - 1) onTaken?.();
-      }, ignore);
+      this.#lastWrite = ignorable(
+        this.#writer.write(bytes).then(() => {
+          this.bufferedBytes -= size;
+        }),
+      );
     }
+  }
+
+  flushed(): Promise<void> | undefined {
+    return this.bufferedBytes > 0 ? this.#lastWrite : undefined;
   }
 
   end(): Promise<void> {

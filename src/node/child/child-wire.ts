@@ -3,9 +3,9 @@ import { PassThrough } from 'node:stream';
 import type { ConnectionClosedError } from '../../protocol/errors.js';
 import { deferred, ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
-import type { LinkHost } from '../../wire/carriers/link.js';
-import { NodeInput, NodeOutput } from '../../wire/carriers/node-streams.js';
-import { StreamLink } from '../../wire/carriers/stream-link.js';
+import { NodeInput, NodeOutput } from '../../wire/streams/node-streams.js';
+import { StreamWire } from '../../wire/streams/stream-wire.js';
+import type { Receiver, WireSettings } from '../../wire/wire.js';
 import { exitError, spawnError, textForLength, warnOfSurvivors } from './child-errors.js';
 import type { Launch } from './launch-faults.js';
 import { isWindows, ProcessTree } from './process-tree.js';
@@ -19,8 +19,8 @@ const POLL_MS = 20;
 /** How long a process that has been killed may take to go, in ms, however short the grace. */
 const DYING_MS = 2000;
 
-/** Frames over a child's stdio. It explains an end by the child's fate, and ends the child with the connection. */
-export class ChildLink extends StreamLink {
+/** A wire over a child's stdio. It explains an end by the child's fate, and ends the child with the connection. */
+export class ChildWire extends StreamWire {
   readonly #child: ChildProcess;
   readonly #launch: Launch;
   readonly #stderr: StderrTail;
@@ -31,9 +31,9 @@ export class ChildLink extends StreamLink {
   /** The end of the text on stdout that was no message. */
   #logText = '';
 
-  constructor(child: ChildProcess, launch: Launch, stderr: StderrTarget | undefined) {
+  constructor(settings: WireSettings, child: ChildProcess, launch: Launch, stderr: StderrTarget | undefined) {
     // A child that could not be given pipes has none, and reports why through 'error'.
-    super(new NodeInput(child.stdout ?? new PassThrough()), new NodeOutput(child.stdin ?? new PassThrough()));
+    super(settings, new NodeInput(child.stdout ?? new PassThrough()), new NodeOutput(child.stdin ?? new PassThrough()));
     this.#child = child;
     this.#launch = launch;
     this.#stderr = new StderrTail(child.stderr ?? new PassThrough().end(), stderr, launch.env);
@@ -41,26 +41,30 @@ export class ChildLink extends StreamLink {
     this.#spare = this.#tree ? endWithThisProcess(this.#tree) : ignore;
   }
 
-  override open(host: LinkHost): void {
+  override open(receiver: Receiver): () => void {
     let misread: ConnectionClosedError | undefined;
-    super.open({
-      ...host,
-      ended: (error, canStillWrite) => host.ended(this.#withFate(misread ?? error), canStillWrite),
-    });
-    if (host.settings.framing.name === 'length-prefix') {
+    if (this.settings.framing.name === 'length-prefix') {
       this.#child.stdout?.prependOnceListener('data', (opening: Buffer) => {
-        misread = textForLength(this.#launch, opening, host.settings.limits.messageBytes);
+        misread = textForLength(this.#launch, opening, this.settings.limits.messageBytes);
       });
     }
     this.#child.on('error', (cause: NodeJS.ErrnoException) => {
       // On Windows a missing command shows only after its shell has run.
       if (this.#tree && cause.code !== 'ENOENT') return;
-      this.host.ended(spawnError(this.#launch, cause), false);
+      this.receiver.ended(spawnError(this.#launch, cause), false);
       this.#exited.resolve();
     });
     this.#child.once('exit', () => {
       this.#exited.resolve();
       this.loseOutput();
+    });
+    return super.open({
+      ...receiver,
+      warning: (warning, mustBeSeen) => {
+        if (warning.kind === 'noise') this.#keepLogText(String(warning.cause));
+        receiver.warning(warning, mustBeSeen);
+      },
+      ended: (error, canStillWrite) => receiver.ended(this.#withFate(misread ?? error), canStillWrite),
     });
   }
 
@@ -68,22 +72,23 @@ export class ChildLink extends StreamLink {
     this.#closing.resolve();
     this.#withFate(error);
     if (this.#isRunning) this.#tree?.survey();
-    const ending = this.endOutput();
-    const failure = await this.#endTree();
+    // A child that has stopped reading has had its grace by the time that this shows.
+    const isFlushed = await this.endOutput();
+    const failure = await this.#endTree(isFlushed ? this.settings.grace : 0);
     if (failure) warnOfSurvivors(this.#launch, failure);
     this.#spare();
-    await Promise.all([ending, within(STDERR_MS, this.#stderr.ended)]);
+    await within(STDERR_MS, this.#stderr.ended);
     this.#child.stderr?.destroy();
     this.release(this.#withFate(error));
   }
 
-  override skipped(text: string): void {
+  #keepLogText(text: string): void {
     this.#logText = `${this.#logText}\n${text.slice(-TAIL_BYTES)}`.slice(-TAIL_BYTES);
   }
 
   /** A stream that ends nearly always means that the child is exiting, and its exit says more. */
   protected override ended(error: ConnectionClosedError, canStillWrite: boolean): void {
-    void this.#explain(error).then((explained) => this.host.ended(explained, canStillWrite && this.#isRunning));
+    void this.#explain(error).then((explained) => this.receiver.ended(explained, canStillWrite && this.#isRunning));
   }
 
   get #isRunning(): boolean {
@@ -91,9 +96,10 @@ export class ChildLink extends StreamLink {
   }
 
   /** Waits for the child and all that it started to go, by force if need be. Resolves with why some may be left. */
-  async #endTree(): Promise<string | undefined> {
+  async #endTree(untilSigterm: number): Promise<string | undefined> {
     for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
-      if (await this.#goesWithin(Math.max(this.host.settings.grace, POLL_MS))) break;
+      const grace = signal === 'SIGTERM' ? untilSigterm : this.settings.grace;
+      if (await this.#goesWithin(Math.max(grace, POLL_MS))) break;
       this.#tree?.kill(signal);
     }
     if (!(await this.#goesWithin(DYING_MS))) return this.#tree?.failure ?? 'it could not be killed';
@@ -106,7 +112,7 @@ export class ChildLink extends StreamLink {
   }
 
   async #explain(error: ConnectionClosedError): Promise<ConnectionClosedError> {
-    await within(this.host.settings.grace, Promise.race([this.#exited.promise, this.#closing.promise]));
+    await within(this.settings.grace, Promise.race([this.#exited.promise, this.#closing.promise]));
     if (this.#isRunning) return error;
     await within(STDERR_MS, this.#stderr.ended);
     return exitError(this.#launch, this.#child, { stdout: this.#logText, stderr: this.#stderr.text }, error);

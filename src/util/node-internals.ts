@@ -1,0 +1,56 @@
+// All that this library takes from private fields of Node and of the `ws` package. Where a field is missing, the plain
+// way is taken. `test/package/node-internals.test.ts` fails if one of them changes.
+import { ignore } from './promises.js';
+import type { Untyped } from './values.js';
+
+/** The socket below an open WebSocket of the `ws` package. It can be corked, and shows the parts of a large message. */
+export function socketBelow(webSocket: Untyped): Untyped {
+  return webSocket._socket ?? undefined;
+}
+
+/**
+ * What is left of the write that a socket or a pipe has under way, which tells a slow reader from a dead one. Nothing
+ * public shrinks before a write is whole. TLS keeps the count in the socket below.
+ */
+export function unsentBytesOf(socket: Untyped): number | undefined {
+  const handle = socket?._handle;
+  return (handle?._parent ?? handle)?.writeQueueSize;
+}
+
+/** The same for the IPC channel of a process, whose pipe Node keeps under a symbol. */
+export function unsentIpcBytesOf(ipc: Untyped): number | undefined {
+  const key = Object.getOwnPropertySymbols(ipc).find(({ description }) => description === 'kChannelHandle');
+  return key && ipc[key]?.writeQueueSize;
+}
+
+/** Whether Node's IPC is keeping messages unencoded behind a handle, so that the user could still change them. */
+export function keepsMessages(ipc: Untyped): boolean {
+  return Boolean(ipc._handleQueue);
+}
+
+/**
+ * Spares a flowing socket the tick that Node queues after each chunk to ask for more, which the system sends unasked.
+ * Until V8 has optimised it, the queue of ticks takes a quarter of a call's time. Any other stream is left as it is.
+ * Returns the function that undoes this.
+ */
+export function emitWithoutTicks(socket: Untyped): () => void {
+  if (!socket?._handle?.readStart || Object.hasOwn(socket, 'push')) return ignore;
+  const { push } = socket;
+  socket.push = (chunk: Uint8Array | null, encoding?: string): boolean => {
+    const flows = chunk !== null && socket.readableFlowing && socket.readableLength === 0 && !socket.readableEncoding;
+    return (flows && socket.emit('data', chunk)) || push.call(socket, chunk, encoding);
+  };
+  return () => Reflect.deleteProperty(socket, 'push');
+}
+
+/**
+ * Reports a socket's failed write to `onFailure` and not to Node, which would destroy the socket together with the
+ * responses that have arrived and are still unread. Returns the function that undoes this.
+ */
+export function divertFailedWrites(socket: Untyped, onFailure: (cause: Error) => void): () => void {
+  const write = socket._writeGeneric;
+  if (!write || Object.hasOwn(socket, '_writeGeneric')) return ignore;
+  socket._writeGeneric = (isList: boolean, data: unknown, encoding: string, done: () => void): unknown =>
+    write.call(socket, isList, data, encoding, (error?: Error) => (error ? onFailure(error) : done()));
+  return () => Reflect.deleteProperty(socket, '_writeGeneric');
+}

@@ -1,0 +1,267 @@
+import type { ConnectionClosedError } from '../../protocol/errors.js';
+import { overLimit } from '../../protocol/limits.js';
+import { byteLength, type Data, owned } from '../../util/bytes.js';
+import { guard, ignore, isThenable } from '../../util/promises.js';
+import { inLaterTurn } from '../../util/turns.js';
+import { checkOutgoingSize } from '../bodies.js';
+import { type Codec, isPlainJson } from '../codec.js';
+import { noiseWarning } from '../framing/deframer.js';
+import { stringify } from '../json/stringify.js';
+import { broken, outlineOf } from '../json/unreadable.js';
+import type { Outlet, Pace } from '../output-queue.js';
+import { plainJsonSize } from '../values.js';
+import { endedByOtherSide, ioFailure, Wire, type WireSettings } from '../wire.js';
+import type { Carrier, Channel } from './channel.js';
+
+/** From this size on, a message is worth measuring exactly, and not worth adding to the text of a burst. */
+const LARGE_BYTES = 4 * 1024;
+/** The memory that a message in the backlog takes besides its bytes. */
+const BACKLOG_OVERHEAD = 256;
+/** A pause reaches the carrier only with this much in the backlog, so that an idle one can still report its end. */
+const BACKLOG_BEFORE_PAUSE = 64 * 1024;
+
+/** Writes to one of this library's own channels, a burst at a time. */
+class CarrierOutlet implements Outlet {
+  readonly writesAtOnce = true;
+  readonly #channel: Channel;
+  readonly #carrier: Carrier;
+
+  constructor(channel: Channel, carrier: Carrier) {
+    this.#channel = channel;
+    this.#carrier = carrier;
+  }
+
+  get bufferedBytes(): number {
+    return this.#carrier.bufferedBytes;
+  }
+
+  get unsentBytes(): number | undefined {
+    return this.#carrier.unsentBytes;
+  }
+
+  write(parts: readonly Data[]): void {
+    if (parts.length > 1) this.#carrier.cork(true);
+    for (let at = 0; at < parts.length; at++) void this.#channel.send(parts[at] as Data);
+    if (parts.length > 1) this.#carrier.cork(false);
+  }
+
+  flushed(): Promise<void> | undefined {
+    return this.#carrier.flushed();
+  }
+}
+
+/** Writes to a user's channel, and counts each message until the promise of its `send` resolves. */
+class PromisedOutlet implements Outlet {
+  readonly writesAtOnce = true;
+  bufferedBytes = 0;
+  onFailure: (cause: unknown) => void = ignore;
+  readonly #channel: Channel;
+  #allSent: Promise<void> | undefined;
+
+  constructor(channel: Channel) {
+    this.#channel = channel;
+  }
+
+  write(parts: readonly Data[]): void {
+    for (const part of parts) {
+      const size = part.length;
+      const sent = this.#channel.send(typeof part === 'string' ? part : owned(part));
+      if (!isThenable(sent)) continue;
+      this.bufferedBytes += size;
+      const counted = Promise.resolve(sent).then(() => {
+        this.bufferedBytes -= size;
+      });
+      this.#allSent = Promise.all([this.#allSent, counted]).then(ignore);
+      this.#allSent.catch(this.onFailure);
+    }
+  }
+
+  flushed(): Promise<void> | undefined {
+    return this.bufferedBytes > 0 ? this.#allSent : undefined;
+  }
+}
+
+/** A channel reports each message in a task of its own, so only a whole turn gathers the responses to several. */
+function paceOf(carrier: Carrier | undefined): Pace {
+  return { burstBytes: carrier ? 1536 : 0, windowBytes: carrier?.windowBytes ?? 64 * 1024, atBurstEnd: inLaterTurn };
+}
+
+/** A wire over a channel, under the same limits as one over a stream. */
+export class ChannelWire extends Wire {
+  readonly #channel: Channel;
+  /** What came during a pause, the end included. Without a pause there is no list. */
+  #backlog: (() => void)[] | undefined = [];
+  #backlogBytes = 0;
+  #isStopped = false;
+  #lastSize = 0;
+
+  constructor(settings: WireSettings, channel: Channel) {
+    const { carrier } = channel;
+    const outlet = carrier ? new CarrierOutlet(channel, carrier) : new PromisedOutlet(channel);
+    super(settings, outlet, paceOf(carrier));
+    if (outlet instanceof PromisedOutlet) outlet.onFailure = (cause) => this.loseOutput(cause);
+    this.#channel = channel;
+    for (const codec of [settings.codec, ...settings.accept]) this.checkCarries(codec);
+  }
+
+  /** A handler may report progress from a long loop, so a notification does not wait for the end of its turn. */
+  override flushed(): Promise<void> {
+    this.flush();
+    return super.flushed();
+  }
+
+  stopReading(): void {
+    this.#isStopped = true;
+    this.#backlog = undefined;
+    this.#channel.carrier?.pause?.(false);
+  }
+
+  async close(error: ConnectionClosedError): Promise<void> {
+    const channel = this.#channel;
+    let state = 'open';
+    const close = async (): Promise<void> => {
+      state = 'closing';
+      channel.carrier?.closing?.(error);
+      await channel.close();
+      state = 'closed';
+    };
+    await this.output.finish(this.settings.grace, close);
+    this.abandonOutput(error);
+    if (state === 'open') close().catch(ignore);
+    if (state !== 'closed') guard(() => channel.destroy?.(), undefined, ignore);
+  }
+
+  protected openCarrier(): void {
+    this.#channel.open({
+      message: this.#receive.bind(this),
+      value: (value) => this.#receiveValue(value),
+      heard: () => this.heard(),
+      end: () => this.loseOutput(),
+      error: (cause) => this.#end(ioFailure(cause)),
+    });
+  }
+
+  protected checkCarries(codec: Codec): void {
+    const { textOnly } = this.#channel;
+    if (codec.binary && textOnly !== undefined) throw new TypeError(`${codec.name} is a binary codec. ${textOnly}`);
+  }
+
+  protected write(value: unknown, message: unknown, exempt: boolean): void {
+    if (this.#channel.carrier?.sendValue && this.#writeValue(value)) {
+      this.trace?.('out', message);
+      return;
+    }
+    const { limits } = this.settings;
+    const body = this.encode(value);
+    // Nothing is framed here, so the exact size matters only near the limit. A UTF-16 unit takes up to three bytes.
+    const isSmall = body.length < LARGE_BYTES && body.length * 3 <= limits.messageBytes;
+    const size = isSmall ? body.length : byteLength(body);
+    if (!isSmall && !exempt) checkOutgoingSize(size, limits);
+    this.#lastSize = size;
+    this.trace?.('out', message);
+    this.output.add([body], size);
+  }
+
+  protected pauseInput(): void {
+    if (!this.#isStopped) this.#backlog ??= [];
+  }
+
+  protected resumeInput(): void {
+    inLaterTurn(() => {
+      const backlog = this.#backlog ?? [];
+      let delivered = 0;
+      while (delivered < backlog.length && this.counts.pauses === 0 && !this.#isStopped) backlog[delivered++]?.();
+      backlog.splice(0, delivered);
+      if (this.counts.pauses > 0) return;
+      this.#backlog = undefined;
+      this.#channel.carrier?.pause?.(false);
+    });
+  }
+
+  protected loseOutput(cause?: unknown): void {
+    this.#end(cause === undefined ? endedByOtherSide() : ioFailure(cause));
+  }
+
+  /**
+   * Sends a message without encoding it, and says whether it did. In a burst, a small message is cheaper as part of the
+   * burst's text, and after a small one the next is taken to be small too.
+   */
+  #writeValue(value: unknown): boolean {
+    const { dialect, limits } = this.settings;
+    const isInBurst = this.output.isInBurst;
+    if (dialect.wellFormed || !isPlainJson(this.codec) || (isInBurst && this.#lastSize < LARGE_BYTES)) return false;
+    const size = plainJsonSize(value, limits);
+    if (size === undefined || (isInBurst && size < LARGE_BYTES)) return false;
+    this.#lastSize = size;
+    return this.output.makeWay() && this.#channel.carrier?.sendValue?.(value, size) === true;
+  }
+
+  /** A value that is not plain JSON, or may be past a limit, is read as the text that it stands for. */
+  #receiveValue(value: unknown): void {
+    if (this.#isStopped) return;
+    const isDeliverable = this.decoder.readsPlainJson && this.#backlog === undefined;
+    const size = isDeliverable ? plainJsonSize(value, this.settings.limits) : undefined;
+    if (size !== undefined) {
+      this.heard();
+      this.decoder.value(value, size);
+      return;
+    }
+    let text: string;
+    try {
+      text = stringify(value) ?? '';
+    } catch (cause) {
+      this.#inOrder(() => this.receiver.unreadable(broken('JSON', cause, outlineOf(value)), false));
+      return;
+    }
+    this.#receive(text);
+  }
+
+  #receive(data: Data): void {
+    if (this.#isStopped) return;
+    this.heard();
+    const { limits } = this.settings;
+    const size = data.length * 3 <= limits.messageBytes ? data.length : byteLength(data);
+    if (size > limits.messageBytes) {
+      this.#reportEnd(overLimit(`The other side sent a message of ${size} bytes`, 'messageBytes', limits));
+    } else if (this.#backlog) {
+      this.#hold(this.#backlog, size, () => this.#decode(data));
+    } else {
+      this.#decode(data);
+    }
+  }
+
+  #decode(data: Data): void {
+    const rejected = typeof data === 'string' ? this.decoder.text(data) : this.decoder.bytes(data, 0, data.length);
+    if (typeof rejected === 'string') this.receiver.warning(noiseWarning(rejected));
+    else if (rejected) this.receiver.unreadable(rejected, false);
+  }
+
+  #hold(backlog: (() => void)[], size: number, deliver: () => void): void {
+    const { limits } = this.settings;
+    this.#backlogBytes += size + BACKLOG_OVERHEAD;
+    backlog.push(() => {
+      this.#backlogBytes -= size + BACKLOG_OVERHEAD;
+      deliver();
+    });
+    if (this.#backlogBytes > Math.min(BACKLOG_BEFORE_PAUSE, limits.bufferedBytes / 2))
+      this.#channel.carrier?.pause?.(true);
+    if (this.#backlogBytes <= limits.bufferedBytes) return;
+    const what = `Messages that take ${this.#backlogBytes} bytes wait to be read, before listen() or behind slow handlers`;
+    this.receiver.ended(overLimit(what, 'bufferedBytes', limits), false);
+  }
+
+  #end(error: ConnectionClosedError): void {
+    this.output.stop();
+    this.#reportEnd(error);
+  }
+
+  #reportEnd(error: ConnectionClosedError): void {
+    this.#inOrder(() => this.receiver.ended(error, false));
+  }
+
+  /** Reports something after all that has arrived before it. */
+  #inOrder(report: () => void): void {
+    if (this.#backlog?.length) this.#hold(this.#backlog, 0, report);
+    else report();
+  }
+}

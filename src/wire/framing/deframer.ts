@@ -1,0 +1,212 @@
+import { findMessageStart, isMeantAsMessage, looksLikeMessage } from '../../protocol/envelope.js';
+import type { Limits } from '../../protocol/limits.js';
+import type { Warning } from '../../protocol/warning.js';
+import { decodeUtf8, toBytes } from '../../util/bytes.js';
+import { ignorable } from '../../util/promises.js';
+import { excerpt } from '../../util/values.js';
+import { isPlainJson } from '../codec.js';
+import type { Decoder } from '../decoder.js';
+import { IncrementalJson, loadStreamParser } from '../json/json-incremental.js';
+import { Skimmer } from '../json/skimmer.js';
+import { Unreadable } from '../json/unreadable.js';
+import type { BodyConsumer, BuiltInFraming, FrameReader, Framing, Sink } from './framing.js';
+import { describeMismatch } from './mismatch.js';
+
+/** Enough of the first input to tell its framing. */
+const OPENING_BYTES = 32;
+
+/** The options that a deframer needs. */
+interface DeframerSettings {
+  readonly framing: BuiltInFraming;
+  readonly incrementalAbove: number;
+  readonly limits: Limits;
+  readonly strict: boolean;
+}
+
+/** What a deframer finds besides messages, which go to its decoder. */
+export interface DeframerEvents {
+  unreadable(problem: Unreadable, isUpdate: boolean): void;
+  warning(warning: Warning): void;
+  /** The input has shown which framing the other side speaks. */
+  detected(framing: Framing): void;
+  /** Whether a message that follows log text on its line is only a quotation of one that we sent. */
+  isQuotation(message: unknown): boolean;
+  /** Is shown each body just before it is reported. */
+  body?(bytes: Uint8Array): void;
+}
+
+/** The warning for text that is no message. */
+export function noiseWarning(text: string): Warning {
+  return { kind: 'noise', message: `Skipped text that is no message: ${excerpt(text)}`, cause: text };
+}
+
+/** Sorts a stream of bytes into bodies and log text. Its framing's reader finds them, and reports to it as a `Sink`. */
+export class Deframer implements FrameReader, Sink {
+  createParser!: Sink['createParser'];
+  readonly #settings: DeframerSettings;
+  readonly #decoder: Decoder;
+  readonly #events: DeframerEvents;
+  #reader: FrameReader;
+  /** The first bytes of the input, while the other side might still turn out to use another framing. */
+  #opening: number[] | undefined = [];
+  /** The last body, if it was cut off: the rest of it may follow as stray bytes. */
+  #cutOff: Unreadable | undefined;
+  #followsText = false;
+
+  constructor(settings: DeframerSettings, decoder: Decoder, events: DeframerEvents) {
+    this.#settings = settings;
+    this.#decoder = decoder;
+    this.#events = events;
+    this.#reader = settings.framing.createReader(this, settings.limits);
+  }
+
+  /** Loads the incremental parser, if these settings need it. Wait for that before the first `push`. */
+  load(): Promise<void> | undefined {
+    const { framing, incrementalAbove } = this.#settings;
+    if (!framing.parsesIncrementally && incrementalAbove === Infinity) return undefined;
+    const keep = (createParser: Sink['createParser']): void => {
+      this.createParser = createParser;
+    };
+    return ignorable(loadStreamParser().then(keep));
+  }
+
+  push(chunk: Uint8Array): void {
+    if (this.#opening) this.#checkOpening(this.#opening, chunk);
+    this.#reader.push(chunk);
+  }
+
+  end(): void {
+    this.#reader.end();
+  }
+
+  frame(bytes: Uint8Array, start = 0, end: number = bytes.length, contentType?: string): void {
+    this.#events.body?.(bytes.subarray(start, end));
+    if (this.#followsText && this.#skipQuotation(bytes.subarray(start, end), contentType)) return;
+    const rejected = this.#decoder.bytes(bytes, start, end, contentType);
+    if (rejected === undefined) this.#opening = this.#cutOff = undefined;
+    else if (typeof rejected === 'string') this.noise(rejected);
+    else this.unreadable(rejected);
+  }
+
+  line(bytes: Uint8Array, start: number, end: number): void {
+    this.#events.body?.(bytes.subarray(start, end));
+    let message: unknown;
+    try {
+      message = this.#decoder.decode(bytes, start, end);
+    } catch (problem) {
+      this.#readBrokenLine(decodeUtf8(bytes, start, end), problem as Unreadable);
+      return;
+    }
+    const isMessage = isMeantAsMessage(message) || (this.#settings.strict && Array.isArray(message));
+    if (isMessage) this.#deliver(message, end - start);
+    else this.noise(decodeUtf8(bytes, start, end));
+  }
+
+  value(message: unknown, body: Uint8Array): void {
+    if (this.#followsText || this.translates || !isPlainJson(this.#decoder.codecs.current)) {
+      this.frame(body);
+      return;
+    }
+    this.#events.body?.(body);
+    this.#deliver(message, body.length);
+  }
+
+  offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined {
+    const isLarge = size >= this.#settings.incrementalAbove && !this.#followsText;
+    if (!isLarge || this.translates || !this.#decoder.codecs.isPlainJson(firstByte, contentType)) return undefined;
+    const parser = new IncrementalJson(this.createParser(), this.#settings.limits);
+    const end = (): void => {
+      try {
+        this.#deliver(parser.end(), size);
+      } catch (problem) {
+        if (!(problem instanceof Unreadable)) throw problem;
+        this.unreadable(problem);
+      }
+    };
+    return { push: (piece) => parser.push(piece), end };
+  }
+
+  get translates(): boolean {
+    return this.#decoder.translator !== undefined;
+  }
+
+  detected(framing: Framing): void {
+    this.#events.detected(framing);
+  }
+
+  unreadable(problem: Unreadable): void {
+    const { outline } = problem;
+    this.#cutOff = outline instanceof Skimmer && !outline.isComplete ? problem : undefined;
+    // The receiver may look at it later, when more stray bytes have changed the outline, so it gets a copy.
+    this.#events.unreadable(this.#cutOff ? problem.snapshot() : problem, false);
+  }
+
+  stray(bytes: Uint8Array): void {
+    const problem = this.#cutOff;
+    if (problem === undefined) return;
+    const skimmer = problem.outline as Skimmer;
+    skimmer.push(bytes);
+    if (!skimmer.isComplete) return;
+    this.#cutOff = undefined;
+    this.#events.unreadable(problem, true);
+  }
+
+  noise(text: string): void {
+    if (text.trim() === '') return;
+    if (this.#opening) this.#warnOfMismatch(text, /^\s*[[{]/.test(text) && looksLikeMessage(text));
+    this.#events.warning(noiseWarning(text));
+  }
+
+  followsText(): void {
+    this.#followsText = true;
+  }
+
+  #deliver(message: unknown, size: number): void {
+    this.#opening = this.#cutOff = undefined;
+    this.#decoder.value(message, size);
+  }
+
+  /** Passes a body that follows log text on as more of it, if it only quotes us. Says whether it did. */
+  #skipQuotation(body: Uint8Array, contentType?: string): boolean {
+    this.#followsText = false;
+    try {
+      // The envelope of a dialect may keep state, so it must not see a quotation.
+      const value = this.#decoder.codecs.decode(body, 0, body.length, contentType, this.#settings.limits);
+      if (!this.#events.isQuotation(value)) return false;
+    } catch {
+      return false;
+    }
+    this.#events.warning(noiseWarning(decodeUtf8(body)));
+    return true;
+  }
+
+  /** A line that does not decode is log text, a broken message, or log text with no line end before a message. */
+  #readBrokenLine(text: string, problem: Unreadable): void {
+    if (problem.limit !== 'depth' && !looksLikeMessage(text)) {
+      this.noise(text);
+      return;
+    }
+    const start = problem.isParseError ? findMessageStart(text) : 0;
+    if (start <= 0) {
+      this.unreadable(problem);
+      return;
+    }
+    this.noise(text.slice(0, start));
+    const rest = toBytes(text.slice(start));
+    if (!this.#skipQuotation(rest)) this.line(rest, 0, rest.length);
+  }
+
+  /** Traffic in another framing may never complete a line or a frame, so its first bytes are looked at as they come. */
+  #checkOpening(opening: number[], chunk: Uint8Array): void {
+    if (opening.length >= OPENING_BYTES) return;
+    opening.push(...chunk.subarray(0, OPENING_BYTES - opening.length));
+    this.#warnOfMismatch(decodeUtf8(Uint8Array.from(opening)), false);
+  }
+
+  #warnOfMismatch(text: string, isWholeMessage: boolean): void {
+    const message = describeMismatch(this.#settings.framing.name, text, isWholeMessage);
+    if (message === undefined) return;
+    this.#opening = undefined;
+    this.#events.warning({ kind: 'framing', message });
+  }
+}
