@@ -1,6 +1,7 @@
 import { choose } from '../util/options.js';
 import { DAP_CANCEL, DapTranslator } from './dap.js';
 import type { Translator } from './messages.js';
+import { MessagePackFormatterTranslator } from './streamjsonrpc.js';
 
 /** The framings that are built in. */
 export type FramingName = 'content-length' | 'newline' | 'length-prefix' | 'json-stream' | 'auto';
@@ -61,6 +62,10 @@ export interface Dialect {
   readonly ignoresEmptyBatch?: boolean;
   /** For a protocol whose messages are not JSON-RPC 2.0's. It is called once for each connection. */
   readonly envelope?: () => Translator;
+  /** Takes the place of `envelope` while the codec is a binary one. */
+  readonly binaryEnvelope?: () => Translator;
+  /** The methods of an object that are notified when its proxy is disposed of, before it is released. Default: none. */
+  readonly disposeMethods?: readonly string[];
   /** Whether batches are sent as such, rather than entry by entry. Default `true`. */
   readonly batches?: boolean;
   /** Whether input whose id is unknown is answered by an error with `id: null`. Default `true`. */
@@ -130,7 +135,14 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     envelope: () => new DapTranslator(),
   },
   // StreamJsonRpc hangs up on a batch, and on a response to an id that it does not know.
-  streamjsonrpc: { ...standard, batches: false, nullIdErrors: false },
+  streamjsonrpc: {
+    ...standard,
+    batches: false,
+    nullIdErrors: false,
+    binaryEnvelope: () => new MessagePackFormatterTranslator(),
+    // A release disposes of nothing there. A marshalable interface knows the first name, and IDisposable the second.
+    disposeMethods: ['Dispose', 'dispose'],
+  },
   // SWI-Prolog's client dies on a request without params, and its server answers a batch of notifications with [].
   prolog: { framing: 'json-stream', noParams: 'list', ignoresEmptyBatch: true },
   // jsonrpc-glib never answers a call without params, and hangs up on a batch or on an error with id: null.

@@ -1,3 +1,4 @@
+import type { Dialect } from '../protocol/dialects.js';
 import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Translator } from '../protocol/messages.js';
@@ -14,16 +15,23 @@ export type Rejected = Unreadable | string;
 /** Turns bodies into messages. A body comes as bytes, as text or as a value, and each way returns what it rejects. */
 export class Decoder {
   readonly codecs: CodecChoice;
-  readonly translator: Translator | undefined;
   /** Delivers a message that is decoded already, and known to be within the limits. */
   readonly value: (message: unknown, bytes: number) => void;
   readonly #limits: Limits;
+  readonly #envelope: Translator | undefined;
+  readonly #binaryEnvelope: Translator | undefined;
 
-  constructor(limits: Limits, codecs: CodecChoice, translator: Translator | undefined, deliver: Decoder['value']) {
+  constructor(limits: Limits, codecs: CodecChoice, dialect: Dialect, deliver: Decoder['value']) {
     this.codecs = codecs;
-    this.translator = translator;
+    this.#envelope = dialect.envelope?.();
+    this.#binaryEnvelope = dialect.binaryEnvelope?.() ?? this.#envelope;
     this.value = deliver;
     this.#limits = limits;
+  }
+
+  /** The dialect's envelope for the codec in use, if it has one. It translates the output too. */
+  get translator(): Translator | undefined {
+    return this.codecs.current.binary ? this.#binaryEnvelope : this.#envelope;
   }
 
   /** Whether parsed JSON is a message as it is, with no other codec to try and no envelope to translate. */

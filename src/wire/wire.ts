@@ -1,7 +1,6 @@
 import type { Dialect } from '../protocol/dialects.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import type { Translator } from '../protocol/messages.js';
 import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import type { Warning } from '../protocol/warning.js';
 import type { Data } from '../util/bytes.js';
@@ -81,14 +80,12 @@ export abstract class Wire {
   protected receiver!: Receiver;
   protected decoder!: Decoder;
   protected trace: Tracer | undefined;
-  readonly #translator: Translator | undefined;
   readonly #pacer = new Pacer();
   #hasOverflowed = false;
 
   constructor(settings: WireSettings, outlet: Outlet, pace: Pace) {
     this.settings = settings;
     this.codecs = new CodecChoice(settings.codec, settings.accept);
-    this.#translator = settings.dialect.envelope?.();
     this.output = new OutputQueue(outlet, pace, settings.limits.bufferedBytes, {
       failed: (cause) => this.loseOutput(cause),
       overflowed: (bytes) => {
@@ -106,7 +103,7 @@ export abstract class Wire {
       receiver.warning({ kind: 'handler', message: `The trace function threw: ${messageOf(cause)}`, cause }, true);
     this.receiver = receiver;
     this.trace = trace && tracerOf(trace, name, onThrow);
-    this.decoder = new Decoder(this.settings.limits, this.codecs, this.#translator, (message, bytes) => {
+    this.decoder = new Decoder(this.settings.limits, this.codecs, this.settings.dialect, (message, bytes) => {
       this.counts.messages++;
       this.trace?.('in', message);
       receiver.message(message, bytes);
@@ -119,7 +116,8 @@ export abstract class Wire {
   send(message: unknown, exempt = false): void {
     // The other side has been dropped for not reading, and gets no more of our time.
     if (this.#hasOverflowed) return;
-    const value = this.#translator ? this.#translator.toWire(message) : message;
+    const { translator } = this.decoder;
+    const value = translator ? translator.toWire(message) : message;
     if (value === undefined) return;
     this.write(value, message, exempt);
     this.counts.messages++;
