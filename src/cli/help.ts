@@ -14,6 +14,7 @@ const ONE_VALUE = `Params are one JSON value, such as '[1, 2]'. ${AFTER_DASHES}`
 export const TOO_MANY_ARGUMENTS = {
   call: ONE_VALUE,
   notify: ONE_VALUE,
+  describe: AFTER_DASHES,
   repl: AFTER_DASHES,
   bridge: AFTER_DASHES,
   tap: AFTER_DASHES,
@@ -55,6 +56,13 @@ ${EXIT_CODES}`,
 
 Examples:
   jsonrpc-duplex notify log '{"text": "hello"}' --url unix:/run/app.sock
+${EXIT_CODES}`,
+
+  describe: `${TARGET}
+
+Examples:
+  jsonrpc-duplex describe --url http://127.0.0.1:8080/rpc
+  jsonrpc-duplex describe --json -- node server.js > openrpc.json
 ${EXIT_CODES}`,
 
   repl: `${TARGET}

@@ -45,6 +45,14 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   withInitFlags(callCommand).option('--stream', "print a stream's values, one a line");
   sendingCommand('notify', 'send a notification');
 
+  const describeCommand = command('describe', `[options] ${TARGET}`, "list a server's methods, from its rpc.discover");
+  withInitFlags(withTargetFlags(describeCommand))
+    .option('--json', 'print the whole OpenRPC document')
+    .action(async (flags) => {
+      const { describe } = await import('./client/describe.js');
+      exitCode = await describe(server, flags);
+    });
+
   const replCommand = command('repl', `[options] ${TARGET}`, 'hold a conversation, typed or from a script');
   withInitFlags(withTargetFlags(replCommand)).action(async (flags) => {
     const { repl } = await import('./repl/repl.js');

@@ -1,7 +1,7 @@
 import type {
   ArgumentsAfter,
   Method,
-  NotificationParamsOf,
+  NotifiedParams,
   NotifierOf,
   ParamsOf,
   RemoteOf,
@@ -157,9 +157,9 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
   }
 
   /** Sends a notification, and resolves once the server has responded. The promise may be ignored. */
-  notify<const Name extends Method<Api, 'call'>>(
+  notify<const Name extends Method<Api, 'notify'>>(
     method: Name,
-    ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, HttpClientOptions & More>
+    ...rest: ArgumentsAfter<NotifiedParams<Api, Name>, HttpClientOptions & More>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: HttpClientOptions): Promise<void> {
     return printIfIgnored(this.#notify(method, params, options), method, {

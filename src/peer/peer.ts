@@ -2,6 +2,7 @@ import type {
   ArgumentsAfter,
   Method,
   NotificationParamsOf,
+  NotifiedParams,
   NotifierOf,
   ParamsOf,
   RemoteOf,
@@ -13,9 +14,9 @@ import type {
   BatchEntry,
   BatchResults,
   CallOptions,
-  Client,
   NamedEntry,
   NotifyOptions,
+  PeerClient,
   WaitOptions,
 } from '../protocol/client.js';
 import { type ConnectionClosedError, describeCode, ignorableAtEnd, RpcError } from '../protocol/errors.js';
@@ -39,7 +40,7 @@ import { type WaitForOptions, waitForNotification } from './wait-for.js';
 type PeerListener<Remote, Event extends keyof PeerEvents> = (event: PeerEvents<Remote>[Event]) => unknown;
 
 /** One end of a JSON-RPC 2.0 connection. `Remote` types the other side's methods, and `Local` this side's. */
-export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Remote> implements Client<Remote> {
+export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Remote> implements PeerClient<Remote> {
   /** What handlers get as `context.session`: the option, or what a server's `authorize` returned. It may be set. */
   session: Untyped;
   readonly #connection: Connection;
@@ -92,7 +93,7 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
   }
 
   /** A client whose calls go through this peer, with these defaults. */
-  with(defaults: WaitOptions): Client<Remote> {
+  with(defaults: WaitOptions): PeerClient<Remote> {
     return this.#face.with(defaults);
   }
 
@@ -106,9 +107,9 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
   }
 
   /** Sends a notification, and resolves once it has left the process. The promise may be ignored. */
-  notify<const Name extends Method<Remote, 'call'>>(
+  notify<const Name extends Method<Remote, 'notify'>>(
     method: Name,
-    ...rest: ArgumentsAfter<NotificationParamsOf<Remote, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<NotifiedParams<Remote, Name>, NotifyOptions>
   ): Promise<void>;
   notify(method: string | MethodType, params?: unknown, options?: NotifyOptions): Promise<void> {
     return this.#connection.sender.notify(method, params, options);

@@ -42,9 +42,15 @@ type NamesAt<Member, Kind, Name extends string> =
           ? never
           : NamesIn<Member, Kind, `${Name}.`>;
 
-/** What names one of a contract's methods: its dotted name, or a `MethodType`. */
-export type Method<Api, Kind = 'call' | 'stream'> =
-  (IsUntyped<Api> extends true ? string : NamesIn<Api, Kind>) | MethodType;
+/** A `MethodType` lists its params, then its result and its error if it is a request, then an end marker. */
+interface CallableType extends MethodType {
+  readonly _?: readonly [unknown, unknown, unknown, ...unknown[]] | undefined;
+}
+
+/** What names one of an interface's methods: its dotted name, or a `MethodType`. A `NotificationType` cannot be called. */
+export type Method<Api, Kind = 'call' | 'stream' | 'notify'> =
+  | (IsUntyped<Api> extends true ? string : NamesIn<Api, Kind extends 'notify' ? 'call' : Kind>)
+  | ('notify' extends Kind ? MethodType : CallableType);
 
 /** `'a' | 'a.b'` for `'a.b.c'`: a key may have dots of its own. */
 type StartsOf<Name> = Name extends `${infer Head}.${infer Rest}` ? Head | `${Head}.${StartsOf<Rest>}` : never;
@@ -74,7 +80,6 @@ type FunctionSignature<Found> =
       ? Signature<ParamsFor<Args>, Awaited<Result>>
       : never;
 
-/** A `MethodType` lists its params, then its result and its error if it is a request, then an end marker. */
 type MarkedSignature<Marks> = Marks extends [infer Params, infer Result, unknown, unknown]
   ? Signature<Params, Result>
   : Marks extends [infer Result, unknown, unknown]
@@ -98,18 +103,21 @@ type SignatureOf<Api, Name> = Name extends string
 export type ParamsOf<Api, Name> = SignatureOf<Api, Name>['params'];
 
 /**
- * The params of a notification. `NotificationType2` has the very shape of `RequestType0`, and so on upward, so only its
- * use tells them apart. The classes for one param differ by a private member, and an error type of `void` is no param.
+ * The params of a notification, or `OfRequest` for a `RequestType`. `NotificationType2` has the very shape of
+ * `RequestType0`, and so on upward. The classes for one param differ by a private member, and no param is `void`.
  */
-export type NotificationParamsOf<Api, Name> = Name extends {
+export type NotificationParamsOf<Api, Name, OfRequest = ParamsOf<Api, Name>> = Name extends {
   readonly _: [...infer Params, infer Last, unknown] | undefined;
 }
   ? Params extends []
     ? ParamsOf<Api, Name>
     : [{ [Key in keyof Name]: Name[Key] }, IsVoid<Last>] extends [Name, false]
       ? [...Params, Last]
-      : ParamsOf<Api, Name>
+      : OfRequest
   : ParamsOf<Api, Name>;
+
+/** The params that `notify` takes. No value fits those of a `RequestType`, so the compiler quotes the sentence. */
+export type NotifiedParams<Api, Name> = NotificationParamsOf<Api, Name, 'A RequestType is sent with call, not notify'>;
 
 /** The result of a contract's method. */
 export type ResultOf<Api, Name> = SignatureOf<Api, Name>['result'];
@@ -120,8 +128,8 @@ export type ValueOf<Api, Name> = Yielded<ResultOf<Api, Name>>;
 type Yielded<Result> =
   IsUntyped<Result> extends true ? Untyped : Result extends AsyncIterable<infer Value> ? Value : Untyped;
 
-/** Params as a caller may give them: a list is only read. */
-export type Given<Params> = Params extends readonly unknown[] ? Readonly<Params> : Params;
+/** Params as a caller may give them: a list is only read. The union lets a type parameter fit, as in a generic wrapper. */
+export type Given<Params> = Params | (Params extends readonly unknown[] ? Readonly<Params> : never);
 
 /** The arguments after a method's name. The params may be left out where the method needs none. */
 export type ArgumentsAfter<Params, Options> = undefined extends Params
@@ -130,11 +138,12 @@ export type ArgumentsAfter<Params, Options> = undefined extends Params
 
 /** What a handler may return for a result: anything for `void`, as a callback may, and any async iterable for a stream. */
 export type Returned<Result> =
-  IsUntyped<Result> extends true
-    ? Untyped
-    : IsVoid<Result> extends true
+  | MaybePromise<Result>
+  | (IsVoid<Result> extends true
       ? unknown
-      : MaybePromise<Result extends AsyncIterable<infer Value> ? AsyncIterable<Value> : Result>;
+      : Result extends AsyncIterable<infer Value>
+        ? MaybePromise<AsyncIterable<Value>>
+        : never);
 
 /** `remote` leaves out streams, data, and the two names that `await` and `JSON.stringify` look up. */
 type MirroredKey<Api, Key extends keyof Api> = Key extends symbol | 'then' | 'toJSON'

@@ -4,11 +4,12 @@ import type {
   ArgumentsAfter,
   Given,
   Method,
-  NotificationParamsOf,
+  NotifiedParams,
   NotifierOf,
   ParamsOf,
   RemoteOf,
   ResultOf,
+  ValueOf,
 } from './api-types.js';
 import type { WaitOptions } from './deadline.js';
 import type { MethodType } from './params.js';
@@ -81,7 +82,7 @@ export type BatchResults<Api, Entries> = {
 
 /** The least that an entry of a batch has. */
 export interface NamedEntry<Api> {
-  readonly method: Method<Api, 'call'>;
+  readonly method: Method<Api, 'notify'>;
   readonly params?: unknown;
   readonly notification?: boolean;
 }
@@ -102,14 +103,14 @@ export interface Client<Api = Untyped> {
     ...rest: ArgumentsAfter<ParamsOf<Api, Name>, CallOptions>
   ): Promise<ResultOf<Api, Name>>;
   /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
-  notify<const Name extends Method<Api, 'call'>>(
+  notify<const Name extends Method<Api, 'notify'>>(
     method: Name,
-    ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<NotifiedParams<Api, Name>, NotifyOptions>
   ): Promise<void>;
   /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
-  notify<const Name extends Method<Api, 'call'>>(
+  notify<const Name extends Method<Api, 'notify'>>(
     method: Name,
-    ...rest: ArgumentsAfter<NotificationParamsOf<Api, Name>, NotifyOptions>
+    ...rest: ArgumentsAfter<NotifiedParams<Api, Name>, NotifyOptions>
   ): Promise<void>;
   /** Sends several calls and notifications as one, and resolves with the outcome of each. */
   batch<const Entries extends readonly NamedEntry<Api>[]>(
@@ -127,4 +128,20 @@ export interface Client<Api = Untyped> {
   readonly notifier: NotifierOf<Api>;
   /** A client whose calls have these defaults. */
   with(defaults: WaitOptions): Client<Api>;
+}
+
+/** A client over a connection, which can also read streams: a `Peer`, a supervisor, `context.peer`. */
+export interface PeerClient<Api = Untyped> extends Client<Api> {
+  /** Calls a method that returns an async iterable, once the loop starts. Leaving the loop ends it on both sides. */
+  stream<const Name extends Method<Api, 'stream'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, WaitOptions>
+  ): AsyncGenerator<ValueOf<Api, Name>, void, undefined>;
+  /** Calls a method that returns an async iterable, once the loop starts. Leaving the loop ends it on both sides. */
+  stream<const Name extends Method<Api, 'stream'>>(
+    method: Name,
+    ...rest: ArgumentsAfter<ParamsOf<Api, Name>, WaitOptions>
+  ): AsyncGenerator<ValueOf<Api, Name>, void, undefined>;
+  /** A client whose calls and streams have these defaults. */
+  with(defaults: WaitOptions): PeerClient<Api>;
 }

@@ -1,6 +1,6 @@
 import { isMembers, type Untyped } from '../util/values.js';
 import type { NotifierOf, RemoteOf } from './api-types.js';
-import type { CallOptions, Client, NotifyOptions, WaitOptions } from './client.js';
+import type { CallOptions, NotifyOptions, PeerClient, WaitOptions } from './client.js';
 import { argumentsToParams, givenArguments, isPlainData } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
@@ -8,6 +8,11 @@ export interface Sender {
   call(method: Untyped, params?: Untyped, options?: CallOptions): Promise<Untyped>;
   notify(method: Untyped, params?: Untyped, options?: NotifyOptions): Promise<void>;
   batch(entries: Untyped, options?: WaitOptions): Promise<Untyped>;
+}
+
+/** A sender over a connection. */
+interface StreamSender extends Sender {
+  stream?(method: Untyped, params?: Untyped, options?: WaitOptions): AsyncIterable<unknown>;
 }
 
 /** Names that `await`, `JSON.stringify` and the printers and matchers of test runners look up. They are no methods. */
@@ -76,13 +81,13 @@ export class Face<Api = Untyped> {
     return this.#notifier;
   }
 
-  with(defaults: WaitOptions): Client<Api> {
-    return clientWith(this.#sender, defaults) as Untyped;
+  with(defaults: WaitOptions): PeerClient<Api> {
+    return clientWith(this.#sender as StreamSender, defaults) as Untyped;
   }
 }
 
-/** Makes a whole `Client` that sends through `sender`, with default options. */
-export function clientWith(sender: Sender, defaults: WaitOptions): Client {
+/** Makes a whole client that sends through `sender`, with default options. */
+export function clientWith(sender: StreamSender, defaults: WaitOptions): PeerClient {
   const merged = <Options extends object>(options: Options | undefined): Options & WaitOptions => {
     const given = Object.entries(options ?? {}).filter(([, value]) => value !== undefined);
     return { ...defaults, ...(Object.fromEntries(given) as Options) };
@@ -92,6 +97,8 @@ export function clientWith(sender: Sender, defaults: WaitOptions): Client {
     notify: (method, params, options) => sender.notify(method, params, merged(options)),
     batch: (entries, options) => sender.batch(entries, merged(options)),
   };
+  const stream = (method: Untyped, ...[params, options]: Untyped): Untyped =>
+    sender.stream?.(method, params, merged(options));
   const { remote, notifier } = new Face(sends);
-  return { ...sends, remote, notifier, with: (more) => clientWith(sender, merged(more)) };
+  return { ...sends, stream, remote, notifier, with: (more) => clientWith(sender, merged(more)) };
 }

@@ -7,6 +7,11 @@ interface Issue {
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
+interface PlainIssue {
+  readonly message: string;
+  readonly path: readonly (string | number)[];
+}
+
 type Verdict<Output> = { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 /** A Standard Schema (version 1), as zod, valibot and ArkType make them. */
@@ -23,20 +28,28 @@ export type OutputOf<Given extends Schema> = NonNullable<Given['~standard']['typ
 const ISSUES_IN_MESSAGE = 3;
 
 /** Goes on at once where it can, so that handlers behind a synchronous schema start in arrival order. */
-function andThen<Value>(value: Value | PromiseLike<Value>, next: (value: Value) => unknown): unknown {
+export function andThen<Value>(value: Value | PromiseLike<Value>, next: (value: Value) => unknown): unknown {
   return isThenable(value) ? (value as PromiseLike<Value>).then(next) : next(value as Value);
 }
 
 /** Only the path and the message are sent: a library's own issue may hold the input, or what cannot be encoded. */
-function invalidParams(method: string, found: readonly Issue[]): RpcError {
-  const issues = Array.from(found, ({ message, path = [] }) => {
+export function plainIssues(found: readonly Issue[]): PlainIssue[] {
+  return Array.from(found, ({ message, path = [] }) => {
     const keys = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
     return { message, path: keys.map((key) => (typeof key === 'number' ? key : String(key))) };
   });
-  const told = issues
-    .slice(0, ISSUES_IN_MESSAGE)
-    .map(({ message, path }) => `${path.join('.') || 'params'}: ${message}`);
-  return new RpcError(ErrorCode.InvalidParams, `Invalid params for "${method}": ${told.join('; ')}`, { issues });
+}
+
+/** The first few issues in words. `whole` stands for an empty path. */
+export function describeIssues(issues: readonly PlainIssue[], whole: string): string {
+  const first = issues.slice(0, ISSUES_IN_MESSAGE);
+  return first.map(({ message, path }) => `${path.join('.') || whole}: ${message}`).join('; ');
+}
+
+function invalidParams(method: string, found: readonly Issue[]): RpcError {
+  const issues = plainIssues(found);
+  const message = `Invalid params for "${method}": ${describeIssues(issues, 'params')}`;
+  return new RpcError(ErrorCode.InvalidParams, message, { issues });
 }
 
 /** Runs `handler` on what a schema makes of the params, or throws -32602. */

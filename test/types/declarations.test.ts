@@ -7,7 +7,7 @@ import { projectPath } from '../support/system.js';
 
 vi.setConfig({ testTimeout: 180_000 });
 
-const LIBRARIES = ['rxjs', 'valibot', 'vitest', 'vscode-jsonrpc', 'vscode-languageserver-protocol', 'zod'];
+const LIBRARIES = ['arktype', 'rxjs', 'valibot', 'vitest', 'vscode-jsonrpc', 'vscode-languageserver-protocol', 'zod'];
 const SDKS = ['@agentclientprotocol', '@modelcontextprotocol', 'vscode-languageclient', 'vscode-languageserver'];
 const cases = readdirSync(projectPath('test/types/cases')).map((file) => file.replace(/\.ts$/, ''));
 let project: string;
@@ -91,4 +91,62 @@ test.each([
   const errors = errorsIn(program, 'large.mts');
   expect(errors).toEqual([5, 6, 7, 8, 9].map((line) => ({ line, message: expect.stringContaining('methd0') })));
   expect(program.getInstantiationCount()).toBeLessThan(500_000);
+});
+
+describe('the message for a mistake with a contract names the method', () => {
+  const builder = readFileSync(projectPath('test/types/cases/contract.ts'), 'utf8');
+  const implementing = (handler: string) => `builder.implement(router, { ...handlers, ${handler} });`;
+  const defining = (method: string) => `contract({ name: 'a', version: '1', methods: { deploy: ${method} } });`;
+  const mistakes = [
+    [
+      'a missing handler',
+      '{ const { stop, ...rest } = handlers; builder.implement(router, rest); }',
+      "'stop' is missing",
+    ],
+    ['an extra handler', implementing('deploy() {}'), "'deploy' does not exist"],
+    ['a wrong result', implementing("build() { return { ms: 'slow' }; }"), '"build"'],
+    ['a wrong result of an arrow', implementing("build: () => ({ ms: 'slow' })"), '"build"'],
+    ['a wrong result that is awaited', implementing('async state() { return 1; }'), '"state"'],
+    ['a wrong value', implementing('async *logs() { yield 1; }'), '"logs"'],
+    ['wrong progress', implementing("build(_, { progress }) { progress('half'); return { ms: 1 }; }"), '"build"'],
+    ['wrong error data', "new builder.errors.BuildFailed('No.', { path: '' });", '"BuildFailed"'],
+    ['onProgress where none is declared', 'daemon.stop({}, { onProgress() {} });', 'stop declares no progress'],
+    ['an awaited stream', 'await daemon.logs({ since: 0 });', 'logs is a stream'],
+    ['params that are no object', defining('{ params: z.string() }'), 'The params of deploy must be an object'],
+    ['an unknown error', defining("{ errors: ['Gone'] }"), '"deploy"'],
+    ['a misspelt key', defining('{ params: z.object({}), returns: z.string() }'), 'deploy cannot have returns'],
+    ['a result that is transformed', defining('{ result: z.string().transform(Number) }'), 'result of deploy'],
+  ];
+  let errors: ReturnType<typeof errorsIn>;
+  beforeAll(() => {
+    errors = errorsIn(
+      compile({ 'mistakes.mts': builder + mistakes.map(([, line]) => line).join('\n') }),
+      'mistakes.mts',
+    );
+  }, 180_000);
+
+  test.each(mistakes)('%s', (_, line, named) => {
+    const at = builder.split('\n').length + mistakes.findIndex((mistake) => mistake[1] === line);
+    expect(errors.filter((error) => error.line === at)).toEqual([
+      { line: at, message: expect.stringContaining(named) },
+    ]);
+  });
+});
+
+test('a contract of 200 methods, implemented and called, costs under 1,000,000 instantiations', () => {
+  const each = (line: (n: number) => string) => Array.from({ length: 200 }, (_, n) => line(n)).join('\n');
+  const source = `
+    import type { Peer } from 'jsonrpc-duplex';
+    import { contract } from 'jsonrpc-duplex/contract';
+    import { z } from 'zod';
+    declare const peer: Peer;
+    const large = contract({ name: 'large', version: '1', methods: {
+      ${each((n) => `m${n}: { params: z.object({ key${n}: z.string() }), result: z.object({ value${n}: z.number() }) },`)}
+    } });
+    large.implement(peer, { ${each((n) => `m${n}: ({ key${n} }) => ({ value${n}: key${n}.length }),`)} });
+    const client = large.client(peer);
+    ${each((n) => `(await client.m${n}({ key${n}: '' })).value${n}.toFixed();`)}`;
+  const program = compile({ 'contract200.mts': source });
+  expect(errorsIn(program, 'contract200.mts')).toEqual([]);
+  expect(program.getInstantiationCount()).toBeLessThan(1_000_000);
 });

@@ -7,7 +7,7 @@ import { Conversation } from './conversation.js';
 import type { Sending } from './handshakes.js';
 import { CONFIGURATION_DONE } from './handshakes.js';
 
-async function sendAndPrint(conversation: Conversation, sending: Sending, signal: AbortSignal): Promise<void> {
+async function send(conversation: Conversation, sending: Sending, signal: AbortSignal): Promise<unknown> {
   const { debuggeeStart } = conversation;
   const answer = conversation.send(sending, signal);
   if (debuggeeStart?.isBegunBy(sending)) {
@@ -15,15 +15,15 @@ async function sendAndPrint(conversation: Conversation, sending: Sending, signal
     // An adapter that does not know this call does not wait for it either.
     conversation.send(CONFIGURATION_DONE, signal).catch(ignore);
   }
-  const result = await answer;
-  if (sending.kind === 'call') printResult(result);
+  return answer;
 }
 
-/** `call` and `notify`. Resolves with the exit code. */
+/** `call`, `notify` and `describe`. Resolves with the exit code. */
 export async function sendOne(
   { kind, method, params: argument }: Sending & { readonly params: string | undefined },
   server: readonly string[],
   flags: TargetFlags,
+  print: (result: unknown) => void = kind === 'call' ? printResult : ignore,
 ): Promise<number> {
   const params = await readParams(argument);
   const conversation = await Conversation.open(server, flags);
@@ -31,7 +31,7 @@ export async function sendOne(
     const signal = interruptSignal();
     await conversation.greet(signal);
     if (flags.stream) await printValues(conversation.stream({ kind, method, params }, signal), signal);
-    else await sendAndPrint(conversation, { kind, method, params }, signal);
+    else print(await send(conversation, { kind, method, params }, signal));
   } catch (error) {
     // The failure is printed before closing, which a stubborn server can drag out.
     printFailure(error);

@@ -54,8 +54,6 @@ const Copied = new rpc.NotificationType3<string, number, boolean>('copied');
 const Pad = new rpc.RequestType3<string, number, boolean, string, void>('pad');
 peer.notify(Moved, ['a', 1]);
 peer.notify(Copied, ['a', 1, true]);
-peer.notify(Now);
-peer.notify(Length, 'abc');
 peer.call(Pad, ['a', 1, true]);
 peer.onNotification(Moved, (params) => expectTypeOf(params).toEqualTypeOf<[string, number]>());
 peer.onNotification(Copied, (params) => expectTypeOf(params).toEqualTypeOf<[string, number, boolean]>());
@@ -65,3 +63,38 @@ expectTypeOf(peer.waitFor(Moved)).toEqualTypeOf<Promise<[string, number]>>();
 peer.notify(Moved, [1, 'a']);
 // @ts-expect-error: a param is missing
 peer.call(Pad, ['a', 1]);
+
+// @ts-expect-error: a request is no notification
+peer.notify(Length, 'abc');
+// @ts-expect-error: a request is no notification
+peer.notify(Now);
+// @ts-expect-error: a request is no notification
+typed.with({}).notify(lsp.HoverRequest.type, at);
+// @ts-expect-error: a request is no notification
+peer.notify(lsp.ShutdownRequest.type);
+// @ts-expect-error: a notification has no answer
+peer.call(Log, { text: '' });
+// @ts-expect-error: a notification has no answer
+typed.call(lsp.ExitNotification.type);
+
+export function sendRequest<P, R, E>(type: RequestType<P, R, E>, params: P, signal?: AbortSignal): Promise<R> {
+  return peer.call(type, params, { signal });
+}
+export function sendProtocolRequest<P, R, PR, E, RO>(
+  type: lsp.ProtocolRequestType<P, R, PR, E, RO>,
+  params: P,
+): Promise<R> {
+  return typed.with({}).call(type, params);
+}
+export function sendBareRequest<R, E>(type: RequestType0<R, E>): Promise<R> {
+  return typed.call(type);
+}
+export function sendNotification<P>(type: NotificationType<P>, params: P): Promise<void> {
+  return peer.notify(type, params);
+}
+export function onRequest<P, R, E>(type: RequestType<P, R, E>, handler: (params: P) => R | Promise<R>) {
+  return router.handle(type, handler);
+}
+export function onNotification<P>(type: NotificationType<P>, handler: (params: P) => void) {
+  return typed.onNotification(type, handler);
+}
