@@ -10,7 +10,10 @@ import type { Shared } from './shared.js';
 /** With more messages than this behind it, a batch no longer pauses, since they would pile up in memory. */
 const MOST_BEHIND_BATCH = 4;
 
-/** After this many ms, the next request waits until the responses that are ready have been written. */
+/**
+ * After this many ms in handlers, the next request waits until the responses that are ready have been written.
+ * Otherwise they would wait for a whole chunk of slow requests, and the other side might take us for dead.
+ */
 const FLUSH_EVERY_MS = 4;
 
 /** Where an inbox delivers. */
@@ -33,7 +36,9 @@ export class Inbox {
   #isAfterResponse = false;
   #isInBatch = false;
   readonly #pacer = new Pacer();
-  #flushedAt = Date.now();
+  /** The ms that handlers have taken since the last flush, and when the last of them returned. */
+  #busyMs = 0;
+  #handledAt = 0;
 
   constructor(shared: Shared, recipients: Recipients) {
     this.#shared = shared;
@@ -62,12 +67,13 @@ export class Inbox {
     this.message(() => {
       if (isUpdate) return void pending.rejectUnreadable(problem);
       this.#shared.events.warn(problem.toWarning());
-      if (problem.isOtherCodec) pending.giveUpAll(`No answer can be read. ${problem.message}`);
       const [first] = problem.outline.envelopes;
       // The id of a response that was cut short may be still to come.
       const mayYetBeOurs = first?.id === undefined && pending.size > 0;
       const needsNoResponse = first && isPlainlyResponse(first) && (!problem.isParseError || mayYetBeOurs);
-      if (!pending.rejectUnreadable(problem) && !needsNoResponse) responder.refuse(problem.toResponse());
+      if (pending.rejectUnreadable(problem)) return;
+      if (!needsNoResponse) responder.refuse(problem.toResponse());
+      if (problem.isOtherCodec) pending.giveUpAll(`No answer can be read. ${problem.message}`);
     });
   }
 
@@ -87,7 +93,7 @@ export class Inbox {
       this.#recipients.responder.refusalsInARow = 0;
       this.#recipients.pending.settle(item);
       if (item.id === null) this.#checkCodec(item.error);
-    } else if (this.#isAfterResponse || this.#isFlushDue()) {
+    } else if (this.#isAfterResponse || this.#busyMs >= FLUSH_EVERY_MS) {
       return false;
     } else if (typeof item === 'function') {
       // It may settle calls, as a response does.
@@ -97,13 +103,15 @@ export class Inbox {
       this.#runBatch(item);
     } else {
       this.#recipients.responder.accept(item);
+      this.#countBusyTime();
     }
     return true;
   }
 
-  /** Slow handlers must not keep the responses to earlier calls waiting until a whole chunk of requests is done. */
-  #isFlushDue(): boolean {
-    return Math.abs(Date.now() - this.#flushedAt) >= FLUSH_EVERY_MS;
+  #countBusyTime(): void {
+    const now = Date.now();
+    this.#busyMs += Math.max(now - Math.max(this.#handledAt, this.#shared.wire.counts.heardAt), 0);
+    this.#handledAt = now;
   }
 
   /** Our codec writes nothing broken, so a parse error means that the other side does not have that codec. */
@@ -129,9 +137,9 @@ export class Inbox {
 
   readonly #resume = (): void => {
     this.#isAfterResponse = false;
-    if (this.#isFlushDue()) {
+    if (this.#busyMs >= FLUSH_EVERY_MS) {
       this.#shared.wire.flush();
-      this.#flushedAt = Date.now();
+      this.#busyMs = 0;
     }
     while (this.#next < this.#held.length && this.#tryDeliver(this.#held[this.#next])) {
       this.#held[this.#next++] = undefined;

@@ -116,7 +116,8 @@ function withCodecHint(
 function codecHint(firstByte: number, type: string | undefined): string | undefined {
   if (type === 'application/gvariant')
     return "the other side is in jsonrpc-glib's GVariant mode; turn off its use-gvariant";
-  if (type && !/json|text|msgpack$/.test(type)) return `its type is ${excerpt(type)}; give both ends the same codec`;
+  if (type && !/^text\/|(json|json-?rpc|msgpack)$/.test(type))
+    return `its type is ${excerpt(type)}; give both ends the same codec`;
   // A map, a list or a record of MessagePack starts with one of these.
   const startsPacked = (firstByte >= 0x80 && firstByte <= 0x9f) || [0xd4, 0xdc, 0xde].includes(firstByte);
   if (!startsPacked) return undefined;

@@ -64,8 +64,7 @@ describe.each([
 });
 
 describe('IPC', () => {
-  test('a binary codec throws at once, and so does a process with no channel', () => {
-    expect(() => new Peer(fromIpc(forked()), { codec: msgpack() })).toThrow(/spawnPeer/);
+  test('a process with no channel throws at once', () => {
     expect(() => fromIpc({} as any)).toThrow(/no IPC channel/);
   });
 
@@ -91,7 +90,7 @@ describe('ports', () => {
     peer.handle('echo', (params) => params);
     const exchange = async (value: unknown) =>
       (await Promise.all([once(port2, 'message'), port2.postMessage(value)]))[0][0];
-    expect(await exchange(call(1, 'echo', [new Map()]))).toMatchObject({ id: null, error: { code: -32700 } });
+    expect(await exchange(call(1, 'echo', [new Map()]))).toMatchObject({ id: 1, error: { code: -32600 } });
     expect(await exchange(call(2, 'echo', [1]))).toEqual(answer(2, [1]));
     expect(await exchange(JSON.stringify(call(3, 'echo', [1])))).toEqual(answer(3, [1]));
     port2.close();

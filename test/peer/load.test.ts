@@ -97,23 +97,16 @@ test.each(['stream', 'channel'])('no call is started once a %s is dropped for no
   expect(started).toBeLessThanOrEqual(5);
 });
 
-test('a channel counts the promise of each untaken message, and one that is shared only once', async () => {
-  const shared = never();
-  const counts = [never, () => shared].map(async (send) => {
-    let count = 0;
-    const channel = channelWith(() => {
-      count++;
-      return send();
-    });
-    const peer = new Peer(channel, { limits: { bufferedBytes: MiB }, grace: 0 });
-    times(20_000, () => peer.notify('m'));
-    await peer.closed;
-    return count;
+test('a channel whose promises stay open is given little, and what waits for it counts toward the limit', async () => {
+  let given = 0;
+  const channel = channelWith((data) => {
+    given += data.length;
+    return never();
   });
-  const [apart, together] = await Promise.all(counts);
-  expect(apart).toBeLessThan(MiB / 500);
-  expect(together).toBeGreaterThan(MiB / 100);
-  expect(together).toBeLessThan(MiB / 70);
+  const peer = new Peer(channel, { limits: { bufferedBytes: MiB }, grace: 0 });
+  times(40_000, () => peer.notify('m'));
+  expect((await peer.closed).reason).toBe('limit');
+  expect(given).toBeLessThan(MiB / 10);
 });
 
 test('small messages behind a stalled reader are gathered into few writes, and all arrive in order', async () => {
@@ -198,7 +191,7 @@ test("peers that cannot read each other's errors stop trading them", async () =>
 
   ports[1].emit('message', { jsonrpc: '2.0', method: 'm' });
   ports[1].emit('message', {});
-  expect(ports[1].errors).toBe(1001);
+  await expect.poll(() => ports[1].errors).toBe(1001);
 });
 
 test('a peer that is refused leaves web streams unlocked', async () => {

@@ -1,13 +1,14 @@
-import type { ConnectionClosedError } from '../../protocol/errors.js';
+import { type ConnectionClosedError, ErrorCode } from '../../protocol/errors.js';
 import { overLimit } from '../../protocol/limits.js';
 import { byteLength, type Data, owned } from '../../util/bytes.js';
 import { guard, ignore, isThenable } from '../../util/promises.js';
 import { inLaterTurn } from '../../util/turns.js';
+import { messageOf } from '../../util/values.js';
 import { checkOutgoingSize } from '../bodies.js';
 import { type Codec, isPlainJson } from '../codec.js';
 import { noiseWarning } from '../framing/deframer.js';
 import { stringify } from '../json/stringify.js';
-import { broken, outlineOf } from '../json/unreadable.js';
+import { outlineOf, Unreadable } from '../json/unreadable.js';
 import type { Outlet, Pace } from '../output-queue.js';
 import { plainJsonSize } from '../values.js';
 import { endedByOtherSide, ioFailure, Wire, type WireSettings } from '../wire.js';
@@ -210,7 +211,9 @@ export class ChannelWire extends Wire {
     try {
       text = stringify(value) ?? '';
     } catch (cause) {
-      this.#inOrder(() => this.receiver.unreadable(broken('JSON', cause, outlineOf(value)), false));
+      const message = `The posted message is not JSON. ${messageOf(cause)}`;
+      const problem = new Unreadable(ErrorCode.InvalidRequest, message, outlineOf(value), { cause });
+      this.#inOrder(() => this.receiver.unreadable(problem, false));
       return;
     }
     this.#receive(text);

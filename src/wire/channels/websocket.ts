@@ -169,7 +169,8 @@ class SocketCarrier implements Carrier {
   }
 
   pause(isPaused: boolean): void {
-    if (this.#isOfWsPackage) (this.#socket as Untyped)[isPaused ? 'pause' : 'resume']?.();
+    const socket: Untyped = this.#socket;
+    if (socketBelow(socket) && socket.isPaused !== isPaused) socket[isPaused ? 'pause' : 'resume']();
   }
 
   closing(error: ConnectionClosedError): void {

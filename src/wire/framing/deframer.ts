@@ -81,8 +81,8 @@ export class Deframer implements FrameReader, Sink {
 
   frame(bytes: Uint8Array, start = 0, end: number = bytes.length, contentType?: string): void {
     this.#events.body?.(bytes.subarray(start, end));
-    if (this.#followsText && this.#skipQuotation(bytes.subarray(start, end), contentType)) return;
-    const rejected = this.#decoder.bytes(bytes, start, end, contentType);
+    const isQuotation = this.#followsText && this.#isQuotation(bytes.subarray(start, end), contentType);
+    const rejected = isQuotation ? decodeUtf8(bytes, start, end) : this.#decoder.bytes(bytes, start, end, contentType);
     if (rejected === undefined) this.#opening = this.#cutOff = undefined;
     else if (typeof rejected === 'string') this.noise(rejected);
     else this.unreadable(rejected);
@@ -166,18 +166,15 @@ export class Deframer implements FrameReader, Sink {
     this.#decoder.value(message, size);
   }
 
-  /** Passes a body that follows log text on as more of it, if it only quotes us. Says whether it did. */
-  #skipQuotation(body: Uint8Array, contentType?: string): boolean {
+  /** Whether a body that follows log text only quotes us. A dialect's envelope may keep state, so it is not asked. */
+  #isQuotation(body: Uint8Array, contentType?: string): boolean {
     this.#followsText = false;
     try {
-      // The envelope of a dialect may keep state, so it must not see a quotation.
-      const value = this.#decoder.codecs.decode(body, 0, body.length, contentType, this.#settings.limits);
-      if (!this.#events.isQuotation(value)) return false;
+      const { codecs } = this.#decoder;
+      return this.#events.isQuotation(codecs.decode(body, 0, body.length, contentType, this.#settings.limits));
     } catch {
       return false;
     }
-    this.#events.warning(noiseWarning(decodeUtf8(body)));
-    return true;
   }
 
   /** A line that does not decode is log text, a broken message, or log text with no line end before a message. */
@@ -191,9 +188,18 @@ export class Deframer implements FrameReader, Sink {
       this.unreadable(problem);
       return;
     }
-    this.noise(text.slice(0, start));
     const rest = toBytes(text.slice(start));
-    if (!this.#skipQuotation(rest)) this.line(rest, 0, rest.length);
+    let message: unknown;
+    try {
+      if (!this.#isQuotation(rest)) message = this.#decoder.decode(rest, 0, rest.length);
+    } catch (restProblem) {
+      this.noise(text.slice(0, start));
+      this.unreadable(restProblem as Unreadable);
+      return;
+    }
+    const isMessage = isMeantAsMessage(message);
+    this.noise(isMessage ? text.slice(0, start) : text);
+    if (isMessage) this.#deliver(message, rest.length);
   }
 
   /** Traffic in another framing may never complete a line or a frame, so its first bytes are looked at as they come. */

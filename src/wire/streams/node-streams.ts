@@ -1,7 +1,7 @@
 import { type Data, toBytes } from '../../util/bytes.js';
 import { type Listeners, listenTo } from '../../util/emitter.js';
 import { divertFailedWrites, emitWithoutTicks, unsentBytesOf } from '../../util/node-internals.js';
-import { ignore } from '../../util/promises.js';
+import { deferred, ignore } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
 import type { Input, InputEvents } from './read-loop.js';
 import type { Output } from './stream-wire.js';
@@ -119,6 +119,7 @@ export class NodeOutput implements Output {
   /** Its bytes go to the system, as a socket's or stdout's do, so a write never runs the other side's code. */
   readonly #leavesProcess: boolean;
   #stopListening: () => void = ignore;
+  #lastWrite: Promise<void> | undefined;
   #restoreWrites: () => void = ignore;
   #onLost: (cause?: unknown) => void = ignore;
 
@@ -147,16 +148,19 @@ export class NodeOutput implements Output {
     const stream = this.#stream;
     if (!this.#isWritable()) return;
     if (parts.length > 1) stream.cork?.();
-    for (let at = 0; at < parts.length; at++) stream.write(parts[at]);
+    for (let at = 0; at < parts.length - 1; at++) stream.write(parts[at]);
+    // A callback costs a tick, so there is none while the system takes each write at once.
+    this.#lastWrite = undefined;
+    stream.write(parts[parts.length - 1], this.writesAtOnce ? undefined : this.#watchWrite());
     if (parts.length > 1) stream.uncork?.();
     this.writesAtOnce = this.#leavesProcess && stream.writableLength === 0;
   }
 
-  /** A callback costs each write a tick, so there is none until somebody waits. Then an empty write has one. */
   flushed(): Promise<void> | undefined {
     if (!this.#isWritable()) return new Promise(ignore);
     if (this.#stream.writableLength === 0) return undefined;
-    return new Promise((resolve) => this.#stream.write('', (error) => (error ? this.#onLost(error) : resolve())));
+    if (this.#lastWrite === undefined) this.#stream.write('', this.#watchWrite());
+    return this.#lastWrite;
   }
 
   end(): Promise<void> {
@@ -168,6 +172,17 @@ export class NodeOutput implements Output {
     this.#restoreWrites();
     // One that has finished closes by itself. A PassThrough or a compressor may still hold what its reader is due.
     if (!this.#stream.writableFinished) this.#stream.destroy?.();
+  }
+
+  /** The callback for a write, which becomes the last one. */
+  #watchWrite(): (error?: Error | null) => void {
+    const { promise, resolve } = deferred();
+    this.#lastWrite = promise;
+    return (error) => {
+      if (this.#lastWrite === promise) this.#lastWrite = undefined;
+      if (error) this.#onLost(error);
+      else resolve();
+    };
   }
 
   /** Reports a stream that cannot be written to any more, since its events may have passed, or come too late. */
