@@ -1,4 +1,4 @@
-const folders = ['node', 'msgpack', 'xmlrpc', 'adapters', 'objects', 'rx', 'http', 'events', 'contract'];
+const folders = ['node', 'msgpack', 'xmlrpc', 'adapters', 'objects', 'rx', 'http', 'events', 'supervise', 'contract'];
 
 /** The library's entry points: the name of the built file, and its source. */
 export const entries: Record<string, string> = {

@@ -13,6 +13,8 @@ export interface SuperviseOptions<Made = Peer> {
   onStop?: ((peer: Made) => unknown) | undefined;
   /** Is asked after each failure. With `false`, the supervisor gives up at once. */
   shouldRestart?: ((error: ConnectionClosedError) => boolean) | undefined;
+  /** The ms that `start` and `onStart` may take together. A start that takes longer is a failure. Default none. */
+  startTimeout?: number | undefined;
   /** The ms that each call may go without an answer or progress, its wait for a peer included. Default none. */
   timeout?: number | undefined;
   /** The ms that each call may take in all, its wait for a peer included. Default none. */
@@ -35,6 +37,7 @@ const SUPERVISE_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
   onReady: 0,
   onStop: 0,
   shouldRestart: 0,
+  startTimeout: 0,
   timeout: 0,
   deadline: 0,
   intercept: 0,
@@ -51,8 +54,15 @@ export function checkSuperviseOptions(options: SuperviseOptions): void {
     if (options[name] === undefined || typeof options[name] === 'function') continue;
     throw new TypeError(`supervise takes a function that makes a peer, and ${name} must be a function too.`);
   }
-  for (const name of ['timeout', 'deadline', 'maxFailures', 'failureWindow', 'minDelay', 'maxDelay'] as const) {
-    checkAmount(name, options[name] ?? Infinity);
-  }
+  const amounts = [
+    'startTimeout',
+    'timeout',
+    'deadline',
+    'maxFailures',
+    'failureWindow',
+    'minDelay',
+    'maxDelay',
+  ] as const;
+  for (const name of amounts) checkAmount(name, options[name] ?? Infinity);
   checkInterceptors(options.intercept);
 }

@@ -54,7 +54,6 @@ export class RequestQueue {
   readonly #warn: (warning: Warning) => void;
   readonly #waiters = new Set<Waiter>();
   #stage: Stage = 'unavailable';
-  /** Why the last peer stopped, until the next has started. */
   #stoppedBy: ConnectionClosedError | undefined;
 
   constructor({ timeout, deadline }: WaitOptions, warn: (warning: Warning) => void) {
@@ -64,6 +63,11 @@ export class RequestQueue {
 
   get stage(): Stage {
     return this.#stage;
+  }
+
+  /** Why the last peer stopped or is stopping, until the next has started. */
+  get stoppedBy(): ConnectionClosedError | undefined {
+    return this.#stoppedBy ?? this.peer?.connection.error;
   }
 
   send<Result>(outgoing: Outgoing<Result>): Promise<Result> {
@@ -84,11 +88,10 @@ export class RequestQueue {
 
   /** The peer has ended, or is about to be ended. */
   stop(error: ConnectionClosedError): void {
-    const hadStarted = this.#stage !== 'unavailable';
     this.#stage = 'unavailable';
     this.#stoppedBy = error;
-    // A batch that waited for `onReady` may hold a notification, which was meant for the state of this peer.
-    for (const waiter of hadStarted ? this.#waiters : []) {
+    // A notification that still waits was meant for this peer. The next one would get it on top of newer state.
+    for (const waiter of this.#waiters) {
       const refusal = this.#refusalOf(waiter.outgoing);
       if (refusal) waiter.reject(refusal);
     }
@@ -122,7 +125,7 @@ export class RequestQueue {
    * Most senders ignore its promise, so the refusal is a warning too.
    */
   #refusalOf({ notification }: Outgoing): ConnectionClosedError | undefined {
-    const stop = this.#stoppedBy ?? this.peer?.connection.error;
+    const stop = this.stoppedBy;
     if (notification === undefined || stop === undefined) return undefined;
     const what = `The notification "${notification}" was not sent, since the service is starting again.`;
     const error = withMessage(stop, `${what} Rebuild its state in onStart. It stopped with: ${stop.message}`);

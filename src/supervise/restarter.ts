@@ -1,8 +1,9 @@
 import type { CloseOptions } from '../peer/lifecycle.js';
 import type { Peer } from '../peer/peer.js';
 import type { MaybePromise } from '../protocol/api-types.js';
+import { Deadline } from '../protocol/deadline.js';
 import { type CloseReason, ConnectionClosedError } from '../protocol/errors.js';
-import { untilAborted } from '../util/abort.js';
+import { forwardAbort, untilAborted } from '../util/abort.js';
 import { ignore, isThenable } from '../util/promises.js';
 import { pause, within } from '../util/timers.js';
 import { messageOf } from '../util/values.js';
@@ -48,7 +49,7 @@ function checkPeer(peer: Peer): Peer {
 }
 
 /** Closes the peer of a start that is no longer wanted, whenever it comes. */
-async function abandon(making: MaybePromise<Peer> | undefined): Promise<undefined> {
+async function abandon(making: MaybePromise<Peer> | undefined): Promise<void> {
   const closed = Promise.resolve(making).then((peer) => peer?.close(), ignore);
   await within(ABANDON_MS, closed);
 }
@@ -105,7 +106,7 @@ export class Restarter {
     let failedAt: number[] = [];
     while (!signal.aborted) {
       const error = await this.#runOnce(signal);
-      if (signal.aborted || error === undefined) return;
+      if (signal.aborted) return;
       const now = Date.now();
       failedAt = [...failedAt.filter((time) => now - time < failureWindow), now];
       const isRefused = this.#refusesRestart(error);
@@ -131,30 +132,55 @@ export class Restarter {
   }
 
   /** One peer's life. Resolves with why it ended, once it has gone. */
-  async #runOnce(signal: AbortSignal): Promise<ConnectionClosedError | undefined> {
-    const made = await this.#create(signal);
-    if (made === undefined) return undefined;
-    if (made instanceof ConnectionClosedError) {
-      this.#events.stopped(made);
-      return made;
+  async #runOnce(signal: AbortSignal): Promise<ConnectionClosedError> {
+    const attempt = new AbortController();
+    const stopForwarding = forwardAbort(signal, attempt);
+    const { startTimeout } = this.#options;
+    const deadline = new Deadline({ timeout: startTimeout }, (expiry) => {
+      const message = `Starting took longer than startTimeout, which is ${startTimeout} ms. Raise it if that is expected.`;
+      const error = new ConnectionClosedError('io', message, {
+        cause: expiry.error('start', 'the service', () => message),
+      });
+      attempt.abort(error);
+      this.#peer?.connection.end(error);
+    });
+    try {
+      const made = await this.#create(attempt.signal);
+      if (made instanceof ConnectionClosedError) {
+        if (!signal.aborted) this.#events.stopped(made);
+        return made;
+      }
+      void this.#prepare(made, attempt.signal, deadline);
+      return await this.#awaitEnd(made);
+    } finally {
+      deadline.stop();
+      stopForwarding();
     }
-    void this.#prepare(made, signal);
-    const failed = new Promise<ConnectionClosedError>((resolve) => made.on('failed', resolve));
-    // 'failed' comes first, except from a peer that had already ended when it was handed over.
-    const error = await Promise.race([failed, made.closed]);
-    this.#events.stopped(error);
-    await made.closed;
-    this.#peer = this.#stopping = undefined;
-    return error;
+  }
+
+  async #create(signal: AbortSignal): Promise<Peer | ConnectionClosedError> {
+    let making: MaybePromise<Peer> | undefined;
+    try {
+      making = this.#start({ signal });
+      const peer = checkPeer(isThenable(making) ? await untilAborted(Promise.resolve(making), signal) : making);
+      signal.throwIfAborted();
+      this.#peer = peer;
+      this.#events.created(peer);
+      return peer;
+    } catch (cause) {
+      if (signal.aborted) await abandon(making);
+      return cause instanceof ConnectionClosedError ? cause : asFailure(cause, 'spawn', 'Starting');
+    }
   }
 
   /** Runs `onStart` and then `onReady`, for as long as the peer lives and is wanted. */
-  async #prepare(peer: Peer, signal: AbortSignal): Promise<void> {
+  async #prepare(peer: Peer, signal: AbortSignal, startDeadline: Deadline): Promise<void> {
     const { onStart, onReady } = this.#options;
     const isWanted = (): boolean => !peer.connection.error && !signal.aborted;
     let hook = 'onStart';
     try {
       if (isWanted()) await onStart?.(peer);
+      startDeadline.stop();
       if (isWanted()) this.#events.started(peer, onReady === undefined);
       if (onReady === undefined) return;
       hook = 'onReady';
@@ -165,18 +191,11 @@ export class Restarter {
     }
   }
 
-  async #create(signal: AbortSignal): Promise<Peer | ConnectionClosedError | undefined> {
-    let making: MaybePromise<Peer> | undefined;
-    try {
-      making = this.#start({ signal });
-      const peer = checkPeer(isThenable(making) ? await untilAborted(Promise.resolve(making), signal) : making);
-      signal.throwIfAborted();
-      this.#peer = peer;
-      this.#events.created(peer);
-      return peer;
-    } catch (cause) {
-      if (signal.aborted) return abandon(making);
-      return cause instanceof ConnectionClosedError ? cause : asFailure(cause, 'spawn', 'Starting');
-    }
+  async #awaitEnd(peer: Peer): Promise<ConnectionClosedError> {
+    const error = await new Promise<ConnectionClosedError>((resolve) => peer.connection.onEnd(resolve));
+    this.#events.stopped(error);
+    await peer.closed;
+    this.#peer = this.#stopping = undefined;
+    return error;
   }
 }

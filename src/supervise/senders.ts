@@ -1,3 +1,4 @@
+import type { Events } from '../peer/events.js';
 import type { StreamOptions } from '../peer/features/read-streams.js';
 import type { Peer } from '../peer/peer.js';
 import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from '../protocol/client.js';
@@ -6,6 +7,7 @@ import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { type Interceptor, intercepted } from '../protocol/intercept.js';
 import { nameOf } from '../protocol/params.js';
 import type { Sender } from '../protocol/remote.js';
+import { printIfIgnored } from '../protocol/warning.js';
 import { deferred, ignorable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import type { Outgoing, RequestQueue } from './request-queue.js';
@@ -17,7 +19,7 @@ type Submit = (outgoing: Outgoing) => Promise<Untyped>;
 
 const plainCall: MakeCall = (peer, method, params, options) => peer.call(method, params, options);
 
-function senderTo(submit: Submit, makeCall: MakeCall): Sender {
+function senderTo(submit: Submit, makeCall: MakeCall, isReported: (error: unknown) => boolean): Sender {
   return {
     call(method, params, options): Promise<unknown> {
       const send: Outgoing['send'] = (peer, ...rest) => makeCall(peer, method, ...rest);
@@ -27,7 +29,8 @@ function senderTo(submit: Submit, makeCall: MakeCall): Sender {
       const name = nameOf(method);
       const { signal } = options;
       const send: Outgoing['send'] = (peer, sent) => peer.notify(method, sent, options);
-      return ignorable(submit({ name, params, options: { signal }, hasCall: false, notification: name, send }));
+      const sent = submit({ name, params, options: { signal }, hasCall: false, notification: name, send });
+      return printIfIgnored(sent, method, options, isReported);
     },
     async batch(entries: readonly BatchEntry[], options?: WaitOptions): Promise<unknown> {
       if (!Array.isArray(entries)) throw new TypeError('batch takes a list of { method, params, notification }.');
@@ -72,11 +75,15 @@ function avoidingClosingPeers(queue: RequestQueue): Submit {
 export function sendersTo(
   queue: RequestQueue,
   chain: readonly Interceptor[] | undefined,
-  onLost: (who: string, error: unknown) => void,
+  events: Events,
 ): (makeCall?: MakeCall) => Sender {
   const submit: Submit = (outgoing) => queue.send(outgoing);
-  return (makeCall = plainCall) =>
-    intercepted(senderTo(chain?.length ? avoidingClosingPeers(queue) : submit, makeCall), chain, onLost);
+  const onLost = events.threw.bind(events);
+  const isReported = (error: unknown): boolean => error === queue.endedBy || events.emitterOf('warning').has('warning');
+  return (makeCall = plainCall) => {
+    const sender = senderTo(chain?.length ? avoidingClosingPeers(queue) : submit, makeCall, isReported);
+    return intercepted(sender, chain, onLost, { isReported });
+  };
 }
 
 /** A stream that a peer has opened, and whose first value has been asked for. */

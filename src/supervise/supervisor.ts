@@ -28,6 +28,9 @@ export interface SupervisorEvents<Remote = Untyped, Made = Peer> extends PeerEve
   failed: ConnectionClosedError;
 }
 
+/** What a supervisor is doing. It is `'ready'` from the end of each `onStart`, and `'failed'` once it has given up. */
+export type SupervisorState = 'starting' | 'ready' | 'restarting' | 'failed' | 'closed';
+
 type Listener<Remote, Made, Event extends keyof SupervisorEvents> = (
   event: SupervisorEvents<Remote, Made>[Event],
 ) => unknown;
@@ -57,16 +60,15 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     if (typeof start !== 'function') throw new TypeError('supervise takes a function that makes a peer.');
     checkSuperviseOptions(options);
     const { events } = this.#listeners;
-    const threw = events.threw.bind(events);
     this.#queue = new RequestQueue(options, (warning) => events.warn(warning));
-    this.#sender = sendersTo(this.#queue, options.intercept, threw);
+    this.#sender = sendersTo(this.#queue, options.intercept, events);
     this.#restarter = new Restarter(start, options, {
       created: (peer) => this.#onCreated(peer),
       started: (peer, isReady) => this.#onStarted(peer, isReady),
       ready: () => this.#queue.advance('ready'),
       stopped: (error) => this.#onStopped(error),
       gaveUp: (error) => this.#onGaveUp(error),
-      threw,
+      threw: (who, error) => events.threw(who, error),
     });
     this.#restarter.begin();
   }
@@ -76,11 +78,19 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     return this.#queue.peer as Made | undefined;
   }
 
+  /** What it is doing. While it is `'ready'`, a notification goes straight to the peer. */
+  get state(): SupervisorState {
+    const { endedBy, stoppedBy, stage } = this.#queue;
+    if (endedBy) return this.#isClosed ? 'closed' : 'failed';
+    if (stoppedBy) return 'restarting';
+    return stage === 'unavailable' ? 'starting' : 'ready';
+  }
+
   /** Calls a method, once the service is ready. A call in flight at a stop rejects, and is never sent again. */
   readonly call: Client<Remote>['call'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
     this.#sender().call(method, params, options);
 
-  /** Sends a notification. It waits for the first start, and rejects between a stop and the next start. */
+  /** Sends a notification. It waits while the state is `'starting'`, and rejects while it is `'restarting'`. */
   readonly notify: Client<Remote>['notify'] = (method: Untyped, ...[params, options]: Untyped) =>
     this.#sender().notify(method, params, options ?? undefined);
 

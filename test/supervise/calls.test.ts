@@ -62,7 +62,8 @@ describe.each(Object.entries(ways))('the time of %s', (_, send) => {
 
 test('the timeout holds for a call that need not wait, and not for restart() or a notification', async () => {
   const { service } = inMemory({ timeout: 1, onStart: () => new Promise((resolve) => setTimeout(resolve, 20)) });
-  await Promise.all([service.notify('early'), service.restart()]);
+  await Promise.all([service.notify('early'), service.call('life', [], { timeout: Infinity })]);
+  await service.restart();
   expect(await failureOf(service.call('hang'))).toMatchObject({ name: 'TimeoutError', timeout: 1 });
 });
 

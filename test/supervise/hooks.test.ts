@@ -59,6 +59,17 @@ test('a notification that is refused during a restart gives a warning, even whil
   ]);
 });
 
+test.each([[[]], [[(_, next) => next()]]])('one that nobody awaits or hears of is printed, once', async (intercept) => {
+  const printed = vi.spyOn(console, 'error').mockReturnValue();
+  onTestFinished(() => printed.mockRestore());
+  const { service } = inMemory({ intercept });
+  await service.call('life');
+  const restarted = service.restart();
+  service.notify('ignored');
+  await Promise.all([failureOf(service.notify('awaited')), restarted]);
+  expect(printed.mock.calls.map(String)).toEqual([expect.stringContaining('"ignored" was not sent')]);
+});
+
 describe('onStop', () => {
   const onStop = async (peer) => {
     await peer.call('life', ['shutdown']);

@@ -21,8 +21,6 @@ export class LanguageServer {
   readonly #language: Language;
   /** The truth about each open file, by its absolute path. A server only ever has a copy. */
   readonly #documents = new Map<string, lsp.TextDocumentItem>();
-  /** Whether a running server has those copies. If not, the next one gets the latest texts anyway. */
-  #hasDocuments = false;
 
   constructor(root: string, language: Language, options: SpawnOptions = {}) {
     this.#root = root;
@@ -37,12 +35,10 @@ export class LanguageServer {
         onStop: (peer) => this.#shutDown(peer),
         // A program that is not installed will not be there at the next try either.
         shouldRestart: (error) => error.reason !== 'spawn',
+        startTimeout: PATIENCE,
         timeout: PATIENCE,
       },
     );
-    this.supervisor.on('stopped', () => {
-      this.#hasDocuments = false;
-    });
     this.supervisor.handle(lsp.ConfigurationRequest.type, ({ items }) => items.map(() => null));
   }
 
@@ -52,7 +48,7 @@ export class LanguageServer {
     if (this.#documents.has(path)) return;
     const textDocument = { uri: pathToFileURL(path).href, languageId: this.#language.id, version: 1, text };
     this.#documents.set(path, textDocument);
-    if (this.#hasDocuments) this.supervisor.notify(lsp.DidOpenTextDocumentNotification.type, { textDocument });
+    this.#tell(lsp.DidOpenTextDocumentNotification.type, { textDocument });
     await analysed(this.supervisor, path);
   }
 
@@ -63,7 +59,7 @@ export class LanguageServer {
     document.text = text;
     const textDocument = { uri: document.uri, version: ++document.version };
     const params = { textDocument, contentChanges: [{ text }] };
-    if (this.#hasDocuments) this.supervisor.notify(lsp.DidChangeTextDocumentNotification.type, params);
+    this.#tell(lsp.DidChangeTextDocumentNotification.type, params);
   }
 
   async definitions(path: string, position: lsp.Position): Promise<lsp.Location[]> {
@@ -80,6 +76,11 @@ export class LanguageServer {
     return this.supervisor.close({ drain: 5000 });
   }
 
+  /** If no server is ready there is nobody to tell, and the next one gets the latest texts anyway. */
+  #tell<Params extends object, Options>(type: lsp.ProtocolNotificationType<Params, Options>, params: Params): void {
+    if (this.supervisor.state === 'ready') this.supervisor.notify(type.method, params);
+  }
+
   async #initialize(peer: Peer): Promise<void> {
     const rootUri = pathToFileURL(this.#root).href;
     const params: lsp.InitializeParams = {
@@ -89,21 +90,19 @@ export class LanguageServer {
       capabilities: { workspace: { configuration: true }, textDocument: { publishDiagnostics: {} } },
       initializationOptions: this.#language.initializationOptions,
     };
-    await peer.call(lsp.InitializeRequest.type, params, { timeout: PATIENCE });
+    await peer.call(lsp.InitializeRequest.type, params);
     peer.notify(lsp.InitializedNotification.type, {});
   }
 
-  /** Nothing is awaited between sending the texts and following their edits, so no edit can fall in between. */
+  /** Edits flow from the moment this starts, so it sends the texts before it awaits anything. */
   async #openAll(peer: Peer): Promise<void> {
     for (const textDocument of this.#documents.values()) {
       peer.notify(lsp.DidOpenTextDocumentNotification.type, { textDocument });
     }
-    this.#hasDocuments = true;
     await Promise.all([...this.#documents.keys()].map((path) => analysed(peer, path)));
   }
 
   async #shutDown(peer: Peer): Promise<void> {
-    this.#hasDocuments = false;
     await peer.call(lsp.ShutdownRequest.type);
     await peer.notify(lsp.ExitNotification.type);
   }

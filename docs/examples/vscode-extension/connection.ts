@@ -26,32 +26,26 @@ export function startServer(script: string, editor: Editor) {
   const args = [script, '--stdio', `--clientProcessId=${process.pid}`];
   // In VS Code, execPath is the editor itself, and this variable makes it behave as Node.
   const env = { ...process.env, ELECTRON_RUN_AS_NODE: '1' };
-  /** Whether a running server knows the open documents. If not, the next one gets them as they are by then. */
-  let hasDocuments = false;
   const server = supervise<ServerApi, EditorApi>(
     () => spawnPeer(process.execPath, args, { dialect: 'lsp', name: 'hover-server', env, stderr: editor.log }),
     {
       async onStart(peer) {
-        await peer.call('initialize', { processId: process.pid, rootUri: null, capabilities: {} }, { timeout: 30_000 });
+        await peer.call('initialize', { processId: process.pid, rootUri: null, capabilities: {} });
         peer.notify('initialized', {});
       },
       // A new server knows nothing, so each one is told of all that is open.
       onReady(peer) {
         for (const textDocument of editor.openDocuments()) peer.notify('textDocument/didOpen', { textDocument });
-        hasDocuments = true;
       },
       async onStop(peer) {
-        hasDocuments = false;
         await peer.call('shutdown');
         await peer.notify('exit');
       },
+      startTimeout: 30_000,
       timeout: 30_000,
     },
   );
   server.onNotification('window/logMessage', ({ message }) => editor.log(message));
-  server.on('stopped', (error) => {
-    hasDocuments = false;
-    editor.log(error.message);
-  });
-  return { server, hasDocuments: () => hasDocuments };
+  server.on('stopped', (error) => editor.log(error.message));
+  return server;
 }

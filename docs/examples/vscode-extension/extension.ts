@@ -20,12 +20,13 @@ export function activate(context: vscode.ExtensionContext): void {
   const { commands, languages, window, workspace } = vscode;
   const isOurs = (document: vscode.TextDocument) => document.languageId === LANGUAGE;
   const output = window.createOutputChannel('Word count');
-  const { server, hasDocuments } = startServer(context.asAbsolutePath('dist/server.cjs'), {
+  const server = startServer(context.asAbsolutePath('dist/server.cjs'), {
     openDocuments: () => workspace.textDocuments.filter(isOurs).map(itemOf),
     log: (line) => output.appendLine(line),
   });
   stop = () => server.close();
-  const follows = (document: vscode.TextDocument) => hasDocuments() && isOurs(document);
+  // While no server is ready there is nobody to tell, and the next one gets the documents as they are by then.
+  const follows = (document: vscode.TextDocument) => server.state === 'ready' && isOurs(document);
 
   context.subscriptions.push(
     server,

@@ -1,0 +1,2 @@
+export type { SuperviseOptions } from './options.js';
+export { type Supervisor, type SupervisorEvents, type SupervisorState, supervise } from './supervisor.js';
