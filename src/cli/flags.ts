@@ -38,6 +38,17 @@ export interface TapFlags extends Pick<TargetFlags, 'framing' | 'dialect'> {
   readonly out: string;
 }
 
+/** The flags of `replay`. */
+export interface ReplayFlags extends Pick<TargetFlags, 'framing' | 'dialect'> {
+  readonly exact?: boolean;
+  readonly run?: number;
+}
+
+/** The framing in which `tap` and `replay` read a client's messages. */
+export function framingOf({ framing, dialect }: TapFlags | ReplayFlags): FramingName {
+  return framing ?? (dialect && dialects[dialect].framing) ?? 'auto';
+}
+
 /** The flags of `bridge`. */
 export interface BridgeFlags extends Pick<TargetFlags, 'framing' | 'dialect' | 'cert' | 'key' | 'verbose'> {
   readonly listen: string;
@@ -77,13 +88,25 @@ function dialectFlag(description: string): Option {
   return new Option('--dialect <name>', description).choices(Object.keys(dialects));
 }
 
-/** Adds the flags of `tap` to a command. It takes those that describe a server, so that a line of `repl` carries over. */
-export function withTapFlags(command: Command): Command {
+/** `tap` and `replay` take the flags that describe a server, so that a line of `repl` carries over. */
+function withServerFlags(command: Command): Command {
   return command
-    .requiredOption('-o, --out <file>', 'the trace file; {pid} in its name becomes the process id')
     .addOption(framingFlag("how to read the traffic; by default the dialect's, or with none, auto"))
     .addOption(dialectFlag("read the traffic in this dialect's framing"))
     .option('--msgpack', 'changes nothing, since MessagePack is always recognised');
+}
+
+/** Adds the flags of `tap` to a command. */
+export function withTapFlags(command: Command): Command {
+  const out = 'the trace file to append to; {pid} in its name becomes the process id';
+  return withServerFlags(command.requiredOption('-o, --out <file>', out));
+}
+
+/** Adds the flags of `replay` to a command. */
+export function withReplayFlags(command: Command): Command {
+  return withServerFlags(command)
+    .option('--exact', 'answer a call whose params were not recorded with an error')
+    .option('--run <number>', 'which run of the file to play, from 1; by default the last', parseCount);
 }
 
 /** Adds the flags of `bridge` to a command. */

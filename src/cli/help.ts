@@ -4,8 +4,8 @@ const TARGET = `
 The target is --url ADDRESS, or -- COMMAND ARGS... for a server on stdio.`;
 
 const EXIT_CODES = `
-Exit codes: 0 success, 1 an error answer, 2 bad usage or params,
-3 no connection or no answer.`;
+Exit codes: 0 success, 1 an error answer or a failed MCP tool, 2 bad usage
+or params, 3 no connection, no answer, or a message that was not delivered.`;
 
 const AFTER_DASHES = "A server's command follows --.";
 const ONE_VALUE = `Params are one JSON value, such as '[1, 2]'. ${AFTER_DASHES}`;
@@ -18,6 +18,7 @@ export const TOO_MANY_ARGUMENTS = {
   repl: AFTER_DASHES,
   bridge: AFTER_DASHES,
   tap: AFTER_DASHES,
+  replay: 'replay plays one trace, and starts no server.',
   report: 'To read several traces, pipe them into "report -".',
 };
 
@@ -93,6 +94,14 @@ the server's stderr, and how it ended.
 Examples:
   jsonrpc-duplex tap --out /tmp/clangd.jsonl -- clangd --log=error
   jsonrpc-duplex tap --out '/tmp/mcp-{pid}.jsonl' -- node server.js`,
+
+  replay: `
+Put this in a test or an editor's settings in place of the server's command.
+Each call gets its recorded answer, and a recorded crash happens again.
+
+Examples:
+  jsonrpc-duplex replay crash.jsonl
+  jsonrpc-duplex repl --dialect mcp -- jsonrpc-duplex replay tools.jsonl --exact`,
 
   report: `
 Examples:

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import type { Sending } from './client/handshakes.js';
-import { withBridgeFlags, withInitFlags, withTapFlags, withTargetFlags } from './flags.js';
+import { withBridgeFlags, withInitFlags, withReplayFlags, withTapFlags, withTargetFlags } from './flags.js';
 import { HELP, TOO_MANY_ARGUMENTS, version } from './help.js';
 import { ExitCode } from './io/exit.js';
 
@@ -20,7 +20,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   let exitCode: number = ExitCode.Success;
 
   const program = new Command('jsonrpc-duplex')
-    .description('Call, bridge, tap and see a JSON-RPC connection.')
+    .description('Call, bridge, tap, replay and see a JSON-RPC connection.')
     .version(version)
     .exitOverride()
     .addHelpText('after', HELP.program);
@@ -71,6 +71,13 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     const { tap } = await import('./tap/tap.js');
     await tap(server, flags);
   });
+
+  withReplayFlags(command('replay', 'TRACE [options]', 'act as the server that a trace has recorded, on stdio'))
+    .argument('<trace>', "a trace from tap or from VS Code's output panel")
+    .action(async (trace, flags) => {
+      const { replay } = await import('./replay/replay.js');
+      exitCode = await replay(trace, flags);
+    });
 
   command('report', 'FILE [--check] [--html OUT]', 'show where the time of a trace went, or what is wrong in it')
     .argument('<file>', "a trace from tap or from VS Code's output panel, or - for stdin")

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { cli, fileWith, program, savings, server, start, testOnTerminal } from '../support/command.js';
-import { scratchFolder } from '../support/system.js';
+import { projectPath, scratchFolder } from '../support/system.js';
 
 const call = (args: string[], options = {}) => cli(['call', ...args, '--', ...server()], options);
 
@@ -140,10 +140,13 @@ test.each([
   expect(await cli(args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
 });
 
-test.each(['', 'call', 'notify', 'repl', 'bridge', 'tap', 'report'])('%s --help has examples', async (name) => {
-  const stdout = expect.stringContaining(`Examples:\n  jsonrpc-duplex ${name}`);
-  expect(await cli([name, '--help'].filter(Boolean))).toMatchObject({ code: 0, stdout });
-});
+test.each(['', 'call', 'notify', 'repl', 'bridge', 'tap', 'replay', 'report'])(
+  '%s --help has examples',
+  async (name) => {
+    const stdout = expect.stringContaining(`Examples:\n  jsonrpc-duplex ${name}`);
+    expect(await cli([name, '--help'].filter(Boolean))).toMatchObject({ code: 0, stdout });
+  },
+);
 
 describe('with no answer', () => {
   test.each(['call', 'notify'])('%s exits 3 if the command does not exist', async (kind) => {
@@ -227,4 +230,41 @@ test('.jsonrpcclientrc applies, and a bad one is named', async () => {
   expect(stderr).toContain('-->');
   writeFileSync(join(cwd, '.jsonrpcclientrc'), 'nonsense');
   expect(await call(['id'], { cwd })).toMatchObject({ code: 2, stderr: expect.stringContaining('rc, line 1') });
+});
+
+describe('notify', () => {
+  const notify = (source: string, ...flags: string[]) => cli(['notify', 'save', ...flags, '--', ...program(source)]);
+
+  test('waits for a server that is slow to start', async () => {
+    const slow = `setTimeout(() => process.stdin.on('data', () => console.error('has read it')), 3000)`;
+    expect(await notify(slow, '-v')).toMatchObject({ code: 0, stderr: expect.stringContaining('has read it') });
+  });
+
+  test.each([
+    ['setInterval(() => {}, 1000)', ['--timeout', '500'], 'Waited 500 ms for the server to read'],
+    ['setTimeout(() => process.exit(7), 200)', [], 'exited with code 7'],
+  ])('exits 3 if the server never reads: %s', async (source, flags, message) => {
+    expect(await notify(source, ...flags)).toMatchObject({ code: 3, stderr: expect.stringContaining(message) });
+  });
+});
+
+test('output that is cut off exits 3, though the call has its answer', async () => {
+  // The server asks for a reply that no pipe holds, answers our call, and never reads.
+  const messages = [
+    { jsonrpc: '2.0', id: 'x'.repeat(4_000_000), method: 'ping' },
+    { jsonrpc: '2.0', id: 1, result: 'done' },
+  ];
+  const file = fileWith(messages.map((message) => `${JSON.stringify(message)}\n`).join(''));
+  const outcome = await cli(['call', 'a', '--dialect', 'plain', '--', 'sh', '-c', 'cat "$0"; sleep 60', file]);
+  expect(outcome).toMatchObject({ code: 3, stdout: '"done"\n', stderr: expect.stringContaining('bytes unsent') });
+});
+
+test('a failed MCP tool is printed, and exits 1 from call and from a script', async () => {
+  const target = ['--init', '--dialect', 'mcp', '--', projectPath('node_modules/.bin/mcp-server-everything'), 'stdio'];
+  const params = '{"name": "get-sum", "arguments": {"a": "one"}}';
+  const stdout = expect.stringContaining('"isError":true');
+  const failed = { code: 1, stdout, stderr: expect.stringContaining('The tool failed: ') };
+  expect(await cli(['call', 'tools/call', params, ...target])).toMatchObject(failed);
+  expect(await cli(['repl', ...target], { input: `tools/call ${params}` })).toMatchObject(failed);
+  expect((await call(['echo', '{"isError": true}'])).code).toBe(0);
 });

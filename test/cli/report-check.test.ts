@@ -81,9 +81,9 @@ test.each<[string, object[]]>([
 test("every dialect's cancellation ends the wait", async () => {
   const cancels = Object.values(dialects).flatMap(({ cancel }) => cancel ?? []);
   const entries = cancels.flatMap(({ method, idKey }, id) => [out(call(id, 'a')), out(note(method, { [idKey]: id }))]);
-  const { stdout } = await cli(['report', fileWith(timed(entries))]);
-  expect(stdout).toMatch(new RegExp(`→ a +${cancels.length} +0 +${cancels.length} +10 ms +10 ms`));
   const owed = cancels.filter(({ answered = true }) => answered);
+  const { stdout } = await cli(['report', fileWith(timed(entries))]);
+  expect(stdout).toMatch(new RegExp(`→ a +${cancels.length} +0 +${owed.length} +10 ms +10 ms`));
   expect((await check(timed(entries))).stdout.match(/cancelled after 10 ms, never answered/g)).toHaveLength(
     owed.length,
   );
@@ -173,4 +173,11 @@ test('reads on after a message that is nested too deeply to show', async () => {
   const input = traceOf([]) + messages.map((json) => `{"direction":"out","time":1,"message":${json}}\n`).join('');
   const stdout = expect.stringMatching(/nested too deeply.*last/s);
   expect(await cli(['report', '-', '--check'], { input })).toMatchObject({ code: 1, stdout, stderr: '' });
+});
+
+test.each([
+  ['a time that is no number', traceOf([{ ...out(call(1, 'a')), time: '2026-01-31T10:00:00Z' }])],
+  ['a last line that is cut off', timed([out(note('a')), out(note('b'))]).slice(0, -9)],
+])('a trace with %s does not pass', async (_, trace) => {
+  expect(await check(trace)).toMatchObject({ code: 1, stdout: expect.stringContaining('1 line could not be read') });
 });

@@ -101,13 +101,27 @@ test('megabytes of random bytes pass untouched, and leave a trace that can be re
 });
 
 test('the trace is private, even if the file was there before, and {pid} keeps runs apart', async () => {
-  const old = fileWith('old');
+  const old = fileWith('');
   chmodSync(old, 0o644);
   await cli(['tap', '--out', old, '--', ...MIRROR]);
   const cwd = scratchFolder();
   const { child, ended } = start(['tap', '--out', 'run-{pid}', '--', ...program('')], { cwd });
   await ended;
   expect([old, join(cwd, `run-${child.pid}`)].map((path) => statSync(path).mode & 0o777)).toEqual([0o600, 0o600]);
+});
+
+test('a restart adds to the trace, so the crash is kept', async () => {
+  const out = tracePath();
+  for (const source of ['throw new Error("the crash")', '']) await cli(['tap', '--out', out, '--', ...program(source)]);
+  expect((await cli(['report', out, '--check'])).stdout).toMatch(/Error: the crash.*1 fault .* of 2 traces/s);
+});
+
+test('a file that is no trace is left as it is, and no server is started', async () => {
+  const out = fileWith('{"name": "settings"}\n');
+  const stderr = expect.stringContaining('is not a trace file');
+  const outcome = await cli(['tap', '--out', out, '--', ...program('console.log("started")')]);
+  expect(outcome).toMatchObject({ code: 2, stdout: '', stderr });
+  expect(readFileSync(out, 'utf8')).toBe('{"name": "settings"}\n');
 });
 
 function namedPipe() {

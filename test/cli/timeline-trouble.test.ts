@@ -35,6 +35,8 @@ const SESSION = traceOf([
 
 const open = () => openReport(fileWith(SESSION));
 const ids = (page: Page) => page.locator('.row .id').allTextContents();
+const cutShort = (all: Element[]) =>
+  all.filter((one) => one.scrollWidth > one.clientWidth).map((one) => one.textContent);
 const searchBox = (page: Page) => page.getByRole('searchbox');
 
 testInBrowser('a call that hangs and is then cancelled is a long bar, and the slowest', async () => {
@@ -51,22 +53,28 @@ testInBrowser('the counts, the badges and the problems agree, and a count lists 
   const page = await open();
   const badged = {
     Errors: ['error', 'textDocument/completion'],
-    Cancelled: ['cancelled', 'textDocument/semanticTokens/full'],
+    Cancelled: ['cancelled', 'textDocument/references', 'textDocument/semanticTokens/full'],
     Unanswered: ['unanswered', 'textDocument/references'],
     'Other faults': ['fault', 'textDocument/definition', '(noise)'],
   };
-  expect(await page.locator('.badge').count()).toBe(5);
+  expect(await page.locator('.badge').count()).toBe(6);
   for (const [label, [badge, ...methods]] of Object.entries(badged)) {
     await searchBox(page).fill('absent');
     await page.getByRole('button', { name: `${methods.length} ${label}` }).click();
     expect(await names(page)).toEqual(methods);
-    expect(await page.locator('.badge').allTextContents()).toEqual(methods.map(() => badge));
+    expect(await page.locator(`.badge.${badge}`).allTextContents()).toEqual(methods.map(() => badge));
     expect(await page.getByRole('button', { pressed: true }).textContent()).toContain(label);
   }
   await page.getByRole('button', { pressed: true }).click();
   expect(await page.locator('#count').textContent()).toBe('11 rows');
   await page.getByLabel('Show').selectOption('problems');
-  expect(await page.locator('.badge').allTextContents()).toEqual(['unanswered', 'error', 'fault', 'fault']);
+  expect(await page.locator('.badge').allTextContents()).toEqual([
+    'unanswered',
+    'cancelled',
+    'error',
+    'fault',
+    'fault',
+  ]);
   await rowOf(page, 'definition').click();
   expect(await detail(page)).toContain('no result: the answer has neither');
 });
@@ -171,12 +179,80 @@ testInBrowser('a long trace has clock times on its axis, and every row has one',
 testInBrowser('at 640 px no method and no outcome is cut short, and nothing sticks out', async () => {
   const page = await open();
   await page.setViewportSize({ width: 640, height: 900 });
-  const cut = (all: Element[]) => all.filter((one) => one.scrollWidth > one.clientWidth).map((one) => one.textContent);
   await expect
     .poll(() => page.locator('.row').first().boundingBox(), { timeout: 30_000 })
     .toMatchObject({ height: 40 });
   expect(await names(page)).toContain('textDocument/semanticTokens/full');
-  expect(await page.locator('.name, .unanswered .caption, .methods, html').evaluateAll(cut)).toEqual([]);
+  expect(await page.locator('.name, .unanswered .caption, .methods, html').evaluateAll(cutShort)).toEqual([]);
+});
+
+testInBrowser('under MCP a cancelled call is no problem, and a failed tool is an error', async () => {
+  const entries = [
+    out(0, call(1, 'resources/read')),
+    out(10, note('notifications/cancelled', { requestId: 1 })),
+    out(20, call(2, 'tools/call', { name: 'deploy' })),
+    back(30, answer(2, { content: [{ type: 'text', text: 'no such target' }], isError: true })),
+  ];
+  const page = await openReport(fileWith(traceOf(entries)));
+  expect(await page.locator('#totals').innerText()).toMatch(/1\sCancelled\s1\sErrors\s0\sUnanswered\s0\sOther/);
+  await page.getByLabel('Show').selectOption('problems');
+  expect(await names(page)).toEqual(['tools/call']);
+  expect(await rowOf(page, 'tools/call').innerText()).toContain('no such target');
+});
+
+testInBrowser('"Slowest first" starts at the top, and orders by the time waited', async () => {
+  const quick = Array.from({ length: 200 }, (_, id) => [out(id, call(id, 'quick')), back(id + 1, answer(id, null))]);
+  const rest = [out(300, call('s', 'slow')), back(1139, answer('s', null)), out(1139, call('l', 'last'))];
+  const page = await openReport(fileWith(traceOf([...quick.flat(), ...rest])));
+  await page.keyboard.press('End');
+  await page.getByLabel('Order').selectOption('slowest');
+  expect((await names(page)).slice(0, 2)).toEqual(['slow', 'quick']);
+});
+
+testInBrowser('a file is found under its escaped name, and Enter selects its row', async () => {
+  const files = ['main.ts', '%2Bpage.svelte', '%40types/caf%C3%A9+1.d.ts'];
+  const page = await openReport(fileWith(traceOf(files.map((file, id) => out(id, call(id, 'open', at(file)))))));
+  await rowOf(page, 'main.ts').click();
+  for (const [text, id] of [
+    ['+page.svelte', '1'],
+    ['@types/café+1', '2'],
+  ]) {
+    await searchBox(page).fill(text);
+    expect(await ids(page)).toEqual([id]);
+    await page.keyboard.press('Enter');
+    expect(await detail(page)).toContain(`id ${id}`);
+  }
+});
+
+testInBrowser('an exit shows the exception above its 70 frames, and leads to the whole log', async () => {
+  const frames = Array.from({ length: 70 }, (_, index) => `\tat Server.step${index}(Server.java)`);
+  const log = ['Starting', 'java.lang.IllegalStateException: no index', ...frames];
+  const lines = log.map((text) => ({ direction: 'in', time: START, stderr: true, text }));
+  const exit = { direction: 'in', time: START + 1, exit: { code: 1 }, text: 'The server exited with code 1.' };
+  const page = await openReport(fileWith(traceOf([...lines, exit])));
+  await page.getByRole('button', { name: exit.text }).click();
+  expect(await detail(page)).toMatch(/lines\s+java.lang.IllegalStateException: no index.*step69/s);
+  await page.getByRole('button', { name: 'Show all 72 lines' }).click();
+  expect(await detail(page)).toContain('Starting');
+});
+
+testInBrowser('at 375 px the methods can be told apart, and a tap shows its message', async () => {
+  const page = await open();
+  await page.setViewportSize({ width: 375, height: 667 });
+  await expect.poll(() => page.locator('.row').first().boundingBox()).toMatchObject({ height: 40 });
+  expect(await page.locator('.row .name, html').evaluateAll(cutShort)).toEqual([]);
+  await rowOf(page, 'textDocument/hover').click();
+  const message = await page.locator('#detail pre').first().boundingBox();
+  expect(message.y).toBeGreaterThan(0);
+  expect(message.y + message.height).toBeLessThan(667);
+});
+
+testInBrowser('15 broken lines are one notice, which opens', async () => {
+  const page = await openReport(fileWith(SESSION + '{"direction"\n'.repeat(15)));
+  expect(await page.locator('#notices').innerText()).toBe('15 lines of the file could not be read.');
+  expect((await page.locator('.methods').boundingBox()).height).toBeGreaterThan(150);
+  await page.getByText('15 lines').click();
+  expect(await page.locator('#notices').innerText()).toMatch(/line 19, column 13.*5 more lines/s);
 });
 
 /** Each text's contrast with what is behind it, by the formula of WCAG 2. */

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { transformSync } from 'esbuild';
 import { expect, onTestFinished, test } from 'vitest';
@@ -29,8 +29,9 @@ function projectFor(page: string) {
   const outer = scratchFolder();
   const folder = join(outer, 'project');
   symlinkSync(projectPath('node_modules'), join(outer, 'node_modules'));
-  mkdirSync(join(folder, 'node_modules'), { recursive: true });
+  mkdirSync(join(folder, 'node_modules/.bin'), { recursive: true });
   symlinkSync(projectPath(''), join(folder, 'node_modules/jsonrpc-duplex'));
+  symlinkSync(projectPath('dist/cli.js'), join(folder, 'node_modules/.bin/jsonrpc-duplex'));
   cpSync(projectPath('fixtures/manual'), folder, { recursive: true });
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   writeFileSync(join(folder, 'server.log'), `starting\nready\n${'a line of the log\n'.repeat(300_000)}`);
@@ -44,7 +45,8 @@ function projectFor(page: string) {
 async function outcomeOf(code: string, page: string) {
   const cwd = projectFor(page);
   writeFileSync(join(cwd, 'program.js'), compile(code));
-  const env = { ...process.env, FORCE_COLOR: '0', npm_config_update_notifier: 'false' };
+  const PATH = join(cwd, 'node_modules/.bin') + delimiter + process.env.PATH;
+  const env = { ...process.env, PATH, FORCE_COLOR: '0', npm_config_update_notifier: 'false' };
   const child = spawn(process.execPath, ['program.js'], { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
   onTestFinished(() => void child.kill('SIGKILL'));
   const [stdout, stderr, [exitCode]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'exit')]);
@@ -58,7 +60,7 @@ test('the first examples of the README and of streams are among those that are r
 
 test('so is every block that says what it prints, and the recipes that have no such line', () => {
   expect(blocks.filter((block) => PRINTS.test(block.code) && !programs.includes(block))).toEqual([]);
-  for (const mark of ['waitFor', "'upload'"]) {
+  for (const mark of ['waitFor', "'replay'", "'upload'"]) {
     expect(programs.filter(({ page, code }) => page === 'docs/recipes.md' && code.includes(mark))).toHaveLength(1);
   }
 });

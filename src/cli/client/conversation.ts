@@ -6,26 +6,37 @@ import { untilAborted } from '../../util/abort.js';
 import { startTimer } from '../../util/timers.js';
 import { messageOf } from '../../util/values.js';
 import { type TargetFlags, WEB_ADDRESS } from '../flags.js';
-import { UsageError } from '../io/exit.js';
+import { ToolError, UsageError } from '../io/exit.js';
 import { toJson } from '../io/json-text.js';
-import { inertLine, inFlags, printNote, printWarning } from '../io/terminal.js';
+import { inertLine, inFlags, printNote, printResult, printWarning } from '../io/terminal.js';
+import { toolFailure } from '../trace/meaning.js';
 import { usualAnswer } from './answers.js';
 import type { Sending } from './handshakes.js';
 import { DebuggeeStart, dialectAfter, type Handshake, handshakeFor } from './handshakes.js';
 import { openTarget, type Target } from './target.js';
 
 /** After this many ms, a wait says that it is still going on. */
-const PATIENCE_MS = 3000;
+const SLOW_MS = 3000;
 /** How long the answer to a goodbye may take, in ms, unless `--timeout` says otherwise. */
 const GOODBYE_MS = 5000;
+/** How long a child may take to start and read a notification, in ms, unless `--timeout` says otherwise. */
+const READING_MS = 10_000;
 
 async function sayingIfSlow<Value>(wait: Promise<Value>, notice: () => string): Promise<Value> {
-  const stop = startTimer(PATIENCE_MS, () => printWarning(notice()));
+  const stop = startTimer(SLOW_MS, () => printWarning(notice()));
   return wait.finally(stop);
 }
 
 function describe(method: string, params: unknown): string {
   return inertLine(params === undefined ? method : `${method} ${toJson(params)}`);
+}
+
+/** Prints the result of a call. If it says that an MCP tool has failed, this then throws. */
+export function printAnswer({ kind, method }: Omit<Sending, 'params'>, result: unknown): void {
+  if (kind === 'notify') return;
+  printResult(result);
+  const failure = toolFailure(method, result);
+  if (failure) throw new ToolError(failure);
 }
 
 /** A connection with a person watching: it shows what the other side says, answers its calls, and explains waits. */
@@ -36,6 +47,7 @@ export class Conversation {
   /** The results to give to the other side's calls, by method, in place of the usual ones. */
   readonly answers = new Map<string, unknown>();
   readonly #client: Target['client'];
+  readonly #child: Target['child'];
   readonly #flags: TargetFlags;
   /** The methods that have been sent, so that no step of the goodbye is taken twice. */
   readonly #sent = new Set<string>();
@@ -43,10 +55,12 @@ export class Conversation {
   /** The handshake, once it is made, with the result of its opening. */
   #greeted: (Handshake & { result: unknown }) | undefined;
   #hasHeard = false;
+  #hasNotified = false;
 
-  private constructor({ client, peer }: Target, flags: TargetFlags, handshake: Handshake | undefined) {
+  private constructor({ client, peer, child }: Target, flags: TargetFlags, handshake: Handshake | undefined) {
     this.peer = peer;
     this.#client = client;
+    this.#child = child;
     this.#flags = flags;
     this.#handshake = handshake;
     this.debuggeeStart = peer && flags.dialect === 'dap' ? new DebuggeeStart(peer) : undefined;
@@ -84,7 +98,9 @@ export class Conversation {
     this.#sent.add(method);
     if (kind === 'notify') {
       const sent = this.#client.notify(method, params, { signal });
-      return this.waitFor(sent, `the server to take "${method}"`, signal);
+      await this.waitFor(sent, `the server to take "${method}"`, signal);
+      this.#hasNotified = true;
+      return undefined;
     }
     const notice = (): string => `Still waiting for an answer to "${method}". Ctrl-C cancels.${this.#framingHint()}`;
     try {
@@ -101,7 +117,7 @@ export class Conversation {
   /** The values of a method that streams. Only a peer can read one, so `--stream` is refused over HTTP. */
   async *stream({ method, params }: Sending, signal: AbortSignal): AsyncGenerator<unknown> {
     const notice = (): string => `Still waiting for a value of "${method}". Ctrl-C cancels.${this.#framingHint()}`;
-    const stopTimer = startTimer(PATIENCE_MS, () => printWarning(notice()));
+    const stopTimer = startTimer(SLOW_MS, () => printWarning(notice()));
     try {
       for await (const value of (this.peer as Peer).stream(method, params, { signal })) {
         stopTimer();
@@ -112,9 +128,9 @@ export class Conversation {
     }
   }
 
-  /** Waits for what is no call as patiently as for a call: until Ctrl-C, or for `--timeout`. */
-  waitFor<Value>(event: Promise<Value>, what: string, signal: AbortSignal): Promise<Value> {
-    const { timeout = Infinity } = this.#flags;
+  /** Waits for something other than an answer: until Ctrl-C, or for `--timeout`. */
+  waitFor<Value>(event: Promise<Value>, what: string, signal: AbortSignal, usualTimeout = Infinity): Promise<Value> {
+    const { timeout = usualTimeout } = this.#flags;
     const limited = new Promise<Value>((resolve, reject) => {
       const giveUp = (): void =>
         reject(new Error(`Waited ${timeout} ms for ${what}. If it needs longer, raise --timeout.`));
@@ -123,12 +139,28 @@ export class Conversation {
     return sayingIfSlow(untilAborted(limited, signal), () => `Still waiting for ${what}. Ctrl-C cancels.`);
   }
 
-  /** Ends the connection and any child. Resolves with the reason, if the other side had failed before that. */
-  async close(): Promise<ConnectionClosedError | undefined> {
+  /**
+   * Ends the connection and any child. Resolves with what is wrong with the end: that the other side had failed before
+   * it, that our output was cut off, or that a notification may not have been read.
+   */
+  async close(signal: AbortSignal): Promise<Error | undefined> {
     for (const step of this.#greeted?.goodbye ?? []) if (!this.#sent.has(step.method)) await this.#sayGoodbye(step);
+    const unread = await this.#letChildRead(signal).catch((error: Error) => error);
     await this.peer?.close();
     const end = await this.peer?.closed;
-    return end && !isCalm(end) ? end : undefined;
+    return end && (!isCalm(end) || end.unsentBytes) ? end : unread;
+  }
+
+  /** A notification lies unread in the pipe while a child starts. It has been read once the child speaks or ends. */
+  async #letChildRead(signal: AbortSignal): Promise<undefined> {
+    const { peer } = this;
+    if (!peer || !this.#child || !this.#hasNotified || this.#hasHeard || signal.aborted) return;
+    const sign = new Promise((resolve) => {
+      peer.once('notification', resolve);
+      void peer.closed.then(resolve);
+    });
+    this.#child.stdin?.end();
+    await this.waitFor(sign, 'the server to read the notification and end', signal, READING_MS);
   }
 
   /** The work is done by now, so a failure is only a warning. An end of the connection is told elsewhere. */

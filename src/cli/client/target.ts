@@ -1,3 +1,4 @@
+import type { ChildProcess } from 'node:child_process';
 import { type Config, loadConfig } from '../../node/http/config.js';
 import type { Peer } from '../../peer/peer.js';
 import type { Client } from '../../protocol/client.js';
@@ -15,6 +16,8 @@ export interface Target {
   readonly client: Client;
   /** Absent over HTTP, where the other side can only answer. */
   readonly peer?: Peer;
+  /** The server, if we have started it. */
+  readonly child?: ChildProcess;
 }
 
 /** Refuses the flags that would otherwise be ignored in silence. */
@@ -69,7 +72,7 @@ export async function openTarget(
       stderr,
       env: process.env,
     });
-    return { client: peer, peer };
+    return { client: peer, peer, child: peer.process };
   }
   if (HTTP_ADDRESS.test(url)) {
     const { nodeHttpClient } = await import('../../node/http/node-http-client.js');

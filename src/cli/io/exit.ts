@@ -1,16 +1,21 @@
+import { constants } from 'node:os';
 import { RpcError } from '../../protocol/errors.js';
 import { abortError } from '../../util/abort.js';
+import { ignore } from '../../util/promises.js';
 import { messageOf } from '../../util/values.js';
 
-/** What the command exits with. `tap` exits as its server does instead. */
+/** What the command exits with. `tap` and `replay` exit as their server does instead. */
 export const ExitCode = { Success: 0, ErrorAnswer: 1, Usage: 2, NoAnswer: 3, Interrupted: 130 } as const;
 
 /** The arguments, or a file that they name, cannot be used. */
 export class UsageError extends Error {}
 
+/** An MCP tool has failed. That is an error answer, though it comes as a result. */
+export class ToolError extends Error {}
+
 /** The exit code for a failure. The library refuses bad options and params with a `TypeError`. */
 export function exitCodeOf(error: unknown): number {
-  if (error instanceof RpcError) return ExitCode.ErrorAnswer;
+  if (error instanceof RpcError || error instanceof ToolError) return ExitCode.ErrorAnswer;
   if (error instanceof UsageError || error instanceof TypeError) return ExitCode.Usage;
   return (error as Error | undefined)?.name === 'AbortError' ? ExitCode.Interrupted : ExitCode.NoAnswer;
 }
@@ -42,4 +47,13 @@ export function interruptSignal(): AbortSignal {
     cancel(controller);
   });
   return controller.signal;
+}
+
+/** Ends as a server did: by its signal, or else with the exit code that this returns. */
+export function exitAs({ code = 1, signal = '' }: { code?: number; signal?: string }): number {
+  if (!Object.hasOwn(constants.signals, signal)) return code;
+  // Removing the last listener brings back the system's default, even for the signals that Node treats specially.
+  if (signal !== 'SIGKILL') process.on(signal, ignore).removeAllListeners(signal);
+  process.kill(process.pid, signal);
+  return 128 + constants.signals[signal as NodeJS.Signals];
 }

@@ -1,6 +1,5 @@
 import { randomId } from '../../protocol/messages.js';
-import type { Members } from '../../util/values.js';
-import { messageOf } from '../../util/values.js';
+import { isMembers, type Members, messageOf, type Untyped } from '../../util/values.js';
 
 /** A string, a bracket, a comma, a colon, an empty object or list, or a run of anything else but blanks. */
 interface Token {
@@ -80,4 +79,12 @@ export function toJson(value: unknown): string {
     if (messageOf(error).includes('call stack')) return '"(nested too deeply to show)"';
     throw error;
   }
+}
+
+/** A message with bytes again wherever `toJson` has written `{ $base64 }`. */
+export function withBytes(value: Untyped): Untyped {
+  if (Array.isArray(value)) return value.map(withBytes);
+  if (!isMembers(value)) return value;
+  if (typeof value.$base64 === 'string') return Buffer.from(value.$base64, 'base64');
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, withBytes(member)]));
 }

@@ -1,7 +1,6 @@
 import { ConnectionClosedError, isCalm } from '../../protocol/errors.js';
-import { Conversation } from '../client/conversation.js';
-import type { Sending } from '../client/handshakes.js';
-import { CONFIGURATION_DONE } from '../client/handshakes.js';
+import { Conversation, printAnswer } from '../client/conversation.js';
+import { CONFIGURATION_DONE, type Sending } from '../client/handshakes.js';
 import type { TargetFlags } from '../flags.js';
 import { REPL_LINES } from '../help.js';
 import { ExitCode, exitCodeOf, UsageError } from '../io/exit.js';
@@ -44,7 +43,8 @@ class Repl {
     }
     this.#isClosing = true;
     this.#input.close();
-    await this.#conversation.close();
+    const failure = await this.#conversation.close(this.#input.signal);
+    if (failure) this.#fail(failure, true);
     return this.#exitCode;
   }
 
@@ -85,7 +85,7 @@ class Repl {
     const { debuggeeStart } = this.#conversation;
     const printed = this.#conversation.send(sending, signal).then((result) => {
       this.#used.add(sending.method);
-      if (sending.kind === 'call') printResult(result);
+      printAnswer(sending, result);
     });
     if (debuggeeStart?.isBegunBy(sending)) {
       await debuggeeStart.untilConfigurable(printed);

@@ -45,6 +45,8 @@ export interface Row {
   cancelledAt?: number;
   /** Its answer says only that it was cancelled, which is no error. */
   endedAsCancelled?: true;
+  /** It was cancelled under a dialect that does not answer such a call. */
+  needsNoAnswer?: true;
   /** For a call with no answer, the time at which its trace ends. */
   waitedUntil?: number;
   /** An error's code and message, why a message is unreadable, or how the server failed. */
@@ -87,17 +89,22 @@ export interface Report {
   readonly totals: Totals;
   /** What was wrong with the trace file. */
   readonly warnings: readonly string[];
+  /** How many of its lines could not be read. `warnings` has only the first few. */
+  readonly skipped: number;
 }
 
 /** How each direction is drawn. */
 export const ARROWS: Record<Direction, string> = { out: '→', in: '←' };
 
-/** The one badge of a row, if it has any: the gravest that applies. */
-export function badgeOf(row: Row): Badge | undefined {
-  if (row.error !== undefined) return 'error';
-  if (row.kind === 'call' && !row.answer) return 'unanswered';
-  if (row.faults) return 'fault';
-  return row.endedAsCancelled && 'cancelled';
+/** The badges of a row, the graver first: one for what went wrong, and one if it ended by its cancellation. */
+export function badgesOf(row: Row): Badge[] {
+  const isUnanswered = row.kind === 'call' && !row.answer;
+  const badges: Badge[] = [];
+  if (row.error !== undefined) badges.push('error');
+  else if (isUnanswered && !row.needsNoAnswer) badges.push('unanswered');
+  else if (row.faults) badges.push('fault');
+  if (row.endedAsCancelled || (isUnanswered && row.cancelledAt !== undefined)) badges.push('cancelled');
+  return badges;
 }
 
 /** The ms that a caller waited: for the answer, or if none came, until it cancelled. */
@@ -117,7 +124,7 @@ export function fateOf(row: Row): string | undefined {
   const after = (time: number): string => showDuration(Math.max(time - first.time, 0));
   if (cancelledAt === undefined) return waitedUntil === undefined ? undefined : `no answer in ${after(waitedUntil)}`;
   const cancelled = `cancelled after ${after(cancelledAt)}`;
-  if (!answer) return `${cancelled}, never answered`;
+  if (!answer) return row.needsNoAnswer ? cancelled : `${cancelled}, never answered`;
   return row.endedAsCancelled || row.error ? cancelled : `${cancelled}, answered anyway`;
 }
 

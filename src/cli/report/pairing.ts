@@ -1,13 +1,15 @@
 import { excerpt } from '../../util/values.js';
 import type { Direction, Exit } from '../trace/format.js';
+import { meaningOf, type Request, type Response, toolFailure } from '../trace/meaning.js';
+import { jsonOfEntries, type TraceLine, type TraceStart } from '../trace/trace-line.js';
 import { Calls } from './calls.js';
 import { hintOfParams, hintOfText } from './hint.js';
-import { meaningOf, type Request, type Response } from './meaning.js';
 import { fateOf, type Row, type Sighting } from './model.js';
-import { jsonOfEntries, type TraceLine, type TraceStart } from './trace-line.js';
 
 const OPPOSITE: Record<Direction, Direction> = { in: 'out', out: 'in' };
 const LAST_WORDS_LINES = 30;
+/** Of a stack trace that is longer still, only the end is kept. */
+const MOST_LOG_LINES = 1000;
 
 /** Which trace is paired, and for what. */
 interface PairingOptions extends TraceStart {
@@ -23,14 +25,19 @@ function blame(row: Row, { line }: Sighting, fault: Request['fault']): void {
   row.faults.push({ ...fault, line });
 }
 
+/** The end of a log. It does not start among the frames of a stack trace, but at the exception above them. */
+function lastWordsOf(log: readonly string[]): string {
+  let start = Math.max(log.length - LAST_WORDS_LINES, 0);
+  while (start > 0 && /^(\s|at |#\d)/.test(log[start] as string)) start--;
+  return log.slice(start).join('\n');
+}
+
 /** Turns the lines of one trace into rows, joining each answer to its call and noting what breaks the protocol. */
 export class Pairing {
   readonly #options: PairingOptions;
   readonly #rows: Row[] = [];
   /** Each side has ids of its own. */
   readonly #calls = { in: new Calls(), out: new Calls() };
-  /** The calls that were cancelled under a dialect which does not answer those. */
-  readonly #excused = new Set<Row>();
   readonly #lastWords: string[] = [];
   #end = -Infinity;
 
@@ -54,7 +61,7 @@ export class Pairing {
   finish(): Row[] {
     for (const call of [...this.#calls.out.waiting, ...this.#calls.in.waiting]) {
       call.waitedUntil = this.#end;
-      if (!this.#excused.has(call)) blame(call, call.first, { name: 'unanswered', cause: fateOf(call) as string });
+      if (!call.needsNoAnswer) blame(call, call.first, { name: 'unanswered', cause: fateOf(call) as string });
     }
     return this.#rows;
   }
@@ -79,7 +86,7 @@ export class Pairing {
     else if (problem) this.#addUnreadable(traceLine, problem);
     else if (log) {
       this.#addRow(traceLine, { kind: 'log', method: `(${log})` });
-      if (this.#lastWords.push(text) > LAST_WORDS_LINES) this.#lastWords.shift();
+      if (this.#lastWords.push(text) > MOST_LOG_LINES) this.#lastWords.shift();
     } else {
       const row = this.#addRow(traceLine, { kind: 'noise', method: '(noise)' });
       const name = `log text on ${direction === 'in' ? 'stdout' : 'stdin'}`;
@@ -90,7 +97,7 @@ export class Pairing {
   #addExit(traceLine: TraceLine, { code, requested }: Exit): void {
     const error = code === 0 || requested ? undefined : traceLine.text;
     const row = this.#addRow({ ...traceLine, bytes: 0 }, { kind: 'exit', method: '(exit)', error });
-    row.lastWords = this.#lastWords.splice(0).join('\n');
+    row.lastWords = lastWordsOf(this.#lastWords.splice(0));
     if (error !== undefined) blame(row, row.first, { name: 'exit', cause: error });
   }
 
@@ -120,11 +127,11 @@ export class Pairing {
       this.#calls[direction].find(id) ?? (isAnswered ? undefined : this.#calls[OPPOSITE[direction]].find(id));
     if (!call || call.answer) return;
     call.cancelledAt ??= time;
-    if (!isAnswered) this.#excused.add(call);
+    if (!isAnswered) call.needsNoAnswer = true;
   }
 
   #addResponse(traceLine: TraceLine, response: Response): void {
-    const { id, error, isCancellation, fault } = response;
+    const { id, result, error, isCancellation, fault } = response;
     const calls = this.#calls[OPPOSITE[traceLine.direction]];
     const call = calls.find(id);
     if (!call || call.answer) {
@@ -133,7 +140,7 @@ export class Pairing {
     }
     calls.settle(call);
     call.answer = this.#sight(traceLine);
-    call.error = error;
+    call.error = error ?? toolFailure(call.method, result);
     if (isCancellation) call.endedAsCancelled = true;
     if (id !== call.id) blame(call, call.answer, { name: 'id changed', cause: `the answer has the id ${id}` });
     blame(call, call.answer, fault);

@@ -1,16 +1,15 @@
-import { closeSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, writeFileSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { ignore } from '../../util/promises.js';
 import { ExitCode, fileError, UsageError } from '../io/exit.js';
 import { createPrivateFile } from '../io/files.js';
 import { printNote, printWarning } from '../io/terminal.js';
-import { renderFaults } from './check.js';
+import { readRuns } from '../trace/read-trace.js';
 import { endOf, type Report } from './model.js';
 import { Pairing } from './pairing.js';
-import { readTrace } from './read-trace.js';
+import { renderFaults, renderTable } from './print.js';
 import { summariseMethods, totalsOf } from './summary.js';
-import { renderTable } from './table.js';
 import { counted } from './units.js';
 
 const MOST_WARNINGS = 10;
@@ -25,11 +24,11 @@ interface ReportFlags {
 
 async function analyse(path: string, keepsText: boolean): Promise<Report> {
   const problems: string[] = [];
-  const traces: Pairing[] = [];
-  for await (const item of readTrace(path, (problem) => problems.push(problem))) {
-    if ('isWhole' in item) traces.push(new Pairing({ ...item, trace: traces.length + 1, keepsText }));
-    else traces.at(item.isLate ? -2 : -1)?.add(item);
-  }
+  const traces = await readRuns(
+    path,
+    (problem) => problems.push(problem),
+    (start, trace) => new Pairing({ ...start, trace, keepsText }),
+  );
 
   const rows = traces.flatMap((trace) => trace.finish()).sort((a, b) => a.first.time - b.first.time);
   const start = rows[0]?.first.time ?? 0;
@@ -41,7 +40,8 @@ async function analyse(path: string, keepsText: boolean): Promise<Report> {
   const title = path === '-' ? 'stdin' : basename(path);
   const warnings = path === '-' ? shown : shown.map((problem) => problem.replace(path, () => title));
   const totals = totalsOf(rows.filter(({ kind }) => kind !== 'log'));
-  return { title, start, duration, traces: traces.length, rows, warnings, methods: summariseMethods(rows), totals };
+  const methods = summariseMethods(rows);
+  return { title, start, duration, traces: traces.length, rows, methods, totals, warnings, skipped: problems.length };
 }
 
 async function refuseToOverwrite(trace: string, html: string): Promise<void> {
@@ -55,7 +55,7 @@ async function writePage(path: string, analysed: Report): Promise<void> {
   const { renderPage } = await import('./html.js');
   const page = renderPage(analysed);
   try {
-    const file = createPrivateFile(path);
+    const file = createPrivateFile(path, constants.O_TRUNC);
     writeFileSync(file, page);
     closeSync(file);
   } catch (cause) {
@@ -70,5 +70,6 @@ export async function report(path: string, { html, check }: ReportFlags): Promis
   const analysed = await analyse(path, html !== undefined);
   process.stdout.write(check ? renderFaults(analysed) : renderTable(analysed));
   if (html !== undefined) await writePage(html, analysed);
-  return check && analysed.rows.some(({ faults }) => faults) ? FAULTS_FOUND : ExitCode.Success;
+  const isSound = analysed.skipped === 0 && !analysed.rows.some(({ faults }) => faults);
+  return check && !isSound ? FAULTS_FOUND : ExitCode.Success;
 }

@@ -1,4 +1,4 @@
-import { type Badge, badgeOf, durationOf, type MethodSummary, type Row, type Totals } from './model.js';
+import { type Badge, badgesOf, durationOf, type MethodSummary, type Row, type Totals } from './model.js';
 
 function sum<Item>(items: readonly Item[], amount: (item: Item) => number | boolean): number {
   return items.reduce((total, item) => total + Number(amount(item)), 0);
@@ -6,7 +6,7 @@ function sum<Item>(items: readonly Item[], amount: (item: Item) => number | bool
 
 /** The figures of some rows. */
 export function totalsOf(rows: readonly Row[]): Totals {
-  const badged = (badge: Badge): number => sum(rows, (row) => badgeOf(row) === badge);
+  const badged = (badge: Badge): number => sum(rows, (row) => badgesOf(row).includes(badge));
   return {
     calls: sum(rows, ({ kind }) => kind === 'call'),
     notifications: sum(rows, ({ kind }) => kind === 'notification'),

@@ -24,7 +24,7 @@ function writeLines(file: number, lines: readonly string[]): void {
 
 async function record(port: MessagePort, { path, framing, backlog }: RecorderSetup): Promise<void> {
   // Without O_NONBLOCK, a named pipe could hold this thread in a call that not even our exit interrupts.
-  const file = createPrivateFile(path, constants.O_NONBLOCK);
+  const file = createPrivateFile(path, constants.O_APPEND | constants.O_NONBLOCK);
   writeLines(file, [TRACE_HEADER]);
   const createParser = await loadStreamParser();
   port.postMessage('started');

@@ -1,15 +1,20 @@
 import type { ChildProcessWithoutNullStreams as Server } from 'node:child_process';
-import { constants } from 'node:os';
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { text } from 'node:stream/consumers';
 import spawn from 'cross-spawn';
 import { describeExit, spawnError } from '../../node/child/child-errors.js';
-import { resolveDialect } from '../../protocol/dialects.js';
 import { ignore } from '../../util/promises.js';
-import type { TapFlags } from '../flags.js';
-import { UsageError } from '../io/exit.js';
+import { framingOf, type TapFlags } from '../flags.js';
+import { exitAs, UsageError } from '../io/exit.js';
 import { printFailure } from '../io/terminal.js';
+import { type Exit, isHeader } from '../trace/format.js';
+import { tryParse } from '../trace/trace-line.js';
 import { Recorder } from './recorder.js';
 import { relay, relayStderr } from './relay.js';
 
+/** The first line of a trace is well within this. */
+const HEADER_BYTES = 1024;
 const PASSED_SIGNALS: readonly NodeJS.Signals[] =
   process.platform === 'win32'
     ? ['SIGINT', 'SIGBREAK', 'SIGHUP']
@@ -54,11 +59,14 @@ function nextSignal(): Promise<unknown> {
   });
 }
 
-function dieOf(signal: NodeJS.Signals): number {
-  // Removing the last listener brings back the system's default, even for the signals that Node treats specially.
-  if (signal !== 'SIGKILL') process.on(signal, ignore).removeAllListeners(signal);
-  process.kill(process.pid, signal);
-  return 128 + constants.signals[signal];
+/** Appending to any other file would spoil it. A file that cannot be read is left for the recorder to report. */
+async function refuseOtherFile(path: string): Promise<void> {
+  const stats = await stat(path).catch(ignore);
+  if (!stats?.isFile()) return;
+  const start = await text(createReadStream(path, { end: HEADER_BYTES })).catch(() => '');
+  const [first = ''] = start.trimStart().split(/[\r\n]/);
+  if (first === '' || isHeader(tryParse(first))) return;
+  throw new UsageError(`--out ${path} is not a trace file, so tap will not add to it. Name another file.`);
 }
 
 /** Relays a server's stdio until it has ended, and all of its output has been passed on. */
@@ -69,10 +77,18 @@ async function accompany(server: Server, command: string, recorder: Recorder): P
   return fate;
 }
 
+/** Says whether the client asked for the end, so that a report blames no signal of its own, and a replay waits for it. */
+function exitOf({ status }: Fate, passed: ReadonlySet<NodeJS.Signals>): Exit {
+  if (typeof status === 'string') return { signal: status, requested: passed.has(status) };
+  const isUnasked = status === 0 && passed.size === 0 && !process.stdin.readableEnded;
+  return isUnasked ? { code: 0, requested: false } : { code: status };
+}
+
 /** Runs a server with its stdio passing through us, records the traffic, and ends as the server does. */
 export async function tap([command, ...args]: readonly string[], flags: TapFlags): Promise<never> {
   if (!command) throw new UsageError('Name the server to run after --, as in: tap --out trace.jsonl -- clangd');
-  const framing = flags.framing ?? (flags.dialect && resolveDialect(flags.dialect).framing) ?? 'auto';
+  const path = flags.out.replaceAll('{pid}', String(process.pid));
+  await refuseOtherFile(path);
   const passed = new Set<NodeJS.Signals>();
   const pass = (signal: NodeJS.Signals): void => {
     passed.add(signal);
@@ -81,10 +97,10 @@ export async function tap([command, ...args]: readonly string[], flags: TapFlags
   // Listening comes first, so that no signal can end us and leave the server behind.
   for (const signal of PASSED_SIGNALS) process.on(signal, pass);
   const started = start(command, args);
-  const recorder = new Recorder(flags.out.replaceAll('{pid}', String(process.pid)), framing);
+  const recorder = new Recorder(path, framingOf(flags));
 
-  const { status, text } = 'kill' in started ? await accompany(started, command, recorder) : started;
-  const isCode = typeof status === 'number';
-  await recorder.finish(isCode ? { code: status } : { signal: status, requested: passed.has(status) }, text);
-  process.exit(isCode ? status : dieOf(status));
+  const fate = 'kill' in started ? await accompany(started, command, recorder) : started;
+  const exit = exitOf(fate, passed);
+  await recorder.finish(exit, fate.text);
+  process.exit(exitAs(exit));
 }

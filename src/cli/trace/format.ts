@@ -1,8 +1,15 @@
-export const FORMAT = 'jsonrpc-duplex-trace';
+import { isMembers, type Members } from '../../util/values.js';
+
+const FORMAT = 'jsonrpc-duplex-trace';
 export const VERSION = 1;
 
 /** The first line of every trace file. */
 export const TRACE_HEADER = JSON.stringify({ format: FORMAT, version: VERSION });
+
+/** Whether the value of a line starts a trace. */
+export function isHeader(entry: unknown): entry is Members {
+  return isMembers(entry) && entry.format === FORMAT;
+}
 
 /** As the client sees it: `out` goes to the server, and `in` comes from it. */
 export type Direction = 'in' | 'out';
@@ -32,7 +39,7 @@ export function stderrLine(time: number, text: string): string {
 export interface Exit {
   readonly code?: number;
   readonly signal?: string;
-  /** The signal came from the client, so it is no failure of the server's. */
+  /** Whether the client asked for the end. A signal that it has sent is no failure of the server's. */
   readonly requested?: boolean;
 }
 

@@ -1,13 +1,13 @@
-import { badgeOf, durationOf, fateOf, type Report, type Row, type RowKind, type Sighting } from '../model.js';
-import { showBytes, showDuration } from '../units.js';
-import { showClock } from './clock.js';
+import { badgesOf, durationOf, fateOf, type Report, type Row, type RowKind, type Sighting } from '../model.js';
+import { counted, showBytes, showDuration } from '../units.js';
 import { button, byId, element } from './dom.js';
 import { renderJson, renderText } from './folding.js';
+import { showClock } from './time.js';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colours start with an escape.
 const COLOURS = /\x1b\[[\d;]*m/g;
 const COPIED_MS = 1500;
-const NEARBY_LINES = 40;
+const NEARBY_LINES = 200;
 
 const MEANINGS: Record<RowKind, string> = {
   call: 'Call',
@@ -74,9 +74,20 @@ function passageOf(row: Row, rows: readonly Row[]): string {
     .join('\n');
 }
 
+/** The end of a server's log, and a button for the whole of it. */
+function renderLastWords(lastWords: string, exit: Row, rows: readonly Row[]): HTMLElement[] {
+  const lines = rows.filter(({ kind, trace }) => kind === 'log' && trace === exit.trace).map(({ first }) => first.text);
+  const log = lines.join('\n');
+  const end = renderExcerpt('Its log ends with', lastWords);
+  const showAll = (): void => end.replaceWith(renderExcerpt('Its whole log', log));
+  if (log !== lastWords)
+    end.querySelector('pre')?.before(button('more', showAll, `Show all ${counted(lines.length, 'line')}`));
+  return [end];
+}
+
 function renderContent(row: Row, rows: readonly Row[]): HTMLElement[] {
   const { kind, first, answer, lastWords } = row;
-  if (kind === 'exit') return lastWords ? [renderExcerpt('Its log ends with', lastWords)] : [];
+  if (kind === 'exit') return lastWords ? renderLastWords(lastWords, row, rows) : [];
   if (kind === 'call') {
     const absent = element('p', 'aside', 'The trace ends with no answer to this call.');
     return [renderSighting('Request', first), answer ? renderSighting('Answer', answer) : absent];
@@ -107,7 +118,7 @@ export function showDetail(row: Row, { rows, traces }: Report): void {
   panel.replaceChildren(
     element('h2', '', method),
     element('p', 'facts', facts.filter(Boolean).join(' · ')),
-    ...outcomesOf(row).map((text) => element('p', `problem ${badgeOf(row) ?? 'cancelled'}`, renderText(text))),
+    ...outcomesOf(row).map((text) => element('p', `problem ${badgesOf(row)[0] ?? 'cancelled'}`, renderText(text))),
     ...renderContent(row, rows),
   );
   panel.scrollTop = 0;

@@ -1,7 +1,7 @@
 import { isCrash, type Report, type Row } from '../model.js';
-import { showBytes, showCount, showDuration } from '../units.js';
-import { showClock } from './clock.js';
+import { counted, showBytes, showCount, showDuration } from '../units.js';
 import { button, byId, element } from './dom.js';
+import { showClock } from './time.js';
 
 const MOST_CRASHES = 3;
 
@@ -28,9 +28,16 @@ function renderCrash(row: Row, events: HeaderEvents): HTMLElement {
   );
 }
 
+/** One notice for all the lines that could not be read, which opens to say why. */
+function renderSkipped(count: number, warnings: readonly string[]): HTMLElement {
+  const summary = element('summary', '', `${counted(count, 'line')} of the file could not be read.`);
+  const reasons = element('div', 'reasons', ...warnings.map((warning) => element('p', '', warning)));
+  return element('li', 'problem unanswered', element('details', 'skipped', summary, reasons));
+}
+
 /** Fills in the title, the totals, and the notices of crashes and of damage to the file. */
 export function showHeader(report: Report, events: HeaderEvents): void {
-  const { title, start, duration, traces, totals, warnings, rows } = report;
+  const { title, start, duration, traces, totals, warnings, skipped, rows } = report;
   document.title = `${title} · JSON-RPC trace`;
   byId('title').textContent = title;
   const kind = traces > 1 ? `${traces} JSON-RPC traces` : 'JSON-RPC trace';
@@ -52,7 +59,7 @@ export function showHeader(report: Report, events: HeaderEvents): void {
   const crashes = rows.filter(isCrash).slice(0, MOST_CRASHES);
   byId('notices').append(
     ...crashes.map((row) => renderCrash(row, events)),
-    ...warnings.map((warning) => element('li', 'problem unanswered', warning)),
+    skipped > 0 ? renderSkipped(skipped, warnings) : '',
   );
 }
 

@@ -13,8 +13,10 @@ export function listenToKeys(timeline: Timeline, filter: HTMLInputElement): void
     const step = steps[key as keyof typeof steps];
 
     if (key === '/' && target !== filter) filter.focus();
-    else if (key === 'Enter' && target === filter) byId('scroller').focus();
-    else if (key === 'Enter' && target.id === 'scroller') byId('detail').focus();
+    else if (key === 'Enter' && target === filter) {
+      timeline.selectListed();
+      byId('scroller').focus();
+    } else if (key === 'Enter' && target.id === 'scroller') byId('detail').focus();
     else if (key === 'Escape' && target !== filter) byId('scroller').focus();
     else if (step !== undefined && !target.closest('select, #detail')) timeline.step(step);
     else return;

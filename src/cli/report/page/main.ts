@@ -4,12 +4,11 @@ import type { Report } from '../model.js';
 import { counted, showCount } from '../units.js';
 import { showDetail } from './detail.js';
 import { byId } from './dom.js';
-import { chooseRows } from './filter.js';
 import { markCount, showHeader } from './header.js';
 import { listenToKeys } from './keys.js';
 import { showMethods } from './methods.js';
 import { Overview } from './overview.js';
-import { exactly } from './search.js';
+import { chooseRows, exactly } from './search.js';
 import { Timeline } from './timeline.js';
 
 const report: Report = JSON.parse(byId('report').textContent ?? '');
@@ -46,6 +45,7 @@ function choose(text: string, shown: string): void {
 const rescale = (): void => timeline.fitWhole(scale.value === 'trace');
 
 for (const control of [filter, show, order]) control.addEventListener('input', update);
+order.addEventListener('input', () => order.value === 'slowest' && timeline.scrollToTop());
 scale.addEventListener('input', rescale);
 // After Back, a browser refills the controls only once this script has run, and sends them no event.
 for (const listener of [rescale, update]) addEventListener('pageshow', listener);

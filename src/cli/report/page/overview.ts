@@ -1,4 +1,4 @@
-import { type Badge, badgeOf, endOf, type Row } from '../model.js';
+import { type Badge, badgesOf, endOf, type Row } from '../model.js';
 import { byId, placeOver, type Span } from './dom.js';
 
 const BIN_PIXELS = 4;
@@ -18,7 +18,7 @@ function toBins(rows: readonly Row[], whole: Span, count: number): Bin[] {
   for (const row of rows) {
     const start = indexOf(row.first.time);
     for (const bin of bins.slice(start, indexOf(endOf(row)) + 1)) bin[row.direction]++;
-    const [bin, badge] = [bins[start] as Bin, badgeOf(row)];
+    const [bin, badge] = [bins[start] as Bin, badgesOf(row)[0]];
     if (badge && badge !== 'cancelled' && bin.trouble !== 'error') bin.trouble = badge;
   }
   return bins;

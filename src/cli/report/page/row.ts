@@ -1,8 +1,8 @@
-import { ARROWS, badgeOf, durationOf, endOf, fateOf, type Row } from '../model.js';
+import { ARROWS, badgesOf, durationOf, endOf, fateOf, type Row } from '../model.js';
 import { showDuration } from '../units.js';
-import { showClock } from './clock.js';
 import { element, placeOver, type Span } from './dom.js';
 import { findMatch } from './search.js';
+import { showClock } from './time.js';
 
 const LONGEST_LABEL = 200;
 
@@ -41,11 +41,12 @@ function renderHint(row: Row, searched: string): HTMLElement {
 /** One line of the timeline, whose track shows `span`. */
 export function renderRow(row: Row, span: Span, searched: string): HTMLElement {
   const { kind, direction, method, id = '', first } = row;
-  const [badge, duration] = [badgeOf(row), durationOf(row)];
-  const summary = [label('name', method), badge ? element('span', 'badge', badge) : '', renderHint(row, searched)];
+  const [badges, duration] = [badgesOf(row), durationOf(row)];
+  const pills = badges.map((badge) => element('span', `badge ${badge}`, badge));
+  const summary = [label('name', method), ...pills, renderHint(row, searched)];
   return element(
     'div',
-    `row columns ${direction} ${kind} ${badge ?? ''}`,
+    `row columns ${direction} ${kind} ${badges[0] ?? ''}`,
     element('span', 'clock', showClock(first.time)),
     element('span', 'arrow', ARROWS[direction]),
     element('span', 'summary', ...summary),

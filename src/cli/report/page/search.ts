@@ -1,5 +1,5 @@
 import type { Direction } from '../../trace/format.js';
-import type { Row } from '../model.js';
+import { badgesOf, endOf, type Row } from '../model.js';
 
 const TERM = /-?(?:in:|out:)?"(?:[^"\\]|\\.)*"|\S+/g;
 const EXACT = /^(?:(in|out):)?(".*")$/;
@@ -29,11 +29,15 @@ function textOf(row: Row): string {
   return text;
 }
 
+/** The pattern for a character as it is typed, or as a URL escapes it: `+` or `%2B`. */
+function spellingsOf(character: string): string {
+  const escapes = Array.from(new TextEncoder().encode(character), (byte) => `%${byte.toString(16).padStart(2, '0')}`);
+  return `(?:${character.replace(/[$()*+.?[\\\]^{|}]/, '\\$&')}|${escapes.join('')})`;
+}
+
 /** Finds a word or a quoted phrase in any case. A file's name is also found as a part of a URL. */
 function patternOf(term: string): RegExp {
-  const words = term.replace(/^"(.+)"$/, '$1');
-  const spellings = [words, encodeURI(words.replace(/\p{Surrogate}/gu, ''))];
-  return new RegExp(spellings.map((text) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')).join('|'), 'i');
+  return new RegExp(term.replace(/^"(.+)"$/, '$1').replace(/\W/gu, spellingsOf), 'i');
 }
 
 /** Matches the methods that a term names: a quoted one whole, and any other by a part. */
@@ -52,7 +56,7 @@ function holding(term: string): Test {
 }
 
 /** The rows that hold every word, though of the words that name methods any one will do. `-word` leaves methods out. */
-export function search(rows: readonly Row[], searched: string): Row[] {
+function search(rows: readonly Row[], searched: string): Row[] {
   const methods: Test[] = [];
   const required: Test[] = [];
   for (const term of searched.match(TERM) ?? []) {
@@ -76,4 +80,28 @@ export function findMatch(row: Row, searched: string): [string, string, string] 
     return [before, found, input.slice(index + found.length, index + found.length + AFTER)];
   }
   return undefined;
+}
+
+/** The state of the toolbar. */
+export interface Choice {
+  readonly text: string;
+  /** `all`, `problems`, `text`, a badge, or a kind of row. */
+  readonly show: string;
+  readonly order: string;
+}
+
+function isShown(row: Row, show: string): boolean {
+  const badges: string[] = badgesOf(row);
+  if (show === 'problems') return badges.some((badge) => badge !== 'cancelled');
+  if (show === 'text') return row.kind === 'log' || row.kind === 'noise' || row.kind === 'exit';
+  return show === 'all' || badges.includes(show) || show === row.kind;
+}
+
+/** The ms that a caller waited, until the end of the trace if need be. What is no call comes last. */
+const slownessOf = (row: Row): number => (row.kind === 'call' ? endOf(row) - row.first.time : -1);
+
+/** The rows to list, in the order to list them. */
+export function chooseRows(rows: readonly Row[], { text, show, order }: Choice): Row[] {
+  const chosen = search(rows, text).filter((row) => isShown(row, show));
+  return order === 'slowest' ? chosen.sort((a, b) => slownessOf(b) - slownessOf(a)) : chosen;
 }

@@ -1,7 +1,7 @@
 import { durationOf, endOf, type Row } from '../model.js';
-import { axisOf } from './axis.js';
 import { byId, element, placeOver, type Span } from './dom.js';
 import { renderRow } from './row.js';
+import { axisOf } from './time.js';
 
 /** Browsers cap an element's height, so past this a pixel of scrolling moves by more than a pixel of rows. */
 const MOST_PIXELS = 10_000_000;
@@ -54,6 +54,17 @@ export class Timeline {
     this.#searched = searched;
     this.#rows = rows;
     this.#centre(this.#selectedIndex);
+  }
+
+  /** Shows the first rows, wherever the selected one is. */
+  scrollToTop(): void {
+    this.#scrollTo(0);
+  }
+
+  /** Selects the first row, unless the selected one is listed. */
+  selectListed(): void {
+    const [first] = this.#rows;
+    if (first && this.#selectedIndex === -1) this.select(first);
   }
 
   /** Fixes the axis to the whole trace, or lets it follow the rows on screen. */
@@ -140,7 +151,11 @@ export class Timeline {
       ariaSelected: String(row === this.#selected),
       ariaPosInSet: String(index + 1),
       ariaSetSize: String(this.#rows.length),
-      onclick: () => this.select(row),
+      onclick: () => {
+        this.select(row);
+        // On a narrow screen the panel is below the list.
+        byId('detail').scrollIntoView({ block: 'nearest' });
+      },
     });
   }
 

@@ -1,10 +1,9 @@
-import { createReadStream } from 'node:fs';
 import { isMembers, type Members } from '../../util/values.js';
 import { UsageError } from '../io/exit.js';
-import { readLines } from '../io/files.js';
+import { fileSource, readLines } from '../io/files.js';
 import { describeBadJson } from '../io/json-input.js';
 import { toJson } from '../io/json-text.js';
-import { FORMAT, TRACE_HEADER, VERSION } from '../trace/format.js';
+import { isHeader, TRACE_HEADER, VERSION } from './format.js';
 import { entryIn, OutputPanel, TEXT_TRACE } from './output-panel.js';
 import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';
 
@@ -33,7 +32,7 @@ class TraceReader {
     this.#broken = undefined;
 
     const entry = tryParse(text);
-    if (isMembers(entry) && entry.format === FORMAT) return [this.#start(entry, line)];
+    if (isHeader(entry)) return [this.#start(entry, line)];
     const traceLine = this.#format === 'ours' && isMembers(entry) && toTraceLine(entry, text, line);
     if (traceLine) return [traceLine];
     // A trace whose last line has no end runs into the header of the next.
@@ -88,17 +87,23 @@ class TraceReader {
 }
 
 /** Reads a trace file, or stdin for `-`. A line that cannot be read is reported and skipped. */
-export async function* readTrace(
+export async function readRuns<Run extends { add(line: TraceLine): void }>(
   path: string,
   warn: (problem: string) => void,
-): AsyncGenerator<TraceStart | TraceLine> {
-  const name = path === '-' ? 'stdin' : path;
-  const bytes = path === '-' ? process.stdin : createReadStream(path);
-  const reader = new TraceReader(name, warn);
+  startRun: (start: TraceStart, number: number) => Run,
+): Promise<Run[]> {
+  const source = path === '-' ? { name: 'stdin', bytes: process.stdin } : fileSource(path);
+  const reader = new TraceReader(source.name, warn);
+  const runs: Run[] = [];
   let line = 0;
-  for await (const text of readLines({ name, bytes, isLenient: true })) {
+  for await (const text of readLines({ ...source, isLenient: true })) {
     line++;
-    if (text.trim() !== '') yield* reader.read(text, line);
+    if (text.trim() === '') continue;
+    for (const item of reader.read(text, line)) {
+      if ('isWhole' in item) runs.push(startRun(item, runs.length + 1));
+      else runs.at(item.isLate ? -2 : -1)?.add(item);
+    }
   }
   reader.end();
+  return runs;
 }

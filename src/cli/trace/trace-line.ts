@@ -3,7 +3,7 @@ import { isMembers, type Members } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { Skimmer } from '../../wire/json/skimmer.js';
 import { toJson } from '../io/json-text.js';
-import type { Exit, Passage } from '../trace/format.js';
+import type { Exit, Passage } from './format.js';
 
 const MESSAGE_KEY = /"message"\s*:/;
 /** The last time that a `Date` can hold. */
@@ -45,7 +45,7 @@ export function tryParse(text: string): unknown {
 /** The length in bytes of the object or list with which some JSON starts. */
 const lengthOfFirst = (json: Uint8Array): number => new Skimmer(defaultLimits).push(json);
 
-/** The message as the line spells it, since parsing has rounded large numbers. */
+/** The message as the line spells it, so that the page shows and copies what was sent. */
 function jsonOfMessage(entry: Members, text: string): string {
   const key = MESSAGE_KEY.exec(text);
   // With no other object or list in the entry, the first such key is the entry's own.

@@ -1,4 +1,4 @@
-// What a message means for a report, be it JSON-RPC under any dialect or the Debug Adapter Protocol.
+// What a message means, be it JSON-RPC under any dialect or the Debug Adapter Protocol.
 import { dialects } from '../../protocol/dialects.js';
 import {
   hasMethod,
@@ -12,7 +12,6 @@ import { ErrorCode } from '../../protocol/errors.js';
 import { remoteError } from '../../protocol/responses.js';
 import { isMembers, type Members } from '../../util/values.js';
 import { toJson } from '../io/json-text.js';
-import type { Fault } from './model.js';
 
 /** For each notification that cancels a call, how its dialect does that. */
 const CANCELS = new Map(Object.values(dialects).map(({ cancel }) => [cancel?.method, cancel]));
@@ -21,6 +20,12 @@ const SERVER_CANCELLED = -32802;
 /** How debug adapters, and servers that have no code for it, confirm a cancellation. */
 const CANCELLED = /^(request )?cancell?ed\.?$/i;
 
+/** How a message breaks the protocol. */
+interface Breach {
+  readonly name: string;
+  readonly cause: string;
+}
+
 /** A call, or with no id a notification. Ids are JSON. */
 export interface Request {
   readonly method: string;
@@ -28,16 +33,17 @@ export interface Request {
   readonly params: unknown;
   /** The call that it cancels, and whether that must still be answered. */
   readonly cancels?: { readonly id: string; readonly isAnswered: boolean } | undefined;
-  readonly fault?: Omit<Fault, 'line'> | undefined;
+  readonly fault?: Breach | undefined;
 }
 
 /** An answer. */
 export interface Response {
   readonly id: string;
+  readonly result?: unknown;
   readonly error?: string | undefined;
   /** It says only that the call was cancelled. */
   readonly isCancellation?: boolean;
-  readonly fault?: Omit<Fault, 'line'> | undefined;
+  readonly fault?: Breach | undefined;
 }
 
 function invalid(cause: string | undefined): Request['fault'] {
@@ -66,7 +72,7 @@ function readResponse(response: Members): Response {
   const noResult = { name: 'no result', cause: 'the answer has neither "result" nor "error"' };
   const quirk = responseQuirk(response);
   const fault = hasOutcome(response) ? invalid(quirk && `in the answer, ${quirk}`) : noResult;
-  if (!isFailure(response)) return { id, fault };
+  if (!isFailure(response)) return { id, fault, result: response.result };
   const { code, message } = remoteError(response.error, undefined);
   const isCancellation = code === ErrorCode.RequestCancelled || code === SERVER_CANCELLED || CANCELLED.test(message);
   return isCancellation ? { id, fault, isCancellation } : { id, fault, error: `${code}: ${message}` };
@@ -94,4 +100,15 @@ export function meaningOf(message: unknown): Request | Response | undefined {
   if (hasMethod(message)) return readRequest(message);
   if (isResponse(message)) return readResponse(message);
   return isMembers(message) ? readDap(message) : undefined;
+}
+
+/** Under MCP, a tool that fails gives a result with `isError`, and no error answer. Returns what such a result says. */
+export function toolFailure(method: string, result: unknown): string | undefined {
+  if (!isMembers(result) || result.isError !== true || (method !== 'tools/call' && method !== 'tasks/result'))
+    return undefined;
+  const text = [result.content]
+    .flat()
+    .filter(isMembers)
+    .find((item) => typeof item.text === 'string')?.text;
+  return text ? `The tool failed: ${text}` : 'The tool failed.';
 }

@@ -1,5 +1,6 @@
-import { inertLine, paint, type Style } from '../io/terminal.js';
-import { ARROWS, isCrash, type MethodSummary, type Report } from './model.js';
+import { stripVTControlCharacters } from 'node:util';
+import { inert, inertLine, paint, type Style } from '../io/terminal.js';
+import { ARROWS, type Fault, isCrash, type MethodSummary, type Report, type Row } from './model.js';
 import { counted, showCount, showDuration } from './units.js';
 
 const LONGEST_METHOD = 80;
@@ -29,7 +30,7 @@ const COLUMNS: readonly Column[] = [
 ];
 
 /** How many calls and notifications a report has, in words. */
-export function showTraffic({ totals, traces }: Report): string {
+function showTraffic({ totals, traces }: Report): string {
   const joined = traces > 1 ? ` of ${traces} traces` : '';
   return `${counted(totals.calls, 'call')} and ${counted(totals.notifications, 'notification')}${joined}`;
 }
@@ -50,4 +51,24 @@ export function renderTable(report: Report): string {
   const crashes = rows.filter(isCrash).map(({ hint }) => `${paint(process.stdout, 'red', inertLine(hint))}\n`);
   const summary = `${showTraffic(report)} in ${showDuration(duration)}; ${trouble}. ${legend}.`;
   return `${lines.join('\n')}\n\n${summary}\n${crashes.join('')}`;
+}
+
+function showFault(row: Row, { name, cause, line }: Fault): string {
+  const { kind, direction, method, id, lastWords } = row;
+  const subject = kind === 'call' ? `${method} (id ${id})` : method;
+  const isRequest = kind === 'call' || kind === 'notification';
+  const details = inertLine(`${ARROWS[direction]} ${isRequest ? `${subject}: ${cause}` : cause}`);
+  const log = isCrash(row) && lastWords ? `Its log ends with:\n${stripVTControlCharacters(lastWords)}` : '';
+  const quoted = log && `\n${inert(log).replace(/^/gm, '    ')}`;
+  return `line ${line}: ${paint(process.stdout, 'red', name)}: ${details}${quoted}\n`;
+}
+
+/** The list of all that breaks the protocol, in the order of the file, for stdout. */
+export function renderFaults(report: Report): string {
+  const faults = report.rows.flatMap((row) => row.faults?.map((fault) => ({ row, fault })) ?? []);
+  const lines = faults.sort((a, b) => a.fault.line - b.fault.line).map(({ row, fault }) => showFault(row, fault));
+  const verdict = faults.length === 0 ? 'No faults' : `\n${counted(faults.length, 'fault')}`;
+  const unread =
+    report.skipped > 0 ? ` The check fails, since ${counted(report.skipped, 'line')} could not be read.` : '';
+  return `${lines.join('')}${verdict} in ${showTraffic(report)}.${unread}\n`;
 }

@@ -2,7 +2,7 @@
 // { isLSPMessage, type, message, timestamp }, among the client's log and the server's stderr.
 import { hasMethod } from '../../protocol/envelope.js';
 import { isMembers } from '../../util/values.js';
-import type { Direction, Exit } from '../trace/format.js';
+import type { Direction, Exit } from './format.js';
 import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';
 
 /** An entry follows `[LSP   - 10:00:00 AM]` in vscode-languageclient 9, and `2026-01-31 10:00:00.000 [trace]` in 12. */
