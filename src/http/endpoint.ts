@@ -1,6 +1,8 @@
+import { isCall } from '../protocol/envelope.js';
 import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
 import { checkTrace, type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import { Exchange, type ExchangeOrigin, exchangeSettings } from '../router/exchange.js';
+import { Load, overloadOf } from '../router/load.js';
 import type { ResponderSettings } from '../router/responder.js';
 import type { Router } from '../router/router.js';
 import { byteLength, type Data, toBytes } from '../util/bytes.js';
@@ -39,6 +41,8 @@ export interface ParsedBody {
 /** @internal One request, as an endpoint needs it from any web server. */
 export interface HttpRequest<Sent> extends ExchangeOrigin {
   readonly method: string;
+  /** What its client's requests hold. Without it, all clients count as one. */
+  readonly load?: Load | undefined;
   /** A framework has read the body, and so has seen to its size and its compression. */
   readonly isParsed?: boolean;
   /** Takes a name in lower case. */
@@ -91,6 +95,7 @@ function decompress(bytes: Uint8Array, format: CompressionFormat, limit: number)
 /** @internal Checks HTTP requests and answers them from a router, for `httpHandler` and for Node's servers alike. */
 export class Endpoint {
   readonly limits: Limits;
+  readonly load = new Load();
   readonly #router: Router<Untyped, Untyped>;
   readonly #codecs: readonly Codec[];
   readonly #settings: ResponderSettings;
@@ -126,8 +131,12 @@ export class Endpoint {
     const body = await this.#read(request, contentType, codec);
     if ('status' in body) return request.respond(body);
 
-    const exchange = new Exchange(this.#router.table, this.#settings, request, codec);
-    const answer = await exchange.answer(this.#decode(codec, body));
+    const message = this.#decode(codec, body);
+    const load = request.load ?? this.load;
+    const overload = overloadOf(load, this.limits);
+    // A call is refused with an error response, but a notification must not look as if it had been delivered.
+    if (overload && ![message].flat().every(isCall)) return request.respond(textResponse(503, `${overload}\n`));
+    const answer = await new Exchange(this.#router.table, this.#settings, request, codec, load).answer(message);
     if (answer === undefined || request.isAbandoned) return request.respond(NO_CONTENT);
     const response = responseWith(200, codec.contentType, answer.body as Data);
     this.#trace('out', answer.responses, '200 OK');

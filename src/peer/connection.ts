@@ -12,12 +12,12 @@ import { byteLength } from '../util/bytes.js';
 import { type Disposable, disposable } from '../util/emitter.js';
 import { ignore } from '../util/promises.js';
 import type { Receiver, Wire } from '../wire/wire.js';
+import { BackPressure } from './back-pressure.js';
 import { CallListeners } from './call-listeners.js';
 import { OutgoingCalls, withInterceptors } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
 import { hearCancellations } from './features/cancellation.js';
-import { hearDrained } from './features/draining.js';
 import { Heartbeat } from './features/heartbeat.js';
 import { objectResults } from './features/object-results.js';
 import { Progress } from './features/progress.js';
@@ -28,8 +28,7 @@ import { Inbox } from './inbox.js';
 import { type CloseOptions, Lifecycle } from './lifecycle.js';
 import type { Settings } from './options.js';
 import { RawMessages } from './raw.js';
-import type { Shared } from './shared.js';
-import { Status } from './shared.js';
+import { type Shared, Status } from './shared.js';
 
 /** Builds the parts of one connection and joins them. Code outside `peer/` reaches it as `peer.connection`. */
 export class Connection implements ResponderHost {
@@ -45,12 +44,14 @@ export class Connection implements ResponderHost {
   /** Sends the user's requests, through the interceptors. The library's own go around them. */
   readonly sender: Sender;
   readonly streams: ReadStreams;
+  /** The memory that this connection holds. */
+  readonly load: BackPressure;
   readonly listeners: CallListeners;
   readonly lifecycle: Lifecycle;
   /** Starts raw mode. Since the peer then knows of no calls, `work` tells it what to wait for. */
   readonly raw: (work?: Hooks) => RawMessages;
   readonly #status = new Status();
-  readonly #dispatcher: Dispatcher;
+  readonly #responder: Responder;
   #isDropped = false;
 
   constructor(peer: Client, ownMethods: Methods, wire: Wire, settings: Settings) {
@@ -71,12 +72,15 @@ export class Connection implements ResponderHost {
     this.sender = withInterceptors(shared, outgoing);
 
     // The answering half.
-    this.#dispatcher = new Dispatcher(settings.sharedMethods ? [ownMethods, settings.sharedMethods] : [ownMethods], {
+    const dispatcher = new Dispatcher(settings.sharedMethods ? [ownMethods, settings.sharedMethods] : [ownMethods], {
       call: (params, call, isWrapped) => this.listeners.offer(params, call, isWrapped),
       notification: events.notification.bind(events),
     });
-    const responder = new Responder(this, this.#dispatcher);
+    const responder = new Responder(this, dispatcher);
+    this.#responder = responder;
     this.listeners = new CallListeners(shared, responder);
+    this.load = new BackPressure(shared, () => responder.notifications > 0, end);
+    shared.hooks.add(this.load);
 
     // The features, which may use both halves.
     this.streams = new ReadStreams(shared, outgoing, this.sender);
@@ -87,7 +91,7 @@ export class Connection implements ResponderHost {
       ...shared,
       sender: this.sender,
       direct: outgoing,
-      dispatcher: this.#dispatcher,
+      dispatcher,
       calls: responder,
       served,
     };
@@ -96,7 +100,6 @@ export class Connection implements ResponderHost {
     shared.hooks.add(served);
     shared.hooks.add(this.streams);
     if (settings.dialect.otherResults) shared.hooks.add(objectResults(shared));
-    shared.hooks.add(hearDrained(pending, end));
 
     // What joins the two halves to the wire.
     const inbox = new Inbox(shared, { pending, responder });
@@ -123,7 +126,7 @@ export class Connection implements ResponderHost {
   }
 
   get signal(): AbortSignal {
-    return this.#status.signal;
+    return this.#status.signalAmong(this.#responder.notifications);
   }
 
   /** A client that has left too much unread, or has gone while it is due that much, gets no more work. */
@@ -177,7 +180,7 @@ export class Connection implements ResponderHost {
 
   /** Serves these methods too: after the peer's own, and before those of its router. */
   addMethods(methods: Methods): void {
-    this.#dispatcher.addMethods(methods);
+    this.#responder.dispatcher.addMethods(methods);
   }
 
   /** Reports the throw of a user's function as a warning. */

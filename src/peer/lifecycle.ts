@@ -1,17 +1,22 @@
-import { ConnectionClosedError } from '../protocol/errors.js';
+import { ConnectionClosedError, describeCode, ErrorCode } from '../protocol/errors.js';
 import type { Responder } from '../router/responder.js';
 import { checkAmount } from '../util/options.js';
 import { deferred, ignore } from '../util/promises.js';
 import { within } from '../util/timers.js';
 import type { OutgoingCalls } from './calling/outgoing-calls.js';
 import type { PendingCalls } from './calling/pending-calls.js';
-import { DRAINED } from './features/draining.js';
 import type { Inbox } from './inbox.js';
 import type { Shared } from './shared.js';
 
+/**
+ * The last message of a peer whose drain refused new calls: whatever it has not answered, it never started. A call that
+ * was still on its way cannot be refused any more, so only this tells its caller that it is safe to send again.
+ */
+const DRAINED = '$/drained';
+
 /** Options of `close`. */
 export interface CloseOptions {
-  /** The ms that calls in flight, in either direction, first get to finish. Default 0. */
+  /** The ms that calls in either direction, and handlers of notifications, first get to finish. Default 0. */
   drain?: number | undefined;
   /** Calls that arrive during the drain are never started, and get `ErrorCode.Closing`, which is safe to retry. */
   refuseNew?: boolean | undefined;
@@ -34,6 +39,7 @@ export class Lifecycle {
   constructor(shared: Shared, workers: Workers) {
     this.#shared = shared;
     this.#workers = workers;
+    shared.hooks.add({ notifications: { [DRAINED]: () => this.#onDrained() } });
   }
 
   get closed(): Promise<ConnectionClosedError> {
@@ -51,8 +57,7 @@ export class Lifecycle {
     const { responder, outgoing } = this.#workers;
     const draining = this.drain(options);
     if (draining) await draining;
-    const hasAnsweredAll = responder.load === 0 && !responder.isStartingBatch;
-    if (options.refuseNew && hasAnsweredAll) void outgoing.notify(DRAINED, undefined);
+    if (options.refuseNew && responder.hasAnsweredAll) void outgoing.notify(DRAINED, undefined);
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
   }
@@ -67,7 +72,16 @@ export class Lifecycle {
     void this.#finish(status.error);
   }
 
-  /** Resolves once no call is in flight and the last response has been taken, or nothing can be sent any more. */
+  #onDrained(): true {
+    this.#workers.pending.refuseAll({ code: ErrorCode.Closing, message: describeCode(ErrorCode.Closing) });
+    this.end(
+      new ConnectionClosedError('ended', 'The other side has finished its calls, and ended the connection.'),
+      false,
+    );
+    return true;
+  }
+
+  /** Resolves once no call or handler is left and the last response is flushed, or nothing can be sent any more. */
   async #drained(): Promise<void> {
     const { status, wire } = this.#shared;
     const isCutOff = (): boolean => !status.canSend;
@@ -80,7 +94,7 @@ export class Lifecycle {
 
   #isIdle(): boolean {
     const { pending, responder } = this.#workers;
-    if (pending.size > 0 || !responder.hasResponded) return false;
+    if (pending.size > 0 || !responder.isIdle) return false;
     return !this.#shared.hooks.all.some((each) => each.isBusy?.());
   }
 

@@ -7,6 +7,8 @@ import type { Events } from './events.js';
 import type { HookTable } from './hooks.js';
 import type { Settings } from './options.js';
 
+const HANDLERS_PER_SIGNAL = 32;
+
 /** What the parts of a connection stand on. None of these knows of any part. */
 export interface Shared {
   readonly settings: Settings;
@@ -28,13 +30,19 @@ export class Status extends Wakeup {
   isRaw = false;
   /** Starts reading, if that has not happened yet. */
   listen: () => void = ignore;
-  #controller: AbortController | undefined;
+  readonly #controllers: AbortController[] = [];
+  #signalsGiven = 0;
 
-  /** Aborted when the connection ends. */
-  get signal(): AbortSignal {
-    this.#controller ??= sharedController();
-    if (this.hasAborted) this.#controller.abort(this.error);
-    return this.#controller.signal;
+  /**
+   * A signal that is aborted when the connection ends, for one of this many running handlers. Adding a listener to a
+   * signal takes time in proportion to those that it has, so a crowd gets several signals, in turn.
+   */
+  signalAmong(handlers: number): AbortSignal {
+    const index = this.#signalsGiven++ % (1 + Math.floor(handlers / HANDLERS_PER_SIGNAL));
+    while (this.#controllers.length <= index) this.#controllers.push(sharedController());
+    const controller = this.#controllers[index] as AbortController;
+    if (this.hasAborted) controller.abort(this.error);
+    return controller.signal;
   }
 
   stopSending(): void {
@@ -44,7 +52,7 @@ export class Status extends Wakeup {
 
   abort(): void {
     this.hasAborted = true;
-    this.#controller?.abort(this.error);
+    for (const controller of this.#controllers) controller.abort(this.error);
   }
 
   /** Whether a failure is only the end of the connection coming back. */

@@ -6,6 +6,7 @@ import { type Meta, metaOf } from '../protocol/requests.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
 import { afterMicrotasks } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
+import type { Load } from './load.js';
 
 /** What a handler knows of its call or notification, besides the params. */
 export interface Context<Remote = Untyped> {
@@ -41,6 +42,7 @@ export interface RequestSource {
   /** The session, where there is no peer to hold it. */
   readonly session?: unknown;
   readonly request?: unknown;
+  readonly load: Load;
   /** Aborted when the caller has gone. */
   readonly signal: AbortSignal;
 }
@@ -68,6 +70,8 @@ export class RequestContext implements Context {
   readonly #isCancellable: boolean;
   #reporters: Reporters | undefined;
   #controller: AbortController | undefined;
+  #sharedSignal: AbortSignal | undefined;
+  #release: (() => void) | undefined;
   #abortReason: Error | undefined;
   #ending: Ending | undefined;
   #done: Deferred<Ending> | undefined;
@@ -93,7 +97,10 @@ export class RequestContext implements Context {
   }
 
   get signal(): AbortSignal {
-    if (!this.#isCancellable) return this.#source.signal;
+    if (!this.#isCancellable) {
+      this.#sharedSignal ??= this.#source.signal;
+      return this.#sharedSignal;
+    }
     this.#controller ??= new AbortController();
     if (this.#abortReason) this.#controller.abort(this.#abortReason);
     return this.#controller.signal;
@@ -121,9 +128,18 @@ export class RequestContext implements Context {
     return this.#done.promise;
   }
 
+  /** Counts the request toward its source's load until `finish`. One that has finished at once is never weighed. */
+  holdWhileRunning(): void {
+    if (this.#ending) return;
+    const { load } = this.#source;
+    this.#release = this.id === undefined ? load.holdNotification(this.#message) : load.hold(this.#message);
+  }
+
   /** Resolves `done`. The first ending counts. */
   finish(ending: Ending): void {
-    this.#ending ??= ending;
+    if (this.#ending) return;
+    this.#ending = ending;
+    this.#release?.();
     this.#done?.resolve(ending);
   }
 

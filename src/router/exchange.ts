@@ -15,6 +15,7 @@ import type { Codec } from '../wire/codec.js';
 import { refused, Unreadable } from '../wire/json/unreadable.js';
 import { Dispatcher } from './dispatcher.js';
 import type { IncomingCall } from './incoming-call.js';
+import { Load } from './load.js';
 import type { MethodTable } from './method-table.js';
 import { Responder, type ResponderHost, type ResponderSettings, type Responses } from './responder.js';
 
@@ -70,6 +71,7 @@ export class Exchange implements ResponderHost {
   readonly hooks = HOOKS;
   readonly peer: Client;
   readonly session: unknown;
+  readonly load: Load;
   readonly isConnection = false;
   isDropped = false;
   readonly #responder: Responder;
@@ -80,9 +82,16 @@ export class Exchange implements ResponderHost {
   #resolve: (answer: Answer | undefined) => void = ignore;
   #reject: (error: unknown) => void = ignore;
 
-  constructor(table: MethodTable, settings: ResponderSettings, origin: ExchangeOrigin, codec?: Codec) {
+  constructor(
+    table: MethodTable,
+    settings: ResponderSettings,
+    origin: ExchangeOrigin,
+    codec?: Codec,
+    load: Load = new Load(),
+  ) {
     absentPeer ??= clientWith({ call: refuseToSend, notify: refuseToSend, batch: refuseToSend }, {});
     this.settings = settings;
+    this.load = load;
     this.peer = absentPeer;
     this.session = origin.session;
     this.#responder = new Responder(this, new Dispatcher([table]));

@@ -19,13 +19,30 @@ export type Middleware<Remote = Untyped> = (
   next: () => Promise<Untyped>,
 ) => unknown;
 
-/** Adds an item to a list that is replaced, never changed, so that a dispatch under way is not disturbed. */
-function addTo<Item>(read: () => readonly Item[], write: (items: readonly Item[]) => void, item: Item): Disposable {
-  write([...read(), item]);
-  return disposable(() => {
-    const index = read().indexOf(item);
-    write(read().filter((_, at) => at !== index));
-  });
+/** A list from which an item goes in constant time. `items` is a copy, so a change disturbs no dispatch under way. */
+class Registry<Item> {
+  readonly #entries = new Set<{ readonly item: Item }>();
+  #items: readonly Item[] | undefined;
+
+  get size(): number {
+    return this.#entries.size;
+  }
+
+  get items(): readonly Item[] {
+    this.#items ??= Array.from(this.#entries, ({ item }) => item);
+    return this.#items;
+  }
+
+  /** Returns the function that removes it. */
+  add(item: Item): () => void {
+    const entry = { item };
+    this.#entries.add(entry);
+    this.#items = undefined;
+    return () => {
+      this.#entries.delete(entry);
+      this.#items = undefined;
+    };
+  }
 }
 
 /** Handlers by the name of their method, and middleware. */
@@ -38,14 +55,24 @@ export interface Methods {
 /** The methods that a user has registered on one router or one peer. */
 export class MethodTable implements Methods {
   readonly calls = new Map<string, Run>();
-  readonly notifications = new Map<string, readonly Run[]>();
-  middleware: readonly Middleware[] = [];
+  readonly notifications = {
+    get: (method: string): readonly Run[] | undefined => this.#notifications.get(method)?.items,
+  };
+  readonly #notifications = new Map<string, Registry<Run>>();
+  readonly #middleware = new Registry<Middleware>();
+
+  get middleware(): readonly Middleware[] {
+    return this.#middleware.items;
+  }
 
   /** Adds all of these methods, or none if one of the names is taken. */
   addCalls(methods: readonly (readonly [string, Run])[]): Disposable {
-    const names = methods.map(([name]) => name);
-    const taken = names.find((name, index) => this.calls.has(name) || names.indexOf(name) !== index);
-    if (taken !== undefined) throw new Error(`"${taken}" already has a handler. Dispose of that one first.`);
+    const names = new Set<string>();
+    for (const [name] of methods) {
+      if (this.calls.has(name) || names.has(name))
+        throw new Error(`"${name}" already has a handler. Dispose of that one first.`);
+      names.add(name);
+    }
     for (const [name, run] of methods) this.calls.set(name, run);
     return disposable(() => {
       for (const name of names) this.calls.delete(name);
@@ -53,15 +80,16 @@ export class MethodTable implements Methods {
   }
 
   addNotification(name: string, run: Run): Disposable {
-    const write = (runs: readonly Run[]): unknown =>
-      runs.length > 0 ? this.notifications.set(name, runs) : this.notifications.delete(name);
-    return addTo(() => this.notifications.get(name) ?? [], write, run);
+    const runs = this.#notifications.get(name) ?? new Registry();
+    const remove = runs.add(run);
+    this.#notifications.set(name, runs);
+    return disposable(() => {
+      remove();
+      if (runs.size === 0) this.#notifications.delete(name);
+    });
   }
 
   addMiddleware(middleware: Middleware): Disposable {
-    const write = (all: readonly Middleware[]): void => {
-      this.middleware = all;
-    };
-    return addTo(() => this.middleware, write, middleware);
+    return disposable(this.#middleware.add(middleware));
   }
 }

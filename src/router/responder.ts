@@ -19,11 +19,13 @@ import { BatchResponses, type Destination, sendable } from './batch-responses.js
 import { type Ending, RequestContext, type RequestSource, SUCCESS } from './context.js';
 import type { Dispatcher } from './dispatcher.js';
 import { IncomingCall } from './incoming-call.js';
+import { overloadOf } from './load.js';
 
 /** The outcome of a call whose response is given later, by `resolve` or `reject`. */
 export const RESPONSE_FOLLOWS = Symbol('a response follows');
 
-const TOO_MANY_CALLS = -32000;
+/** The code for a call that a limit refuses: the first of those that the specification leaves to servers. */
+const BUSY = -32000;
 /** Two sides that cannot read each other's errors would trade them for ever, so one falls silent after this many. */
 const MOST_REFUSALS_IN_A_ROW = 1000;
 
@@ -93,6 +95,8 @@ export class Responder implements Destination {
   readonly byId = new Map<unknown, IncomingCall>();
   /** Each open stream counts as a call toward `concurrentCalls`. */
   openStreams = 0;
+  /** The notifications whose handlers are running. */
+  notifications = 0;
   /** Set for a drain that lets no new call start. */
   refusesNew = false;
   /** The errors with no id that were sent since the last message that made sense. */
@@ -101,7 +105,6 @@ export class Responder implements Destination {
   #calls = 0;
   /** Those of `#calls` that the library answers itself, such as a stream's pulls. */
   #reservedCalls = 0;
-  #notifications = 0;
   /** Batches that have entries still to start. */
   #startingBatches = 0;
   /** What the batches hold that wait for their slowest call. */
@@ -113,23 +116,18 @@ export class Responder implements Destination {
     this.dispatcher = dispatcher;
   }
 
-  /** Whether a batch has entries still to start. */
-  get isStartingBatch(): boolean {
-    return this.#startingBatches > 0;
-  }
-
-  /** Whether every call has its response. */
-  get hasResponded(): boolean {
-    return this.#calls + this.#startingBatches === 0;
+  /** Whether every call that the user's handlers have got is over, streams included. */
+  get hasAnsweredAll(): boolean {
+    return this.callCount + this.#startingBatches === 0;
   }
 
   /** Whether every call has its response, and every notification's handler has finished. */
   get isIdle(): boolean {
-    return this.hasResponded && this.#notifications === 0;
+    return this.#calls + this.#startingBatches + this.notifications === 0;
   }
 
   /** What counts toward `concurrentCalls`. */
-  get load(): number {
+  get callCount(): number {
     return this.#calls - this.#reservedCalls + this.openStreams;
   }
 
@@ -162,12 +160,15 @@ export class Responder implements Destination {
     this.#host.wake();
   }
 
-  /** The response for a call that may not start while `load` others are in flight. */
-  refusalOf(id: Id, load: number): ResponseMessage | undefined {
+  /** The response for a call that may not start, while `callCount` others are in flight. */
+  refusalOf(id: Id, callCount: number): ResponseMessage | undefined {
     const { limits } = this.settings;
     if (this.refusesNew) return errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing));
-    if (load < limits.concurrentCalls) return undefined;
-    return errorResponse(id, TOO_MANY_CALLS, pastLimit('This call is one too many', 'concurrentCalls', limits));
+    if (callCount >= limits.concurrentCalls) {
+      return errorResponse(id, BUSY, pastLimit('This call is one too many', 'concurrentCalls', limits));
+    }
+    const overload = overloadOf(this.#host.load, limits);
+    return overload === undefined ? undefined : errorResponse(id, BUSY, overload);
   }
 
   /** Responds to input that never became a call, unless it has no id and the dialect minds that. */
@@ -245,6 +246,7 @@ export class Responder implements Destination {
   holdForBatch(change: number, ofThatBatch: number): void {
     const { limits } = this.settings;
     this.#batchBytes += change;
+    this.#host.load.add(change);
     const bytes = this.#batchBytes - ofThatBatch;
     if (bytes <= limits.bufferedBytes) return;
     this.#host.drop(overLimit(`Batches that wait for their slowest call hold ${bytes} bytes`, 'bufferedBytes', limits));
@@ -263,7 +265,7 @@ export class Responder implements Destination {
       return;
     }
     const reserved = host.hooks.calls.get(request.method)?.(request.params);
-    const refusal = reserved ? undefined : this.refusalOf(id, this.load);
+    const refusal = reserved ? undefined : this.refusalOf(id, this.callCount);
     if (refusal) {
       this.refuse(refusal, batch);
       return;
@@ -279,6 +281,7 @@ export class Responder implements Destination {
     } catch (error) {
       this.reject(call, error);
     }
+    context.holdWhileRunning();
   }
 
   async #awaitCall(call: IncomingCall, outcome: PromiseLike<unknown>): Promise<void> {
@@ -326,31 +329,25 @@ export class Responder implements Destination {
   #startNotification(request: RequestMessage): void {
     if (this.#host.hooks.notifications.get(request.method)?.(request.params)) return;
     const context = new RequestContext(this.#host, request, false);
+    const onThrow = (error: unknown): void => this.#endNotification(context, { error });
+    this.notifications++;
     try {
       this.#prepareParams(context, undefined);
       const outcome = this.dispatcher.notify(context);
-      if (isThenable(outcome)) void this.#awaitNotification(context, outcome);
-      else context.finish(SUCCESS);
+      if (isThenable(outcome)) Promise.resolve(outcome).then(() => this.#endNotification(context, SUCCESS), onThrow);
+      else this.#endNotification(context, SUCCESS);
     } catch (error) {
-      this.#failNotification(context, error);
+      onThrow(error);
     }
+    context.holdWhileRunning();
   }
 
-  async #awaitNotification(context: RequestContext, outcome: PromiseLike<unknown>): Promise<void> {
-    this.#notifications++;
-    try {
-      await outcome;
-      context.finish(SUCCESS);
-    } catch (error) {
-      this.#failNotification(context, error);
-    }
-    this.#notifications--;
+  #endNotification(context: RequestContext, ending: Ending): void {
+    this.notifications--;
+    context.finish(ending);
+    if ('error' in ending)
+      this.reportThrow(`The handler of the notification ${excerpt(context.method)}`, ending.error, true);
     this.#host.wake();
-  }
-
-  #failNotification(context: RequestContext, error: unknown): void {
-    context.finish({ error });
-    this.reportThrow(`The handler of the notification ${excerpt(context.method)}`, error, true);
   }
 
   #prepareParams(context: RequestContext, call: IncomingCall | undefined): void {

@@ -15,6 +15,8 @@ interface Entry {
 /** Listeners by event name. One that throws or rejects harms neither the others nor the process. */
 export class Emitter {
   readonly #entries = new Map<string, Set<Entry>>();
+  /** The same entries, so that `off` need not search among all. */
+  #byListener: WeakMap<Listener, Set<Entry>> | undefined;
   readonly #onError: (error: unknown, event: string) => void;
   #addedCount = 0;
 
@@ -40,8 +42,8 @@ export class Emitter {
   }
 
   off(event: string, listener: Listener): void {
-    for (const entry of this.#entries.get(event) ?? []) {
-      if (entry.listener !== listener) continue;
+    for (const entry of this.#byListener?.get(listener) ?? []) {
+      if (!this.#entries.get(event)?.has(entry)) continue;
       this.#remove(event, entry);
       return;
     }
@@ -74,11 +76,14 @@ export class Emitter {
     };
     const entry: Entry = { listener, run, onError: (error) => this.#onError(error, event), order: this.#addedCount++ };
     this.#entries.set(event, entries.add(entry));
+    this.#byListener ??= new WeakMap();
+    this.#byListener.set(listener, (this.#byListener.get(listener) ?? new Set<Entry>()).add(entry));
     return disposable(() => this.#remove(event, entry));
   }
 
   #remove(event: string, entry: Entry): void {
     const entries = this.#entries.get(event);
+    this.#byListener?.get(entry.listener)?.delete(entry);
     if (entries?.delete(entry) && entries.size === 0) this.#entries.delete(event);
   }
 }

@@ -1,17 +1,26 @@
-// Shows that reading takes time in proportion to size, and that input past a limit is refused quickly in little memory.
+// Shows that reading takes time in proportion to size, that waits, listeners, handlers and clients cost in proportion to
+// their number, and that input past a limit is refused quickly in little memory. `--crowds` runs the second alone.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { PassThrough, Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { Peer } from 'jsonrpc-duplex';
+import { crowds } from './crowds.mjs';
 
 const CHUNK_BYTES = 4096;
 const SMALL_BYTES = 2e6;
 const MOST_RATIO = 15;
 const ROUNDS = 7;
+/** Among tens of thousands of objects the caches and the collector cost more for each. Quadratic work would give 100. */
+const MOST_CROWD_RATIO = 20;
 const REFUSED_BYTES = 50e6;
 const MOST_REFUSAL_MS = 1000;
 const HEAP_MB = 512;
+
+setFlagsFromString('--expose-gc');
+const collect = runInNewContext('gc');
 
 function prefix(size) {
   const bytes = Buffer.alloc(4);
@@ -87,6 +96,47 @@ async function scaling(framing, shape) {
 
 const rounded = (number) => Math.round(number * 10) / 10;
 
+/** The CPU time that making a crowd and letting it go takes, and the heap that it holds in between. */
+async function costOf(make, count) {
+  let ms = 0;
+  const timed = async (work) => {
+    const start = process.cpuUsage();
+    const outcome = await work();
+    const { user, system } = process.cpuUsage(start);
+    ms += (user + system) / 1000;
+    return outcome;
+  };
+  const heap = async () => {
+    await new Promise(setImmediate);
+    collect();
+    return process.memoryUsage().heapUsed / 2 ** 20;
+  };
+  const before = await heap();
+  const undo = await timed(() => make(count));
+  const mib = (await heap()) - before;
+  await timed(undo);
+  return { ms, mib };
+}
+
+async function crowding(crowd) {
+  const [count, make] = crowds[crowd];
+  const [few, many] = [[], []];
+  for (let round = 0; round < 3; round++) {
+    few.push(await costOf(make, count));
+    many.push(await costOf(make, 10 * count));
+  }
+  const median = (costs, key) => costs.map((cost) => cost[key]).sort((a, b) => a - b)[1];
+  const [time, memory] = ['ms', 'mib'].map((key) => rounded(median(many, key) / median(few, key)));
+  const figures = { count: 10 * count, ms: rounded(median(many, 'ms')), MiB: rounded(median(many, 'mib')) };
+  return { crowd, ...figures, 'time ×': time, 'memory ×': memory, holds: Math.max(time, memory) <= MOST_CROWD_RATIO };
+}
+
+async function reportCrowds() {
+  const rows = [];
+  for (const crowd of Object.keys(crowds)) rows.push(await crowding(crowd));
+  report(`Ten times as many may take ${MOST_CROWD_RATIO} times the time and memory`, rows);
+}
+
 // Each of these prepares its input, and returns the function to time, which resolves with the text of the refusal.
 
 const endOf = (framing, chunks) => async () => (await reading(chunks, { framing }).peer.closed).message;
@@ -155,12 +205,15 @@ function report(title, rows) {
   if (!rows.every(({ holds }) => holds)) process.exitCode = 1;
 }
 
-if (process.argv.length > 2) {
+if (process.argv[2] === '--crowds') {
+  await reportCrowds();
+} else if (process.argv.length > 2) {
   await refuseHere(...process.argv.slice(2));
 } else {
   const rows = [];
   for (const framing of ALL) for (const shape of Object.keys(shapes)) rows.push(await scaling(framing, shape));
   report(`Ten times the size, in chunks of ${CHUNK_BYTES} bytes, may take ${MOST_RATIO} times as long`, rows);
+  await reportCrowds();
   report(
     `A refusal may take ${MOST_REFUSAL_MS} ms, with a heap of ${HEAP_MB} MB`,
     Object.entries(refusals).flatMap(([input, [, under]]) => under.map((framing) => refuseInChild(input, framing))),

@@ -49,7 +49,11 @@ function checkOutcome(actor: Actor, other: Actor, sent: Sent) {
   const isInLargeBatch = (sent.batchBytes ?? 0) > (other.options.limits?.messageBytes ?? Infinity);
   if (isInLargeBatch && reason?.code === -32603 && /limits\.messageBytes/.test(reason.message)) return;
   if (reason instanceof ConnectionClosedError) return assert.equal(reason, actor.closed);
-  if (reason?.code === -32000 && other.options.limits?.concurrentCalls) return;
+  if (
+    reason?.code === -32000 &&
+    Object.hasOwn(other.options.limits ?? {}, /limits\.(\w+)/.exec(reason.message)?.[1] ?? '')
+  )
+    return;
   // A stream is stopped as soon as its server's input ends, since no pull can come any more.
   if (kind === 'stream' && (reason?.code === -32800 || reason?.code === -32001) && other.hasEndedEarly) return;
   if (outcome.status === 'rejected') {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { fuzzers } from './fuzzers.js';
 
-const SEEDS = { conversation: 300, bytes: 150, references: 150, xmlrpc: 60 };
+const SEEDS = { conversation: 300, flood: 40, bytes: 150, references: 150, xmlrpc: 60 };
 
 test.each(Object.keys(SEEDS) as (keyof typeof SEEDS)[])(
   'the %s fuzzer finds nothing in its first seeds',

@@ -1,4 +1,4 @@
-// npm run fuzz -- [seconds] [--only conversation|bytes|references|xmlrpc] [--seed N]
+// npm run fuzz -- [seconds] [--only conversation|flood|bytes|references|xmlrpc] [--seed N]
 // Runs seed after seed, from N on, for that long. With 0 seconds it replays seed N alone.
 import { randomInt } from 'node:crypto';
 import { inspect, parseArgs } from 'node:util';

@@ -64,9 +64,11 @@ test('batches that wait for a slow call count toward bufferedBytes, for as long 
   server.handle('soon', async () => {});
   server.handle('never', never);
   for (let n = 0; n < 10; n++) await client.batch([{ method: 'doc' }, { method: 'soon' }]);
-  times(4, () => client.batch([{ method: 'doc' }, { method: 'never' }]));
+  const results = latch<string>();
+  server.handle('later', () => results.opened);
+  times(5, () => client.batch([{ method: 'later' }, { method: 'never' }]));
   await client.call('soon');
-  client.batch([{ method: 'doc' }, { method: 'never' }]);
+  results.open('x'.repeat(MiB));
   expect(await server.closed).toMatchObject({ reason: 'limit', message: expect.stringMatching(/Batches.*bufferedB/) });
 });
 
