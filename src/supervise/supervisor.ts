@@ -3,7 +3,7 @@ import type { CloseOptions } from '../peer/lifecycle.js';
 import type { Peer } from '../peer/peer.js';
 import { waitForNotification } from '../peer/wait-for.js';
 import type { NotifierOf, RemoteOf } from '../protocol/api-types.js';
-import type { Client, WaitOptions } from '../protocol/client.js';
+import type { Client, PeerClient, WaitOptions } from '../protocol/client.js';
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
 import { Face } from '../protocol/remote.js';
 import { Handlers } from '../router/handlers.js';
@@ -40,7 +40,7 @@ const NO_LIMITS: WaitOptions = { timeout: Infinity, deadline: Infinity };
 /** A client whose connection is made again when it ends. Its handlers and listeners serve every one of its peers. */
 export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, Local>>
   extends Handlers<Local, Remote>
-  implements Client<Remote>
+  implements PeerClient<Remote>
 {
   readonly #face: Face<Remote> = new Face(this as Untyped);
   /** The remote methods as functions. */
@@ -109,7 +109,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   };
 
   /** A client whose calls go through this supervisor, with these defaults. */
-  with(defaults: WaitOptions): Client<Remote> {
+  with(defaults: WaitOptions): PeerClient<Remote> {
     return this.#face.with(defaults);
   }
 
