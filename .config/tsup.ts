@@ -7,7 +7,7 @@ import { inline } from './inline.js';
 
 const { msgpack, xmlrpc, ...library } = entries;
 /** Nothing imports these entries. They only make a file of their code, which a bundler can then take or leave. */
-const keptApart = { children: 'src/node/child/children.ts', 'load-ws': 'src/node/server/load-ws.ts' };
+const keptApart = { children: 'src/node/child/children.ts', packages: 'src/node/packages.ts' };
 const command = { cli: 'src/cli/main.ts', 'cli-recorder': 'src/cli/tap/recorder-thread.ts' };
 
 const common: Options = {
@@ -33,7 +33,7 @@ export default defineConfig((flags) => [
     ...common,
     entry: { ...library, ...keptApart },
     splitting: true,
-    esbuildPlugins: [embedded, fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx', 'load-ws'])],
+    esbuildPlugins: [embedded, fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx', 'packages'])],
     // The groups' imports are there only to be followed, so it is right that esbuild leaves them out.
     esbuildOptions(options) {
       options.logOverride = { 'ignored-bare-import': 'silent' };

@@ -3,13 +3,19 @@ import { type Codec, isHttpCodec, mediaType } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
+/** IANA has registered `vnd.msgpack`, and many libraries send `x-msgpack`. */
+const MSGPACK_ALIAS = /^application\/(vnd\.|x-)msgpack$/;
 const EVENT_STREAM = /^text\/event-stream/i;
 const CHARSET = /;\s*charset="?([\w-]+)/i;
 const UTF_16 = /^utf-?16/i;
 const DECLARATION_BYTES = 256;
 
-function typesOf(codec: Codec): (string | undefined)[] {
-  return [codec.contentType, ...(isHttpCodec(codec) ? codec.otherContentTypes : [])].map(mediaType);
+function usualType(contentType: string | null): string {
+  return (mediaType(contentType) ?? '').replace(MSGPACK_ALIAS, 'application/msgpack');
+}
+
+function typesOf(codec: Codec): string[] {
+  return [codec.contentType, ...(isHttpCodec(codec) ? codec.otherContentTypes : [])].map(usualType);
 }
 
 /** Throws unless a value is a codec. */
@@ -22,7 +28,7 @@ export function checkHttpCodec(codec: Codec): Codec {
 /** The one of these codecs that a content type names, else JSON if it names that. */
 export function codecFor(contentType: string | null, codecs: readonly Codec[]): Codec | undefined {
   if (contentType === codecs[0]?.contentType) return codecs[0];
-  const type = mediaType(contentType) ?? '';
+  const type = usualType(contentType);
   return (
     codecs.find((codec) => typesOf(codec).includes(type)) ??
     (JSON_TYPE.test(type) ? (codecs.find(({ isJson }) => isJson) ?? jsonCodec) : undefined)

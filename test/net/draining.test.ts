@@ -1,9 +1,13 @@
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
+import { createConnection } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { ErrorCode } from 'jsonrpc-duplex';
+import { connect as connectTls } from 'node:tls';
+import { ErrorCode, Peer } from 'jsonrpc-duplex';
+import { listen } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { answer, call, failureOf, latch, never, note } from '../support/peers.js';
+import { certificates, testWithOpenssl } from '../support/certificates.js';
+import { answer, call, closing, failureOf, latch, never, note } from '../support/peers.js';
 import { serve } from '../support/servers.js';
 
 const DRAIN = { drain: 50_000, refuseNew: true };
@@ -41,6 +45,35 @@ test('a call whose client still waits for authorize is known not to have started
   await asked.opened;
   await server.close(DRAIN);
   expect(await refused).toMatchObject(closingError);
+});
+
+test('clients that the kernel has queued are told that their calls never started', async () => {
+  const { server, port } = await serve('tcp');
+  const clients = Array.from({ length: 20 }, () => closing(new Peer(createConnection(port, '127.0.0.1'))));
+  const calls = clients.map((client) => failureOf(client.call('echo')));
+  // Node connects in the next tick, and the server accepts only when the event loop turns.
+  await new Promise(process.nextTick);
+  await server.close(DRAIN);
+  for (const error of await Promise.all(calls)) expect(error).toMatchObject(closingError);
+});
+
+testWithOpenssl('so is a client whose TLS handshake comes after the drain has begun', async () => {
+  const { ca, server: tls } = certificates();
+  const { server, port, dial } = await serve('tls', { tls });
+  const socket = createConnection(port, '127.0.0.1');
+  await once(socket, 'connect');
+  const other = await dial({ tls: { ca } });
+  const closed = server.close(DRAIN);
+  await other.closed;
+  const late = closing(new Peer(connectTls({ socket, ca, host: '127.0.0.1' })));
+  expect(await failureOf(late.call('echo'))).toMatchObject(closingError);
+  await closed;
+});
+
+test('a server can take the address of one that has just begun to drain', async () => {
+  const { server } = await serve('tcp');
+  void server.close(DRAIN);
+  expect(closing(await listen(server.address)).address).toBe(server.address);
 });
 
 describe.each(['http', 'embedded http'])('over %s', (scheme) => {

@@ -7,7 +7,7 @@ import type { Emitter } from '../../util/emitter.js';
 import type { Transport } from '../../wire/transport.js';
 import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
 import type { ListenOptions } from './server.js';
-import { SOCKET_OPTIONS } from './sockets.js';
+import { resolveSocketSettings, SOCKET_OPTIONS, type SocketSettings } from './sockets.js';
 
 /** The names of the options that every server takes. */
 export function serverOptionNames(): string[] {
@@ -26,6 +26,7 @@ export class Clients {
   readonly events: Emitter = printingEmitter();
   readonly guards: Guards;
   readonly settings: Settings;
+  readonly socketSettings: SocketSettings;
   /** The server is closing, and tells callers that what it has not started is safe to send again. */
   refusesNew = false;
   /** Also those that wait for `authorize`, and those that are ending. */
@@ -38,6 +39,7 @@ export class Clients {
     this.#peerOptions = { ...options, listen: false };
     this.#listensAtOnce = options.listen !== false;
     this.settings = resolveSettings(this.#peerOptions, isFramed);
+    this.socketSettings = resolveSocketSettings(options);
     this.guards = new Guards(options, ownHostname, (refusal) => this.#reportRefusal(refusal));
   }
 
@@ -76,6 +78,13 @@ export class Clients {
     });
     if (this.#listensAtOnce) peer.listen();
     this.events.emit('peer-accepted', peer);
+  }
+
+  /** Starts no more calls and lets nobody in, but ends no connection yet. */
+  refuseNew(): void {
+    this.refusesNew = true;
+    this.guards.close();
+    for (const peer of this.#all) void peer.connection.drain({ refuseNew: true });
   }
 
   /** Refuses new clients, and closes every peer. */

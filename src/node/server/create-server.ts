@@ -1,4 +1,5 @@
 import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { warnOfMisspelt } from '../../util/options.js';
@@ -7,11 +8,11 @@ import type { Untyped } from '../../util/values.js';
 import { type Codec, isHttpCodec } from '../../wire/codec.js';
 import { BaseServer } from './base-server.js';
 import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
+import { declineUpgrade } from './decline-upgrade.js';
 import { notFound, servesPath } from './node-request.js';
 import { HttpService } from './serve-http.js';
 import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
-import { resolveSocketSettings } from './sockets.js';
 
 /** Options of `createServer`: those of `listen` but `tls`, and a path. */
 export interface CreateServerOptions extends Omit<ListenOptions, 'tls'> {
@@ -19,12 +20,15 @@ export interface CreateServerOptions extends Omit<ListenOptions, 'tls'> {
   path?: string | undefined;
 }
 
-/** The request of `node:http` or Express, or Fastify's, which wraps it. */
-type FrameworkRequest = (IncomingMessage | { readonly raw: IncomingMessage }) & { readonly body?: unknown };
+type RawRequest = IncomingMessage | Http2ServerRequest;
+type RawResponse = ServerResponse | Http2ServerResponse;
+
+/** The request of `node:http`, `node:http2` or Express, or Fastify's, which wraps it. */
+type FrameworkRequest = (RawRequest | { readonly raw: RawRequest }) & { readonly body?: unknown };
 
 /** As much of Fastify's reply as is used. */
 interface FastifyReply {
-  readonly raw: ServerResponse;
+  readonly raw: RawResponse;
   getHeaders(): Record<string, number | string | string[] | undefined>;
   hijack(): unknown;
 }
@@ -32,7 +36,7 @@ interface FastifyReply {
 /** What `createServer` returns: a server with no address, to which your own web server hands its clients. */
 export interface EmbeddedServer<Remote = Untyped, Local = Untyped> extends Omit<Server<Remote, Local>, 'address'> {
   /** Answers an HTTP request of `node:http`, Express or Fastify, whether or not its body has been parsed. */
-  readonly request: (request: FrameworkRequest, response: ServerResponse | FastifyReply) => void;
+  readonly request: (request: FrameworkRequest, response: RawResponse | FastifyReply) => void;
   /** A listener for an HTTP server's `upgrade` event. It serves WebSockets, and leaves other paths alone. */
   readonly upgrade: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
 }
@@ -55,19 +59,12 @@ function forPeers(options: CreateServerOptions): CreateServerOptions {
 }
 
 /** Takes a response over from Fastify, with the headers that its hooks have set. */
-function takeOver(reply: FastifyReply): ServerResponse {
+function takeOver(reply: FastifyReply): RawResponse {
   reply.hijack();
   for (const [name, value] of Object.entries(reply.getHeaders())) {
     if (value !== undefined) reply.raw.setHeader(name, value);
   }
   return reply.raw;
-}
-
-/** Node has stopped watching the socket of an upgrade. If no other listener could take it, it would stay for ever. */
-function leaveAlone(socket: Duplex & { server?: HttpServer }, ourListener: unknown): void {
-  const listeners = socket.server?.listeners('upgrade') ?? [];
-  if (listeners.length === 1 && listeners[0] === ourListener) refuseUpgrade(socket, notFound());
-  else socket.on('error', ignore);
 }
 
 /** Makes a server with no address and with all the guards of `listen`, for a web server that you already have. */
@@ -78,19 +75,31 @@ export function createServer<Remote = Untyped, Local = Untyped>(
   const options = withNetworkDefaults(given);
   checkOptions(options);
   const { path } = options;
-  const { tune } = resolveSocketSettings(options);
   const clients = new Clients(forPeers(options), false, undefined);
   const requests = new HttpService(clients, options, path);
   const webSockets = new WebSocketService(clients);
 
   const request: EmbeddedServer['request'] = (wrapped, response) => {
-    const incoming = 'raw' in wrapped && 'hijack' in response ? wrapped.raw : (wrapped as IncomingMessage);
-    requests.serve(incoming, 'hijack' in response ? takeOver(response) : response, wrapped.body);
+    const incoming = 'raw' in wrapped && 'hijack' in response ? wrapped.raw : wrapped;
+    const outgoing = 'hijack' in response ? takeOver(response) : response;
+    // The classes of HTTP/2 have all the members that are used.
+    requests.serve(incoming as IncomingMessage, outgoing as ServerResponse, wrapped);
   };
   const upgrade: EmbeddedServer['upgrade'] = (incoming, socket, head) => {
-    if (!servesPath(path, incoming)) return leaveAlone(socket, upgrade);
-    if ('setKeepAlive' in socket) tune(socket as Socket);
-    webSockets.serve(incoming, socket, head);
+    const { server } = incoming.socket as Socket & { server?: HttpServer };
+    const isOurs = servesPath(path, incoming);
+    const isOnlyListener = server?.listenerCount('upgrade') === 1 && server.listeners('upgrade')[0] === upgrade;
+    if (!isOurs && !isOnlyListener) {
+      // Node has stopped listening for the errors of this socket, and another listener may not take it.
+      socket.on('error', ignore);
+    } else if (server && incoming.headers.upgrade?.toLowerCase() !== 'websocket') {
+      declineUpgrade(server, incoming, socket, head);
+    } else if (isOurs) {
+      if ('setKeepAlive' in socket) clients.socketSettings.tune(socket as Socket);
+      webSockets.serve(incoming, socket, head);
+    } else {
+      refuseUpgrade(socket, notFound());
+    }
   };
   return Object.assign(new BaseServer(clients, requests), { request, upgrade }) as EmbeddedServer<Untyped, Untyped>;
 }

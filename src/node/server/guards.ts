@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { isIP, type Socket } from 'node:net';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { type HttpResponse, textResponse, unauthorized } from '../../http/endpoint.js';
@@ -7,8 +7,9 @@ import { disposable } from '../../util/emitter.js';
 import { checkAmount } from '../../util/options.js';
 import { deferred } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
-import { excerpt, messageOf } from '../../util/values.js';
+import { excerpt, messageOf, type Untyped } from '../../util/values.js';
 import { hostOf } from './address.js';
+import { hostHeaderOf, urlOf } from './node-request.js';
 import { resolveSocketSettings, type SocketOptions } from './sockets.js';
 
 /** What is known of a client before any of its messages is read. */
@@ -19,6 +20,8 @@ export interface ClientInfo {
   readonly headers: IncomingHttpHeaders;
   /** The path and the query of that request, such as `/rpc?token=1`. */
   readonly url?: string | undefined;
+  /** That request as your web framework has it, with what its middleware has added, such as `request.user`. */
+  readonly request?: Untyped;
   /** Its TLS certificate, if it sent one that `tls.ca` vouches for. */
   readonly certificate: PeerCertificate | undefined;
 }
@@ -59,11 +62,17 @@ function normalise(origin: string): string {
   throw new TypeError(`"${origin}" in the origins option is no origin. Write it like https://example.com:8443.`);
 }
 
-/** @internal What a socket, or any other stream, tells of its client. */
-export function describeClient(stream: object, headers: IncomingHttpHeaders = {}, url?: string): ClientInfo {
+/** @internal What a socket or any other stream, and the HTTP request that came by it, tell of their client. */
+export function describeClient(stream: object, incoming?: IncomingMessage, request: unknown = incoming): ClientInfo {
   const socket = stream as Partial<Socket> & TLSSocket;
   const certificate = socket.authorized ? socket.getPeerCertificate() : undefined;
-  return { remoteAddress: socket.remoteAddress, headers, url, certificate: certificate?.raw && certificate };
+  return {
+    remoteAddress: socket.remoteAddress,
+    headers: incoming?.headers ?? {},
+    url: incoming && urlOf(incoming),
+    request,
+    certificate: certificate?.raw && certificate,
+  };
 }
 
 /** @internal What a client that the guards refuse is told. */
@@ -154,13 +163,14 @@ export class Guards {
   }
 
   /** A request with no origin comes from a program, not from a page. */
-  #allowsOrigin({ origin, host }: IncomingHttpHeaders): boolean {
+  #allowsOrigin(headers: IncomingHttpHeaders): boolean {
+    const { origin } = headers;
     if (origin === undefined || this.#origins.has(origin) || this.#origins.has('*')) return true;
     if (!URL.canParse(origin)) return false;
     const url = new URL(origin);
     // Anyone can point a name of their own at this machine, so a matching Host header proves nothing by itself.
     const isOurs = [this.#ownHostname, 'localhost'].includes(url.hostname) || isIP(hostOf(url)) !== 0;
-    return url.host === host && isOurs;
+    return url.host === hostHeaderOf(headers) && isOurs;
   }
 
   #checkOpen(client: ClientInfo): Refusal | undefined {

@@ -18,9 +18,8 @@ export interface ConnectionSettings {
 const REQUEST_BYTES = 4096;
 
 /** Closing on a client that is still sending would lose the answer, so the rest is dropped, for a short while. */
-function discardRest(incoming: IncomingMessage, grace: number): void {
+function discardRest({ incoming, socket }: NodeRequest, grace: number): void {
   incoming.removeAllListeners('data').resume();
-  const { socket } = incoming;
   if (incoming.complete || socket.destroyed) return;
   const stopTimer = startTimer(grace, () => socket.destroy());
   socket.once('close', stopTimer);
@@ -32,7 +31,7 @@ function discardRest(incoming: IncomingMessage, grace: number): void {
 
 /** The requests in flight on one socket. There are several if the client sends them without waiting for responses. */
 export class HttpConnection implements RequestHost {
-  readonly #socket: Socket;
+  readonly socket: Socket;
   readonly #settings: ConnectionSettings;
   /** Each request, with the memory that its response holds. */
   readonly #requests = new Map<NodeRequest, number>();
@@ -42,7 +41,7 @@ export class HttpConnection implements RequestHost {
   #lastTurn: Promise<void> = Promise.resolve();
 
   constructor(socket: Socket, settings: ConnectionSettings) {
-    this.#socket = socket;
+    this.socket = socket;
     this.#settings = settings;
     // A response that waits behind another is never told that its client has gone.
     socket.once('close', () => {
@@ -77,8 +76,8 @@ export class HttpConnection implements RequestHost {
     const { bufferedBytes, grace } = this.#settings;
     if (this.#unreadBytes <= bufferedBytes) return;
     // One response may be larger than the limit, for as long as the client goes on reading it.
-    if (isOnlyResponse) this.#socket.setTimeout(asNodeTimeout(grace));
-    else this.#socket.destroy();
+    if (isOnlyResponse) request.outgoing.setTimeout(asNodeTimeout(grace), () => this.socket.destroy());
+    else this.socket.destroy();
   }
 
   #end(request: NodeRequest): void {
@@ -92,7 +91,7 @@ export class HttpConnection implements RequestHost {
     }
     request.release?.();
     request.abortIfAbandoned();
-    if (!request.incoming.readableEnded) discardRest(request.incoming, this.#settings.grace);
+    if (!request.incoming.readableEnded) discardRest(request, this.#settings.grace);
     this.#settings.onEnded(request);
   }
 }

@@ -6,6 +6,7 @@ import { printProblem } from '../../protocol/warning.js';
 import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
+import { inLaterTurn } from '../../util/turns.js';
 import type { Untyped } from '../../util/values.js';
 import { messageOf } from '../../util/values.js';
 import { loadStreamParser } from '../../wire/json/json-incremental.js';
@@ -27,22 +28,31 @@ const BACKLOG = 4096;
 const REQUEST_MS = 300_000;
 /** By this time, in ms, Node has ended an idle HTTP connection. It tells clients to count on one for 5 s. */
 const IDLE_HTTP_MS = 7000;
+/** The kernel's queue counts as empty once this many turns of the event loop have accepted nobody. */
+const QUIET_TURNS = 3;
 const HTTP_REQUEST = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) \//;
+
+/** The servers that are closing and still hold their address. One that replaces them in this process waits for that. */
+const unbinding = new Set<Promise<void>>();
 
 /** A server that has a port or a socket file of its own. */
 class ListeningServer extends BaseServer implements Server {
   address = '';
   readonly #server: NetServer;
-  readonly #servesHttp: boolean;
+  readonly #clients: Clients;
   /** Every connection, also one that is still in a handshake. */
   readonly #sockets = new Set<Socket>();
-  #unbound: Promise<unknown> | undefined;
+  /** Resolves once it has stopped listening and every connection has closed. */
+  readonly #closed: Promise<unknown>;
+  #accepted = 0;
 
   constructor(clients: Clients, requests: HttpService | undefined, server: NetServer) {
     super(clients, requests);
     this.#server = server;
-    this.#servesHttp = requests !== undefined;
+    this.#clients = clients;
+    this.#closed = new Promise((resolve) => server.once('close', resolve));
     server.on('connection', (socket) => {
+      this.#accepted++;
       this.#sockets.add(socket);
       socket.on('close', () => this.#sockets.delete(socket));
     });
@@ -56,6 +66,7 @@ class ListeningServer extends BaseServer implements Server {
 
   async bind(address: Address): Promise<void> {
     const server = this.#server;
+    await Promise.all(unbinding);
     if (address.url === undefined) {
       await listenOnFile(server, address.endpoint.path);
     } else {
@@ -71,14 +82,37 @@ class ListeningServer extends BaseServer implements Server {
   }
 
   override async close(options: CloseOptions = {}): Promise<void> {
-    const end = performance.now() + checkAmount('drain', options.drain ?? 0);
-    this.#unbound ??= new Promise((resolve) => this.#server.close(resolve));
-    await super.close(options);
-    // A client may be about to use a connection that is idle. Cut off, it could not be told that its call never ran.
-    const left = Math.min(end - performance.now(), IDLE_HTTP_MS);
-    if (options.refuseNew && this.#servesHttp && left > 0) await within(left, this.#unbound);
+    const drain = checkAmount('drain', options.drain ?? 0);
+    const end = performance.now() + drain;
+    const left = (): number => Math.max(end - performance.now(), 0);
+    // A client that is cut off cannot be told that its call never ran, so then everyone who has connected is waited for.
+    const tellsEveryone = options.refuseNew === true && drain > 0;
+    if (tellsEveryone) {
+      this.#clients.refuseNew();
+      const unbound = this.#acceptQueued(end).then(() => this.#unbind());
+      unbinding.add(unbound);
+      await unbound;
+      unbinding.delete(unbound);
+    }
+    this.#unbind();
+    await super.close({ ...options, drain: left() });
+    // What remains is in a handshake, or is an idle HTTP connection that its client may be about to use.
+    if (tellsEveryone) await within(Math.min(left(), IDLE_HTTP_MS), this.#closed);
     for (const socket of this.#sockets) socket.destroy();
-    await this.#unbound;
+    await this.#closed;
+  }
+
+  /** Closing resets the connections that the kernel has queued, and Node accepts only one of them in each turn. */
+  async #acceptQueued(end: number): Promise<void> {
+    for (let quiet = 0; quiet < QUIET_TURNS && performance.now() < end; ) {
+      const before = this.#accepted;
+      await new Promise<void>(inLaterTurn);
+      quiet = this.#accepted === before ? quiet + 1 : 0;
+    }
+  }
+
+  #unbind(): void {
+    if (this.#server.listening) this.#server.close();
   }
 }
 
@@ -87,6 +121,14 @@ function checkTls(address: Address, { tls }: ListenOptions): void {
   if (address.isSecure && !(tls?.cert && tls.key) && !(tls?.pfx ?? tls?.SNICallback ?? tls?.pskCallback)) {
     throw new TypeError(`To listen on ${address.shown}, pass a certificate and its key as tls: { cert, key }.`);
   }
+}
+
+/** If this thread was blocked, a request may be waiting, and timers run before input is read. So read once more. */
+function closeIfStillIdle(socket: Socket): void {
+  const { bytesRead } = socket;
+  inLaterTurn(() => {
+    if (socket.bytesRead === bytesRead) socket.destroy();
+  });
 }
 
 /** Makes Node's server for an address. Its module is loaded only now, since TLS and HTTP are slow to load. */
@@ -108,6 +150,7 @@ function createNodeServer({ protocol, isSecure }: Address, options: ListenOption
     : process.getBuiltinModule('node:http').createServer(http);
   // Node would call this on closing, and it takes a connection for idle whose response is still being written.
   server.closeIdleConnections = ignore;
+  server.on('timeout', closeIfStillIdle);
   return server.on('connection', tune);
 }
 

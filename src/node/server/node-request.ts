@@ -1,10 +1,13 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { type HttpRequest, type HttpResponse, type ParsedBody, textResponse } from '../../http/endpoint.js';
 import { type Body, BodyBuffer } from '../../http/read-body.js';
 import { abortError, sharedController } from '../../util/abort.js';
 
 /** What a request needs of the connection that it came by. */
 export interface RequestHost {
+  /** Over HTTP/2 this stands for one stream, and destroying it leaves the others alone. */
+  readonly socket: Socket;
   /** Returns a promise if the request has to wait before its handlers start. */
   waitForTurn(): Promise<void> | undefined;
   /** Is told of a response just before it is written. */
@@ -13,14 +16,26 @@ export interface RequestHost {
 
 const GONE = 'The client has gone.';
 
+/** A request may name its target as a whole URL, as it would to a proxy. */
+function withoutOrigin(target = '/'): string {
+  return target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?/i, '/');
+}
+
+/** The host that a request is for. HTTP/2 has its own name for that header. */
+export function hostHeaderOf(headers: IncomingHttpHeaders): string | undefined {
+  return (headers[':authority'] as string | undefined) ?? headers.host;
+}
+
 /** A request's path and query as the client sent them. Express rewrites `url` inside a mounted router. */
 export function urlOf(request: IncomingMessage & { originalUrl?: string }): string {
-  return request.originalUrl ?? request.url ?? '/';
+  return withoutOrigin(request.originalUrl ?? request.url);
 }
 
 /** A server with a path serves only that path, and one without serves all. */
 export function servesPath(path: string | undefined, request: IncomingMessage): boolean {
-  return path === undefined || [urlOf(request), request.url].some((url) => url?.split('?', 1)[0] === path);
+  return (
+    path === undefined || [urlOf(request), withoutOrigin(request.url)].some((url) => url.split('?', 1)[0] === path)
+  );
 }
 
 /** What a request for another path is told. */
@@ -42,12 +57,11 @@ function collect(incoming: IncomingMessage, limit: number): Promise<Body> {
 }
 
 /** The URL that a request asks for. If it has no valid Host, that is the address that it came to. */
-function fullUrlOf(incoming: IncomingMessage): URL {
-  const { socket, headers } = incoming;
+function fullUrlOf(incoming: IncomingMessage, socket: Socket): URL {
   const { localAddress = 'localhost', localPort } = socket;
   const scheme = 'encrypted' in socket && socket.encrypted ? 'https' : 'http';
   const own = `${scheme}://${localAddress.includes(':') ? `[${localAddress}]` : localAddress}:${localPort ?? ''}`;
-  const named = `${scheme}://${headers.host ?? ''}`;
+  const named = `${scheme}://${hostHeaderOf(incoming.headers) ?? ''}`;
   const base = URL.canParse(named) ? named : own;
   const url = new URL(URL.canParse(urlOf(incoming), base) ? urlOf(incoming) : '/', base);
   // A `Request` takes no URL that has credentials.
@@ -76,12 +90,16 @@ export class NodeRequest implements HttpRequest<void> {
     this.#host = host;
   }
 
+  get socket(): Socket {
+    return this.#host.socket;
+  }
+
   get method(): string {
     return this.incoming.method ?? '';
   }
 
   get isAbandoned(): boolean {
-    return this.incoming.socket.destroyed && !this.outgoing.writableEnded;
+    return this.socket.destroyed && !this.outgoing.writableEnded;
   }
 
   get signal(): AbortSignal {
@@ -94,10 +112,12 @@ export class NodeRequest implements HttpRequest<void> {
   get request(): Request {
     if (this.#request === undefined) {
       const { incoming, method, signal } = this;
-      this.#request = new Request(fullUrlOf(incoming), { method, signal });
+      this.#request = new Request(fullUrlOf(incoming, this.socket), { method, signal });
       const { rawHeaders } = incoming;
       for (let at = 0; at < rawHeaders.length; at += 2) {
-        this.#request.headers.append(rawHeaders[at] as string, rawHeaders[at + 1] as string);
+        const name = rawHeaders[at] as string;
+        // HTTP/2 sends the method and the URL as headers whose names start with a colon.
+        if (!name.startsWith(':')) this.#request.headers.append(name, rawHeaders[at + 1] as string);
       }
     }
     return this.#request;
@@ -125,9 +145,10 @@ export class NodeRequest implements HttpRequest<void> {
     if (!this.isAbandoned) this.outgoing.writeHead(status, headers).end(body);
   }
 
-  /** Tells the client to send no more over this connection. */
+  /** Tells the client to send no more over this connection. HTTP/2 forbids that header. */
   closeAfterResponse(): void {
-    if (!this.outgoing.headersSent) this.outgoing.setHeader('connection', 'close');
+    if (!this.outgoing.headersSent && this.incoming.httpVersionMajor === 1)
+      this.outgoing.setHeader('connection', 'close');
   }
 
   abortIfAbandoned(): void {

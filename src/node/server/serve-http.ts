@@ -10,14 +10,16 @@ import { within } from '../../util/timers.js';
 import type { Clients } from './clients.js';
 import { type ClientInfo, describeClient, type Refusal, responseTo } from './guards.js';
 import { type ConnectionSettings, HttpConnection } from './http-connection.js';
-import { type NodeRequest, notFound, servesPath, urlOf } from './node-request.js';
+import { type NodeRequest, notFound, servesPath } from './node-request.js';
 import type { ListenOptions } from './server.js';
 
 /** Lets the page that asked read the answer. Its origin has been checked. */
 function allowOrigin({ method, headers }: IncomingMessage, outgoing: ServerResponse, origin: string): void {
-  outgoing.setHeader('access-control-allow-origin', origin).appendHeader('vary', 'origin');
+  outgoing.setHeader('access-control-allow-origin', origin);
+  outgoing.appendHeader('vary', 'origin');
   if (method !== 'OPTIONS') return;
-  outgoing.setHeader('access-control-allow-methods', 'POST').setHeader('access-control-max-age', 600);
+  outgoing.setHeader('access-control-allow-methods', 'POST');
+  outgoing.setHeader('access-control-max-age', 600);
   outgoing.setHeader('access-control-allow-headers', headers['access-control-request-headers'] ?? 'content-type');
 }
 
@@ -61,13 +63,13 @@ export class HttpService {
     };
   }
 
-  /** Answers one request. `parsed` is its body, if a framework has read that. */
-  serve(incoming: IncomingMessage, outgoing: ServerResponse, parsed?: unknown): void {
+  /** Answers one request. `wrapper` is the request as a framework has it, with the `body` if it has read that. */
+  serve(incoming: IncomingMessage, outgoing: ServerResponse, wrapper: object & { body?: unknown } = incoming): void {
     // A framework's middleware may have taken so long that the client has gone, or has been answered.
-    if (incoming.socket.destroyed || outgoing.headersSent) return;
-    const request = this.#connectionOf(incoming.socket).add(incoming, outgoing, parsed);
+    if (incoming.socket?.destroyed !== false || outgoing.headersSent) return;
+    const request = this.#connectionOf(incoming.socket).add(incoming, outgoing, wrapper.body);
     this.#inFlight.add(request);
-    this.#answer(request).catch((error) => {
+    this.#answer(request, describeClient(request.socket, incoming, wrapper)).catch((error) => {
       printProblem('An HTTP request could not be answered.', error);
       request.respond(textResponse(500, 'Internal error'));
     });
@@ -76,11 +78,11 @@ export class HttpService {
   /** Gives the requests in flight `drain` ms, and cuts off those that are left. */
   async close(drain: number): Promise<void> {
     if (this.#clients.refusesNew) {
-      const lastOnEachSocket = new Map([...this.#inFlight].map((request) => [request.incoming.socket, request]));
+      const lastOnEachSocket = new Map([...this.#inFlight].map((request) => [request.socket, request]));
       for (const request of lastOnEachSocket.values()) request.closeAfterResponse();
     }
     await within(drain, this.#untilIdle());
-    for (const { incoming } of this.#inFlight) incoming.socket.destroy();
+    for (const { socket } of this.#inFlight) socket.destroy();
   }
 
   async #untilIdle(): Promise<void> {
@@ -96,9 +98,7 @@ export class HttpService {
     return connection;
   }
 
-  async #answer(request: NodeRequest): Promise<void> {
-    const { incoming } = request;
-    const client = describeClient(incoming.socket, incoming.headers, urlOf(incoming));
+  async #answer(request: NodeRequest, client: ClientInfo): Promise<void> {
     const early = this.#answerBeforeGuards(request, client);
     if (early) return request.respond(early);
     const outcome = await this.#clients.guards.admit(client);

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { WebSocketServer } from 'ws';
+import type { WebSocket, WebSocketServer } from 'ws';
 import { type HttpResponse, textResponse } from '../../http/endpoint.js';
 import { printProblem } from '../../protocol/warning.js';
 import { ignorable, ignore } from '../../util/promises.js';
@@ -9,8 +10,9 @@ import { fromWebSocket } from '../../wire/channels/websocket.js';
 import { loadWs } from '../packages.js';
 import type { Clients } from './clients.js';
 import { describeClient, responseTo } from './guards.js';
-import { urlOf } from './node-request.js';
 import { limitsForWs, revealFailure } from './ws.js';
+
+const MOST_UNANSWERED = 10;
 
 /** Answers a request for an upgrade with an ordinary response, and ends its connection. */
 export function refuseUpgrade(socket: Duplex, { status, headers, body }: HttpResponse): void {
@@ -22,9 +24,28 @@ export function refuseUpgrade(socket: Duplex, { status, headers, body }: HttpRes
 
 /** Answers a plain request to a server that speaks only WebSocket. */
 export function askForUpgrade(_request: IncomingMessage, response: ServerResponse): void {
-  const upgrade = { upgrade: 'websocket', connection: 'close' };
+  const upgrade = { upgrade: 'websocket', connection: 'upgrade, close' };
   const { status, headers, body } = textResponse(426, 'This is a WebSocket server.', upgrade);
   response.writeHead(status, headers).end(body);
+}
+
+/**
+ * Pings a WebSocket, since proxies cut one that carries nothing. TCP never probes a connection that carries pings, so
+ * they take over its job too: when as many have gone unanswered, with no other traffic, the other host has gone.
+ */
+function keepAlive(webSocket: WebSocket, tcp: Socket, every: number): void {
+  const traffic = (): number => tcp.bytesRead + tcp.bytesWritten;
+  let afterLastPing = 0;
+  let unanswered = 0;
+  const timer = setInterval(() => {
+    const isSilent = traffic() === afterLastPing && !webSocket.isPaused && webSocket.bufferedAmount === 0;
+    unanswered = isSilent ? unanswered + 1 : 0;
+    if (unanswered === MOST_UNANSWERED) tcp.destroy(new Error(`${unanswered} pings got no answer (ETIMEDOUT).`));
+    if (webSocket.bufferedAmount > 0) return;
+    webSocket.ping();
+    afterLastPing = traffic();
+  }, every).unref();
+  webSocket.once('close', () => clearInterval(timer));
 }
 
 /** Serves WebSockets. A client is refused before the upgrade, so that it learns why. */
@@ -50,13 +71,15 @@ export class WebSocketService {
   async #serve(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     const clients = this.#clients;
     const server = await this.ready;
-    const outcome = await clients.guards.admit(describeClient(socket, request.headers, urlOf(request)));
+    const outcome = await clients.guards.admit(describeClient(socket, request));
     if ('reason' in outcome) return refuseUpgrade(socket, responseTo(outcome));
     if (socket.destroyed) return outcome.release();
     // The handshake may still fail, and then there is no peer whose end would release the client.
     socket.once('close', outcome.release);
     server.handleUpgrade(request, socket, head, (webSocket) => {
       revealFailure(webSocket, socket);
+      const every = clients.socketSettings.keepAlive;
+      if (every !== Infinity) keepAlive(webSocket, socket as Socket, every);
       clients.serve(clients.createPeer(fromWebSocket(webSocket)), outcome);
     });
   }

@@ -10,7 +10,7 @@ const KEEP_ALIVE_MS = 30_000;
 export interface SocketOptions {
   /** The ms that each step of setting a connection up may take, `authorize` included. Default 30000. */
   handshakeTimeout?: number | undefined;
-  /** The ms of silence after which TCP starts asking whether the other host is still there. Default 30000. */
+  /** The ms of silence before TCP probes the other host, and between a server's WebSocket pings. Default 30000. */
   keepAlive?: number | undefined;
 }
 
@@ -18,6 +18,7 @@ export const SOCKET_OPTIONS: readonly (keyof SocketOptions)[] = ['handshakeTimeo
 
 export interface SocketSettings {
   readonly handshakeTimeout: number;
+  readonly keepAlive: number;
   /** Sets a socket up. Bursts are already gathered into one write, so Nagle's algorithm would only add delay. */
   tune(socket: Socket): void;
 }
@@ -37,6 +38,7 @@ export function resolveSocketSettings(options: SocketOptions): SocketSettings {
   const delay = Math.min(Math.max(keepAlive, 1000), 32_767_000);
   return {
     handshakeTimeout: checkAmount('handshakeTimeout', options.handshakeTimeout ?? HANDSHAKE_MS),
+    keepAlive: keepAlive === Infinity ? Infinity : delay,
     tune: (socket) => void socket.setNoDelay(true).setKeepAlive(keepAlive !== Infinity, delay),
   };
 }
