@@ -2,7 +2,7 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { BlockList, isIPv6 } from 'node:net';
 import type { Address } from '../../node/server/address.js';
 import type { ClientInfo } from '../../node/server/guards.js';
-import { UsageError } from '../exit.js';
+import { UsageError } from '../io/exit.js';
 
 const LOOPBACK = new BlockList();
 LOOPBACK.addSubnet('127.0.0.0', 8);

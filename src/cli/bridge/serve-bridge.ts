@@ -10,10 +10,10 @@ import type { Peer } from '../../peer/peer.js';
 import { dialects } from '../../protocol/dialects.js';
 import { isCalm } from '../../protocol/errors.js';
 import { logTrace } from '../../protocol/trace.js';
-import { UsageError } from '../exit.js';
 import { type BridgeFlags, TOKEN_VARIABLE } from '../flags.js';
-import { inFlags, printNote, printWarning } from '../terminal.js';
-import { readTls } from '../tls-files.js';
+import { UsageError } from '../io/exit.js';
+import { readTls } from '../io/files.js';
+import { inFlags, printNote, printWarning } from '../io/terminal.js';
 import { chooseToken, tokenCheck } from './access.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;

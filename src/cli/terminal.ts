@@ -1,1 +1,0 @@
-export * from './io/terminal.js';
