@@ -12,7 +12,7 @@ import { ignorableAtEnd } from '../protocol/errors.js';
 import { printProblem } from '../protocol/warning.js';
 import { disposable } from '../util/emitter.js';
 import { isAsyncIterable } from '../util/iterables.js';
-import { isThenable } from '../util/promises.js';
+import { guard, isThenable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import { checkDefinition } from './definition.js';
 import { checkDocument, DISCOVER, documentOf, type OpenRpcDocument } from './openrpc.js';
@@ -155,7 +155,10 @@ function calling(
       if (caller.stream) return validator.stream(yields, caller.stream(name, params, options));
       throw new TypeError(`"${name}" is a stream, which HTTP cannot carry. Call it through a Peer.`);
     }
-    const report = (value: unknown): void => validator.progress(progress as Untyped, value, options.onProgress);
+    // Behind an async schema, the listener runs outside the peer, which would have reported its throw.
+    const onThrow = (error: unknown): void => printProblem(`The progress listener of "${name}" threw.`, error);
+    const passOn = (output: unknown): void => guard(options.onProgress, output, onThrow);
+    const report = (value: unknown): void => validator.progress(progress as Untyped, value, passOn);
     const answer = caller.call(
       name,
       params,

@@ -9,7 +9,7 @@ type IsUntyped<Type> = 0 extends 1 & Type ? true : false;
 // biome-ignore lint/suspicious/noConfusingVoidType: this asks whether a type is exactly `void`
 type IsVoid<Type> = [Type, void] extends [void, Type] ? true : false;
 
-/** Members that hold no methods of a contract, as the fields of a class may be. */
+/** Members that hold no methods of an interface, as the fields of a class may be. */
 type PlainData = string | number | bigint | boolean | symbol | Iterable<unknown> | PromiseLike<unknown> | Date | RegExp;
 
 /** How a method with this result is called. `any` may be either, and `never` is no stream. */
@@ -99,7 +99,7 @@ type SignatureOf<Api, Name> = Name extends string
     ? MarkedSignature<NonNullable<Marks>>
     : Signature;
 
-/** The params of a contract's method, as its handler gets them. */
+/** The params of an interface's method, as its handler gets them. */
 export type ParamsOf<Api, Name> = SignatureOf<Api, Name>['params'];
 
 /**
@@ -119,7 +119,7 @@ export type NotificationParamsOf<Api, Name, OfRequest = ParamsOf<Api, Name>> = N
 /** The params that `notify` takes. No value fits those of a `RequestType`, so the compiler quotes the sentence. */
 export type NotifiedParams<Api, Name> = NotificationParamsOf<Api, Name, 'A RequestType is sent with call, not notify'>;
 
-/** The result of a contract's method. */
+/** The result of an interface's method. */
 export type ResultOf<Api, Name> = SignatureOf<Api, Name>['result'];
 
 /** What a streaming method yields. */
@@ -171,13 +171,13 @@ type Mirrored<Member, Sends extends 'calls' | 'notifications'> =
       ? (...args: Args) => Promise<Sends extends 'calls' ? Awaited<Result> : void>
       : Mirror<Member, Sends>;
 
-/** A contract's methods as functions that call them. */
+/** An interface's methods as functions that call them. */
 export type RemoteOf<Api> = IsUntyped<Api> extends true ? Untyped : Mirror<Api, 'calls'>;
 
-/** A contract's methods as functions that notify them. */
+/** An interface's methods as functions that notify them. */
 export type NotifierOf<Api> = IsUntyped<Api> extends true ? Untyped : Mirror<Api, 'notifications'>;
 
-/** An object that implements some of a contract's methods. */
+/** An object that implements some of an interface's methods. */
 export type Implementation<Api> =
   IsUntyped<Api> extends true
     ? unknown

@@ -90,7 +90,7 @@ export interface NamedEntry<Api> {
 /** Whatever calls a remote side: a `Peer`, an `HttpClient`, a supervised service. */
 export interface Client<Api = Untyped> {
   // Each signature stands twice, since the compiler ignores `Name` only when it compares overloads.
-  // Without that, a `Peer<Api>` would not fit where a `Client` with no contract, or with a part of it, is wanted.
+  // Without that, a `Peer<Api>` would not fit where a `Client` with no interface, or with a part of it, is wanted.
 
   /** Calls a method, and resolves with its result. */
   call<const Name extends Method<Api, 'call'>>(
@@ -102,12 +102,12 @@ export interface Client<Api = Untyped> {
     method: Name,
     ...rest: ArgumentsAfter<ParamsOf<Api, Name>, CallOptions>
   ): Promise<ResultOf<Api, Name>>;
-  /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
+  /** Sends a notification, and resolves once it has left the process. The promise may be ignored. */
   notify<const Name extends Method<Api, 'notify'>>(
     method: Name,
     ...rest: ArgumentsAfter<NotifiedParams<Api, Name>, NotifyOptions>
   ): Promise<void>;
-  /** Sends a notification, and resolves once it has been taken. The promise may be ignored. */
+  /** Sends a notification, and resolves once it has left the process. The promise may be ignored. */
   notify<const Name extends Method<Api, 'notify'>>(
     method: Name,
     ...rest: ArgumentsAfter<NotifiedParams<Api, Name>, NotifyOptions>

@@ -22,7 +22,7 @@ export function startTimer(ms: number, fire: () => void, options?: { unref: bool
 const STALL_MS = 4;
 /** The most ms that the other side is given to make up for such a stall. */
 const MOST_MAKE_UP_MS = 100;
-// Taken now, since a test that fakes the timers later would not expect a second one.
+// Looked up once, at load, since a test that fakes the timers later would not expect a second one.
 const { setTimeout: setRealTimeout, clearTimeout: clearRealTimeout } = globalThis;
 
 /**

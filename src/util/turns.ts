@@ -3,7 +3,7 @@ import { ignorable } from './promises.js';
 type Task = () => void;
 
 const node = globalThis.process?.versions?.node === undefined ? undefined : globalThis.process;
-// Taken now, so that a test that fakes the timers later does not stall its peers.
+// Looked up once, at load, so that a test that fakes the timers later does not stall its peers.
 // Jest's jsdom hides the global, but not Node's module.
 const immediate = node && (globalThis.setImmediate ?? node.getBuiltinModule?.('node:timers').setImmediate);
 const nextTick = node?.nextTick;
