@@ -1,5 +1,6 @@
 export type { SuperviseOptions } from '../supervise/options.js';
 export type { Supervisor, SupervisorEvents, SupervisorState } from '../supervise/supervisor.js';
+export { fromChild } from './child/child-wire.js';
 export { type ArgsOptions, peerFromArgs } from './child/peer-from-args.js';
 export { type ChildPeer, type SpawnOptions, spawnPeer } from './child/spawn-peer.js';
 export { type SpawnWorkerOptions, spawnWorker, type WorkerPeer } from './child/spawn-worker.js';

@@ -33,11 +33,10 @@ export function printingEmitter(): Emitter {
 
 /** The warning for a notification that could not be sent. */
 export function notSent(method: string | MethodType, cause: unknown): Warning {
-  return {
-    kind: 'invalid',
-    message: `The notification "${String(nameOf(method))}" was not sent: ${messageOf(cause)}`,
-    cause,
-  };
+  const what = `The notification "${String(nameOf(method))}" was not sent`;
+  const why = messageOf(cause);
+  // A supervisor's refusal already names the notification.
+  return { kind: 'invalid', message: why.startsWith(what) ? why : `${what}: ${why}`, cause };
 }
 
 /**

@@ -60,6 +60,12 @@ export class MethodTable implements Methods {
   };
   readonly #notifications = new Map<string, Registry<Run>>();
   readonly #middleware = new Registry<Middleware>();
+  /** Is called whenever something is added. */
+  onAdd: (() => void) | undefined;
+
+  get isEmpty(): boolean {
+    return this.calls.size + this.#notifications.size + this.#middleware.size === 0;
+  }
 
   get middleware(): readonly Middleware[] {
     return this.#middleware.items;
@@ -74,6 +80,7 @@ export class MethodTable implements Methods {
       names.add(name);
     }
     for (const [name, run] of methods) this.calls.set(name, run);
+    this.onAdd?.();
     return disposable(() => {
       for (const name of names) this.calls.delete(name);
     });
@@ -83,6 +90,7 @@ export class MethodTable implements Methods {
     const runs = this.#notifications.get(name) ?? new Registry();
     const remove = runs.add(run);
     this.#notifications.set(name, runs);
+    this.onAdd?.();
     return disposable(() => {
       remove();
       if (runs.size === 0) this.#notifications.delete(name);
@@ -90,6 +98,7 @@ export class MethodTable implements Methods {
   }
 
   addMiddleware(middleware: Middleware): Disposable {
+    this.onAdd?.();
     return disposable(this.#middleware.add(middleware));
   }
 }

@@ -14,6 +14,8 @@ interface Entry {
 
 /** Listeners by event name. One that throws or rejects harms neither the others nor the process. */
 export class Emitter {
+  /** Is called whenever a listener is added. */
+  onAdd: (() => void) | undefined;
   readonly #entries = new Map<string, Set<Entry>>();
   /** The same entries, so that `off` need not search among all. */
   #byListener: WeakMap<Listener, Set<Entry>> | undefined;
@@ -78,6 +80,7 @@ export class Emitter {
     this.#entries.set(event, entries.add(entry));
     this.#byListener ??= new WeakMap();
     this.#byListener.set(listener, (this.#byListener.get(listener) ?? new Set<Entry>()).add(entry));
+    this.onAdd?.();
     return disposable(() => this.#remove(event, entry));
   }
 

@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { failureOf } from '../support/peers.js';
-import { isRunning, serverPeer } from './processes.js';
+import { isRunning, patiently, serverPeer } from './processes.js';
 
 test('close() flushes, ends stdin, and sends no signal to a child that goes', async () => {
   const child = serverPeer({ grace: 30_000 });
@@ -45,11 +46,11 @@ test.runIf(process.platform === 'linux')('a grandchild in a session of its own i
   expect(isRunning(grandchild)).toBe(false);
 });
 
-test('many children share one listener for each event, and the last takes it away', async () => {
-  const counts = () => ['exit', 'SIGINT', 'SIGTERM', 'SIGHUP'].map((event) => process.listenerCount(event));
-  const before = counts();
+test.runIf(process.platform === 'linux')('many children share one watchdog, which goes with the last', async () => {
+  const ourChildren = () => readFileSync(`/proc/self/task/${process.pid}/children`, 'latin1').match(/\d+/g) ?? [];
+  await expect.poll(ourChildren, patiently).toEqual([]);
   const children = [serverPeer(), serverPeer(), serverPeer()];
-  expect(counts()).toEqual(before.map((count) => count + 1));
+  expect(ourChildren()).toHaveLength(4);
   await Promise.all(children.map((child) => child.close()));
-  expect(counts()).toEqual(before);
+  await expect.poll(ourChildren, patiently).toEqual([]);
 });

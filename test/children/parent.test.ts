@@ -1,65 +1,83 @@
+// What becomes of children whose parent ends without closing them.
+import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { scratchFolder } from '../support/system.js';
 import { fixture, isRunning, patiently, runNode } from './processes.js';
 
-/** Runs a parent of two stubborn processes, interrupts it if asked to, and sees that none of them is left. */
-async function endOfParent(plan: string, signal?: NodeJS.Signals, parent = 'parent') {
-  const { child, printed, finished } = runNode([fixture(parent), plan, signal ?? '']);
-  await expect.poll(() => printed.stdout, patiently).toContain('\n');
-  const pids: number[] = JSON.parse(printed.stdout);
-  if (signal) {
-    expect(pids.filter(isRunning)).toHaveLength(2);
-    child.kill(signal);
-  }
-  const end = await finished;
-  await expect.poll(() => pids.filter(isRunning), patiently).toEqual([]);
-  return end;
+interface Parent {
+  plan?: string;
+  signal?: NodeJS.Signals;
+  folder?: string;
+  inThread?: boolean;
+  hasShell?: boolean;
 }
 
-test("children end with a parent that exits, and stderr: 'inherit' reached its stderr", async () => {
-  expect(await endOfParent('exit')).toMatchObject({ code: 3, stderr: 'from the child\n' });
+/** Runs a parent, sends it the signal if there is one, and sees that none of its descendants is left. */
+async function run(parent: Parent) {
+  const running = runNode([fixture('parent'), JSON.stringify(parent)]);
+  await expect.poll(() => running.printed.stdout, patiently).toContain('\n');
+  const pids: number[] = JSON.parse(running.printed.stdout);
+  if (parent.signal) {
+    expect(pids.filter(isRunning)).toEqual(pids);
+    running.child.kill(parent.signal);
+  }
+  await expect.poll(() => pids.filter(isRunning), patiently).toEqual([]);
+  return running;
+}
+
+async function expectSaved(parent: Parent, end?: object) {
+  const folder = scratchFolder();
+  const { finished } = await run({ ...parent, folder });
+  expect(readdirSync(folder).sort()).toEqual(['SIGTERM', 'stdin']);
+  if (end) expect(await finished).toMatchObject(end);
+}
+
+describe('children can save their state, on the end of stdin or on SIGTERM', () => {
+  test.each<[Parent, object?]>([
+    [{ plan: 'exit' }, { code: 3 }],
+    [{ plan: 'throw' }, { code: 1 }],
+    [{ signal: 'SIGKILL' }, { signal: 'SIGKILL' }],
+    [{ plan: 'spin', signal: 'SIGINT' }, { signal: 'SIGINT' }],
+    [{ inThread: true, signal: 'SIGKILL' }, { signal: 'SIGKILL' }],
+    [{ inThread: true, plan: 'terminate' }, undefined],
+    [{ hasShell: false, plan: 'exit' }, { code: 3 }],
+    [{ hasShell: false, signal: 'SIGTERM' }, { signal: 'SIGTERM' }],
+  ])('with the parent %j', expectSaved);
+
+  const stdout = expect.stringContaining('handled, with 2 children');
+  test.each([
+    ['on', { code: 7, stdout }],
+    ['once', { signal: 'SIGINT', stdout }],
+    ['prependOnceListener', { signal: 'SIGINT', stdout }],
+  ])("with no shell, after the parent's own signal handler from %s", (plan, end) =>
+    expectSaved({ hasShell: false, signal: 'SIGINT', plan }, end),
+  );
 });
 
-test('children end with a parent that crashes', async () => {
-  expect(await endOfParent('throw')).toMatchObject({ code: 1 });
-});
-
-describe.each(['SIGINT', 'SIGTERM'] as const)('%s', (signal) => {
-  const stdout = expect.stringContaining('the child still answers');
-
-  test('ends the children, and kills the parent as it would without them', async () => {
-    expect(await endOfParent('wait', signal)).toMatchObject({ signal });
+describe('descendants that ignore both are killed', () => {
+  test("after an exit, and stderr: 'inherit' has reached the parent's stderr", async () => {
+    expect(await (await run({ plan: 'exit' })).finished).toMatchObject({ code: 3, stderr: 'from the child\n' });
   });
 
-  test("is left to the parent's own handler, which can still call", async () => {
-    expect(await endOfParent('on', signal)).toMatchObject({ code: 7, stdout });
+  test.each([false, true])('after SIGKILL, with inThread: %s', async (inThread) => {
+    expect(await (await run({ signal: 'SIGKILL', inThread })).finished).toMatchObject({ signal: 'SIGKILL' });
   });
 
-  test.each(['once', 'prependOnceListener'])('is left to a handler from %s, which can raise it again', async (plan) => {
-    expect(await endOfParent(plan, signal)).toMatchObject({ signal, stdout });
+  test("at a thread's close(), after which nothing keeps the process running", async () => {
+    expect(await (await run({ plan: 'close', inThread: true })).finished).toMatchObject({ code: 0 });
   });
 });
 
-test('SIGHUP ends the children too', async () => {
-  expect(await endOfParent('wait', 'SIGHUP')).toMatchObject({ signal: 'SIGHUP' });
-});
-
-describe('the children of a worker thread end', () => {
-  test('with a process that exits', async () => {
-    expect(await endOfParent('exit', undefined, 'parent-thread')).toMatchObject({ code: 3 });
-  });
-
-  test.each(['SIGINT', 'SIGKILL'] as const)('with a process that dies of %s', async (signal) => {
-    expect(await endOfParent('wait', signal, 'parent-thread')).toMatchObject({ signal });
-  });
-
-  test('at close(), after which nothing keeps the process running', async () => {
-    expect(await endOfParent('close', undefined, 'parent-thread')).toMatchObject({ code: 0, stderr: '' });
-  });
-
-  test('with a thread that is terminated, while the process goes on', async () => {
-    const { child, printed } = runNode([fixture('parent-thread'), 'terminate']);
-    await expect.poll(() => printed.stdout, patiently).toContain('\n');
-    await expect.poll(() => JSON.parse(printed.stdout).filter(isRunning), patiently).toEqual([]);
-    expect(isRunning(child.pid)).toBe(true);
-  });
+test("the watchdog holds none of the parent's pipes, so they close long before a child's grace is over", async () => {
+  const folder = scratchFolder();
+  const { child, printed, finished } = runNode([fixture('parent'), JSON.stringify({ folder })]);
+  await expect.poll(() => printed.stdout, patiently).toContain('\n');
+  const pids: number[] = JSON.parse(printed.stdout);
+  // A stopped child heeds nothing, so the watchdog goes on waiting for it.
+  process.kill(pids[0], 'SIGSTOP');
+  child.kill('SIGKILL');
+  await finished;
+  expect(isRunning(pids[0])).toBe(true);
+  process.kill(pids[0], 'SIGKILL');
+  await expect.poll(() => pids.filter(isRunning), patiently).toEqual([]);
 });

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StdioOptions } from 'jsonrpc-duplex/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { answer, call, failureOf, framed, note } from '../support/peers.js';
+import { projectPath } from '../support/system.js';
 import { fixture, isRunning, runNode, serverPeer } from './processes.js';
 
 const wire = (...messages: unknown[]) => messages.map(framed).join('');
@@ -62,12 +63,15 @@ test('a large reply reaches a reader that is slower than grace', async () => {
   expect([code, stdout.length]).toEqual([0, wire(answer(1, 'é'.repeat(2e6))).length]);
 });
 
-test('a reader that goes away ends the process quietly', async () => {
+test('a reader that goes away ends the process, which says why', async () => {
   const { child, finished } = server();
   child.stdin.write(wire(note('runOn'), call(1, 'large', [4e6])));
   await once(child.stdout, 'data');
   child.stdout.destroy();
-  expect(await finished).toMatchObject({ code: 0, stderr: '' });
+  expect(await finished).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^jsonrpc-duplex: .*(EPIPE|ECONNRESET)/),
+  });
 });
 
 test.each([
@@ -75,6 +79,30 @@ test.each([
   [4, [note('setExitCode', [4])]],
 ])('when stdin ends the process exits with %i, despite timers and a handler that hangs', async (code, messages) => {
   expect(await piped(wire(note('runOn'), call(1, 'never'), ...messages), { grace: 10 })).toMatchObject({ code });
+});
+
+test("the program's own clean-up finishes, and the process then exits without waiting for grace", async () => {
+  expect(await piped(wire(note('cleanUpLater')), { grace: 600_000 })).toMatchObject({ code: 0, stderr: 'cleaned up' });
+});
+
+test('SIGTERM during the clean-up leads to an orderly exit', async () => {
+  const { child, finished } = server({ grace: 600_000 });
+  child.stdin.end(wire(note('runOn'), note('setExitCode', [4]), note('reportEnd')));
+  await once(child.stderr, 'data');
+  child.kill('SIGTERM');
+  expect(await finished).toMatchObject({ code: 4, signal: null });
+});
+
+test('a program that awaits for ever at its top level exits with 0 too', async () => {
+  const script = "(await import('jsonrpc-duplex/node')).stdioPeer(); await new Promise(() => {})";
+  const { child, finished } = runNode(['--input-type=module', '-e', script], { cwd: projectPath('') });
+  child.stdin.end();
+  expect(await finished).toMatchObject({ code: 0, stderr: '' });
+});
+
+test('a server that cannot see the process of --clientProcessId says so as it leaves', async () => {
+  const { stderr } = await runNode([fixture('slow-start'), 'handler', `--clientProcessId=${2 ** 31 - 1}`]).finished;
+  expect(stderr).toMatch(/--clientProcessId, has gone or cannot be seen.*container/);
 });
 
 test('a handler that calls process.exit loses no reply before it', async () => {

@@ -3,7 +3,7 @@ import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { stdioPeer } from 'jsonrpc-duplex/node';
 import { afterEach, expect, test, vi } from 'vitest';
-import { answer, call, failureOf, framed, latch } from '../support/peers.js';
+import { answer, call, framed, latch } from '../support/peers.js';
 import { serverPeer } from './processes.js';
 
 afterEach(() => void vi.restoreAllMocks());
@@ -12,19 +12,20 @@ function standIns() {
   const streams = { stdin: new PassThrough(), stdout: new PassThrough(), stderr: new PassThrough() };
   for (const [name, stream] of Object.entries(streams)) vi.spyOn(process, name as any, 'get').mockReturnValue(stream);
   const exited = latch();
+  vi.spyOn(process, 'once').mockReturnValue(process);
   vi.spyOn(process, 'exit').mockImplementation(exited.open as any);
   return { ...streams, exited: exited.opened };
 }
 
 test('stdioPeer has stdout to itself, and leaves no listener and no patch behind', async () => {
   const { stdin, stdout, stderr, exited } = standIns();
-  const [write, listeners] = [stdout.write, process.listenerCount('exit')];
+  const [write, listeners] = [stdout.write, process.listenerCount('beforeExit')];
   const result = 'x'.repeat(100_000);
   const peer = stdioPeer({ grace: 10 });
   peer.handle('print', () => new Promise((resolve) => process.stdout.write('printed', () => resolve(result))));
   stdin.end(framed(call(1, 'print')));
   await peer.closed;
-  expect([stdout.write, process.listenerCount('exit')]).toEqual([write, listeners]);
+  expect([stdout.write, process.listenerCount('beforeExit')]).toEqual([write, listeners]);
   expect(process.exit).not.toHaveBeenCalled();
   expect(await text(stdout)).toBe(framed(answer(1, result)));
   await exited;
@@ -38,22 +39,6 @@ test('what is printed is dropped once 64 MiB wait for a reader of stderr', async
   for (let count = 0; count < 100; count++) process.stdout.write(chunk);
   expect(stderr.writableLength).toBe(65 * 2 ** 20);
   await peer.close();
-});
-
-test('a signal kills the children and is raised again, unless a handler has it', async () => {
-  const child = serverPeer();
-  const kill = process.kill.bind(process);
-  const raised: unknown[] = [];
-  vi.spyOn(process, 'kill').mockImplementation((pid, signal) => {
-    if (pid !== process.pid) return kill(pid, signal);
-    raised.push(signal);
-    return true;
-  });
-  process.prependOnceListener('SIGHUP', () => {}).emit('SIGHUP', 'SIGHUP');
-  expect([await child.remote.echo('alive'), raised]).toEqual(['alive', []]);
-  process.emit('SIGHUP', 'SIGHUP');
-  expect(await failureOf(child.remote.never())).toMatchObject({ signal: 'SIGKILL' });
-  expect(raised).toEqual(['SIGHUP']);
 });
 
 test('a child that cannot be killed gives a warning, and close() still resolves', async () => {

@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { stripVTControlCharacters } from 'node:util';
+import { getSystemErrorName, stripVTControlCharacters } from 'node:util';
 import { ConnectionClosedError } from '../../protocol/errors.js';
 import { warnProcess } from '../../util/options.js';
 import { environmentFault, fileOf, interpreterFault, type Launch, launchFault } from './launch-faults.js';
@@ -20,6 +20,12 @@ const FIRST_WINDOWS_STATUS = 0x8000_0000;
 export function spawnError(launch: Launch, cause: NodeJS.ErrnoException): ConnectionClosedError {
   const message = `The command "${launch.command}" could not be started: ${launchFault(launch, cause)}.`;
   return new ConnectionClosedError('spawn', message, { cause });
+}
+
+/** The error that a child emitted when it could not be started. All that Node keeps of it is its number. */
+export function pastSpawnFailure({ spawnfile, exitCode }: ChildProcess): NodeJS.ErrnoException {
+  const code = getSystemErrorName(exitCode as number);
+  return Object.assign(new Error(`spawn ${spawnfile} ${code}`), { code });
 }
 
 /** How a child ended, as the rest of a sentence. */

@@ -5,8 +5,8 @@ import { warnOfMisspelt } from '../../util/options.js';
 import type { Untyped } from '../../util/values.js';
 import { fromIpc } from '../ipc.js';
 import { connect } from '../server/connect.js';
-import { exitWith } from './exit-with.js';
 import { type StdioOptions, stdioPeer } from './stdio-peer.js';
+import { exitWith, listenOnceSetUp } from './this-process.js';
 
 /** Options of `peerFromArgs`. */
 export interface ArgsOptions extends StdioOptions {
@@ -60,19 +60,17 @@ function parseEditorFlags(argv: readonly string[]): EditorFlags {
 /** Only a parent is told of an exit, so the editor's process is looked for this often, in ms. */
 const POLL_MS = 500;
 
-function isRunning(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'EPERM';
-  }
-}
-
 function endWithProcess(peer: Peer, pid: number): void {
   const timer = setInterval(() => {
-    if (isRunning(pid)) return;
-    const error = new ConnectionClosedError('ended', `The process ${pid}, given as --clientProcessId, has gone.`);
-    peer.connection.end(error);
+    try {
+      process.kill(pid, 0);
+    } catch (cause) {
+      // A process of another user exists, though we may not signal it.
+      if ((cause as NodeJS.ErrnoException).code === 'EPERM') return;
+      const problem = `The process ${pid}, given as --clientProcessId, has gone or cannot be seen from here.`;
+      const remedy = 'If this server runs in a container or on another machine, leave that flag out.';
+      peer.connection.end(new ConnectionClosedError('ended', `${problem} ${remedy}`, { cause }));
+    }
   }, POLL_MS).unref();
   peer.on('failed', () => clearInterval(timer));
 }
@@ -91,8 +89,9 @@ export async function peerFromArgs<Remote = Untyped, Local = Untyped>(
 ): Promise<Peer<Remote, Local>> {
   warnOfMisspelt('peerFromArgs', options, [...PEER_OPTIONS, 'exit', 'argv']);
   const { transport, clientProcessId } = parseEditorFlags(options.argv ?? process.argv.slice(1));
-  const peer = await open(transport, options);
+  const peer = await open(transport, { ...options, listen: false });
+  listenOnceSetUp(peer, options);
   if (clientProcessId !== undefined) endWithProcess(peer, clientProcessId);
-  if (options.exit !== false) exitWith(peer);
+  if (options.exit !== false) void exitWith(peer);
   return peer as Peer<Untyped, Untyped>;
 }

@@ -1,10 +1,15 @@
 import { type ChildProcess, spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { within } from '../../util/timers.js';
 
 /** Windows has neither process groups nor signals that a program could heed, and `taskkill` walks the tree instead. */
 export const isWindows = process.platform === 'win32';
 
+/** How long a process that has been killed may take to go, in ms, however short the grace. */
+export const DYING_MS = 2000;
+/** Only the child itself announces its exit, so the rest of its tree is looked for this often, in ms. */
+export const POLL_MS = 20;
 /** The exit code of `taskkill` for a process that has just ended by itself. */
 const NO_SUCH_PROCESS = 128;
 
@@ -35,12 +40,18 @@ function livingProcesses(): Row[] | undefined {
   }
 }
 
-function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {
+/** Sends a signal to a process, or with a negative id to a group. Returns whether there was one to receive it. */
+function send(id: number, signal: NodeJS.Signals | 0): boolean {
   try {
-    return process.kill(-group, signal);
+    return process.kill(id, signal);
   } catch {
     return false;
   }
+}
+
+/** Whether a child has started, and Node has not seen it exit. */
+export function isRunning({ pid, exitCode, signalCode }: ChildProcess): boolean {
+  return pid !== undefined && exitCode === null && signalCode === null;
 }
 
 /** Ends a process of Windows and its descendants. Returns why it could not, if so. */
@@ -56,7 +67,7 @@ function taskkill(pid: number): string | undefined {
 export class ProcessTree {
   readonly pid: number;
   /** Why a part of the tree may have outlived `kill`, where the system has said so. */
-  failure: string | undefined;
+  #failure: string | undefined;
   readonly #child: ChildProcess;
   readonly #groups: Set<number>;
 
@@ -66,16 +77,11 @@ export class ProcessTree {
     this.#groups = new Set([pid]);
   }
 
-  /** Whether the child itself still runs. */
-  get hasRoot(): boolean {
-    return this.#child.exitCode === null && this.#child.signalCode === null;
-  }
-
-  /** Whether any process of its groups still runs. */
+  /** Whether any process of its groups still runs; on Windows, whether the child does. */
   get isAlive(): boolean {
-    if (isWindows) return false;
+    if (isWindows) return isRunning(this.#child) && send(this.pid, 0);
     // A group that is gone is forgotten, since its number may be given to another.
-    for (const group of this.#groups) if (!signalGroup(group, 0)) this.#groups.delete(group);
+    for (const group of this.#groups) if (!send(-group, 0)) this.#groups.delete(group);
     return this.#groups.size > 0 && (livingProcesses()?.some(({ group }) => this.#groups.has(group)) ?? true);
   }
 
@@ -91,11 +97,30 @@ export class ProcessTree {
   kill(signal: NodeJS.Signals): void {
     if (!isWindows) {
       this.survey();
-      for (const group of this.#groups) signalGroup(group, signal);
-    } else if (this.hasRoot) {
+      for (const group of this.#groups) send(-group, signal);
+    } else if (isRunning(this.#child)) {
       // Once the child has exited, `taskkill` cannot find its descendants, and its id may be another's.
-      this.failure ??= taskkill(this.pid);
-      if (this.failure) this.#child.kill();
+      this.#failure ??= taskkill(this.pid);
+      if (this.#failure) this.#child.kill();
     }
+  }
+
+  /** Waits for the whole tree to go, by force if need be. Resolves with why some of it may be left. */
+  async end(exited: Promise<void>, untilSigterm: number, untilSigkill: number): Promise<string | undefined> {
+    if (await this.#goesWithin(untilSigterm, exited)) return this.#failure;
+    this.kill('SIGTERM');
+    if (await this.#goesWithin(untilSigkill, exited)) return this.#failure;
+    this.kill('SIGKILL');
+    return (await this.#goesWithin(DYING_MS, exited)) ? this.#failure : (this.#failure ?? 'it could not be killed');
+  }
+
+  async #goesWithin(ms: number, exited: Promise<void>): Promise<boolean> {
+    const deadline = performance.now() + ms;
+    if (!(await within(Math.max(ms, POLL_MS), exited))) return false;
+    while (this.isAlive) {
+      if (performance.now() >= deadline) return false;
+      await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    }
+    return true;
   }
 }

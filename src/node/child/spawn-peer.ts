@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { EventEmitter } from 'node:events';
+import { fileURLToPath } from 'node:url';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import type { Dialect } from '../../protocol/dialects.js';
@@ -46,8 +47,10 @@ function startChild({ command, cwd, env }: Launch, args: readonly string[]): Chi
   // The build embeds cross-spawn, and a `require` leaves it unrun until Windows needs it.
   const start: typeof spawn = process.platform === 'win32' ? require('cross-spawn') : spawn;
   try {
+    // cross-spawn takes no URL.
+    const folder = cwd instanceof URL ? fileURLToPath(cwd) : cwd;
     // In a process group of its own, the child can be ended together with all that it starts.
-    return start(command, args, { cwd, env, stdio: 'pipe', detached: !isWindows, windowsHide: true });
+    return start(command, args, { cwd: folder, env, stdio: 'pipe', detached: !isWindows, windowsHide: true });
   } catch (error) {
     // Node throws for rarer refusals, such as ENOTDIR and E2BIG. A throw with no `syscall` is about a bad argument.
     if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
@@ -74,7 +77,7 @@ export function spawnPeer<Remote = Untyped, Local = Untyped>(
   const child = startChild(launch, args);
   const onThrow = (error: unknown): void => peer.connection.reportThrow('The stderr function', error);
   const target = typeof stderr === 'function' ? (line: string) => guard(stderr, line, onThrow) : stderr;
-  const transport = asTransport('stream', (settings) => new ChildWire(settings, child, launch, target));
+  const transport = asTransport('stream', (settings) => new ChildWire(settings, child, { launch, stderr: target }));
   const peer = new Peer<Remote, Local>(transport, { ...options, name });
   return Object.assign(peer, { process: child });
 }

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { Data } from '../../util/bytes.js';
+import { type Data, toBytes } from '../../util/bytes.js';
 import { ignore } from '../../util/promises.js';
 
 /** How much of the end of a child's output is kept. */
@@ -54,13 +54,14 @@ export class StderrTail {
   readonly ended: Promise<void>;
   #tail: Buffer = Buffer.alloc(0);
 
-  constructor(stream: Readable, target: StderrTarget | undefined, _env?: unknown) {
-    stream.on('error', ignore).on('data', (chunk: Buffer) => {
-      this.#tail = Buffer.concat([this.#tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+  constructor(stream: Readable, target: StderrTarget | undefined) {
+    // Whoever spawned a child of `fromChild` may have set an encoding, and the chunks are then text.
+    stream.on('error', ignore).on('data', (chunk: Data) => {
+      this.#tail = Buffer.concat([this.#tail, toBytes(chunk).subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
     });
     if (target === 'inherit') stream.on('data', writeToStderr);
     else if (target) forwardLines(stream, target);
-    this.ended = new Promise((resolve) => stream.once('close', resolve));
+    this.ended = stream.closed ? Promise.resolve() : new Promise((resolve) => stream.once('close', resolve));
   }
 
   get text(): string {

@@ -9,8 +9,8 @@ import { NodeInput, NodeOutput } from '../../wire/streams/node-streams.js';
 import { StreamWire } from '../../wire/streams/stream-wire.js';
 import { asTransport } from '../../wire/transport.js';
 import type { WireSettings } from '../../wire/wire.js';
-import { exitWith } from './exit-with.js';
 import { type ClaimedStdout, claimStdout } from './stdout.js';
+import { exitWith, listenOnceSetUp } from './this-process.js';
 
 /** Options of `stdioPeer`. */
 export interface StdioOptions extends PeerOptions {
@@ -43,7 +43,8 @@ function endStdout(): void {
 export function stdioPeer<Remote = Untyped, Local = Untyped>(options: StdioOptions = {}): Peer<Remote, Local> {
   warnOfMisspelt('stdioPeer', options, [...PEER_OPTIONS, 'exit']);
   const transport = asTransport('stream', (settings) => new StdioWire(settings, claimStdout()));
-  const peer = new Peer<Remote, Local>(transport, options);
-  if (options.exit !== false) exitWith(peer, { onStdout: true });
+  const peer = new Peer<Remote, Local>(transport, { ...options, listen: false });
+  listenOnceSetUp(peer, options);
+  if (options.exit !== false) void exitWith(peer, { onStdout: true });
   return peer;
 }

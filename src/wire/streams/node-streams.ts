@@ -58,12 +58,15 @@ function listen(stream: NodeStream, listeners: Listeners): () => void {
 export class NodeInput implements Input {
   readonly resets: boolean;
   readonly #stream: NodeReadable;
+  /** Such a stream is drained at the end rather than destroyed, since a broken pipe can kill its writer. */
+  readonly #isBorrowed: boolean;
   #stopListening: () => void = ignore;
   #restorePush: () => void = ignore;
   #events!: InputEvents;
   readonly #onData = (chunk: Data): void => this.#events.chunk(toBytes(chunk));
 
-  constructor(stream: NodeReadable, { isDuplex = false } = {}) {
+  constructor(stream: NodeReadable, { isDuplex = false, isBorrowed = false } = {}) {
+    this.#isBorrowed = isBorrowed;
     this.resets = isDuplex && isNetSocket(stream);
     this.#stream = stream;
   }
@@ -107,7 +110,8 @@ export class NodeInput implements Input {
   release(): void {
     this.#stopListening();
     this.#restorePush();
-    this.#stream.destroy?.();
+    if (this.#isBorrowed) this.#stream.resume();
+    else this.#stream.destroy?.();
   }
 }
 

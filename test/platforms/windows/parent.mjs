@@ -1,8 +1,10 @@
-// Starts a stubborn server and its helper, notes their pids, and ends as its argument says.
+// Starts a server that saves its state, and a stubborn one with a helper, whose pids it notes. Ends as its argument says.
 import { writeFileSync } from 'node:fs';
 import { spawnPeer } from 'jsonrpc-duplex/node';
 
 const plan = process.argv[2];
+const tidy = spawnPeer(process.execPath, ['node_modules/server/server.js']);
+await tidy.call('saveOnExit', { file: `${plan}.saved` });
 const child = spawnPeer('server', ['--stubborn']);
 writeFileSync(`${plan}.json`, JSON.stringify([(await child.call('about')).pid, await child.call('startHelper')]));
 

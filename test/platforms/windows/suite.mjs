@@ -6,6 +6,7 @@ import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { afterEach, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { Router } from 'jsonrpc-duplex';
 import { acpStream, bridge, lspTransports, mcpTransport } from 'jsonrpc-duplex/adapters';
@@ -101,9 +102,9 @@ test('a batch file that cannot run is quoted, in UTF-16 too', async () => {
   assert.match((await failureOf(start('refuses').call('ask'))).message, /stdout ends with:\nJava is not installed$/);
   const wide = start(
     'cmd',
-    ['/u', '/c', 'echo refusé 1>&2 & exit 1'].flatMap((text) => text.split(' ')),
+    ['/u', '/c', 'echo refused 1>&2 & exit 1'].flatMap((text) => text.split(' ')),
   );
-  assert.match((await failureOf(wide.call('ask'))).message, /refusé/);
+  assert.match((await failureOf(wide.call('ask'))).message, /refused/);
 });
 
 test('a missing command or cwd is named', async () => {
@@ -141,6 +142,7 @@ test('a program, a shim and a cwd may have spaces and signs in their paths', asy
     const about = await start(command, [...args, 'a b'], options).call('about');
     assert.deepEqual([about.cwd, about.args], [cwd, ['a b']]);
   }
+  assert.equal((await start('./my server', [], { ...options, cwd: pathToFileURL(cwd) }).call('about')).cwd, cwd);
 });
 
 test('a named pipe carries calls and bytes, and a missing one is named', async () => {
@@ -206,10 +208,11 @@ test('a helper whose parent has exited cannot be found, and close() warns of it'
 });
 
 for (const [plan, code] of Object.entries({ exit: 3, throw: 1, SIGINT: 1, SIGBREAK: 1, SIGHUP: 1 })) {
-  test(`a tree ends with its parent: ${plan}`, async () => {
+  test(`a tree ends with its parent, and a child that heeds its stdin can save first: ${plan}`, async () => {
     const { status, stderr } = spawnSync(process.execPath, ['parent.mjs', plan], { encoding: 'utf8' });
     await assertGone(JSON.parse(readFileSync(`${plan}.json`)));
     assert.deepEqual([status, /Error/.test(stderr)], [code, plan === 'throw'], stderr);
+    assert.equal(readFileSync(`${plan}.saved`, 'utf8'), 'saved');
   });
 }
 

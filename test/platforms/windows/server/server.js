@@ -2,6 +2,7 @@
 // A server that does as it is told. npm makes a .cmd shim for it.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { peerFromArgs } from 'jsonrpc-duplex/node';
 
 const peer = await peerFromArgs({ framing: 'auto', exit: !process.argv.includes('--stubborn') });
@@ -13,6 +14,7 @@ peer.handle('about', () => ({ pid: process.pid, args: process.argv.slice(2), cwd
 peer.handle('initialize', ({ protocolVersion }) => {
   return { protocolVersion, capabilities: { tools: {} }, serverInfo: { name: 'server', version: '1' } };
 });
+peer.handle('saveOnExit', ({ file }) => void process.on('exit', () => writeFileSync(file, 'saved')));
 peer.handle('print', () => console.log('from console.log'));
 peer.handle('crash', ({ text, code }) => new Promise(() => process.stderr.write(text, () => process.exit(code))));
 peer.handle('tools/call', () => new Promise(() => process.stderr.write('no licence', () => process.exit(2))));
