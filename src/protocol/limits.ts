@@ -13,9 +13,9 @@ export interface Limits {
   readonly batchSize: number;
   /** The values in an incoming message, itself and every list, object and scalar within. Default `Infinity`. */
   readonly values?: number;
-  /** Incoming calls and open streams in flight. Default 10000. */
+  /** Incoming calls and open streams in flight. As many running notifications slow their sender. Default 10000. */
   readonly concurrentCalls: number;
-  /** Output that the other side has not read yet. Default 256 MiB. */
+  /** Unsent output, and the params of requests whose handlers still run. Default 256 MiB. */
   readonly bufferedBytes: number;
 }
 

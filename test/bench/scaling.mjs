@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { PassThrough, Readable, Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -107,8 +108,8 @@ async function costOf(make, count) {
     return outcome;
   };
   const heap = async () => {
-    await new Promise(setImmediate);
-    collect();
+    // What a closed socket held goes only some turns and collections later.
+    for (let round = 0; round < 3; round++) await sleep(20).then(() => collect());
     return process.memoryUsage().heapUsed / 2 ** 20;
   };
   const before = await heap();
