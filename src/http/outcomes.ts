@@ -1,7 +1,7 @@
 import { isFailure } from '../protocol/envelope.js';
 import { ProtocolError, type RpcError } from '../protocol/errors.js';
 import { type Id, type RequestMessage, showId } from '../protocol/messages.js';
-import { idQuirk, remoteError } from '../protocol/responses.js';
+import { idQuirk, remoteError, resultIn } from '../protocol/responses.js';
 import type { Members, Untyped } from '../util/values.js';
 import type { Reply } from './reply.js';
 
@@ -16,7 +16,7 @@ export const BATCH = 'batch';
 function resultOf(reply: Reply, answer: Members, method: string, quirk?: string): unknown {
   reply.check(answer, method, quirk);
   if (isFailure(answer)) throw remoteError(answer.error, method);
-  return answer.result ?? null;
+  return resultIn(answer);
 }
 
 /** The result of a lone call. */
@@ -71,7 +71,7 @@ export function answerData(reply: Reply, label: string): AnswerData | AnswerData
   const list = reply.answers.map((answer): AnswerData => {
     reply.check(answer, label);
     const id = (answer.id ?? null) as Id;
-    if (!isFailure(answer)) return { ok: true, id, result: answer.result ?? null };
+    if (!isFailure(answer)) return { ok: true, id, result: resultIn(answer) };
     const { code, message, data } = remoteError(answer.error, label);
     return { ok: false, id, code, message, data };
   });

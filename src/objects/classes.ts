@@ -31,7 +31,12 @@ export function isDate(value: object): value is Date {
 
 /** Whether an instance is of a program's own class, and has members that can stand for it. */
 export function isOrdinary(instance: object): boolean {
-  return tagOf(instance) === 'Object' && Object.keys(instance).length > 0;
+  const tag = tagOf(instance);
+  return (tag === 'Object' || !(tag in globalThis)) && Object.keys(instance).length > 0;
+}
+
+export function isShared(buffer: object): boolean {
+  return tagOf(buffer) === 'SharedArrayBuffer';
 }
 
 /** What an object's `toJSON` gives, or else the object. Dates and bytes are left for the codec, which may keep them. */

@@ -1,4 +1,4 @@
-import { byRefMarks } from '../protocol/params.js';
+import { markedValues } from '../protocol/marks.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
 import { type Key, Path } from '../wire/path.js';
 import { builtInClassOf, isError, isOrdinary, setMember, shownAs } from './classes.js';
@@ -37,7 +37,7 @@ const DEEPEST_QUICK_CHECK = 32;
  * several times faster than the `Rewriter`.
  */
 export function isMereData(value: unknown): boolean {
-  return isScalar(value) || holdsMereData(value, byRefMarks(), 0);
+  return isScalar(value) || holdsMereData(value, markedValues(), 0);
 }
 
 function isScalar(value: unknown): boolean {

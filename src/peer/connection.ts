@@ -8,7 +8,6 @@ import type { Warning } from '../protocol/warning.js';
 import { Dispatcher } from '../router/dispatcher.js';
 import type { Methods } from '../router/method-table.js';
 import { Responder, type ResponderHost, type Responses } from '../router/responder.js';
-import { byteLength } from '../util/bytes.js';
 import { type Disposable, disposable } from '../util/emitter.js';
 import { ignore } from '../util/promises.js';
 import type { Receiver, Wire } from '../wire/wire.js';
@@ -17,6 +16,7 @@ import { CallListeners } from './call-listeners.js';
 import { OutgoingCalls, withInterceptors } from './calling/outgoing-calls.js';
 import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
+import type { Extension } from './extension.js';
 import { hearCancellations } from './features/cancellation.js';
 import { Heartbeat } from './features/heartbeat.js';
 import { objectResults } from './features/object-results.js';
@@ -69,7 +69,8 @@ export class Connection implements ResponderHost {
     // The calling half.
     const pending = new PendingCalls(shared);
     const outgoing = new OutgoingCalls(shared, pending);
-    this.sender = withInterceptors(shared, outgoing);
+    const wrap = (sender: Sender, extension: Extension): Sender => extension.wrapSender?.(sender) ?? sender;
+    this.sender = settings.extensions.reduce(wrap, withInterceptors(shared, outgoing));
 
     // The answering half.
     const dispatcher = new Dispatcher(settings.sharedMethods ? [ownMethods, settings.sharedMethods] : [ownMethods], {
@@ -138,8 +139,12 @@ export class Connection implements ResponderHost {
     if (!this.#isDropped) this.wire.send(responses, exempt);
   }
 
+  get keepsUndefined(): boolean {
+    return this.wire.codec.keepsValues === true;
+  }
+
   measure(response: ResponseMessage): number {
-    return byteLength(this.wire.codec.encode(response));
+    return this.wire.sizeOf(response);
   }
 
   warn(warning: Warning, mustBeSeen: boolean): void {

@@ -1,4 +1,5 @@
 import type { Dialect } from '../protocol/dialects.js';
+import type { Limits } from '../protocol/limits.js';
 import type { Sender } from '../protocol/remote.js';
 import type { IncomingCall } from '../router/incoming-call.js';
 import type { Methods } from '../router/method-table.js';
@@ -10,7 +11,7 @@ import type { Status } from './shared.js';
 
 /** @internal What an extension may use of a connection. */
 export interface ExtensionHost {
-  readonly settings: { readonly dialect: Dialect; readonly maskErrors: boolean };
+  readonly settings: { readonly dialect: Dialect; readonly limits: Limits; readonly maskErrors: boolean };
   readonly wire: Wire;
   readonly events: Events;
   readonly status: Status;
@@ -29,6 +30,8 @@ export interface Extension {
   readonly name: string;
   /** @internal Makes its hooks for one connection. */
   attach(host: ExtensionHost): Hooks;
+  /** @internal Wraps all that the user sends, outside the interceptors. */
+  wrapSender?(sender: Sender): Sender;
 }
 
 /** Returns the `extensions` option, or throws if it is no list of different extensions. */

@@ -24,6 +24,8 @@ export interface ResponseMessage {
   jsonrpc: '2.0';
   id: Id;
   result?: Untyped;
+  /** @internal A result of `null` stands for `undefined`. With no result, a strict peer would refuse the response. */
+  isUndefined?: true;
   error?: ErrorObject;
 }
 

@@ -1,5 +1,6 @@
 import { isMembers, isPlain, type Untyped } from '../util/values.js';
 import type { Dialect } from './dialects.js';
+import { isByRef } from './marks.js';
 
 /** What an encoder sees of a value: the result of its `toJSON`, if it has one. */
 export function asEncoded(value: Untyped): Untyped {
@@ -73,19 +74,6 @@ export type ParamsFor<Args extends readonly unknown[]> =
   | ([] extends Args ? undefined : never)
   | (Args extends readonly [unknown, unknown, ...unknown[]] ? never : Named<Args[0]>)
   | Listed<Args>;
-
-/** Where the global object keeps what `byRef` has marked, so that every copy of the library knows it. */
-export const BY_REF = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.byRef');
-
-/** All that `byRef` has marked, if it has ever been called. */
-export function byRefMarks(): WeakSet<object> | undefined {
-  return (globalThis as Untyped)[BY_REF];
-}
-
-/** Whether `byRef` has marked a value. */
-export function isByRef(value: object): boolean {
-  return byRefMarks()?.has(value) === true;
-}
 
 /** Whether a value is a plain object that stands for nothing but its members. */
 export function isPlainData(value: unknown): boolean {

@@ -34,6 +34,11 @@ export function resultResponse(id: Id, result: Untyped, dialect: Dialect): Respo
   return { jsonrpc: '2.0', id, result: isEmpty ? (dialect.emptyResult === 'object' ? {} : null) : result };
 }
 
+/** The result in a response that is no error. */
+export function resultIn({ result, isUndefined }: Members): unknown {
+  return result ?? (isUndefined === true ? undefined : null);
+}
+
 /** Whether another call's error would say something false of this one. `Closing` would say that it never started. */
 function isAboutThatCallAlone({ code, message }: RpcError): boolean {
   // Other servers have their own meanings for the code of `Closing`.

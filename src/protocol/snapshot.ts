@@ -1,10 +1,10 @@
-import { isAsyncIterable } from '../util/iterables.js';
+import { ignoreErrorEvents, isAsyncIterable } from '../util/iterables.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
-import { isByRef } from './params.js';
+import { markedValues } from './marks.js';
 
 /**
  * A copy of a value that waits to be sent, which every codec treats as it would have treated the value just now.
- * What a codec would refuse is still there to be refused. Functions, references and streams are kept as they are,
+ * What a codec would refuse is still there to be refused. Functions, streams and marked values stay as they are,
  * and `onStream` hears of each stream. It never throws: a value that cannot be read is left for the codec to report.
  */
 export function snapshot<Value>(value: Value, onStream?: (stream: AsyncIterable<unknown>) => void): Value {
@@ -20,6 +20,7 @@ export function snapshot<Value>(value: Value, onStream?: (stream: AsyncIterable<
 class Copier {
   /** Each object is copied once, so cycles and shared objects keep their shape. */
   readonly #copies = new Map<object, unknown>();
+  readonly #marked = markedValues();
   readonly #onStream: ((stream: AsyncIterable<unknown>) => void) | undefined;
 
   constructor(onStream: ((stream: AsyncIterable<unknown>) => void) | undefined) {
@@ -27,13 +28,15 @@ class Copier {
   }
 
   copy(value: Untyped, key: string | number): Untyped {
-    if (typeof value !== 'object' || value === null || isByRef(value)) return value;
+    if (typeof value !== 'object' || value === null || this.#marked?.has(value)) return value;
     return this.#copies.get(value) ?? this.#copyObject(value, key);
   }
 
   #copyObject(value: Untyped, key: string | number): unknown {
     if (ArrayBuffer.isView(value)) return this.#remember(value, copyView(value));
     if (isAsyncIterable(value)) {
+      // A stream may fail while it waits, as that of a missing file does.
+      ignoreErrorEvents(value);
       this.#onStream?.(value);
       return this.#remember(value, value);
     }

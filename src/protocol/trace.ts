@@ -59,23 +59,37 @@ const DEFAULT_TRIM = 30;
 
 function printable(value: unknown, keep: number): unknown {
   if (typeof value === 'bigint') return `${value}n`;
-  if (value instanceof Uint8Array) return `<${value.length} bytes>`;
+  if (ArrayBuffer.isView(value)) return `<${value.byteLength} bytes>`;
+  if (value instanceof Map || value instanceof Set) return printable([...value], keep);
   if (typeof value === 'string' && value.length > keep) return `${value.slice(0, keep)}…`;
   if (!Array.isArray(value) || value.length <= keep) return value;
   // Boxed, so that the count is not shortened in its turn.
   return [...value.slice(0, keep), Object(`…${value.length - keep} more`)];
 }
 
-/** Makes a `trace` that prints `--> …` for what goes out and `<-- …` for what comes in. */
-export function logTrace({ trim = false, write = (line) => console.error(line) }: LogTraceOptions = {}): Trace {
-  const keep = trim === true ? DEFAULT_TRIM : trim || Infinity;
-  return ({ direction, message, name, status }) => {
-    const envelopes = new Set<unknown>(Array.isArray(message) ? message : [message]);
-    const text = JSON.stringify(message, function (this: Untyped, key: string, value: unknown): unknown {
+/** With `seen`, each object is printed only the first time that it is met. */
+function printed(message: unknown, keep: number, seen?: Set<unknown>): string {
+  const envelopes = new Set<unknown>(Array.isArray(message) ? message : [message]);
+  try {
+    return JSON.stringify(message, function (this: Untyped, key: string, value: unknown): unknown {
+      if (seen?.has(value)) return '<repeated>';
+      if (typeof value === 'object' && value !== null) seen?.add(value);
       const identifies = envelopes.has(this) && NAMING_KEYS.includes(key);
       // A Buffer has already been through its toJSON by now.
       return printable(this[key] instanceof Uint8Array ? this[key] : value, identifies ? Infinity : keep);
     });
+  } catch (error) {
+    // Some codecs carry cycles.
+    if (seen) throw error;
+    return printed(message, keep, new Set());
+  }
+}
+
+/** Makes a `trace` that prints `--> …` for what goes out and `<-- …` for what comes in. */
+export function logTrace({ trim = false, write = (line) => console.error(line) }: LogTraceOptions = {}): Trace {
+  const keep = trim === true ? DEFAULT_TRIM : trim || Infinity;
+  return ({ direction, message, name, status }) => {
+    const text = printed(message, keep);
     const parts = [name && `[${name}]`, direction === 'out' ? '-->' : '<--', text, status && `(${status})`];
     return write(parts.filter(Boolean).join(' '));
   };

@@ -1,5 +1,6 @@
 import { ProtocolError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
+import { isMovedOrShared } from '../protocol/marks.js';
 import type { ResponseMessage } from '../protocol/messages.js';
 import { thrownResponse } from '../protocol/responses.js';
 import { weigh } from '../util/weigh.js';
@@ -56,7 +57,7 @@ export class BatchResponses {
 
   #keep(index: number, response: ResponseMessage): void {
     const { messageBytes } = this.#destination.settings.limits;
-    const size = weigh('result' in response ? response.result : response.error, 1, messageBytes);
+    const size = weigh('result' in response ? response.result : response.error, 1, messageBytes, isMovedOrShared);
     this.#responses[index] = response;
     this.#sizes[index] = size;
     this.#size += size;

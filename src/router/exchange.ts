@@ -131,6 +131,10 @@ export class Exchange implements ResponderHost {
     this.#answer = { responses, body };
   }
 
+  get keepsUndefined(): boolean {
+    return this.#codec?.keepsValues === true;
+  }
+
   measure(response: ResponseMessage): number {
     return byteLength((this.#codec as Codec).encode(response));
   }

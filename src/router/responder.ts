@@ -68,6 +68,8 @@ export interface ResponderHost extends RequestSource {
   readonly isConnection: boolean;
   /** Nobody would read a response, so no call starts. A notification has been delivered, and still runs. */
   readonly isDropped: boolean;
+  /** Whether the codec tells `undefined` from `null`. */
+  readonly keepsUndefined: boolean;
   /** Why the caller has gone, once it has. */
   readonly error: unknown;
   /** Throws if the responses cannot be encoded or, unless they are `exempt`, if they are too big. */
@@ -297,7 +299,9 @@ export class Responder implements Destination {
     // A batch is encoded when its last call ends, and until then other handlers may change what this one returned.
     let result = call.fillSlot ? snapshot(given) : given;
     for (let at = 0; at < hooks.length; at++) result = hooks[at]?.(result, call);
-    return resultResponse(call.id, result, this.settings.dialect);
+    const response = resultResponse(call.id, result, this.settings.dialect);
+    if (result === undefined && response.result === null && this.#host.keepsUndefined) response.isUndefined = true;
+    return response;
   }
 
   /** Ends a call with this response or with none. Only its first outcome counts. */

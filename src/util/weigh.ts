@@ -6,8 +6,9 @@ const DEEPEST = 128;
 /**
  * Estimates a value's size without encoding it: the length of its text, keys and binaries, and `perValue` for each
  * value. With 1 for that, JSON is never shorter. It stops once past `most`, and what cannot be walked weighs nothing.
+ * Nor do the bytes of a buffer or a view that `isFree`.
  */
-export function weigh(root: unknown, perValue: number, most: number): number {
+export function weigh(root: unknown, perValue: number, most: number, isFree?: (binary: object) => boolean): number {
   if (typeof root !== 'object') return perValue + (typeof root === 'string' ? root.length : 0);
   let size = 0;
   const add = (given: Untyped, depth: number): void => {
@@ -15,7 +16,7 @@ export function weigh(root: unknown, perValue: number, most: number): number {
     size += perValue;
     if (typeof given === 'string') size += given.length;
     if (typeof given !== 'object' || given === null || given instanceof Date) return;
-    if (ArrayBuffer.isView(given) || given instanceof ArrayBuffer) size += given.byteLength;
+    if (ArrayBuffer.isView(given) || given instanceof ArrayBuffer) size += isFree?.(given) ? 0 : given.byteLength;
     else addContents(typeof given.toJSON === 'function' ? given.toJSON() : given, depth + 1);
   };
   const addContents = (value: Untyped, depth: number): void => {

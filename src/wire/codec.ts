@@ -26,6 +26,30 @@ export interface Codec {
   readonly httpOnly?: boolean;
   /** @internal Reads in its place under `strict`, if it forgives what its format forbids. */
   readonly whenStrict?: Codec;
+  /** @internal Makes what posts and reads its messages on one port, in place of `encode` and `decode`. */
+  overPort?(port: ClonePort): Clones;
+}
+
+/** @internal What a wire over a port offers to a codec that posts values. */
+export interface ClonePort {
+  /** Posts a value that counts as `size` bytes. Throws if the port refuses it, and then nothing has moved. */
+  post(value: unknown, size: number, moved?: readonly object[]): void;
+  /** Hands over a message that has arrived. The wire checks its limits. */
+  deliver(message: unknown, size: number): void;
+}
+
+/** @internal A codec's work on one port. */
+export interface Clones {
+  /** Gives nothing if the message has to be encoded after all. Throws if it cannot be sent. */
+  prepare(message: unknown): PreparedClone | undefined;
+  /** Sees all that is posted to this end, and says whether it was its own. */
+  receive(posted: unknown): boolean;
+}
+
+/** @internal A message that is ready to be posted. Until it is, nothing has moved. */
+export interface PreparedClone {
+  readonly size: number;
+  post(): void;
 }
 
 /** A codec whose messages have no ids on the wire, so that an answer can only be read beside its request. */

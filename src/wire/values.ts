@@ -1,7 +1,7 @@
 // What may be sent. Most messages hold nothing but JSON's own values, which one quick walk confirms. Any other message
 // is copied by a slower walk, which converts what has a meaning in the format and refuses the rest by its path.
 import type { Limits } from '../protocol/limits.js';
-import { byRefMarks } from '../protocol/params.js';
+import { describeMarked, markedValues } from '../protocol/marks.js';
 import { isMembers, isPlain, type Members, type Untyped } from '../util/values.js';
 import { type Key, Path } from './path.js';
 
@@ -12,7 +12,7 @@ const MOST_BYTES_PER_UNIT = 7;
 
 /** The quick walk. It estimates the characters of a value's JSON, and gives `Infinity` for what is not JSON's own. */
 class Sizer {
-  readonly #marks = byRefMarks();
+  readonly #marks = markedValues();
   readonly #most: number;
   /** The size of `undefined` and of `-0`, which JSON changes in harmless ways. */
   readonly #inexactSize: number;
@@ -98,7 +98,7 @@ function membersOfError(error: Untyped): Members {
 class Copier {
   readonly #path: Path;
   readonly #natives: Natives;
-  readonly #marks = byRefMarks();
+  readonly #marks = markedValues();
 
   constructor(format: string, natives: Natives) {
     this.#path = new Path(format);
@@ -110,7 +110,7 @@ class Copier {
     if (Number.isFinite(value)) return value;
     const refuse: Refuse = (what, remedy) => this.#path.refusal(what, remedy, key);
     if (typeof value === 'number') throw refuse(String(value), `Send null or a string, ${USE_STRUCTURED}`);
-    if (this.#marks?.has(value)) throw refuse('a byRef() value', 'Add references() to the extensions of both peers.');
+    if (this.#marks?.has(value)) throw refuse(...describeMarked(value));
     // A program may give BigInt a `toJSON`. That must not change an id, which the other side could then not match.
     const hasToJson = asksToJson && typeof value.toJSON === 'function';
     const isConverted = hasToJson && !(typeof value === 'bigint' && MESSAGE_ID.test(this.#path.to(key)));

@@ -3,7 +3,7 @@ import { ConnectionClosedError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
 import { type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import type { Warning } from '../protocol/warning.js';
-import type { Data } from '../util/bytes.js';
+import { byteLength, type Data } from '../util/bytes.js';
 import { Pacer } from '../util/turns.js';
 import { messageOf } from '../util/values.js';
 import type { Codec } from './codec.js';
@@ -121,6 +121,11 @@ export abstract class Wire {
     if (value === undefined) return;
     this.write(value, message, exempt);
     this.counts.messages++;
+  }
+
+  /** The size that a message would have on the wire. Throws if it cannot be encoded. */
+  sizeOf(message: unknown): number {
+    return byteLength(this.codec.encode(message));
   }
 
   /** Writes what is queued now, rather than at the end of its burst. */

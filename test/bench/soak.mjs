@@ -50,6 +50,8 @@ async function connectedPeers(options) {
     peer.handle('work', (_, { progress }) => void progress(1));
     peer.handle('wait', (_, context) => once(context.signal, 'abort'));
     peer.handle('ask', ([ask]) => ask());
+    const listeners = new Set();
+    peer.handle('listen', ([given]) => listeners.add(given).size);
     peer.handle('open', ([n]) => lendable(n));
   }
   return peers;
@@ -80,11 +82,15 @@ function makeCalls(peers, count) {
   });
 }
 
+/** Lent again at every step, while the other side keeps its proxy. */
+const listener = byRef(() => {});
+
 /** Each step lends a callback and a handle. One in a hundred also loses a handle to an error, and one to a late result. */
 function lendReferences(peers, count) {
   return repeat(count, CALLS_AT_ONCE, async (n) => {
     const peer = peers[Math.floor(n / 100) % 2];
     assert.equal(await peer.call('ask', [() => n]), n);
+    assert.equal(await peer.call('listen', [listener]), 1);
     const handle = await peer.call('open', [n]);
     assert.equal(await handle.read(), n);
     handle[Symbol.dispose]();

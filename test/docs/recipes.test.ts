@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { transformSync } from 'esbuild';
 import { ErrorCode, RpcError } from 'jsonrpc-duplex';
+import { spawnPeer } from 'jsonrpc-duplex/node';
 import { expect, onTestFinished, test } from 'vitest';
-import { joined, never, rawPeer } from '../support/peers.js';
+import { closing, joined, never, rawPeer } from '../support/peers.js';
 import { readProjectFile } from '../support/project-files.js';
 import { projectPath, run } from '../support/system.js';
 
@@ -66,4 +67,20 @@ test('with the recipe for OpenTelemetry, one trace spans a parent and its child'
     'parent SERVER fail',
     'child CLIENT fail',
   ]);
+});
+
+test('the codec on v8.serialize carries cycles and bytes between two processes', async () => {
+  const url = recipe('v8Codec', 'docs/objects.md');
+  const { v8Codec } = await import(url);
+  const server = `
+    import { stdioPeer } from 'jsonrpc-duplex/node';
+    import { v8Codec } from ${JSON.stringify(url)};
+    stdioPeer({ codec: v8Codec }).handle('echo', (params) => params);`;
+  const options = { codec: v8Codec, cwd: projectPath('') };
+  const child = closing(spawnPeer(process.execPath, ['--input-type=module', '-e', server], options));
+  const suite = { bytes: Buffer.from('first'), tasks: [] as unknown[] };
+  suite.tasks.push({ suite });
+  const back = await child.call('echo', suite);
+  await child.call('echo', { bytes: Buffer.alloc(100) });
+  expect([back.tasks[0].suite === back, String(back.bytes)]).toEqual([true, 'first']);
 });

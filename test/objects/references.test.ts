@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { deserialize, serialize, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -5,7 +6,19 @@ import { type Peer, pair, RpcError } from 'jsonrpc-duplex';
 import { supervise } from 'jsonrpc-duplex/node';
 import { byRef, references, richErrors, structured } from 'jsonrpc-duplex/objects';
 import { expect, test } from 'vitest';
-import { aborted, answer, call, closing, failureOf, joined, latch, next, note, rawPeer } from '../support/peers.js';
+import {
+  aborted,
+  answer,
+  call,
+  closing,
+  failureOf,
+  joined,
+  latch,
+  next,
+  note,
+  rawPeer,
+  warningsOf,
+} from '../support/peers.js';
 import { Counter, lending, roundTrips } from './support.js';
 
 test('a bare function works until its call is answered, and then says why not', async () => {
@@ -49,13 +62,13 @@ test('an object is used through a proxy, comes back as the original, and is disp
   server.expose({ open: () => byRef(counter), isOurs: (given: unknown) => given === counter });
   const [one, other] = [await client.remote.open(), await client.remote.open()];
   expect([await one.add(2), await other.add(3), await client.remote.isOurs(one)]).toEqual([2, 5, true]);
+  expect(one === other).toBe(true);
   one[Symbol.dispose]();
+  expect([await other.add(1), counter.disposals]).toEqual([6, 0]);
+  await other[Symbol.asyncDispose]();
   one[Symbol.dispose]();
   await expect(one.add(1)).rejects.toThrow('The object that came with "open" has been released.');
   await expect(client.remote.isOurs(one)).rejects.toThrow('has been released');
-  await roundTrips(client);
-  expect(counter.disposals).toBe(0);
-  await other[Symbol.asyncDispose]();
   await roundTrips(client);
   expect(counter.disposals).toBe(1);
 });
@@ -67,6 +80,80 @@ test('a function by reference outlasts its call, and a plain object offers dotte
   await client.remote.keep(byRef((n: number) => n + 1));
   await client.remote.keep(byRef({ math: { twice: (n: number) => 2 * n } }));
   expect([await kept[0](1), await kept[1].math.twice(4)]).toEqual([2, 8]);
+});
+
+test('a listener that is sent twice is the same function, so it can be removed', async () => {
+  const [client, server] = lending();
+  const emitter = new EventEmitter();
+  server.expose({ on: (f: any) => void emitter.on('done', f), off: (f: any) => void emitter.off('done', f) });
+  server.handle('same', ([one, other]) => one === other);
+  const [listener, bare] = [byRef(() => {}), () => {}];
+  await client.remote.on(listener);
+  await client.remote.off(listener);
+  expect([emitter.listenerCount('done'), await client.call('same', [bare, bare])]).toEqual([0, true]);
+});
+
+test('an object that is sent again and again takes one place under the limit', async () => {
+  const [client, server] = lending({}, 5);
+  const counter = byRef(new Counter());
+  const kept = new Set();
+  server.handle('keep', ([given]) => kept.add(given).size);
+  server.handle('open', () => counter);
+  for (let round = 0; round < 10; round++) kept.add(await client.call('open'));
+  const listener = byRef(() => {});
+  for (let round = 0; round < 10; round++) expect(await client.call('keep', [listener])).toBe(2);
+});
+
+test.each(['first', 'second'])('a shared proxy outlives the failure of the %s call that brought it', async (which) => {
+  const [client, server] = lending();
+  const [counter, failing] = [new Counter(), latch()];
+  let kept: any;
+  server.handle('fail', () => failing.opened.then(() => Promise.reject(new RpcError(1, 'no'))));
+  server.handle('keep', ([given]) => {
+    kept = given;
+  });
+  const methods = which === 'first' ? ['fail', 'keep'] : ['keep', 'fail'];
+  const calls = Promise.allSettled(methods.map((method) => client.call(method, [byRef(counter)])));
+  await roundTrips(client);
+  failing.open();
+  await calls;
+  expect([await kept.add(1), counter.disposals]).toEqual([1, 0]);
+  kept[Symbol.dispose]();
+  await counter.disposed.opened;
+});
+
+test('assigning to a proxy throws, at any depth', async () => {
+  const [client, server] = lending();
+  server.handle('open', () => [byRef(new Counter()), byRef(() => {})]);
+  const [object, callback] = await client.call('open');
+  for (const target of [object, object.settings, callback]) {
+    expect(() => Object.assign(target, { level: 9 })).toThrow('Cannot change "level" of a reference');
+  }
+});
+
+test("an ignored callback crashes nothing: its throw is a warning, and its call's end is not even that", async () => {
+  const [client, server] = lending();
+  const [warnings, controller] = [warningsOf(server), new AbortController()];
+  warningsOf(client);
+  let kept: any;
+  server.handle('build', async ([onLine], { signal }) => {
+    kept = onLine;
+    onLine('throws');
+    await aborted(signal);
+    onLine('after the cancellation');
+  });
+  const onLine = () => Promise.reject(new Error('No.'));
+  const calling = failureOf(client.call('build', [onLine], { signal: controller.signal }));
+  await next(server, 'warning');
+  controller.abort();
+  await Promise.all([calling, roundTrips(client)]);
+  kept('after the response');
+  await Promise.all([client.close(), server.closed]);
+  kept('after the end');
+  await turn();
+  expect(warnings.map(({ message }) => message)).toEqual([
+    'A call on the function that came with "build" failed, and nothing awaits it: No.',
+  ]);
 });
 
 test('a reference is an argument even of a method named "call"', async () => {

@@ -102,15 +102,23 @@ describe.each([
     expect((await thrown('text')).error).toMatchObject({ code: -32603, message: 'text', data: undefined });
   });
 
-  test('an error that is its own cause arrives, and one whose members cannot be sent keeps its message', async () => {
+  test('an error that is its own cause arrives', async () => {
     const loop = new PluginError('loop');
     loop.cause = loop;
     expect((await thrown(loop)).error.describe()).toBe('PluginError: loop');
+  });
+
+  test('a member that cannot be sent costs an error only that member', async () => {
     const cycle: any = {};
     cycle.self = cycle;
-    const { error, warnings } = await thrown(new PluginError('kept', cycle));
-    expect(error).toMatchObject({ code: -32603, message: 'kept' });
-    expect(warnings[0].message).toContain('details.self is a circular reference');
+    const sent = Object.assign(new PluginError('kept', cycle), {
+      cache: new WeakMap(),
+      log: 'x'.repeat(2000),
+      line: 7,
+    });
+    const { error, warnings } = await thrown(sent, {}, { limits: { messageBytes: 1000 } });
+    expect([error.describe(), { ...error }]).toEqual(['PluginError: kept', { name: 'PluginError', line: 7 }]);
+    expect(warnings[0].message).toContain('without its member "details": error.details.self is a circular reference');
   });
 });
 

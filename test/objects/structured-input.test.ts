@@ -29,7 +29,7 @@ function withRaw(message: unknown, raw: Uint8Array) {
 /** The answer to a body, after which the connection must go on. */
 async function answerTo(body: string | Uint8Array, limits = {}) {
   const { sent } = await feed([prefixed(body), prefixed(codec.encode(call('next', 'echo')))], { ...wire, limits });
-  expect(sent.slice(1)).toEqual([answer('next', null)]);
+  expect(sent.slice(1)).toMatchObject([answer('next', null)]);
   return sent[0];
 }
 

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { Router } from 'jsonrpc-duplex';
 import { HttpClient, httpHandler } from 'jsonrpc-duplex/http';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
-import { structured } from 'jsonrpc-duplex/objects';
+import { byRef, structured } from 'jsonrpc-duplex/objects';
 import { expect, test } from 'vitest';
 import { openPage, testInBrowser } from '../support/browser.js';
 import { failureOf, joined } from '../support/peers.js';
@@ -59,6 +59,7 @@ test('it works over HTTP', async () => {
   const fetch = (url: any, init: any) => httpHandler(router, { codec: structured() })(new Request(url, init));
   const client = new HttpClient('http://127.0.0.1/', { fetch, codec: structured() });
   expect(await client.call('echo', [new Set([1n])])).toEqual([new Set([1n])]);
+  expect(await client.call('echo')).toBeUndefined();
 });
 
 test('an invalid date stays one', async () => {
@@ -102,20 +103,27 @@ test('toJSON is honoured, holes become undefined, and an object met twice is cop
 class Point {
   x = 1;
 }
+class Secret {
+  #x = 1;
+  get x() {
+    return this.#x;
+  }
+}
 class Cache extends Map {}
 const circular: any = { list: [] };
 circular.list.push({ owner: circular });
 
 test.each([
-  [{ at: [1, new Point()] }, 'params.value.at[1] is an instance of Point'],
+  [{ at: [1, new Secret()] }, 'params.value.at[1] is an instance of Secret'],
   [{ 'a b': new WeakMap() }, 'params.value["a b"] is an instance of WeakMap'],
   [new Map([['k', Promise.resolve()]]), 'params.value.get("k") is an instance of Promise'],
   [new Map([[Symbol(), 1]]), 'params.value.keys()[0] is a symbol'],
   [new Set([1, () => {}]), 'params.value.values()[1] is a function'],
-  [new Error('no', { cause: Readable.from([]) }), 'params.value.cause is an instance of Readable'],
+  [new Error('no', { cause: Readable.from([]) }), 'params.value.cause is a stream'],
   [new Cache(), 'params.value is an instance of Cache'],
   [new DataView(new ArrayBuffer(1)), 'params.value is an instance of DataView'],
-  [new SharedArrayBuffer(1), 'params.value is an instance of SharedArrayBuffer'],
+  [new SharedArrayBuffer(1), 'params.value is shared memory'],
+  [byRef({}), 'params.value is a byRef() value'],
   [Object(1), 'params.value is an instance of Number'],
   [(function* () {})(), 'params.value is an instance of Generator'],
   [{ async *[Symbol.asyncIterator]() {} }, 'params.value is an object whose only keys are symbols'],
@@ -127,15 +135,22 @@ test.each([
   expect(await echo(1)).toBe(1);
 });
 
-test('a result that it cannot carry is an error that names the path, and undefined stays null', async () => {
-  const [client, server] = joined({ framing: 'length-prefix', codec: structured() });
-  server.handle('point', () => [new Point()]);
-  server.handle('nothing', () => {});
-  expect(await failureOf(client.call('point'))).toMatchObject({
+test('an instance goes as its own members', async () => {
+  assert.deepEqual(await echoer()([new Point()]), [{ x: 1 }]);
+});
+
+test('a result that it cannot carry is an error that names the path, and undefined and null stay apart', async () => {
+  const [client, server] = joined({ framing: 'length-prefix', codec: structured(), strict: true });
+  server.handle('secret', () => [new Secret()]);
+  server.handle('first', ([value]) => value);
+  expect(await failureOf(client.call('secret'))).toMatchObject({
     code: -32603,
-    message: expect.stringContaining('result[0] is an instance of Point'),
+    message: expect.stringContaining('result[0] is an instance of Secret'),
   });
-  expect(await client.call('nothing')).toBeNull();
+  expect([await client.call('first', [undefined]), await client.call('first', [null])]).toStrictEqual([
+    undefined,
+    null,
+  ]);
 });
 
 test('a peer that also accepts MessagePack does not take one for the other', async () => {
@@ -151,7 +166,7 @@ testInBrowser('it works in a browser, where a Buffer arrives as a Uint8Array', a
   const { run } = await openPage({
     '/page.js': `
       import { pair } from 'jsonrpc-duplex';
-      import { structured } from 'jsonrpc-duplex/objects';
+      import { byRef, structured } from 'jsonrpc-duplex/objects';
       export default async (fromNode) => {
         const codec = structured();
         const [client, server] = pair({ framing: 'length-prefix', codec });

@@ -111,10 +111,36 @@ test('a second next() of an interceptor rejects if the params hold a stream, and
   );
 });
 
-test('a stream in params that could not be sent is left open, and can be sent again', async () => {
-  const [client, server] = lending({ limits: { messageBytes: 500 } });
+test('an upload that is never sent is closed, wherever its call fails, and a missing file crashes nothing', async () => {
+  const refuse: Interceptor = async ({ method }, next) =>
+    method === 'refused' ? Promise.reject(new Error('No.')) : next();
+  const [client, server] = lending({ limits: { messageBytes: 500 }, intercept: [refuse] });
+  const signal = AbortSignal.abort();
+  const ways = [
+    (body: unknown) => client.call('read', [body, 'x'.repeat(500)]),
+    (body: unknown) => client.call('read', [{ toJSON: () => Number.NaN, ask: () => {} }, { body }]),
+    (body: unknown) => client.call('read', [body], { signal }),
+    (body: unknown) => client.stream('read', [body], { signal }).next(),
+    (body: unknown) => client.batch([{ method: 'read', params: [body] }], { signal }),
+    (body: unknown) => client.call('refused', [body]),
+    (body: unknown) => server.close().then(() => client.closed.then(() => client.call('read', [body]))),
+  ];
+  for (const [index, send] of ways.entries()) {
+    const body = createReadStream(file);
+    await failureOf(send(body));
+    expect(body.destroyed, `way ${index}`).toBe(true);
+  }
+  const missing = createReadStream(projectPath('no-such-file'));
+  await Promise.all([
+    failureOf(client.call('read', [missing])),
+    new Promise<void>((end) => missing.once('close', end)),
+  ]);
+});
+
+test('a failed call does not close a stream that another call is uploading', async () => {
+  const [client, server] = lending();
   server.handle('read', ([body]) => Readable.from(body).toArray());
   const body = Readable.from([1, 2]);
-  await failureOf(client.call('read', [body, 'x'.repeat(500)]));
-  expect(await client.call('read', [body])).toEqual([1, 2]);
+  const [first] = await Promise.all([client.call('read', [body]), failureOf(client.call('read', [body]))]);
+  expect(first).toEqual([1, 2]);
 });

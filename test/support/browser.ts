@@ -37,7 +37,7 @@ async function bundleForBrowser(path: string, contents: string, { splitting = tr
  * `run('/page.js', argument)` resolves with what the default export of that module returns. `bundles` holds the files
  * that are served, and `fetched` lists those that the page has asked for.
  */
-export async function openPage(modules: Record<string, string>, bundling = {}) {
+export async function openPage(modules: Record<string, string>, bundling = {}, { isolated = false } = {}) {
   const bundles = new Map<string, string>();
   for (const [path, source] of Object.entries(modules)) {
     for (const [file, text] of await bundleForBrowser(path, source, bundling)) bundles.set(file, text);
@@ -45,6 +45,9 @@ export async function openPage(modules: Record<string, string>, bundling = {}) {
   const fetched: string[] = [];
   const site = createServer(({ url = '' }, response) => {
     if (bundles.has(url)) fetched.push(url);
+    // A page has shared memory only with these.
+    if (isolated) response.setHeader('cross-origin-opener-policy', 'same-origin');
+    if (isolated) response.setHeader('cross-origin-embedder-policy', 'require-corp');
     if (url === '/') response.writeHead(200, { 'content-type': 'text/html' }).end('<!doctype html><title>Test</title>');
     else response.writeHead(bundles.has(url) ? 200 : 404, { 'content-type': 'text/javascript' }).end(bundles.get(url));
   });

@@ -2,7 +2,8 @@ import type { ExtensionHost } from '../../peer/extension.js';
 import type { ErrorObject } from '../../protocol/messages.js';
 import { isDeliberate } from '../../protocol/responses.js';
 import type { Members } from '../../util/values.js';
-import { messageOf } from '../../util/values.js';
+import { excerpt, messageOf } from '../../util/values.js';
+import { checkOutgoingSize } from '../../wire/bodies.js';
 import { HIDDEN_MEMBERS, isError } from '../classes.js';
 import { DATA, MARKER, withStandIns } from '../stand-ins.js';
 
@@ -26,15 +27,12 @@ export class Describer {
 
   /** Never throws, since the call must be answered whatever was thrown. */
   addTo(answer: ErrorObject, thrown: unknown): void {
-    const { wire, events } = this.#host;
     try {
       if (!isError(thrown) || (isDeliberate(thrown) && this.#keyOf(thrown) === undefined)) return;
       const data = this.#describe(thrown, true);
-      if (data === undefined) return;
-      wire.codec.encode({ error: { data } });
-      Object.assign(answer, { message: data.message, data });
+      if (data) Object.assign(answer, { message: data.message, data });
     } catch (cause) {
-      events.warn({ kind: 'handler', message: `Only an error's message was sent: ${messageOf(cause)}`, cause }, true);
+      this.#warn("Only an error's message was sent", cause);
     }
   }
 
@@ -67,20 +65,34 @@ export class Describer {
   }
 
   #addAll(description: Members, error: Error & Members): void {
-    const { keepsValues } = this.#host.wire.codec;
-    const pack = (value: unknown, member: string): unknown =>
-      withStandIns(value, { carrier: 'richErrors()', member, keepsValues }, (each) =>
+    const keys = Object.keys(error).filter((key) => key !== 'stack' && key !== 'cause');
+    const members = Object.fromEntries(keys.flatMap((key) => Object.entries(this.#member(error, key))));
+    description.members = members;
+    for (const key of HIDDEN_MEMBERS) {
+      if (Object.hasOwn(error, key) && !Object.hasOwn(members, key))
+        Object.assign(description, this.#member(error, key));
+    }
+  }
+
+  /** An object with just this member as it is sent, or with none if it cannot be, which costs the error no other. */
+  #member(error: Members, key: string): Members {
+    const { wire, settings } = this.#host;
+    try {
+      const value = error[key];
+      if (typeof value === 'function') return {};
+      const sending = { carrier: 'richErrors()', member: 'error', keepsValues: wire.codec.keepsValues };
+      const member = withStandIns({ [key]: value }, sending, (each) =>
         isError(each) ? this.#describe(each, true) : DATA,
       );
-    const isData = ([key, value]: [string, unknown]): boolean =>
-      key !== 'stack' && key !== 'cause' && typeof value !== 'function';
-    description.members = pack(Object.fromEntries(Object.entries(error).filter(isData)), 'error');
-    for (const key of HIDDEN_MEMBERS) {
-      const value =
-        Object.hasOwn(error, key) && !Object.hasOwn(description.members as object, key)
-          ? pack(error[key], `error.${key}`)
-          : undefined;
-      if (value !== undefined) description[key] = value;
+      checkOutgoingSize(wire.sizeOf({ error: member }), settings.limits);
+      return member as Members;
+    } catch (cause) {
+      this.#warn(`An error was sent without its member ${excerpt(key)}`, cause);
+      return {};
     }
+  }
+
+  #warn(what: string, cause: unknown): void {
+    this.#host.events.warn({ kind: 'handler', message: `${what}: ${messageOf(cause)}`, cause }, true);
   }
 }

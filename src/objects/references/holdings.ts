@@ -1,36 +1,34 @@
 import type { ExtensionHost } from '../../peer/extension.js';
-import { pullAll } from '../../peer/features/read-streams.js';
-import type { OutgoingOptions } from '../../peer/pending-call.js';
-import { dialects } from '../../protocol/dialects.js';
-import { ignorableAtEnd } from '../../protocol/errors.js';
-import { givenArguments } from '../../protocol/params.js';
-import { methodProxy } from '../../protocol/remote.js';
-import { leavable } from '../../util/iterables.js';
-import { rejected } from '../../util/promises.js';
-import type { Untyped } from '../../util/values.js';
-import { ASYNC_DISPOSE, DISPOSE } from './loans.js';
-import {
-  CALL_FUNCTION,
-  freedReference,
-  INVOKE,
-  invocationOf,
-  PULL,
-  paramsFor,
-  RELEASE,
-  type Terms,
-} from './messages.js';
+import { invocationOf, RELEASE, type Terms } from './messages.js';
 
-/** Something of the other side's that we may use. It must not refer to its proxy, or that could never be collected. */
-export interface Holding extends Terms {
-  /** The method that it came with. */
+/**
+ * Something of the other side's that we may use. It comes with a new handle each time that it is sent, since each
+ * sending can fail or end by itself. All its handles share one proxy.
+ */
+export interface Holding extends Omit<Terms, 'handle'> {
+  /** The method that it first came with. */
   readonly origin: string;
   readonly holder: Holdings;
+  /** Any of them will do for a call. It is held for as long as there is one. */
+  readonly handles: Set<number>;
+  /** A handle that no error response can free any more. With one such, the others are not needed. */
+  lasting: number | undefined;
+  /** How often it has arrived and not been disposed of, so that one user's dispose does not end another's use. */
+  users: number;
+  /** Weak, since a proxy that nothing else refers to is released. */
+  proxy: WeakRef<object> | undefined;
+}
+
+/** A handle by which to use a holding, unless it has ended. */
+export function handleOf({ lasting, handles }: Holding): number | undefined {
+  return lasting ?? handles.values().next().value;
 }
 
 /** All that one connection holds, by the other side's handles. */
 export class Holdings {
   readonly #host: ExtensionHost;
   readonly #byHandle = new Map<number | undefined, Holding>();
+  readonly #byIdentity = new Map<number, Holding>();
   readonly #collected = new FinalizationRegistry<Holding>((holding) => this.release(holding));
 
   constructor(host: ExtensionHost) {
@@ -41,121 +39,87 @@ export class Holdings {
     return this.#byHandle.size;
   }
 
-  get(handle: number | undefined): Holding | undefined {
-    return this.#byHandle.get(handle);
-  }
-
-  isHeld(holding: Holding): boolean {
-    return this.#byHandle.get(holding.handle) === holding;
-  }
-
-  add({ handle, kind, endsWithCall }: Terms, origin: string): Holding {
-    const holding = { handle, kind, endsWithCall, origin, holder: this };
-    this.#byHandle.set(handle, holding);
-    return holding;
+  has(handle: number): boolean {
+    return this.#byHandle.has(handle);
   }
 
   /** The origin of what a call of ours carries: its method, or for a call on a handle that handle's own origin. */
   originOf(method: string): string {
     const target = invocationOf(method);
-    return (target && this.get(target.handle)?.origin) ?? method;
+    return (target && this.#byHandle.get(target.handle)?.origin) ?? method;
   }
 
-  /** Releases a holding once `user` has been collected. */
-  releaseAfter(user: object, holding: Holding): void {
-    this.#collected.register(user, holding, holding);
+  /** Holds a handle, and returns the proxy that its original already has here, or else a new one. */
+  add(terms: Terms, origin: string, makeProxy: (holding: Holding) => object): object {
+    const { handle, identity, kind, endsWithCall } = terms;
+    let holding = this.#byIdentity.get(identity);
+    let proxy = holding?.kind === kind && holding.endsWithCall === endsWithCall ? holding.proxy?.deref() : undefined;
+    if (holding === undefined || proxy === undefined) {
+      const handles = new Set<number>();
+      holding = {
+        identity,
+        kind,
+        endsWithCall,
+        origin,
+        holder: this,
+        handles,
+        lasting: undefined,
+        users: 0,
+        proxy: undefined,
+      };
+      proxy = makeProxy(holding);
+      holding.proxy = new WeakRef(proxy);
+      this.#byIdentity.set(identity, holding);
+      if (!endsWithCall) this.#collected.register(proxy, holding, holding);
+    }
+    holding.users++;
+    holding.handles.add(handle);
+    this.#byHandle.set(handle, holding);
+    return proxy;
   }
 
-  /** Lets go of a holding without telling its owner, who has ended it too. Says whether it was still held. */
-  forget(holding: Holding): boolean {
-    if (!holding.endsWithCall) this.#collected.unregister(holding);
-    return this.isHeld(holding) && this.#byHandle.delete(holding.handle);
+  /** Notes that a handle came in a result, or in a call that has succeeded. One such is kept for each holding. */
+  confirm(handle: number): void {
+    const holding = this.#byHandle.get(handle);
+    if (holding === undefined) return;
+    holding.lasting ??= handle;
+    if (holding.lasting === handle) return;
+    this.#drop(handle, holding);
+    this.tellOwner(handle);
+  }
+
+  /** Lets go of a handle that its owner has ended, and says whether it was still held. */
+  forget(handle: number | undefined): boolean {
+    const holding = this.#byHandle.get(handle);
+    if (holding === undefined) return false;
+    // The user who came with this handle may have disposed of it already, so the last one is not counted off.
+    if (holding.users > 1) holding.users--;
+    this.#drop(handle as number, holding);
+    return true;
   }
 
   forgetAll(): void {
-    for (const holding of this.#byHandle.values()) this.forget(holding);
+    for (const handle of this.#byHandle.keys()) this.forget(handle);
   }
 
-  /** Lets go of a holding, and tells its owner. */
+  /** Lets go of all the handles of a holding, and tells its owner. */
   release(holding: Holding): void {
-    if (this.forget(holding)) this.tellOwner(holding.handle);
+    for (const handle of holding.handles) {
+      this.#drop(handle, holding);
+      this.tellOwner(handle);
+    }
   }
 
   tellOwner(handle: number): void {
     void this.#host.direct.notify(RELEASE, { handle, ownedBySender: false });
   }
-}
 
-/** The key under which a proxy has its holding. Every copy of the library knows it, and so refuses another's proxy. */
-const HOLDING = Symbol.for('jsonrpc-duplex.holding');
-
-type Send = (member: string, args: unknown[]) => Promise<unknown>;
-
-/** What the proxy of an object shows itself as, when it is printed. */
-class Reference {}
-
-/** The holding behind a proxy that can be handed back. */
-export function holdingOf(value: object): Holding | undefined {
-  return (value as Untyped)[HOLDING];
-}
-
-function invoke(host: ExtensionHost, holding: Holding, member: string, args: unknown[]): Promise<unknown> {
-  if (host.status.error) return rejected(host.status.error);
-  if (!holding.holder.isHeld(holding)) return Promise.reject(freedReference(holding, holding.origin));
-  return host.sender.call(
-    `${INVOKE}${holding.handle}/${member}`,
-    paramsFor(givenArguments(args), host.settings.dialect),
-  );
-}
-
-function disposableProxy(host: ExtensionHost, holding: Holding): object {
-  // A call under way refers to `send`, so that its reference is not collected and released before it is answered.
-  const send: Send = (member, args) => ignorableAtEnd(invoke(host, holding, member, args).finally(() => send));
-  // A method that was taken off the proxy has only `send`, and must go on working.
-  if (!holding.endsWithCall) holding.holder.releaseAfter(send, holding);
-  const isFunction = holding.kind === 'function';
-  const target: Untyped = isFunction ? (...args: unknown[]) => send(CALL_FUNCTION, args) : new Reference();
-  const dispose = (): void => {
-    // In StreamJsonRpc a release does not dispose of the object, so its proxies ask for that first.
-    const isDotNet = host.settings.dialect === dialects.streamjsonrpc && !isFunction;
-    if (isDotNet && holding.holder.isHeld(holding)) void host.direct.notify(`${INVOKE}${holding.handle}/Dispose`);
-    holding.holder.release(holding);
-  };
-  Object.defineProperties(target, {
-    [HOLDING]: { value: holding },
-    [DISPOSE]: { value: dispose },
-    [ASYNC_DISPOSE]: { value: async () => dispose() },
-  });
-  if (isFunction) return target;
-  const methods = methodProxy(send);
-  return new Proxy(target, { get: (_target, key) => (Object.hasOwn(target, key) ? target : methods)[key] });
-}
-
-async function* pullValues(
-  host: ExtensionHost,
-  holding: Holding,
-  signal: AbortSignal,
-): AsyncGenerator<readonly unknown[]> {
-  const { holder, handle, origin } = holding;
-  // An upload takes as long as its call may, so no single pull has a deadline.
-  const options: OutgoingOptions = { signal, deadline: Infinity, stream: { method: origin } };
-  const pull = async (): Promise<unknown> => {
-    if (!holder.isHeld(holding)) throw host.status.error ?? freedReference(holding, origin);
-    return host.direct.call(PULL, { token: handle }, options);
-  };
-  try {
-    yield* pullAll({ method: origin, pull, onFinished: () => holder.forget(holding) });
-  } finally {
-    holder.release(holding);
+  #drop(handle: number, holding: Holding): void {
+    this.#byHandle.delete(handle);
+    holding.handles.delete(handle);
+    if (holding.lasting === handle) holding.lasting = undefined;
+    if (holding.handles.size > 0) return;
+    if (this.#byIdentity.get(holding.identity) === holding) this.#byIdentity.delete(holding.identity);
+    if (!holding.endsWithCall) this.#collected.unregister(holding);
   }
-}
-
-/** What stands on this side for something that the other side has lent. */
-export function proxyFor(host: ExtensionHost, holding: Holding): object {
-  if (holding.kind === 'stream') return leavable(undefined, ({ signal }) => pullValues(host, holding, signal));
-  // This is an ordinary function, so it can be passed on to any connection as a callback.
-  if (holding.kind === 'function' && holding.endsWithCall) {
-    return (...args: unknown[]) => invoke(host, holding, CALL_FUNCTION, args);
-  }
-  return disposableProxy(host, holding);
 }

@@ -1,19 +1,21 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import type { Fate, OutgoingOptions, PendingCall } from '../../peer/pending-call.js';
 import { NEXT, tokenIn } from '../../protocol/enumerator.js';
-import { ProtocolError } from '../../protocol/errors.js';
+import { ignorableAtEnd, ProtocolError } from '../../protocol/errors.js';
+import { isByRef, transferListOf } from '../../protocol/marks.js';
 import type { RequestMessage, ResponseMessage } from '../../protocol/messages.js';
-import { isByRef } from '../../protocol/params.js';
+import type { Sender } from '../../protocol/remote.js';
+import { snapshot } from '../../protocol/snapshot.js';
 import type { RequestContext } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
 import { isBytes } from '../../util/bytes.js';
 import { isAsyncIterable, release } from '../../util/iterables.js';
 import type { Members } from '../../util/values.js';
 import { DATA, isMereData, type Replace, withStandIns } from '../stand-ins.js';
-import type { Holdings } from './holdings.js';
-import { type Holding, holdingOf } from './holdings.js';
+import { type Holding, type Holdings, handleOf } from './holdings.js';
 import { type Loan, type Loans, usedStreams } from './loans.js';
 import { freedReference, PULL, standInFor, standInForBytes, standInForReturn, type Terms } from './messages.js';
+import { holdingOf } from './proxy.js';
 
 type Refuse = Parameters<Replace>[2];
 
@@ -120,6 +122,7 @@ export class Lending {
     const { keepsValues } = this.#host.wire.codec;
     const wrapsBytes = this.#wrapsBytes(parcel.place);
     const packed = withStandIns(value, { carrier: 'references()', member, keepsValues }, (each, key, refuse) => {
+      if (transferListOf(each)) return DATA;
       if (wrapsBytes && isBytes(each)) return standInForBytes(each);
       const standIn = this.#standInFor(each, parcel, refuse);
       if (standIn === DATA || (key !== 'then' && key !== 'toJSON')) return standIn;
@@ -139,7 +142,7 @@ export class Lending {
     if (refusal) throw refusal;
     if (holding) return this.#handBack(holding, refuse);
     if (kind === 'stream' && usedStreams.has(value))
-      throw refuse('a stream that has been sent before', 'Open a new one.');
+      throw refuse('a stream that has been sent before or closed by a failed call', 'Open a new one.');
     const loan = this.#tables.loans.lend(value, kind, isBare, parcel.origin);
     parcel.loans.push(loan);
     return standInFor(loan);
@@ -150,8 +153,9 @@ export class Lending {
     if (holding.holder !== holdings) {
       throw refuse('a reference of another connection', 'Lend an object or a function of your own that calls it.');
     }
-    if (!holdings.isHeld(holding)) throw freedReference(holding, holding.origin);
-    return standInForReturn(holding.handle);
+    const handle = handleOf(holding);
+    if (handle === undefined) throw freedReference(holding, holding.origin);
+    return standInForReturn(handle);
   }
 
   /** Ends the loans in the params of a call as its fate demands. */
@@ -197,4 +201,31 @@ export class Lending {
   #withdraw(loans: readonly Loan[]): void {
     for (const loan of loans) this.#tables.loans.withdraw(loan);
   }
+}
+
+/** Closes the uploads of a call that fails before they are sent, wherever that happens, so that no file stays open. */
+export function closingUnsent(sender: Sender): Sender {
+  return {
+    call(method, params, options): Promise<unknown> {
+      const outcome = sender.call(method, params, options);
+      if (isMereData(params)) return outcome;
+      const close = (error: unknown): never => {
+        closeUnsent(params);
+        throw error;
+      };
+      return ignorableAtEnd(outcome.catch(close));
+    },
+    notify: (method, params, options) => sender.notify(method, params, options),
+    batch: (entries, options) => ignorableAtEnd(sender.batch(entries, options).finally(() => closeUnsent(entries))),
+  };
+}
+
+function closeUnsent(value: unknown): void {
+  if (isMereData(value)) return;
+  // The copy is not needed, but this walk finds every stream and never throws.
+  snapshot(value, (stream) => {
+    if (usedStreams.has(stream)) return;
+    usedStreams.add(stream);
+    release(stream);
+  });
 }

@@ -31,6 +31,7 @@ function disposerOf(original: object): AnyFunction | undefined {
 /** Something of ours that the other side may use. */
 export class Loan implements Terms {
   readonly handle: number;
+  readonly identity: number;
   readonly kind: Terms['kind'];
   readonly endsWithCall: boolean;
   readonly original: object;
@@ -41,8 +42,9 @@ export class Loan implements Terms {
   onEnd: () => void = ignore;
   #methods: Map<string, AnyFunction> | undefined;
 
-  constructor({ handle, kind, endsWithCall }: Terms, original: object, origin: string) {
+  constructor({ handle, identity, kind, endsWithCall }: Terms, original: object, origin: string) {
     this.handle = handle;
+    this.identity = identity;
     this.kind = kind;
     this.endsWithCall = endsWithCall;
     this.original = original;
@@ -66,6 +68,7 @@ export class Loan implements Terms {
 export class Loans {
   readonly #host: ExtensionHost;
   readonly #byHandle = new Map<number | undefined, Loan>();
+  readonly #firstHandles = new WeakMap<object, number>();
   #lastHandle = 0;
 
   constructor(host: ExtensionHost) {
@@ -81,7 +84,10 @@ export class Loans {
   }
 
   lend(original: object, kind: Terms['kind'], endsWithCall: boolean, origin: string): Loan {
-    const loan = new Loan({ handle: ++this.#lastHandle, kind, endsWithCall }, original, origin);
+    const handle = ++this.#lastHandle;
+    const identity = this.#firstHandles.get(original) ?? handle;
+    this.#firstHandles.set(original, identity);
+    const loan = new Loan({ handle, identity, kind, endsWithCall }, original, origin);
     if (kind === 'stream') loan.upload = this.#offer(original as AsyncIterable<unknown>, loan);
     if (loan.isDisposable) this.#addClaims(loan, 1);
     this.#byHandle.set(loan.handle, loan);

@@ -25,14 +25,18 @@ const ARGUMENTS = '$arguments';
 /** What a stand-in says of a reference. */
 export interface Terms {
   readonly handle: number;
+  /** The first handle that its original had on this connection, by which a repeat is recognised. */
+  readonly identity: number;
   readonly kind: 'object' | 'function' | 'stream';
   /** Whether it ends with the call in whose params it came. Any other lasts until it is released. */
   readonly endsWithCall: boolean;
 }
 
-export function standInFor({ handle, kind, endsWithCall }: Terms): Members {
-  if (kind === 'object') return { [MARSHALED]: 1, handle };
-  return endsWithCall ? { [MARKER]: kind, handle, lifetime: 'call' } : { [MARKER]: kind, handle };
+export function standInFor({ handle, identity, kind, endsWithCall }: Terms): Members {
+  const standIn: Members = kind === 'object' ? { [MARSHALED]: 1, handle } : { [MARKER]: kind, handle };
+  if (endsWithCall) standIn.lifetime = 'call';
+  if (identity !== handle) standIn.sameAs = identity;
+  return standIn;
 }
 
 /** The stand-in that hands a reference back to its owner. */
@@ -50,9 +54,10 @@ export function termsOf(standIn: Members): Terms | undefined {
   const marker = standIn[MARKER];
   const endsWithCall = standIn.lifetime === 'call';
   if (handle === undefined) return undefined;
-  if (standIn[MARSHALED] === 1) return { handle, kind: 'object', endsWithCall };
+  const identity = handleFrom(standIn.sameAs) ?? handle;
+  if (standIn[MARSHALED] === 1) return { handle, identity, kind: 'object', endsWithCall };
   return marker === 'function' || (marker === 'stream' && endsWithCall)
-    ? { handle, kind: marker, endsWithCall }
+    ? { handle, identity, kind: marker, endsWithCall }
     : undefined;
 }
 
@@ -97,7 +102,7 @@ export function unknownHandle(handle: unknown): RpcError {
 }
 
 /** The error for the use of a reference that its holder has let go of. */
-export function freedReference({ kind, endsWithCall }: Terms, origin: string): RpcError {
+export function freedReference({ kind, endsWithCall }: Omit<Terms, 'handle'>, origin: string): RpcError {
   const advice = kind === 'stream' ? 'Read it before answering.' : 'To keep it longer, have it sent with byRef().';
   const cause = endsWithCall ? `ended with that call. ${advice}` : 'has been released.';
   return new RpcError(UNKNOWN_TOKEN, `The ${kind} that came with ${excerpt(origin)} ${cause}`);

@@ -7,9 +7,9 @@ import type { Members } from '../../util/values.js';
 import { excerpt, messageOf } from '../../util/values.js';
 import type { Key } from '../../wire/path.js';
 import { isMereData, withoutStandIns } from '../stand-ins.js';
-import { type Holding, proxyFor } from './holdings.js';
 import type { Tables } from './lending.js';
-import { bytesOf, handleFrom, isReturn, termsOf, unknownHandle } from './messages.js';
+import { bytesOf, handleFrom, isReturn, type Terms, termsOf, unknownHandle } from './messages.js';
+import { proxyFor } from './proxy.js';
 
 /** The first of the codes that are left to servers, which a call past `concurrentCalls` gets too. */
 const TOO_MANY_REFERENCES = -32000;
@@ -18,7 +18,7 @@ const TOO_MANY_REFERENCES = -32000;
 interface Delivery {
   readonly place: 'call' | 'notification' | 'result';
   readonly origin: string;
-  readonly holdings: Holding[];
+  readonly found: Terms[];
 }
 
 function refused(what: string): RpcError {
@@ -39,16 +39,18 @@ export class Receiving {
     if (isMereData(context.params)) return;
     if (!call && context.method === this.#host.settings.dialect.progress?.method) return;
     const origin = context.reference?.origin ?? context.method;
-    const delivery: Delivery = { place: call ? 'call' : 'notification', origin, holdings: [] };
+    const delivery: Delivery = { place: call ? 'call' : 'notification', origin, found: [] };
     context.params = this.#unpack(context.params, delivery);
-    if (call === undefined || delivery.holdings.length === 0) return;
+    if (call === undefined || delivery.found.length === 0) return;
     void context.done.then((ending) => {
       // An error response frees every reference in the params. A stream that fails later has had its response.
       const hasFailed = 'error' in ending && !call.outlivesResponse;
-      for (const holding of delivery.holdings) {
-        if (holding.endsWithCall) this.#tables.holdings.forget(holding);
+      const { holdings } = this.#tables;
+      for (const { handle, endsWithCall } of delivery.found) {
+        if (endsWithCall) holdings.forget(handle);
+        else if (!hasFailed) holdings.confirm(handle);
         // A caller that has cancelled may never get the error response, so it is sent a release too.
-        else if (hasFailed) this.#tables.holdings.release(holding);
+        else if (holdings.forget(handle)) holdings.tellOwner(handle);
       }
     });
   }
@@ -56,7 +58,10 @@ export class Receiving {
   result(result: unknown, { method, origin = method }: PendingCall): unknown {
     if (isMereData(result)) return result;
     try {
-      return this.#unpack(result, { place: 'result', origin, holdings: [] });
+      const found: Terms[] = [];
+      const unpacked = this.#unpack(result, { place: 'result', origin, found });
+      for (const { handle } of found) this.#tables.holdings.confirm(handle);
+      return unpacked;
     } catch (cause) {
       throw new ProtocolError(`The result of ${excerpt(method)} cannot be used. ${messageOf(cause)}`, { cause });
     }
@@ -67,7 +72,7 @@ export class Receiving {
     const { holdings } = this.#tables;
     withoutStandIns(value, (standIn) => {
       const terms = termsOf(standIn);
-      if (terms && !terms.endsWithCall && !holdings.get(terms.handle)) holdings.tellOwner(terms.handle);
+      if (terms && !terms.endsWithCall && !holdings.has(terms.handle)) holdings.tellOwner(terms.handle);
     });
   }
 
@@ -75,13 +80,13 @@ export class Receiving {
     try {
       return withoutStandIns(value, (standIn, key) => this.#revive(standIn, key, delivery));
     } catch (error) {
-      for (const holding of delivery.holdings) this.#tables.holdings.forget(holding);
+      for (const { handle } of delivery.found) this.#tables.holdings.forget(handle);
       this.discard(value);
       throw error;
     }
   }
 
-  #revive(standIn: Members, key: Key, { place, origin, holdings }: Delivery): unknown {
+  #revive(standIn: Members, key: Key, { place, origin, found }: Delivery): unknown {
     const bytes = bytesOf(standIn);
     if (bytes) return bytes;
     // `await` and `JSON.stringify` would call these by themselves.
@@ -92,12 +97,11 @@ export class Receiving {
     const terms = termsOf(standIn);
     if (terms === undefined) throw refused('a malformed stand-in for a reference');
     if (terms.endsWithCall && place === 'result') throw refused('a reference that only lasts for a call');
-    if (this.#tables.holdings.get(terms.handle)) throw refused(`the handle ${terms.handle}, which is already in use`);
+    if (this.#tables.holdings.has(terms.handle)) throw refused(`the handle ${terms.handle}, which is already in use`);
     const excess = this.#tables.excess(1);
     if (excess) throw new RpcError(TOO_MANY_REFERENCES, excess);
-    const holding = this.#tables.holdings.add(terms, origin);
-    holdings.push(holding);
-    return proxyFor(this.#host, holding);
+    found.push(terms);
+    return this.#tables.holdings.add(terms, origin, (holding) => proxyFor(this.#host, holding));
   }
 
   #originalOf(handle: unknown): object {

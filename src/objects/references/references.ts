@@ -1,11 +1,11 @@
 import type { Extension, ExtensionHost } from '../../peer/extension.js';
 import type { Hooks } from '../../peer/hooks.js';
 import type { RemoteOf } from '../../protocol/api-types.js';
-import { BY_REF } from '../../protocol/params.js';
+import { markByRef } from '../../protocol/marks.js';
 import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import type { Untyped } from '../../util/values.js';
 import { Holdings } from './holdings.js';
-import { Lending, type Tables } from './lending.js';
+import { closingUnsent, Lending, type Tables } from './lending.js';
 import { Loans } from './loans.js';
 import { PULL, RELEASE } from './messages.js';
 import { Receiving } from './receiving.js';
@@ -30,9 +30,7 @@ export type Ref<Target> = Callable<Target> & {
 /** Marks an object or a function, for good, so that `references()` lends it instead of copying it. Returns it as it is. */
 export function byRef<Target extends object>(target: Target): Ref<Target> {
   if (Object(target) !== target) throw new TypeError(`byRef takes an object or a function, not ${String(target)}.`);
-  const shared: Untyped = globalThis;
-  if (!shared[BY_REF]) Object.defineProperty(shared, BY_REF, { value: new WeakSet() });
-  shared[BY_REF].add(target);
+  markByRef(target);
   return target as Untyped;
 }
 
@@ -48,7 +46,7 @@ const DEFAULT_LIMIT = 10_000;
 export function references(options: ReferencesOptions = {}): Extension {
   warnOfMisspelt('references()', options, ['limit']);
   const limit = checkAmount('limit', options.limit ?? DEFAULT_LIMIT);
-  return { name: 'references', attach: (host) => attach(host, limit) };
+  return { name: 'references', wrapSender: closingUnsent, attach: (host) => attach(host, limit) };
 }
 
 function excess(lent: number, held: number, limit: number): string | undefined {

@@ -84,9 +84,9 @@ export class Serving {
     const { loans, holdings } = this.#tables;
     const [given, ownedBySender] = isMembers(params) ? [params.handle, params.ownedBySender] : [params].flat();
     const handle = handleFrom(given);
-    const [loan, holding] = [loans.get(handle), holdings.get(handle)];
-    if (ownedBySender !== true && loan) loans.release(loan);
-    if (ownedBySender === true && holding) holdings.forget(holding);
+    const loan = loans.get(handle);
+    if (ownedBySender === true) holdings.forget(handle);
+    else if (loan) loans.release(loan);
     return true;
   }
 }

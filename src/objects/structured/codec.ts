@@ -5,11 +5,13 @@ import type { Codec } from '../../wire/codec.js';
 import { broken } from '../../wire/json/unreadable.js';
 import { encode } from './encode.js';
 import { FIRST_BYTE } from './format.js';
+import { PortClones } from './port.js';
 import { revive } from './revive.js';
 
 /**
  * A binary codec that also carries `undefined`, `NaN`, the infinities, `-0`, `bigint`, `Date`, `RegExp`, `Map`, `Set`,
- * `ArrayBuffer`, typed arrays, `Buffer` and errors. It refuses any other value, and names its path. Both ends need it.
+ * `ArrayBuffer`, typed arrays, `Buffer` and errors. Over a port it is the port's own clone, and carries cycles and
+ * shared memory too. It refuses any other value, and names its path. Both ends need it.
  */
 export function structured(): Codec {
   const format: Format = {
@@ -26,6 +28,7 @@ export function structured(): Codec {
     checksLimits: true,
     keepsValues: true,
     encode,
+    overPort: (port) => new PortClones(port),
     decode(body, limits) {
       if (body[0] !== FIRST_BYTE) throw broken(format.name, 'another codec wrote it; both ends need structured()');
       return decode(body, limits, format, 1);

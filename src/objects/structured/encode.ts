@@ -1,17 +1,16 @@
 import { UNDEFINED_EXTENSION } from '../../msgpack/cursor.js';
 import { FIRST_RECORD, Records } from '../../msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../msgpack/writer.js';
-import { byRefMarks } from '../../protocol/params.js';
-import { isPlain, type Members } from '../../util/values.js';
+import { describeMarked, isByRef, markedValues } from '../../protocol/marks.js';
+import { isPlain, type Members, type Untyped } from '../../util/values.js';
 import { Path } from '../../wire/path.js';
-import { builtInClassOf, HIDDEN_MEMBERS, isDate, isError, tagOf } from '../classes.js';
+import { isDate, isShared, tagOf } from '../classes.js';
+import { checkNotMoved, keysOf, keysOfError, kindOf, refusalOfType } from './carried.js';
 import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** From this many values in a list, a map or a set on, objects are likely to repeat their keys. */
 const RECORDS_FROM = 8;
-const ADD_REFERENCES = 'Add references() to the extensions of both peers.';
-const USE_PLAIN_DATA = 'Convert it to plain data, or give it a toJSON method.';
 
 /** The body of a message. Throws a `TypeError` that names the path of a value that cannot be carried. */
 export function encode(message: unknown): Uint8Array {
@@ -30,7 +29,7 @@ function isIllFormed(text: string & { isWellFormed?(): boolean }): boolean {
 class Encoder {
   readonly #writer: Writer;
   readonly #path = new Path('structured()');
-  readonly #marks = byRefMarks();
+  readonly #marks = markedValues();
   /** Records cost more than they save in a small message, so they start at the first long collection. */
   #records: Records | undefined;
 
@@ -47,8 +46,7 @@ class Encoder {
     else if (value === undefined) this.#writeUndefined();
     else if (typeof value === 'object') this.#writeObject(value, key, true);
     else if (typeof value === 'bigint') this.#writeBigint(value, key);
-    else if (typeof value === 'symbol') throw this.#path.refusal('a symbol', 'Send a string instead.', key);
-    else throw this.#path.refusal('a function', 'Leave it out, or pass it by reference with references().', key);
+    else throw refusalOfType(value, key, this.#path);
   }
 
   #writeUndefined(): void {
@@ -90,13 +88,11 @@ class Encoder {
 
   /** As in JSON, the result of a `toJSON` is not asked for its own. */
   #writeObject(value: object, key: string | number, asksToJson: boolean): void {
-    if (this.#marks?.has(value)) throw this.#path.refusal('a byRef() value', ADD_REFERENCES, key);
+    if (this.#marks?.has(value) && isByRef(value)) throw this.#path.refusal(...describeMarked(value), key);
     const { toJSON } = value as Members;
     if (typeof toJSON === 'function' && isDate(value)) {
       this.#writeTag(Kind.Date, 1);
       this.#writer.float(value.getTime());
-    } else if (value.constructor === Uint8Array && ArrayBuffer.isView(value)) {
-      this.#writer.binary(value as Uint8Array);
     } else if (typeof toJSON === 'function' && asksToJson && !ArrayBuffer.isView(value)) {
       const shown = toJSON.call(value, String(key));
       if (typeof shown === 'object' && shown !== null) this.#writeObject(shown, key, false);
@@ -123,10 +119,7 @@ class Encoder {
   }
 
   #writeMembers(object: Members): void {
-    const keys = Object.keys(object);
-    if (keys.length === 0 && Object.getOwnPropertySymbols(object).length > 0) {
-      throw this.#path.refusal('an object whose only keys are symbols', USE_PLAIN_DATA);
-    }
+    const keys = keysOf(object, this.#path);
     let shape = this.#records?.emptyShape;
     for (let index = 0; shape !== undefined && index < keys.length; index++) shape = shape.with(keys[index] as string);
     if (shape?.id === undefined && keys.some(isIllFormed)) {
@@ -149,27 +142,27 @@ class Encoder {
     }
   }
 
-  #writeInstance(value: object): void {
-    const tag = tagOf(value);
-    const className = value.constructor?.name || tag;
-    const builtIn = builtInClassOf(value);
-    if (ArrayBuffer.isView(value) && tag !== 'DataView') {
-      const bytes = tag === 'Uint8Array' ? value : new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
-      this.#writeBinary(className === 'Buffer' ? className : tag, bytes as Uint8Array);
-    } else if (builtIn === 'ArrayBuffer') this.#writeBinary(tag, new Uint8Array(value as ArrayBuffer));
-    else if (builtIn === 'Map') this.#writeMap(value as Map<unknown, unknown>);
-    else if (builtIn === 'Set') this.#writeSet(value as Set<unknown>);
-    else if (builtIn === 'RegExp') this.#writeRegExp(value as RegExp);
-    else if (isError(value)) this.#writeError(value);
-    else throw this.#path.refusal(`an instance of ${className}`, USE_PLAIN_DATA);
+  #writeInstance(value: Untyped): void {
+    const kind = kindOf(value, this.#path);
+    if (kind === 'view' || kind === 'buffer') this.#writeBinary(value, kind === 'view' ? value.buffer : value);
+    else if (kind === 'Map') this.#writeMap(value);
+    else if (kind === 'Set') this.#writeSet(value);
+    else if (kind === 'RegExp') this.#writeRegExp(value);
+    else if (kind === 'Error') this.#writeError(value);
+    else this.#writeMembers(value);
   }
 
-  #writeBinary(className: string, bytes: Uint8Array): void {
+  #writeBinary(value: Untyped, buffer: ArrayBufferLike): void {
+    const tag = tagOf(value);
+    if (isShared(buffer)) throw this.#path.refusal('shared memory', 'Only a port can share it. Send a copy instead.');
+    if (tag === 'DataView') throw this.#path.refusal('an instance of DataView', 'Send a Uint8Array of its bytes.');
+    checkNotMoved(buffer, this.#path);
+    const className = value.constructor.name === 'Buffer' ? 'Buffer' : tag;
     if (className !== 'Uint8Array') {
       this.#writeTag(Kind.Binary, 2);
       this.#writer.number(BINARY_CLASSES.indexOf(className));
     }
-    this.#writer.binary(bytes);
+    this.#writer.binary(tag === 'Uint8Array' ? value : new Uint8Array(buffer, value.byteOffset, value.byteLength));
   }
 
   // Maps and sets are copied first, since a getter or a toJSON could change their size after it has been written.
@@ -197,10 +190,8 @@ class Encoder {
     this.#writeText(flags);
   }
 
-  /** A stack is never sent: it names files, and the other side may be a stranger. */
   #writeError(error: Error & Members): void {
-    const visible = Object.keys(error).filter((key) => key !== 'stack');
-    const hidden = HIDDEN_MEMBERS.filter((key) => Object.hasOwn(error, key) && !visible.includes(key));
+    const { hidden, visible } = keysOfError(error);
     this.#writeTag(Kind.Error, 3 + 2 * (hidden.length + visible.length));
     this.#writeText(String(error.name));
     this.#writeText(String(error.message));

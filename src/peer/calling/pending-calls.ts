@@ -1,7 +1,7 @@
 import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/envelope.js';
 import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
 import { checkCallId, type ErrorObject, type Id, showId } from '../../protocol/messages.js';
-import { idQuirk, refusedResponse, remoteError } from '../../protocol/responses.js';
+import { idQuirk, refusedResponse, remoteError, resultIn } from '../../protocol/responses.js';
 import { ignorable, ignore } from '../../util/promises.js';
 import type { Members } from '../../util/values.js';
 import { excerpt } from '../../util/values.js';
@@ -145,7 +145,7 @@ export class PendingCalls {
         hooks.reduce<Error>((error, hook) => hook(error), remoteError(response.error, call.method)),
       );
     } else {
-      let result: unknown = response.result ?? null;
+      let result = resultIn(response);
       try {
         const hooks = this.#hooks.incomingResult;
         for (let at = 0; at < hooks.length; at++) result = hooks[at]?.(result, call);

@@ -5,8 +5,9 @@ import { guard, ignore, isThenable } from '../../util/promises.js';
 import { inLaterTurn } from '../../util/turns.js';
 import { messageOf } from '../../util/values.js';
 import { checkOutgoingSize } from '../bodies.js';
-import { type Codec, isPlainJson } from '../codec.js';
+import { type Clones, type Codec, isPlainJson } from '../codec.js';
 import { noiseWarning } from '../framing/deframer.js';
+import { checkDecoded } from '../json/nesting.js';
 import { stringify } from '../json/stringify.js';
 import { outlineOf, Unreadable } from '../json/unreadable.js';
 import type { Outlet, Pace } from '../output-queue.js';
@@ -95,6 +96,7 @@ export class ChannelWire extends Wire {
   #backlogBytes = 0;
   #isStopped = false;
   #lastSize = 0;
+  #clones: Clones | undefined;
 
   constructor(settings: WireSettings, channel: Channel) {
     const { carrier } = channel;
@@ -109,6 +111,10 @@ export class ChannelWire extends Wire {
   override flushed(): Promise<void> {
     this.flush();
     return super.flushed();
+  }
+
+  override sizeOf(message: unknown): number {
+    return this.#clonesOfCodec()?.prepare(message)?.size ?? super.sizeOf(message);
   }
 
   stopReading(): void {
@@ -136,6 +142,7 @@ export class ChannelWire extends Wire {
     this.#channel.open({
       message: this.#receive.bind(this),
       value: (value) => this.#receiveValue(value),
+      clone: (posted) => (this.#clones ?? this.#clonesOfCodec())?.receive(posted) === true,
       heard: () => this.heard(),
       end: () => this.loseOutput(),
       error: (cause) => this.#end(ioFailure(cause)),
@@ -153,6 +160,14 @@ export class ChannelWire extends Wire {
       return;
     }
     const { limits } = this.settings;
+    const clone = this.#clonesOfCodec()?.prepare(value);
+    if (clone && this.output.flush()) {
+      if (!exempt) checkOutgoingSize(clone.size, limits);
+      // The trace comes first, since posting may move memory away.
+      this.trace?.('out', message);
+      clone.post();
+      return;
+    }
     const body = this.encode(value);
     // Nothing is framed here, so the exact size matters only near the limit. A UTF-16 unit takes up to three bytes.
     const isSmall = body.length < LARGE_BYTES && body.length * 3 <= limits.messageBytes;
@@ -197,6 +212,28 @@ export class ChannelWire extends Wire {
     return this.output.makeWay() && this.#channel.carrier?.sendValue?.(value, size) === true;
   }
 
+  /** What posts messages in place of their bytes, if this is a port and the codec has such a thing. */
+  #clonesOfCodec(): Clones | undefined {
+    const { codec } = this;
+    const post = codec.overPort && !this.settings.dialect.envelope && this.#channel.carrier?.postClone;
+    if (!post) return undefined;
+    this.#clones ??= codec.overPort?.({
+      post,
+      deliver: (message, size) => this.#admit(message, size, this.#checkClone),
+    });
+    return this.#clones;
+  }
+
+  readonly #checkClone = (message: unknown, size: number): void => {
+    try {
+      checkDecoded(message, this.settings.limits);
+    } catch (problem) {
+      this.receiver.unreadable(problem as Unreadable, false);
+      return;
+    }
+    this.decoder.value(message, size);
+  };
+
   /** A value that is not plain JSON, or may be past a limit, is read as the text that it stands for. */
   #receiveValue(value: unknown): void {
     if (this.#isStopped) return;
@@ -220,24 +257,29 @@ export class ChannelWire extends Wire {
   }
 
   #receive(data: Data): void {
+    const size = data.length * 3 <= this.settings.limits.messageBytes ? data.length : byteLength(data);
+    this.#admit(data, size, this.#decode);
+  }
+
+  /** Reads a body now or after the pause, unless it is too large. */
+  #admit<Body>(body: Body, size: number, read: (body: Body, size: number) => void): void {
     if (this.#isStopped) return;
     this.heard();
     const { limits } = this.settings;
-    const size = data.length * 3 <= limits.messageBytes ? data.length : byteLength(data);
     if (size > limits.messageBytes) {
       this.#reportEnd(overLimit(`The other side sent a message of ${size} bytes`, 'messageBytes', limits));
     } else if (this.#backlog) {
-      this.#hold(this.#backlog, size, () => this.#decode(data));
+      this.#hold(this.#backlog, size, () => read(body, size));
     } else {
-      this.#decode(data);
+      read(body, size);
     }
   }
 
-  #decode(data: Data): void {
+  readonly #decode = (data: Data): void => {
     const rejected = typeof data === 'string' ? this.decoder.text(data) : this.decoder.bytes(data, 0, data.length);
     if (typeof rejected === 'string') this.receiver.warning(noiseWarning(rejected));
     else if (rejected) this.receiver.unreadable(rejected, false);
-  }
+  };
 
   #hold(backlog: (() => void)[], size: number, deliver: () => void): void {
     const { limits } = this.settings;

@@ -1,5 +1,6 @@
 import type { ConnectionClosedError } from '../../protocol/errors.js';
 import type { Data } from '../../util/bytes.js';
+import type { ClonePort } from '../codec.js';
 import type { Outlet } from '../output-queue.js';
 
 /** A connection that keeps messages apart by itself, such as a WebSocket, and so needs no framing. */
@@ -30,6 +31,8 @@ export interface Carrier extends Pick<Outlet, 'bufferedBytes' | 'unsentBytes' | 
   closing?(error: ConnectionClosedError): void;
   /** Sends a message that is plain JSON of about `size` bytes, if the carrier encodes it anyway. Says whether it did. */
   sendValue?(value: unknown, size: number): boolean;
+  /** Only a port has this. */
+  readonly postClone?: ClonePort['post'];
 }
 
 /** What a channel reports to its peer. */
@@ -42,6 +45,8 @@ export interface ChannelEvents {
   error(cause: unknown): void;
   /** @internal A message has arrived as a value, which nothing has checked. */
   value?(value: unknown): void;
+  /** @internal Offers all that is posted to a port. If this returns `true`, it was a codec's clone. */
+  clone?(posted: unknown): boolean;
   /** @internal A part of a message has arrived. */
   heard?(): void;
 }

@@ -8,13 +8,13 @@ import { Poster } from './poster.js';
 
 /** A `MessagePort`, a `Worker` or a worker's `self`, of a browser, of Node or of Electron. */
 export interface PortLike {
-  postMessage(message: Untyped): void;
+  postMessage(message: Untyped, transfer?: Untyped): void;
 }
 
 /** A browser's port and a worker do not report that the other side has closed, so it says so in a notification. */
 const CLOSE = '$/port/close';
 /** Nor does a port say what has been read. This call asks, and even another library's "not found" is an answer. */
-const PROBE = '$/port/probe';
+export const PROBE = '$/port/probe';
 const PROBE_EVERY_BYTES = 2 ** 20;
 
 function exitError(exitCode: number | null, cause?: unknown): ConnectionClosedError {
@@ -76,9 +76,14 @@ class PortCarrier implements Carrier {
 
   send(data: Data): void {
     this.#poster.send(data);
-    this.#unprobedBytes += data.length;
-    if (this.#unprobedBytes >= PROBE_EVERY_BYTES) this.#probe();
+    this.#count(data.length);
   }
+
+  readonly postClone = (value: unknown, size: number, moved?: readonly object[]): void => {
+    if (moved) this.#port.postMessage(value, moved);
+    else this.#port.postMessage(value);
+    this.#count(size);
+  };
 
   cork(isCorked: boolean): void {
     this.#poster.cork(isCorked);
@@ -104,11 +109,17 @@ class PortCarrier implements Carrier {
   }
 
   #receive(value: Untyped, events: ChannelEvents): void {
+    if (events.clone?.(value)) return;
     if (typeof value === 'string') this.#poster.receive(value, events);
     else if (value?.method === CLOSE) events.end();
     else if (value?.method === PROBE) this.#answerProbe();
     else if (value?.id === PROBE) this.#hearAnswer();
     else this.#poster.receive(value, events);
+  }
+
+  #count(bytes: number): void {
+    this.#unprobedBytes += bytes;
+    if (this.#unprobedBytes >= PROBE_EVERY_BYTES) this.#probe();
   }
 
   #probe(): void {
