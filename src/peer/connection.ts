@@ -1,4 +1,4 @@
-import type { Client } from '../protocol/client.js';
+import type { PeerClient } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
@@ -32,7 +32,7 @@ import { type Shared, Status } from './shared.js';
 
 /** Builds the parts of one connection and joins them. Code outside `peer/` reaches it as `peer.connection`. */
 export class Connection implements ResponderHost {
-  readonly peer: Client;
+  readonly peer: PeerClient;
   readonly settings: Settings;
   readonly hooks = new HookTable();
   readonly isConnection = true;
@@ -54,7 +54,7 @@ export class Connection implements ResponderHost {
   readonly #responder: Responder;
   #isDropped = false;
 
-  constructor(peer: Client, ownMethods: Methods, wire: Wire, settings: Settings) {
+  constructor(peer: PeerClient, ownMethods: Methods, wire: Wire, settings: Settings) {
     this.peer = peer;
     this.settings = settings;
     this.dialect = settings.dialect;

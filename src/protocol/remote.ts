@@ -12,7 +12,7 @@ export interface Sender {
 
 /** A sender over a connection. */
 interface StreamSender extends Sender {
-  stream?(method: Untyped, params?: Untyped, options?: WaitOptions): AsyncIterable<unknown>;
+  stream(method: Untyped, params?: Untyped, options?: WaitOptions): AsyncIterable<unknown>;
 }
 
 /** Names that `await`, `JSON.stringify` and the printers and matchers of test runners look up. They are no methods. */
@@ -98,7 +98,7 @@ export function clientWith(sender: StreamSender, defaults: WaitOptions): PeerCli
     batch: (entries, options) => sender.batch(entries, merged(options)),
   };
   const stream = (method: Untyped, ...[params, options]: Untyped): Untyped =>
-    sender.stream?.(method, params, merged(options));
+    sender.stream(method, params, merged(options));
   const { remote, notifier } = new Face(sends);
   return { ...sends, stream, remote, notifier, with: (more) => clientWith(sender, merged(more)) };
 }

@@ -1,4 +1,4 @@
-import type { Client } from '../protocol/client.js';
+import type { PeerClient } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Id, RequestMessage } from '../protocol/messages.js';
@@ -16,7 +16,7 @@ export interface Context<Remote = Untyped> {
   /** Aborted when the caller cancels or the connection ends. */
   readonly signal: AbortSignal;
   /** Calls the other side back. With no connection, its calls reject. */
-  readonly peer: Client<Remote>;
+  readonly peer: PeerClient<Remote>;
   /** The peer's `session`, what `authorize` returned, or what `dispatch` was given. */
   readonly session: Untyped;
   /** Over HTTP, the `Request`. */
@@ -37,7 +37,7 @@ export interface Context<Remote = Untyped> {
 
 /** What all the requests of one connection, or of one HTTP request, have in common. */
 export interface RequestSource {
-  readonly peer: Client & { readonly session?: unknown };
+  readonly peer: PeerClient & { readonly session?: unknown };
   readonly settings: { readonly dialect: Dialect; readonly limits: Limits };
   /** The session, where there is no peer to hold it. */
   readonly session?: unknown;
@@ -61,7 +61,7 @@ export class RequestContext implements Context {
   readonly id: Id | undefined;
   readonly method: string;
   params: Untyped;
-  readonly peer: Client;
+  readonly peer: PeerClient;
   readonly session: unknown;
   declare reference?: Context['reference'];
 

@@ -1,4 +1,4 @@
-import type { Client } from '../protocol/client.js';
+import type { PeerClient } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
 import { hasMethod, hasOutcome, isResponse } from '../protocol/envelope.js';
 import { ConnectionClosedError } from '../protocol/errors.js';
@@ -44,6 +44,10 @@ function refuseToSend(): Promise<never> {
   return rejected(new ConnectionClosedError('closed', message));
 }
 
+async function* refuseToStream(): AsyncGenerator<never> {
+  yield await refuseToSend();
+}
+
 function refuseStream(result: unknown, { context }: IncomingCall): unknown {
   if (!isAsyncIterable(result)) return result;
   release(result);
@@ -63,13 +67,13 @@ const HOOKS: ResponderHost['hooks'] = {
 };
 
 /** What handlers get as `context.peer`. */
-let absentPeer: Client | undefined;
+let absentPeer: PeerClient | undefined;
 
 /** Stands in for a connection while a responder answers one message: for `dispatch`, `process` and HTTP. */
 export class Exchange implements ResponderHost {
   readonly settings: ResponderSettings;
   readonly hooks = HOOKS;
-  readonly peer: Client;
+  readonly peer: PeerClient;
   readonly session: unknown;
   readonly load: Load;
   readonly isConnection = false;
@@ -89,7 +93,10 @@ export class Exchange implements ResponderHost {
     codec?: Codec,
     load: Load = new Load(),
   ) {
-    absentPeer ??= clientWith({ call: refuseToSend, notify: refuseToSend, batch: refuseToSend }, {});
+    absentPeer ??= clientWith(
+      { call: refuseToSend, notify: refuseToSend, batch: refuseToSend, stream: refuseToStream },
+      {},
+    );
     this.settings = settings;
     this.load = load;
     this.peer = absentPeer;

@@ -1,4 +1,4 @@
-import { type Client, type Handler, type ParamsOf, type Peer, type ResponseMessage, Router } from 'jsonrpc-duplex';
+import { type Handler, type ParamsOf, type Peer, type PeerClient, type ResponseMessage, Router } from 'jsonrpc-duplex';
 import * as v from 'valibot';
 import { expectTypeOf } from 'vitest';
 import { z } from 'zod';
@@ -20,7 +20,7 @@ const lines: string[] = [];
 
 peer.handle('sum', (params, context) => {
   expectTypeOf(params).toEqualTypeOf<[a: number, b: number]>();
-  expectTypeOf(context.peer).toEqualTypeOf<Client<Editor>>();
+  expectTypeOf(context.peer).toEqualTypeOf<PeerClient<Editor>>();
   return params[0] + params[1];
 });
 router.handle('sum', async ([a, b], { peer }) => ((await peer.remote.confirm('Add?')) ? a + b : 0));
@@ -84,7 +84,7 @@ router.expose({
 router.expose({ sun: () => 1 });
 
 router.use(({ context }, next) => context.peer.remote.confirm('Go on?').then(next));
-peer.on('handle-call', ({ peer }) => expectTypeOf(peer).toEqualTypeOf<Client<Editor>>());
+peer.on('handle-call', ({ peer }) => expectTypeOf(peer).toEqualTypeOf<PeerClient<Editor>>());
 
 expectTypeOf(router.dispatch({ method: 'mode' })).toEqualTypeOf<Promise<ResponseMessage | undefined>>();
 expectTypeOf(router.dispatch([])).toEqualTypeOf<Promise<ResponseMessage[] | ResponseMessage | undefined>>();

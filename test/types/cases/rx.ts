@@ -1,4 +1,4 @@
-import type { Client, ConnectionClosedError, Peer } from 'jsonrpc-duplex';
+import type { Client, ConnectionClosedError, Peer, PeerClient } from 'jsonrpc-duplex';
 import type { HttpClient } from 'jsonrpc-duplex/http';
 import { supervise } from 'jsonrpc-duplex/node';
 import { call$, calls$, failed$, notifications$, stream$, toStream } from 'jsonrpc-duplex/rx';
@@ -47,7 +47,7 @@ stream$(client, 'rows', { table: '' });
 
 calls$(peer, 'confirm').subscribe(({ params, reply, replyError, peer }) => {
   expectTypeOf(params).toEqualTypeOf<[question: string]>();
-  expectTypeOf(peer).toEqualTypeOf<Client<Api>>();
+  expectTypeOf(peer).toEqualTypeOf<PeerClient<Api>>();
   reply(true);
   replyError(1, 'no');
   // @ts-expect-error: a wrong result
