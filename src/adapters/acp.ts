@@ -3,6 +3,7 @@ import { dialects } from '../protocol/dialects.js';
 import { isCall } from '../protocol/envelope.js';
 import { ConnectionClosedError, ErrorCode, isCalm } from '../protocol/errors.js';
 import { errorResponse } from '../protocol/messages.js';
+import { notSent, printProblem } from '../protocol/warning.js';
 import { deferred, ignore } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import { messageOf } from '../util/values.js';
@@ -42,11 +43,12 @@ export function acpStream(peer: Peer): AcpStream {
     else queue.error(cause);
   };
 
-  const connection = new SdkConnection(peer, {
+  const connection: SdkConnection = new SdkConnection(peer, {
     adapter: 'acpStream',
     dialect: dialects.acp,
     closedCode: ErrorCode.InternalError,
     receive,
+    unreadable: ({ message }) => connection.calls.raw.respond(errorResponse(null, ErrorCode.ParseError, message)),
     isBehind(): boolean {
       ending.resolve();
       return isOpen && (queue.desiredSize ?? 0) < 0;
@@ -58,11 +60,12 @@ export function acpStream(peer: Peer): AcpStream {
     },
   });
 
-  /** The SDK ends the connection when a write rejects, so a call that cannot be sent gets an error response instead. */
-  const onUnsent = (message: unknown, error: unknown): void => {
-    if (isCall(message) && !(error instanceof ConnectionClosedError)) {
-      receive(errorResponse(message.id, ErrorCode.InternalError, messageOf(error)));
-    }
+  /** The SDK ends the connection when a write rejects, so a message that cannot be sent is reported in other ways. */
+  const onUnsent = (message: Untyped, error: unknown): void => {
+    if (error instanceof ConnectionClosedError) return;
+    if (isCall(message)) receive(errorResponse(message.id, ErrorCode.InternalError, messageOf(error)));
+    else if (!peer.connection.events.emitterOf('warning').has('warning'))
+      printProblem(notSent(message.method, error).message);
   };
 
   const readable = new ReadableStream(

@@ -76,7 +76,10 @@ class Lane {
   };
 
   #passBatch(entries: readonly unknown[]): void {
-    const admitted = entries.map((entry) => (Array.isArray(entry) ? this.#refuseNested() : this.#admit(entry)));
+    // A list inside a batch could arrive as a batch of its own, whose calls `intercept` has never seen.
+    const admitted = entries.map((entry) =>
+      Array.isArray(entry) ? this.#from.refuse(entry, 'a batch cannot hold a list') : this.#admit(entry),
+    );
     const batch = admitted.filter((passed) => passed !== undefined);
     if (batch.length > 0 && this.#to.raw.settings.dialect.batches !== false) {
       try {
@@ -87,13 +90,6 @@ class Lane {
       }
     }
     for (const [index, passed] of admitted.entries()) this.#pass(passed, entries[index]);
-  }
-
-  /** A list inside a batch could arrive as a batch of its own, whose calls `intercept` has never seen. */
-  #refuseNested(): undefined {
-    const { raw } = this.#from;
-    if (raw.settings.dialect.nullIdErrors === false) return;
-    raw.respond(errorResponse(null, ErrorCode.InvalidRequest, 'Invalid Request: a batch cannot hold a list.'));
   }
 
   /** Returns what to pass on for a message, or `undefined` for nothing. */

@@ -4,7 +4,8 @@ import type { Dialect } from '../protocol/dialects.js';
 import { isCall, isResponse } from '../protocol/envelope.js';
 import { type ConnectionClosedError, describeCode, ErrorCode, RpcError } from '../protocol/errors.js';
 import { errorResponse, type Id } from '../protocol/messages.js';
-import { isThenable } from '../util/promises.js';
+import { invalidRequest } from '../protocol/responses.js';
+import { ignore, isThenable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 
 /** A response to a cancelled call may never come, so only this many of the latest are remembered. */
@@ -16,28 +17,32 @@ class OpenCalls {
   size = 0;
   /** The calls that may still get a response, but that nothing should wait for, the oldest first. */
   readonly unawaited = new Set<Id>();
-  /** How many awaited calls have each id, since a careless sender may use one twice. */
-  readonly #counts = new Map<Id, number>();
+  /** For each id, what to call when an awaited call is over. It is a list, since a sender may use an id twice. */
+  readonly #awaited = new Map<Id, (() => void)[]>();
 
-  add(id: Id): void {
-    const count = this.#counts.get(id) ?? 0;
+  add(id: Id, release: () => void): void {
     // In JSON-RPC 1.0 every notification has the id null, and no response would ever remove those.
-    if (id === null && count > 0) return;
-    this.#counts.set(id, count + 1);
+    if (id === null) this.#takeAwaited(id);
+    if (!this.#awaited.get(id)?.push(release)) this.#awaited.set(id, [release]);
     this.size++;
   }
 
-  /** Forgets a call, and returns its id if it was open. Some peers echo 7 as "7". */
-  take(id: Untyped): Id | undefined {
-    if (this.#takeAwaited(id) || this.unawaited.delete(id)) return id;
-    return typeof id === 'string' && id === String(Number(id)) ? this.take(Number(id)) : undefined;
+  /** The id of the open call that a response names, if there is one. Some peers echo 7 as "7". */
+  find(id: Untyped): Id | undefined {
+    if (this.#awaited.has(id) || this.unawaited.has(id)) return id;
+    return typeof id === 'string' && id === String(Number(id)) ? this.find(Number(id)) : undefined;
+  }
+
+  /** Forgets a call, and returns its id if it was open. */
+  take(given: unknown): Id | undefined {
+    const id = this.find(given);
+    if (id !== undefined && !this.#takeAwaited(id)) this.unawaited.delete(id);
+    return id;
   }
 
   takeAll(): Id[] {
-    const ids = [...[...this.#counts].flatMap(([id, count]) => Array(count).fill(id)), ...this.unawaited];
-    this.#counts.clear();
-    this.unawaited.clear();
-    this.size = 0;
+    const ids = [...[...this.#awaited].flatMap(([id, releases]) => releases.map(() => id)), ...this.unawaited];
+    for (const id of ids) this.take(id);
     return ids;
   }
 
@@ -47,10 +52,10 @@ class OpenCalls {
   }
 
   #takeAwaited(id: Id): boolean {
-    const count = this.#counts.get(id);
-    if (count === undefined) return false;
-    if (count === 1) this.#counts.delete(id);
-    else this.#counts.set(id, count - 1);
+    const releases = this.#awaited.get(id);
+    if (releases === undefined) return false;
+    releases.pop()?.();
+    if (releases.length === 0) this.#awaited.delete(id);
     this.size--;
     return true;
   }
@@ -58,6 +63,8 @@ class OpenCalls {
 
 /** What a tracker reports to: an SDK, or the other peer of a bridge. */
 interface Owner {
+  /** Whether it keeps a call's params in memory until the response, so that they count toward `bufferedBytes`. */
+  readonly runsHandlers?: boolean;
   /** A message or a batch has arrived. The owner gives each message to `admit`. */
   message(item: unknown): void;
   /** Whether it has received messages that it has not looked at yet. It calls `raw.wake` when that is over. */
@@ -109,6 +116,7 @@ export class CallTracker {
     this.peer.connection.onEnd((cause) => {
       this.#stop(cause);
       owner.ended(cause);
+      this.incoming.takeAll();
     });
   }
 
@@ -150,13 +158,25 @@ export class CallTracker {
     if (open !== undefined) this.raw.respond(errorResponse(open, code, text));
   }
 
+  /** Warns of a message that is no valid request, and answers it as a peer would. */
+  refuse(message: unknown, problem: string): void {
+    this.peer.connection.events.warn({
+      kind: 'invalid',
+      message: `Refused an invalid request: ${problem}.`,
+      cause: message,
+    });
+    const response = invalidRequest(message, problem);
+    if (response.id !== null || this.raw.settings.dialect.nullIdErrors !== false) this.raw.respond(response);
+  }
+
   /** Updates the calls that the message's sender has made, and those that it has received. */
   #note(message: Untyped, made: OpenCalls, received: OpenCalls): void {
     if (isResponse(message)) {
       received.take(message.id);
     } else if (isCall(message)) {
-      made.add(message.id);
-      if (message.method === 'subscriptions/listen') made.stopAwaiting(message.id);
+      const isHeld = made === this.incoming && this.#owner?.runsHandlers;
+      made.add(message.id, isHeld ? this.peer.connection.load.hold(message) : ignore);
+      if (this.dialects.some(({ endless }) => endless?.includes(message.method))) made.stopAwaiting(message.id);
       return;
     } else {
       const cancel = this.dialects.find(({ cancel }) => cancel && cancel.method === message?.method)?.cancel;

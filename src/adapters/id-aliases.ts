@@ -7,7 +7,7 @@ const ECHO_DEPTH = 3;
 
 /**
  * An SDK ignores a request whose id or progress token is neither a string nor a safe integer. So it gets a string in
- * the place of any other number, and wherever it echoes that string, the other side gets its own number back.
+ * the place of any other, and wherever it echoes that string, the other side gets its own id back.
  */
 export class IdAliases {
   readonly #dialect: Dialect;
@@ -32,6 +32,7 @@ export class IdAliases {
     if (this.#mark === undefined) return value;
     if (typeof value === 'string' && value.startsWith(this.#mark)) {
       const digits = value.slice(this.#mark.length);
+      if (digits === 'null') return null;
       return digits.endsWith('n') ? BigInt(digits.slice(0, -1)) : Number(digits);
     }
     if (depth === 0 || !isMembers(value) || !isPlain(value)) return value;
@@ -43,13 +44,15 @@ export class IdAliases {
     const key = path[index];
     if (key === undefined) return this.#aliasOf(value);
     if (value?.[key] === undefined) return value;
+    // A token of `null` asks for no progress.
+    if (value[key] === null && key !== 'id') return value;
     const member = this.#aliasAt(value[key], path, index + 1);
     return member === value[key] ? value : { ...value, [key]: member };
   }
 
   #aliasOf(id: unknown): unknown {
     const isBigint = typeof id === 'bigint';
-    if (!isBigint && (typeof id !== 'number' || Number.isSafeInteger(id))) return id;
+    if (!isBigint && id !== null && (typeof id !== 'number' || Number.isSafeInteger(id))) return id;
     this.#mark ??= `${randomId()}:`;
     return `${this.#mark}${id}${isBigint ? 'n' : ''}`;
   }

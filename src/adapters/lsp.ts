@@ -1,13 +1,20 @@
 import type { Peer } from '../peer/peer.js';
 import { dialects } from '../protocol/dialects.js';
-import { isResponse } from '../protocol/envelope.js';
-import { type ConnectionClosedError, isCalm } from '../protocol/errors.js';
+import { type ConnectionClosedError, isCalm, ProtocolError } from '../protocol/errors.js';
+import type { Warning } from '../protocol/warning.js';
 import { type Disposable, disposable, Emitter } from '../util/emitter.js';
 import { ignore } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
 import { inLaterTurn } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
 import { type Sdk, SdkConnection } from './sdk-connection.js';
+
+/** A server may save its work in `shutdown`, and a client other than VS Code's may wait for that. 30 s by default. */
+const GRACES_FOR_SHUTDOWN = 15;
+/** A message that waits behind this many counts toward the peer's limits. Measuring every one would cost time. */
+const SHORT_QUEUE = 16;
+/** The time for the client to send `exit`, and for the server to obey. */
+const GRACES_TO_EXIT = 2;
 
 /** What VS Code calls an `Event`. */
 type LspEvent<Value> = (
@@ -50,7 +57,8 @@ export function lspTransports(peer: Peer): LspTransports {
       write: (message) => sdk.write(message),
       onError: sdk.event('writeError'),
       onClose: sdk.event('close'),
-      end: dispose,
+      // The SDK's own writer ends only its output, so the responses that are under way still arrive.
+      end: () => void peer.close({ drain: GRACES_FOR_SHUTDOWN * peer.connection.grace }),
       dispose,
     },
   };
@@ -66,8 +74,11 @@ class LspSdk implements Sdk {
   #callback: ((message: unknown) => void) | undefined;
   /** The length of the SDK's private queue, estimated from its pace: it handles one message in each turn of the event loop. */
   #queued = 0;
+  /** Releases the queued messages that count toward the limits, past which the peer pauses its reading. */
+  readonly #releases: (() => void)[] = [];
   #cause: ConnectionClosedError | undefined;
-  #initializeId: unknown;
+  /** The pending call of `initialize` or `shutdown`. */
+  #milestone: { id: unknown; method: string } | undefined;
   #cancelClose: () => void = ignore;
 
   constructor(peer: Peer) {
@@ -93,23 +104,28 @@ class LspSdk implements Sdk {
   }
 
   write(message: Untyped): Promise<void> {
-    if (message.method === 'initialize') {
-      this.#initializeId = message.id;
-      this.#cancelClose();
-    } else if (message.method === 'shutdown') {
-      this.#closeSoon();
+    const { id, method } = message;
+    if (method === 'initialize' || method === 'shutdown') {
+      this.#milestone = { id, method };
+      this.#closeAfter(method === 'shutdown' ? GRACES_FOR_SHUTDOWN : Infinity);
     }
     return this.#connection.send(message);
   }
 
   receive(message: Untyped): void {
-    if (this.#initializeId !== undefined && isResponse(message) && message.id === this.#initializeId) {
-      const { error } = message as Untyped;
-      this.#initializeId = undefined;
-      if (error && !error.data?.retry) this.#closeSoon();
+    if (this.#milestone && message.method === undefined && message.id === this.#milestone.id) {
+      const hasFailed = message.error && !message.error.data?.retry;
+      if (hasFailed || this.#milestone.method === 'shutdown') this.#closeAfter(GRACES_TO_EXIT);
+      this.#milestone = undefined;
     }
+    if (this.#queued >= SHORT_QUEUE)
+      this.#releases.push(this.#connection.calls.peer.connection.load.holdNotification(message));
     this.#countUp();
     this.#callback?.(message);
+  }
+
+  unreadable({ message, cause }: Warning): void {
+    this.#events.emit('readError', new ProtocolError(message, { cause }));
   }
 
   isBehind(): boolean {
@@ -128,6 +144,7 @@ class LspSdk implements Sdk {
   }
 
   readonly #countDown = (): void => {
+    this.#releases.pop()?.();
     if (--this.#queued > 0) {
       inLaterTurn(this.#countDown);
       return;
@@ -136,18 +153,21 @@ class LspSdk implements Sdk {
     const cause = this.#cause;
     this.#cause = undefined;
     if (!cause) return;
-    // The language client shows a writer's first error and goes on to restart. A reader's would make it stop instead.
-    if (!isCalm(cause)) this.#events.emit('writeError', [cause, undefined, 1]);
+    // The language client stops for good on a reader's error, which suits only a server whose output is broken.
+    // It shows a writer's first error, and goes on to restart.
+    if (cause.reason === 'protocol') this.#events.emit('readError', cause);
+    else if (!isCalm(cause)) this.#events.emit('writeError', [cause, undefined, 1]);
     this.#events.emit('close');
   };
 
   /**
    * When `initialize` fails or `shutdown` times out, the language client drops its transports without closing them, and
-   * kills only a process that it started itself. It waits 2 s for the response and 2 s more, and so does this by default.
+   * it kills only a process that it started itself. So the peer closes by itself, after this many times its `grace`.
    */
-  #closeSoon(): void {
+  #closeAfter(graces: number): void {
     const { peer, raw } = this.#connection.calls;
     this.#cancelClose();
-    if (!peer.connection.error) this.#cancelClose = startTimer(2 * raw.settings.grace, () => peer.dispose());
+    if (graces === Infinity || peer.connection.error) return;
+    this.#cancelClose = startTimer(graces * raw.settings.grace, () => peer.dispose());
   }
 }

@@ -1,10 +1,11 @@
 import type { Peer } from '../peer/peer.js';
 import { dialects } from '../protocol/dialects.js';
 import { isResponse } from '../protocol/envelope.js';
-import { type ConnectionClosedError, isCalm } from '../protocol/errors.js';
+import { type ConnectionClosedError, isCalm, ProtocolError } from '../protocol/errors.js';
+import type { RequestMessage } from '../protocol/messages.js';
 import { guard, ignore, rejected } from '../util/promises.js';
 import { afterMicrotasks } from '../util/turns.js';
-import type { Untyped } from '../util/values.js';
+import { isMembers, type Untyped } from '../util/values.js';
 import { SdkConnection } from './sdk-connection.js';
 
 /** What the MCP SDK calls a `Transport`, in its versions 1 and 2. */
@@ -15,7 +16,7 @@ export interface McpTransport {
   onmessage?: (message: Untyped) => void;
   onerror?: (error: Error) => void;
   onclose?: () => void;
-  /** The id of the server's process, if the peer has started one. */
+  /** The id of the server's process, if the peer has started one and it still runs. */
   readonly pid: number | null;
 }
 
@@ -53,8 +54,13 @@ class PeerTransport implements McpTransport {
   }
 
   get pid(): number | null {
-    const peer: Untyped = this.#peer;
-    return peer?.process?.pid ?? null;
+    const child = this.#child;
+    // The system may give the id of a process that has exited to another.
+    return child?.exitCode === null && child.signalCode === null ? (child.pid ?? null) : null;
+  }
+
+  get #child(): { pid?: number; exitCode: number | null; signalCode: string | null } | undefined {
+    return (this.#peer as Untyped)?.process;
   }
 
   get #peer(): Peer | undefined {
@@ -80,7 +86,7 @@ class PeerTransport implements McpTransport {
       return this.send(message);
     }
     const wasProbing = this.#isProbing;
-    this.#isProbing = method === PROBE && (wasProbing || !this.#hasSent) && this.pid !== null;
+    this.#isProbing = method === PROBE && (wasProbing || !this.#hasSent) && this.#child !== undefined;
     this.#hasSent = true;
     const sent = connection.send(message);
     // An end during the probe was kept from the SDK, in case it would fall back. It has not, so it is told now.
@@ -120,6 +126,18 @@ class PeerTransport implements McpTransport {
       adapter: 'mcpTransport',
       dialect: dialects.mcp,
       closedCode: CONNECTION_CLOSED,
+      refusesOtherMembers: true,
+      problemWith,
+      // The SDK has its own error for a closed connection, and only a child's exit or a failure has more to say.
+      // But it must not be left waiting while a handler of its own does, or while it is not told of the end.
+      failsOwnCalls: (cause) =>
+        isCalm(cause) &&
+        cause.reason !== 'exited' &&
+        connection.calls.incoming.size === 0 &&
+        !this.#isProbing &&
+        !this.#isClosed,
+      unreadable: ({ message, cause }) =>
+        isCurrent() && this.#tell(this.onerror, new ProtocolError(message, { cause })),
       receive: (message) => isCurrent() && this.#receive(message),
       isBehind: () => false,
       ended: (cause) => isCurrent() && !this.#isProbing && void this.#end(cause),
@@ -132,7 +150,8 @@ class PeerTransport implements McpTransport {
   #receive(message: Untyped): void {
     if (message?.result !== undefined) this.#isProbing = false;
     if (Array.isArray(message?.result?.tools)) roundSchemaBounds(message.result.tools);
-    this.#inbox.add(message);
+    // In MCP, an error that belongs to no call has no id.
+    this.#inbox.add(message.id === null ? { jsonrpc: '2.0', error: message.error } : message);
   }
 
   async #end(cause: ConnectionClosedError | undefined): Promise<void> {
@@ -150,6 +169,16 @@ class PeerTransport implements McpTransport {
   readonly #reportThrow = (error: unknown): void => {
     this.#peer?.connection.reportThrow("A listener of the SDK's", error);
   };
+}
+
+/** The SDK checks these before it looks at the method, and takes a request that fails for no request at all. */
+function problemWith({ params }: RequestMessage): string | undefined {
+  if (Array.isArray(params) ? params.length > 0 : typeof (params ?? {}) !== 'object')
+    return '"params" must be an object';
+  const meta = params?._meta;
+  if (meta !== undefined && !isMembers(meta)) return '"_meta" must be an object';
+  const isToken = ['undefined', 'string', 'number', 'bigint'].includes(typeof meta?.progressToken);
+  return isToken ? undefined : '"progressToken" must be a string or a number';
 }
 
 /** Servers give the range of a 64-bit integer as the bounds in a tool's schema, which the SDK compiles only from numbers. */

@@ -1,10 +1,18 @@
 import type { Peer } from '../peer/peer.js';
 import type { Dialect } from '../protocol/dialects.js';
-import { isResponse } from '../protocol/envelope.js';
-import type { ConnectionClosedError } from '../protocol/errors.js';
-import { errorResponse } from '../protocol/messages.js';
+import { inVersion2, isFailure, isResponse, requestProblem, responseQuirk } from '../protocol/envelope.js';
+import { type ConnectionClosedError, ErrorCode } from '../protocol/errors.js';
+import {
+  errorResponse,
+  isId,
+  type RequestMessage,
+  type ResponseMessage,
+  requestMessage,
+} from '../protocol/messages.js';
+import { idQuirk, remoteError } from '../protocol/responses.js';
+import type { Warning } from '../protocol/warning.js';
 import { RESOLVED, rejected } from '../util/promises.js';
-import type { Untyped } from '../util/values.js';
+import { isMembers, type Members, type Untyped } from '../util/values.js';
 import { CallTracker } from './call-tracker.js';
 import { IdAliases } from './id-aliases.js';
 
@@ -16,6 +24,14 @@ export interface Sdk {
   readonly dialect: Dialect;
   /** The code of the error response that a call gets when the connection ends. */
   readonly closedCode: number;
+  /** Whether it drops a request that has members besides JSON-RPC's own. */
+  readonly refusesOtherMembers?: boolean;
+  /** Why it would drop this valid request without a response, if it would. */
+  problemWith?(request: RequestMessage): string | undefined;
+  /** Whether its calls are left for it to reject when it hears of this end, rather than given an error response. */
+  failsOwnCalls?(cause: ConnectionClosedError): boolean;
+  /** A message could not be parsed. The connection goes on. */
+  unreadable(warning: Warning): void;
   /** Takes one message. A batch comes entry by entry, since no SDK reads one. */
   receive(message: Untyped): void;
   /** Whether it has received messages that it has not looked at yet. It calls `raw.wake` when that is over. */
@@ -35,10 +51,14 @@ export class SdkConnection {
     this.#aliases = new IdAliases(sdk.dialect);
     this.calls = new CallTracker(sdk.adapter, peer);
     this.calls.dialects.push(sdk.dialect);
+    peer.connection.events.observeWarning = (warning) => {
+      if (warning.kind === 'parse') sdk.unreadable(warning);
+    };
   }
 
   listen(): void {
     this.calls.listen({
+      runsHandlers: true,
       message: (item) => {
         if (Array.isArray(item) && item.length > 0) for (const entry of item) this.#receive(entry);
         else this.#receive(item);
@@ -64,11 +84,42 @@ export class SdkConnection {
     }
   }
 
-  #receive(message: unknown): void {
-    if (this.calls.admit(message)) this.#sdk.receive(this.#aliases.apply(message));
+  /** An SDK drops what is not plain JSON-RPC 2.0, and the call would hang. So it gets each quirk in its plain form. */
+  #receive(message: Untyped): void {
+    const plain = isResponse(message) ? this.#plainResponse(message) : this.#plainRequest(message);
+    if (plain && this.calls.admit(plain)) this.#sdk.receive(this.#aliases.apply(plain));
   }
 
-  #failOutgoing({ message }: ConnectionClosedError): void {
-    for (const id of this.calls.outgoing.takeAll()) this.#sdk.receive(errorResponse(id, this.#sdk.closedCode, message));
+  /** Returns `undefined` for a request that is invalid, which is refused. */
+  #plainRequest(message: Untyped): RequestMessage | undefined {
+    const { dialect, strict } = this.calls.raw.settings;
+    const problem = requestProblem(message, dialect, strict) ?? this.#sdk.problemWith?.(message);
+    if (problem !== undefined) return void this.calls.refuse(message, problem);
+    const { jsonrpc, id, method, params, result, error, ...others } = inVersion2(message) as Untyped;
+    const isEmpty = params === null || (this.#sdk.dialect.params === 'named' && Array.isArray(params));
+    const plain = requestMessage(id, method, isEmpty ? undefined : params);
+    return this.#sdk.refusesOtherMembers ? plain : Object.assign(plain, others);
+  }
+
+  #plainResponse(message: Members): ResponseMessage {
+    const id = this.calls.outgoing.find(message.id) ?? (isId(message.id) ? message.id : null);
+    const failure = (text: string): ResponseMessage => errorResponse(id, ErrorCode.InternalError, text);
+    const quirk = this.calls.raw.settings.strict ? (idQuirk(message, id) ?? responseQuirk(message)) : undefined;
+    if (quirk) return failure(`The answer is not valid JSON-RPC 2.0: ${quirk}. Turn off strict to accept it.`);
+    if (isFailure(message)) {
+      const { code, message: text, data } = remoteError(message.error, undefined);
+      return errorResponse(id, Number.isSafeInteger(code) ? code : ErrorCode.InternalError, text, data);
+    }
+    const needsObject = this.#sdk.dialect.otherResults !== undefined;
+    const result = message.result ?? (needsObject ? {} : null);
+    if (needsObject && !isMembers(result)) return failure('The result is no object, which this protocol demands.');
+    return { jsonrpc: '2.0', id, result };
+  }
+
+  #failOutgoing(cause: ConnectionClosedError): void {
+    if (this.#sdk.failsOwnCalls?.(cause)) return;
+    for (const id of this.calls.outgoing.takeAll()) {
+      this.#sdk.receive(errorResponse(id, this.#sdk.closedCode, cause.message));
+    }
   }
 }

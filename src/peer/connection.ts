@@ -18,7 +18,7 @@ import { PendingCalls } from './calling/pending-calls.js';
 import { Events } from './events.js';
 import type { Extension } from './extension.js';
 import { hearCancellations } from './features/cancellation.js';
-import { Heartbeat } from './features/heartbeat.js';
+import { answerPings, Heartbeat } from './features/heartbeat.js';
 import { objectResults } from './features/object-results.js';
 import { Progress } from './features/progress.js';
 import { ReadStreams } from './features/read-streams.js';
@@ -101,6 +101,7 @@ export class Connection implements ResponderHost {
     shared.hooks.add(served);
     shared.hooks.add(this.streams);
     if (settings.dialect.otherResults) shared.hooks.add(objectResults(shared));
+    if (settings.dialect.answersPing) shared.hooks.add(answerPings(settings.dialect, dispatcher));
 
     // What joins the two halves to the wire.
     const inbox = new Inbox(shared, { pending, responder });

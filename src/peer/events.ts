@@ -36,6 +36,8 @@ const MAX_NESTED_WARNINGS = 2;
 /** The listeners of one peer. Each kind has its own emitter, so that the hot path skips an empty one at a glance. */
 export class Events {
   readonly calls: Emitter;
+  /** An adapter hears of each warning here. As a listener, it would keep the unheard ones from being printed. */
+  observeWarning: ((warning: Warning) => void) | undefined;
   readonly #notifications: Emitter;
   readonly #others: Emitter;
   readonly #name: string | undefined;
@@ -81,6 +83,7 @@ export class Events {
   /** Emits a warning. One that nobody would otherwise learn of is printed if nothing listens. */
   warn({ kind, message, cause }: Warning, mustBeSeen: boolean = kind === 'framing'): void {
     const warning: Warning = { kind, message: this.named(message), cause };
+    this.observeWarning?.(warning);
     const isLooping = this.#nestedWarnings++ >= MAX_NESTED_WARNINGS;
     if (isLooping || (!this.#others.emit('warning', warning) && mustBeSeen)) printProblem(warning.message, cause);
     this.#nestedWarnings--;

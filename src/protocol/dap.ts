@@ -17,10 +17,16 @@ function failureText({ message, command, body }: Untyped): string {
   );
 }
 
+/**
+ * A `cancel` request arrives twice: as a cancellation, and as a call that needs its response. These are the params of
+ * such cancellations. A bridge passes on both, and only the call must become a `cancel` request again.
+ */
+const followedByCall = new WeakSet<object>();
+
 /** Speaks the Debug Adapter Protocol, in which every message has a `seq` of its own, and a response names its command. */
 export class DapTranslator implements Translator {
   #seq = 0;
-  /** The id of each of our calls by its `seq`. A `cancel` request of ours has none. */
+  /** The id of each of our calls by its `seq`. A `cancel` request that stands for a cancellation has none. */
   readonly #ids = new Map<number, Id | undefined>();
   /** The command of each of the other side's calls. */
   readonly #commands = new Map<Id, string>();
@@ -31,10 +37,18 @@ export class DapTranslator implements Translator {
 
   toWire({ id, method, params, result, error }: Untyped): unknown {
     if (method === undefined) return this.#response(id, result, error);
-    if (id !== undefined) return this.#request(id, method, params);
+    if (id !== undefined) {
+      const namesCall = method === 'cancel' && params?.requestId !== undefined;
+      return this.#request(id, method, namesCall ? { ...params, requestId: this.#seqOf(params.requestId) } : params);
+    }
     if (method !== DAP_CANCEL) return { seq: ++this.#seq, type: 'event', event: method, body: params };
-    const requestId = [...this.#ids].find(([, each]) => each === params.id)?.[0];
+    const requestId = params?.id === undefined || followedByCall.has(params) ? undefined : this.#seqOf(params.id);
     return this.#takesCancel && requestId ? this.#request(undefined, 'cancel', { requestId }) : undefined;
+  }
+
+  /** The protocol allows no gap in `seq`. */
+  unsent(): void {
+    this.#ids.delete(this.#seq--);
   }
 
   fromWire(value: Untyped): unknown {
@@ -45,7 +59,10 @@ export class DapTranslator implements Translator {
     if (type !== 'request') return undefined;
     this.#commands.set(seq, command);
     const call = requestMessage(seq, command, value.arguments);
-    return command === 'cancel' ? [requestMessage(undefined, DAP_CANCEL, { id: call.params?.requestId }), call] : call;
+    if (command !== 'cancel') return call;
+    const params = { id: call.params?.requestId };
+    followedByCall.add(params);
+    return [requestMessage(undefined, DAP_CANCEL, params), call];
   }
 
   answeredId(text: string): Id | undefined {
@@ -53,6 +70,11 @@ export class DapTranslator implements Translator {
     const id = this.#ids.get(seq);
     this.#ids.delete(seq);
     return id;
+  }
+
+  /** The `seq` under which a call of ours went, if it is still pending. */
+  #seqOf(id: Id): number | undefined {
+    return [...this.#ids].find(([, each]) => each === id)?.[0];
   }
 
   #request(id: Id | undefined, command: string, params: unknown): unknown {
@@ -71,8 +93,10 @@ export class DapTranslator implements Translator {
       success: !error,
     };
     if (!error) return { ...response, body: result ?? undefined };
-    const message = error.code === ErrorCode.RequestCancelled ? 'cancelled' : error.message;
-    return { ...response, message, body: { error: { id: error.code, format: error.message } } };
+    const usual = error.code === ErrorCode.RequestCancelled ? 'cancelled' : error.message;
+    // Data with a `format` is a failure's body, as `fromResponse` makes it.
+    const { message = usual, ...body } = typeof error.data?.error?.format === 'string' ? error.data : ({} as Untyped);
+    return { ...response, message, body: { error: { id: error.code, format: error.message }, ...body } };
   }
 
   #fromResponse(response: Untyped): unknown {
@@ -83,6 +107,8 @@ export class DapTranslator implements Translator {
     if (id === undefined) return requestMessage(undefined, DAP_CANCEL, {});
     if (success) return { jsonrpc: '2.0', id, result: body ?? null };
     const code = message === 'cancelled' ? ErrorCode.RequestCancelled : (body?.error?.id ?? ErrorCode.InternalError);
-    return errorResponse(id, code, failureText(response), body);
+    // Beside a text for people, `message` is a short name for programs, such as `notStopped`.
+    const data = typeof body?.error?.format === 'string' && message !== undefined ? { ...body, message } : body;
+    return errorResponse(id, code, failureText(response), data);
   }
 }

@@ -39,9 +39,20 @@ export interface Dialect {
     readonly partialResultTokenPath?: readonly string[];
     /** Whether the tokens are taken out of the params before a handler gets them. Default `false`. */
     readonly hidesTokens?: boolean;
+    /** A result that has this member stands for work that goes on, so its handler may go on reporting. */
+    readonly continuesWith?: string;
   };
   /** The method that a heartbeat calls, or `false` if none may be called. Default `'$/ping'`. */
   readonly ping?: string | false;
+  /** Whether a ping that has no handler gets an empty result, rather than -32601. Default `false`. */
+  readonly answersPing?: boolean;
+  /**
+   * When no ping may be sent: `from` one method until another, whichever side sends them. A pause with no `from` starts
+   * with the connection, and one with no `until` never ends. If `until` is a call, its response ends the pause.
+   */
+  readonly pingPauses?: readonly { readonly from?: string; readonly until?: string }[];
+  /** The methods whose calls stay open for as long as the connection does, so that its end does not wait for them. */
+  readonly endless?: readonly string[];
   /** The member of the params in which `meta` travels. Default: none, so it goes beside `method`. */
   readonly metaKey?: string;
   /** Members that each call gets in its params' `metaKey`, unless it has them. */
@@ -91,8 +102,15 @@ const mcpCancel = { method: 'notifications/cancelled', idKey: 'requestId', answe
 const mcp: Dialect = {
   framing: 'newline',
   cancel: mcpCancel,
-  progress: { method: 'notifications/progress', tokenKey: 'progressToken', tokenPath: ['_meta', 'progressToken'] },
+  progress: {
+    method: 'notifications/progress',
+    tokenKey: 'progressToken',
+    tokenPath: ['_meta', 'progressToken'],
+    continuesWith: 'task',
+  },
   ping: 'ping',
+  answersPing: true,
+  endless: ['subscriptions/listen', 'events/stream'],
   metaKey: '_meta',
   params: 'named',
   emptyResult: 'object',
@@ -114,12 +132,19 @@ const mcp: Dialect = {
 /** The built-in dialects, to read or to spread into one of your own. */
 export const dialects: Readonly<Record<DialectName, Dialect>> = {
   default: { ...standard, progress: { ...lspProgress, hidesTokens: true } },
-  lsp: { ...standard, batches: false },
+  // Servers that are written in Rust, such as ruff, exit on a ping during the handshake and on a lone surrogate.
+  lsp: {
+    ...standard,
+    pingPauses: [{ from: 'initialize', until: 'initialized' }, { from: 'shutdown' }],
+    wellFormed: true,
+    batches: false,
+  },
   mcp,
   'mcp-2026': {
     ...mcp,
     cancel: { ...mcpCancel, byCallee: true },
     ping: false,
+    answersPing: false,
     callMeta: {
       'io.modelcontextprotocol/protocolVersion': '2026-07-28',
       'io.modelcontextprotocol/clientCapabilities': {},
@@ -127,9 +152,20 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     otherResults: 'refuse',
     resultDefaults: { resultType: 'complete' },
   },
-  acp: { framing: 'newline', cancel: { method: '$/cancel_request', idKey: 'requestId' }, batches: false },
+  acp: {
+    framing: 'newline',
+    cancel: { method: '$/cancel_request', idKey: 'requestId' },
+    // A method that is not ACP's own has to start with an underscore, and the first request has to be `initialize`.
+    ping: '_ping',
+    pingPauses: [{ until: 'initialize' }],
+    emptyResult: 'object',
+    wellFormed: true,
+    batches: false,
+  },
   dap: {
     cancel: { method: DAP_CANCEL, idKey: 'id' },
+    // The protocol has no ping, and lldb-dap aborts on a command that it does not know.
+    ping: false,
     batches: false,
     nullIdErrors: false,
     envelope: () => new DapTranslator(),
@@ -145,8 +181,15 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
   },
   // SWI-Prolog's client dies on a request without params, and its server answers a batch of notifications with [].
   prolog: { framing: 'json-stream', noParams: 'list', ignoresEmptyBatch: true },
-  // jsonrpc-glib never answers a call without params, and hangs up on a batch or on an error with id: null.
-  glib: { framing: 'content-length', params: 'any', noParams: 'null', batches: false, nullIdErrors: false },
+  // jsonrpc-glib never answers a call without params, and hangs up on a batch, a lone surrogate or a null id.
+  glib: {
+    framing: 'content-length',
+    params: 'any',
+    noParams: 'null',
+    wellFormed: true,
+    batches: false,
+    nullIdErrors: false,
+  },
   plain: { framing: 'newline' },
 };
 

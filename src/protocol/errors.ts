@@ -96,7 +96,8 @@ export class ConnectionClosedError extends Error {
 brandError(ConnectionClosedError, 'ConnectionClosedError');
 
 /** Whether a connection ended as it should: one side closed it, or a child exited with code 0. */
-export function isCalm({ reason, exitCode }: ConnectionClosedError): boolean {
+export function isCalm({ reason, exitCode, isFailure }: ConnectionClosedError): boolean {
+  if (isFailure) return false;
   return reason === 'closed' || reason === 'ended' || (reason === 'exited' && exitCode === 0);
 }
 

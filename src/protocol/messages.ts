@@ -35,6 +35,8 @@ export interface Translator {
   toWire(message: Untyped): unknown;
   /** The message or batch that a decoded value stands for. `undefined` means that it is log text. */
   fromWire(value: Untyped): unknown;
+  /** @internal What `toWire` has just returned could not be encoded, so it was never sent. */
+  unsent?(): void;
   /** @internal The id of the call that an unreadable text answers, for a protocol that has no `id` to show that. */
   answeredId?(text: string): Id | undefined;
 }

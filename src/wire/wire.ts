@@ -119,7 +119,12 @@ export abstract class Wire {
     const { translator } = this.decoder;
     const value = translator ? translator.toWire(message) : message;
     if (value === undefined) return;
-    this.write(value, message, exempt);
+    try {
+      this.write(value, message, exempt);
+    } catch (error) {
+      translator?.unsent?.();
+      throw error;
+    }
     this.counts.messages++;
   }
 

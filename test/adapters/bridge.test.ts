@@ -106,6 +106,39 @@ test('maskErrors hides an internal error from its own side, and reports it', asy
   expect(client.warnings).toMatchObject([{ message: expect.stringContaining('secret') }]);
 });
 
+describe('between a debugger and its adapter', () => {
+  const dap = { dialect: 'dap' } as const;
+  const request = (seq: number, command: string, args?: object) => ({ seq, type: 'request', command, arguments: args });
+
+  test("cancel goes once, and names the request by the adapter's seq, or not at all once it is answered", async () => {
+    const { client, server } = bridgedWires({}, dap, dap);
+    client.send(request(10, 'initialize'), request(11, 'evaluate'));
+    await server.read();
+    await server.read();
+    server.send({ seq: 1, type: 'response', request_seq: 1, success: true, body: { supportsCancelRequest: true } });
+    await client.read();
+    client.send(request(12, 'cancel', { requestId: 11 }), request(13, 'cancel', { requestId: 10 }));
+    expect(await server.read()).toEqual(request(3, 'cancel', { requestId: 2 }));
+    expect(await server.read()).toEqual(request(4, 'cancel', {}));
+  });
+
+  test('a failure keeps its short message and its whole body', async () => {
+    const { client, server } = bridgedWires({}, dap, dap);
+    const error = { id: 7, format: 'Pause {name} first.', variables: { name: 'main' }, showUser: true };
+    const failed = {
+      seq: 1,
+      type: 'response',
+      command: 'next',
+      success: false,
+      message: 'notStopped',
+      body: { error },
+    };
+    client.send(request(10, 'next'));
+    server.send({ ...failed, request_seq: (await server.read()).seq });
+    expect(await client.read()).toEqual({ ...failed, request_seq: 10 });
+  });
+});
+
 describe('intercept', () => {
   test('sees each entry with its sender, and changes, drops or fails it', async () => {
     const senders: unknown[] = [];
@@ -241,6 +274,19 @@ describe('when one side ends', () => {
     expect((await once(socket, 'close')).map(String)).toEqual([String(code), reason]);
   });
 
+  test.each([
+    ['closes with 1011', (socket: WebSocket) => socket.close(1011)],
+    ['breaks off', (socket: WebSocket) => socket.terminate()],
+  ])('a WebSocket that %s is a failure for the other side too', async (_, fail) => {
+    const { server } = await serve('ws');
+    const peers: Peer[] = [];
+    server.on('peer-accepted', (peer) => peers.push(peer) === 2 && bridge(peers[0], peer));
+    const sockets = [new WebSocket(server.address), new WebSocket(server.address)];
+    await Promise.all(sockets.map((socket) => once(socket, 'open')));
+    fail(sockets[0]);
+    expect((await once(sockets[1], 'close'))[0]).toBe(1011);
+  });
+
   test('a child is ended with its client', async () => {
     const [client, front] = joined();
     const child = spawnPeer(process.execPath, ['-e', 'setInterval(() => {}, 1000)'], { grace: 50 });
@@ -265,6 +311,14 @@ describe('when one side ends', () => {
     server.send(answer(1, 'late'));
     const last = await client.read();
     expect(last.method ? await client.read() : last).toEqual(answer(1, 'late'));
+    expect(await ended).toMatchObject({ reason: 'ended' });
+  });
+
+  test.each(['subscriptions/listen', 'events/stream'])('nothing waits for an open %s', async (method) => {
+    const { client, server, ended } = bridgedWires({}, { grace: 600_000 }, { dialect: 'mcp' });
+    client.send(call(1, method));
+    await server.read();
+    client.input.end();
     expect(await ended).toMatchObject({ reason: 'ended' });
   });
 

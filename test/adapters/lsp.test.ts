@@ -1,5 +1,5 @@
 import { lspTransports } from 'jsonrpc-duplex/adapters';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createMessageConnection, MessageReader, MessageWriter } from 'vscode-jsonrpc/node';
 import { isRunning } from '../children/processes.js';
 import { hoverInNeovim, testWithNeovim } from '../support/neovim.js';
@@ -14,7 +14,7 @@ function connected(options = {}) {
   const connection = createMessageConnection(reader, writer);
   connection.onClose(() => connection.dispose());
   connection.listen();
-  return { ...other, connection };
+  return { ...other, connection, reader };
 }
 
 test('the close is told only after all that is queued, and after the cause', async () => {
@@ -41,6 +41,28 @@ test.each(['end', 'dispose'] as const)('%s closes the peer, after what was sent'
   expect(await peer.closed).toMatchObject({ reason: 'closed' });
 });
 
+test('after end, a response that is under way still arrives', async () => {
+  const { connection, peer, send, read } = connected();
+  const result = connection.sendRequest('slow');
+  connection.end();
+  send(answer((await read()).id, 'done'));
+  expect(await result).toBe('done');
+  await peer.closed;
+});
+
+test('reading keeps pace with the SDK, which handles one message in each turn', async () => {
+  let [read, handled, mostWaiting] = [0, 0, 0];
+  const trace = () => {
+    mostWaiting = Math.max(mostWaiting, ++read - handled);
+  };
+  const { connection, send } = connected({ trace, limits: { concurrentCalls: 100 } });
+  const done = latch();
+  connection.onNotification('log', () => void (++handled === 20_000 && done.open()));
+  for (let chunk = 0; chunk < 200; chunk++) send(...Array(100).fill(note('log', ['x'.repeat(200)])));
+  await done.opened;
+  expect(mostWaiting).toBeLessThan(2000);
+});
+
 test('a failed initialize closes the peer, unless it is tried again', async () => {
   const { connection, peer, send, read } = connected({ grace: 5 });
   const initialize = async (data?: object) => {
@@ -53,6 +75,35 @@ test('a failed initialize closes the peer, unless it is tried again', async () =
   await initialize({ retry: true });
   await initialize();
   expect(await peer.closed).toMatchObject({ reason: 'closed' });
+});
+
+test.each([
+  ['an unanswered shutdown', false, 30_000],
+  ['the response to shutdown', true, 4000],
+])('the peer closes by itself some time after %s', async (_, isAnswered, ms) => {
+  const { connection, peer, send, read } = connected();
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const shutdown = connection.sendRequest('shutdown').catch(String);
+  const { id } = await read();
+  if (isAnswered) await Promise.all([send(answer(id, null)), shutdown]);
+  await vi.advanceTimersByTimeAsync(ms - 1);
+  await connection.sendNotification('still open');
+  await vi.advanceTimersByTimeAsync(1);
+  expect(await peer.closed).toMatchObject({ reason: 'closed' });
+});
+
+test("a broken body or header is the reader's error, and log text is none", async () => {
+  const { reader, input, send } = connected();
+  const errors: string[] = [];
+  const closed = latch();
+  reader.onError(({ message }) => errors.push(message));
+  reader.onClose(closed.open);
+  input.write('Starting up\n');
+  send('{"jsonrpc":"2.0",');
+  input.write('Content-Length: many\r\n\r\n');
+  await closed.opened;
+  expect(errors).toEqual([expect.stringContaining('JSON'), expect.stringContaining('many')]);
 });
 
 testWithNeovim('vscode-languageserver serves Neovim, and exits with 0', async () => {

@@ -1,4 +1,4 @@
-import { Client } from '@modelcontextprotocol/client';
+import { Client, SdkErrorCode } from '@modelcontextprotocol/client';
 import { Server } from '@modelcontextprotocol/server';
 import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { mcpTransport } from 'jsonrpc-duplex/adapters';
@@ -94,6 +94,17 @@ test('a crash while nothing waits goes to onerror, and then onclose is called on
   await closed.opened;
   await client.close();
   expect(errors).toMatchObject([{ signal: 'SIGKILL' }, 'closed']);
+});
+
+test("closing gives a waiting call the SDK's own error, and leaves no pid", async () => {
+  const { client, call } = await start('mcp2', 'ours', 'stock');
+  const { transport } = client;
+  const started = latch();
+  const failure = failureOf(call('wait', {}, { onProgress: started.open }));
+  await started.opened;
+  expect(isRunning(transport.pid)).toBe(true);
+  await client.close();
+  expect([(await failure).code, transport.pid]).toEqual([SdkErrorCode.ConnectionClosed, null]);
 });
 
 test('a drain waits for a call, but not for a cancelled one or a subscription', async () => {

@@ -1,12 +1,13 @@
 import * as acp from '@agentclientprotocol/sdk';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { Server as Server1 } from '@modelcontextprotocol/sdk/server/index.js';
+import { ResultSchema } from '@modelcontextprotocol/sdk/types.js';
 import { Server as Server2 } from '@modelcontextprotocol/server';
 import type { Peer, PeerOptions } from 'jsonrpc-duplex';
 import { acpStream, lspTransports, mcpTransport } from 'jsonrpc-duplex/adapters';
 import { describe, expect, test } from 'vitest';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
-import { aborted, answer, call, latch, note, rawPeer } from '../support/peers.js';
+import { aborted, answer, call, failureOf, latch, note, rawPeer } from '../support/peers.js';
 
 // Here the test is the other side of each real SDK, and writes its messages by hand.
 
@@ -71,6 +72,25 @@ describe.each([
     },
   );
 
+  test.each([
+    ['no version', { id: 1, method: '_tool', params: {} }],
+    ['null for params', call(1, '_tool', null)],
+    ['a member of its own', { ...call(1, '_tool', {}), traceparent: '00-1' }],
+    ['an empty result', { ...call(1, '_tool', {}), result: null }],
+    ['the id null', call(null, '_tool', {})],
+    ['a batch around it', [call(1, '_tool', {})]],
+  ])('answers a request with %s', async (_, request) => {
+    const { send, read } = await serving(sdk, () => ({ isDone: true }));
+    send(request);
+    expect(await read()).toEqual(answer([request].flat()[0].id, { isDone: true }));
+  });
+
+  test('refuses an invalid request, and under strict a quirk', async () => {
+    const { send, read } = await serving(sdk, () => ({}), { strict: true });
+    send(call(1, '_tool', 'scalar'), call(2, '_tool', null));
+    for (const id of [1, 2]) expect(await read()).toMatchObject({ id, error: { code: -32600 } });
+  });
+
   test('cancels the call with a big id, and not its neighbour', async () => {
     const [started, cancelled] = [latch(), latch<string>()];
     const { send } = await serving(sdk, ({ name }, signal) => {
@@ -88,6 +108,17 @@ describe.each([
     const { send, read } = await serving(sdk, () => ({ seen: new Set([1]) }));
     send(call(1, '_tool', {}));
     expect(await read()).toMatchObject({ id: 1, error: { code: -32603, message: expect.stringContaining('seen') } });
+  });
+
+  test('the params of running calls count toward bufferedBytes', async () => {
+    const finish = latch<object>();
+    const { send, read } = await serving(sdk, () => finish.opened, { limits: { bufferedBytes: 50_000 } });
+    send(call(1, '_tool', { text: 'x'.repeat(60_000) }), call(2, '_tool', {}));
+    expect(await read()).toMatchObject({ id: 2, error: { message: expect.stringContaining('bufferedBytes') } });
+    finish.open({});
+    await read();
+    send(call(3, '_tool', {}));
+    expect(await read()).toEqual(answer(3, {}));
   });
 
   test('maskErrors hides a throw, and reports it', async () => {
@@ -125,4 +156,81 @@ test("MCP: a tool's schema may give the range of a 64-bit integer", async () => 
   const tools = [{ name: 'size', inputSchema: schema, outputSchema: schema }];
   send(withDigits(answer((await read()).id, { tools }), '9223372036854775807'));
   expect(JSON.stringify(await listed)).toContain('"maximum":9223372036854776000');
+});
+
+/** Each puts its SDK on a peer, and resolves with a function that makes a call. */
+const callers: Record<string, (peer: Peer) => Promise<() => Promise<unknown>>> = {
+  async mcp(peer) {
+    const server = new Server1(info);
+    await server.connect(mcpTransport(() => peer));
+    return () => server.request({ method: '_ask' }, ResultSchema);
+  },
+  async acp(peer) {
+    const { agent } = acp.client(info).connect(acpStream(peer));
+    return () => agent.request('_ask');
+  },
+  async lsp(peer) {
+    const { reader, writer } = lspTransports(peer);
+    const connection = createMessageConnection(reader, writer);
+    connection.listen();
+    return () => connection.sendRequest('_ask');
+  },
+};
+
+/** The outcome of an SDK's call that gets these members as its response. */
+async function outcomeOf(dialect: string, members: (id: number) => object, strict = false) {
+  const { peer, send, read } = rawPeer({ dialect: dialect as 'mcp', framing: 'newline', strict });
+  const outcome = (await callers[dialect](peer))();
+  send(members((await read()).id));
+  return outcome;
+}
+
+describe.each(Object.keys(callers))('a call of the %s SDK', (dialect) => {
+  const result = { isDone: true };
+
+  test.each([
+    ['no version', (id: number) => ({ id, result })],
+    ['its id as text', (id: number) => answer(String(id), result)],
+    ['an empty error', (id: number) => ({ ...answer(id, result), error: null })],
+    ['its method', (id: number) => ({ ...answer(id, result), method: '_ask' })],
+  ])('takes a response with %s', async (_, response) => {
+    expect(await outcomeOf(dialect, response)).toEqual(result);
+  });
+
+  test('takes a response with no result', async () => {
+    expect(await outcomeOf(dialect, (id) => answer(id, undefined))).toEqual(dialect === 'mcp' ? {} : null);
+  });
+
+  test.each([
+    ['Out of cheese', -32603],
+    [[7, 'Out of cheese'], 7],
+    [{ code: '7', msg: 'Out of cheese' }, 7],
+  ])('rejects for the error %j', async (error, code) => {
+    const failure = await failureOf(outcomeOf(dialect, (id) => ({ id, error, result: null })));
+    expect(failure).toMatchObject({ code, message: expect.stringContaining('Out of cheese') });
+  });
+
+  test('rejects for a quirk under strict', async () => {
+    expect((await failureOf(outcomeOf(dialect, (id) => ({ id, result }), true))).message).toContain('strict');
+  });
+});
+
+test('MCP: a result that is no object rejects its call', async () => {
+  expect((await failureOf(outcomeOf('mcp', (id) => answer(id, [1])))).message).toContain('no object');
+});
+
+test.each(['mcp1', 'mcp2'])('%s refuses the params for which the SDK would drop a request', async (sdk) => {
+  const { send, read } = await serving(sdk, () => ({}));
+  for (const params of [[1], { _meta: 1 }, { _meta: { progressToken: null } }]) {
+    send(call(1, '_tool', params));
+    expect(await read()).toMatchObject({ id: 1, error: { code: -32600 } });
+  }
+  send(call(2, '_tool', []));
+  expect(await read()).toEqual(answer(2, {}));
+});
+
+test('ACP: broken JSON gets -32700', async () => {
+  const { send, read } = await serving('acp', () => ({}));
+  send('{"jsonrpc":"2.0",');
+  expect(await read()).toMatchObject({ id: null, error: { code: -32700 } });
 });

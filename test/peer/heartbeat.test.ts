@@ -1,6 +1,6 @@
 import { dialects, type PeerOptions, pair, TimeoutError } from 'jsonrpc-duplex';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { answer, call, failureOf, framed, never, note, rawPeer } from '../support/peers.js';
+import { answer, call, failureOf, framed, latch, never, note, rawPeer } from '../support/peers.js';
 import { run } from '../support/system.js';
 
 const heartbeat = { every: 1000, timeout: 400 };
@@ -136,6 +136,52 @@ test.each([
   expect(await read()).toEqual({ jsonrpc: '2.0', id: expect.anything(), ...request });
 });
 
+test.each([false, true])('the error suggests an ignored ping unless one was answered: %s', async (isAnswered) => {
+  const { send, read, state, pass } = await beating();
+  send(note('hello'));
+  await pass(1100);
+  if (isAnswered) send(answer((await read()).id, null));
+  await pass(1400);
+  expect(state.failure.message.includes('If it ignores "$/ping"')).toBe(!isAnswered);
+});
+
+test('an LSP client sends no ping during the handshake, or after shutdown', async () => {
+  const { peer, send, sent, state, pass } = await beating({ dialect: 'lsp' });
+  void peer.call('initialize', {});
+  await pass(1300);
+  send(answer(1, {}));
+  await pass(5000);
+  void peer.notify('initialized', {});
+  await pass(1000);
+  void peer.call('shutdown');
+  send(answer(2, null), answer(3, null));
+  await pass(5000);
+  expect([sent, state.failure]).toEqual([['initialize', 'initialized', '$/ping', 'shutdown'], undefined]);
+});
+
+test.each(['lsp', 'acp'] as const)('%s: a pending initialize stands in for the ping', async (dialect) => {
+  const { peer, sent, state, pass } = await beating({ dialect });
+  const failure = failureOf(peer.call('initialize', {}));
+  await pass(1400);
+  expect([sent, state.failure.cause.method, await failure]).toEqual([['initialize'], 'initialize', state.failure]);
+});
+
+test.each([
+  ['lsp', [note('initialized', {})], '$/ping'],
+  ['acp', [], '_ping'],
+] as const)('%s: a server pings only after the handshake', async (dialect, rest, ping) => {
+  const { peer, send, sent, pass } = await beating({ dialect, framing: 'newline' });
+  const started = latch<object>();
+  peer.handle('initialize', () => started.opened);
+  send(call(1, 'initialize', {}));
+  await pass(5000);
+  expect(sent).toEqual([]);
+  started.open({});
+  send(...rest);
+  await pass(1000);
+  expect(sent).toEqual([ping]);
+});
+
 test('an ids function that throws is reported, and not blamed on the other side', async () => {
   const { state, warnings, pass } = await beating({ ids: () => JSON.parse('') });
   await pass(1500);
@@ -148,7 +194,8 @@ test.each([1000, true, null, {}, { every: 1000 }, { every: 0, timeout: 1 }, { ev
 );
 
 test('a dialect with no ping, and raw(), refuse a heartbeat', () => {
-  expect(() => pair({ heartbeat, dialect: { ping: false } })).toThrow(/no ping/);
+  for (const dialect of [{ ping: false }, 'dap'] as const)
+    expect(() => pair({ heartbeat, dialect })).toThrow(/no ping/);
   expect(() => rawPeer({ heartbeat }).peer.raw()).toThrow('raw() cannot be used with the heartbeat option');
 });
 

@@ -1,8 +1,17 @@
 import { RpcError } from 'jsonrpc-duplex';
 import { describe, expect, test } from 'vitest';
-import { aborted, answer, call, failureOf, joined, latch, note, rawPeer } from '../support/peers.js';
+import { aborted, answer, call, failureOf, joined, latch, never, note, rawPeer } from '../support/peers.js';
 
 const lines = { framing: 'newline' } as const;
+
+test.each(['lsp', 'mcp', 'acp', 'glib'] as const)(
+  '%s: a lone surrogate goes as U+FFFD, and text that only looks like one stays',
+  async (dialect) => {
+    const { peer, read } = rawPeer({ dialect });
+    peer.notify('m', { 'a\udc00': '\\\ud800 \\ud800 🦊' });
+    expect((await read()).params).toEqual({ 'a\ufffd': '\\\ufffd \\ud800 🦊' });
+  },
+);
 
 describe('mcp', () => {
   test('initialize is given up, but never cancelled', async () => {
@@ -11,10 +20,26 @@ describe('mcp', () => {
     expect((await rest()).slice(2)).toEqual([note('notifications/cancelled', { requestId: 2 })]);
   });
 
-  test('a lone surrogate goes as U+FFFD, and text that only looks like one stays', async () => {
-    const { peer, read } = rawPeer({ dialect: 'mcp' });
-    peer.notify('m', { 'a\udc00': '\\\ud800 \\ud800 🦊' });
-    expect((await read()).params).toEqual({ 'a\ufffd': '\\\ufffd \\ud800 🦊' });
+  test('a ping gets an empty result, whatever the limits, unless it has a handler', async () => {
+    const { peer, send, read } = rawPeer({ dialect: 'mcp', limits: { concurrentCalls: 1 } });
+    const own = peer.handle('ping', () => ({ isOwn: true }));
+    peer.handle('busy', never);
+    send(call(1, 'ping'));
+    expect(await read()).toEqual(answer(1, { isOwn: true }));
+    own.dispose();
+    send(call(2, 'busy'), call(3, 'ping'));
+    expect(await read()).toEqual(answer(3, {}));
+  });
+
+  test('a handler goes on reporting progress after its response only if that has created a task', async () => {
+    const { peer, send, rest } = rawPeer({ dialect: 'mcp' });
+    const reporters: ((value: unknown) => void)[] = [];
+    peer.handle('work', ({ result }, { progress }) => reporters.push(progress) && result);
+    const work = (id: number, result: object) => call(id, 'work', { result, _meta: { progressToken: id } });
+    send(work(1, { content: [] }), work(2, { task: { taskId: 't' } }));
+    await rest();
+    for (const progress of reporters) progress(0.5);
+    expect(await rest()).toEqual([note('notifications/progress', { progressToken: 2, progress: 0.5 })]);
   });
 
   test('a result that is no object is sent, with a warning', async () => {
@@ -49,6 +74,15 @@ describe('mcp-2026', () => {
     expect((await failureOf(client.call('give', { value: [] }))).code).toBe(-32603);
   });
 
+  test('the end of the input cancels a subscription, rather than wait for it', async () => {
+    const { peer, send, input } = rawPeer({ dialect: 'mcp-2026', ...lines, grace: 600_000 });
+    const stopped = latch();
+    peer.handle('subscriptions/listen', (_, { signal }) => aborted(signal).then(stopped.open).then(never));
+    send(call(1, 'subscriptions/listen', {}));
+    input.end();
+    await Promise.all([stopped.opened, peer.closed]);
+  });
+
   test('a cancellation that names a call of ours rejects it', async () => {
     const { peer, send } = rawPeer({ dialect: 'mcp-2026', ...lines });
     const listening = failureOf(peer.call('subscriptions/listen'));
@@ -62,6 +96,12 @@ test('acp cancels with $/cancel_request, and still answers', async () => {
   peer.handle('prompt', (_, { signal }) => aborted(signal).then(() => ({ stopReason: 'cancelled' })));
   send(call(1, 'prompt'), note('$/cancel_request', { requestId: 1 }));
   expect(await read()).toEqual(answer(1, { stopReason: 'cancelled' }));
+});
+
+test('acp sends an empty result as {}', async () => {
+  const { send, read } = rawPeer({ dialect: 'acp', ...lines });
+  send(call(1, 'echo'));
+  expect(await read()).toEqual(answer(1, {}));
 });
 
 test('streamjsonrpc sends no batch and no error with id: null, and reads progress as a list', async () => {
@@ -86,6 +126,16 @@ describe('dap', () => {
     );
     expect(await read()).toEqual({ ...response(7, { command: 'runInTerminal', body: { processId: 3 } }), seq: 1 });
     expect(await read()).toMatchObject({ request_seq: 8, command: 'odd', success: false });
+  });
+
+  test('a message that cannot be sent leaves no gap in seq', async () => {
+    const { peer, send, read } = rawPeer({ dialect: 'dap' });
+    peer.handle('odd', () => new Map([[1, 2]]));
+    await Promise.all([peer.notify('output', { size: NaN }), peer.call('m', { size: NaN })].map(failureOf));
+    send({ seq: 1, type: 'request', command: 'odd' });
+    expect(await read()).toMatchObject({ seq: 1, command: 'odd', success: false });
+    void peer.notify('output');
+    expect(await read()).toMatchObject({ seq: 2 });
   });
 
   test('a failure is an RpcError with its variables filled in, and anything else is log text', async () => {

@@ -9,7 +9,7 @@ import type { Shared } from '../shared.js';
 
 /** Aborts a call that the other side cancels: one of its own, or in some dialects one of ours. */
 export function hearCancellations({ settings }: Shared, pending: PendingCalls, responder: Responder): Hooks {
-  const { cancel } = settings.dialect;
+  const { cancel, endless } = settings.dialect;
   if (!cancel) return {};
   const onCancel = (params: Untyped): true => {
     const id = params?.[cancel.idKey];
@@ -21,5 +21,13 @@ export function hearCancellations({ settings }: Shared, pending: PendingCalls, r
       pending.giveUp(ours, () => remoteError({ code, message: params.reason ?? describeCode(code) }, ours.method));
     return true;
   };
-  return { notifications: { [cancel.method]: onCancel } };
+  /** A call that only a cancellation would end is cancelled when the input ends, since none can come any more. */
+  const stop = (error: Error): void => {
+    for (const call of responder.byId.values()) {
+      if (!endless?.includes(call.context.method)) continue;
+      call.context.abort(error);
+      responder.reject(call, error);
+    }
+  };
+  return { notifications: { [cancel.method]: onCancel }, stop };
 }

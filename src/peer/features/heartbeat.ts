@@ -1,5 +1,10 @@
+import type { Dialect } from '../../protocol/dialects.js';
 import { ConnectionClosedError, TimeoutError } from '../../protocol/errors.js';
+import type { RequestMessage } from '../../protocol/messages.js';
 import { buildRequest } from '../../protocol/requests.js';
+import type { RequestContext } from '../../router/context.js';
+import type { Dispatcher } from '../../router/dispatcher.js';
+import type { IncomingCall } from '../../router/incoming-call.js';
 import { ignore } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { inLaterTurn } from '../../util/turns.js';
@@ -7,10 +12,47 @@ import { explainSilence } from '../../wire/framing/mismatch.js';
 import type { PendingCalls } from '../calling/pending-calls.js';
 import type { Hooks } from '../hooks.js';
 import type { HeartbeatSettings } from '../options.js';
+import type { PendingCall } from '../pending-call.js';
 import type { Shared } from '../shared.js';
 
 /** The timeout is counted in this many steps and not by the clock, so a stall of our own uses up one step at most. */
 const STEPS = 8;
+
+/** Answers the other side's pings, unless the user has a handler for them. No limit or middleware refuses one. */
+export function answerPings({ ping }: Dialect, dispatcher: Dispatcher): Hooks {
+  return ping ? { calls: { [ping]: () => (dispatcher.handlerOf(ping) ? undefined : ignore) } } : {};
+}
+
+/** Follows the requests of both sides, to know when the dialect allows no ping. */
+class PingPauses {
+  /** The method of our call that is pending during a pause, such as `initialize`. It stands in for the ping. */
+  awaited: string | undefined;
+  readonly #pauses: NonNullable<Dialect['pingPauses']>;
+  readonly #active: Set<unknown>;
+
+  constructor({ pingPauses = [] }: Dialect) {
+    this.#pauses = pingPauses;
+    this.#active = new Set(pingPauses.filter(({ from }) => from === undefined));
+  }
+
+  get isPaused(): boolean {
+    return this.#active.size > 0;
+  }
+
+  note(method: string, call: PendingCall | IncomingCall | undefined, isOurs: boolean): void {
+    for (const pause of this.#pauses) {
+      if (method !== pause.from && method !== pause.until) continue;
+      if (method === pause.from) this.#active.add(pause);
+      if (call && isOurs) this.awaited = method;
+      const onDone = (): void => {
+        if (call && isOurs) this.awaited = undefined;
+        if (method === pause.until) this.#active.delete(pause);
+      };
+      if (call) call.addCleanUp(onDone);
+      else onDone();
+    }
+  }
+}
 
 /** Pings a connection that has gone quiet, and ends it if it stays so. */
 export class Heartbeat implements Hooks {
@@ -21,6 +63,9 @@ export class Heartbeat implements Hooks {
   /** The wire's count of inputs at the last look. */
   #inputs = 0;
   #stopTimer: () => void = ignore;
+  readonly #pauses: PingPauses;
+  /** The pings sent so far. A second one shows that the other side has reacted to the first. */
+  #pings = 0;
 
   constructor(
     shared: Shared,
@@ -32,7 +77,16 @@ export class Heartbeat implements Hooks {
     this.#settings = settings;
     this.#pending = pending;
     this.#end = end;
+    this.#pauses = new PingPauses(shared.settings.dialect);
     this.#ifQuietFor(settings.every, this.#ping);
+  }
+
+  outgoingParams({ method }: RequestMessage, call: PendingCall | undefined): void {
+    this.#pauses.note(method, call, true);
+  }
+
+  incomingParams({ method }: RequestContext, call: IncomingCall | undefined): void {
+    this.#pauses.note(method, call, false);
   }
 
   stop(): void {
@@ -57,9 +111,12 @@ export class Heartbeat implements Hooks {
 
   readonly #ping = (): void => {
     const { wire, settings, events } = this.#shared;
-    if (wire.counts.pauses > 0) {
-      // A peer that is not reading would not hear the response.
-      this.#ifQuietFor(this.#settings.every, this.#ping);
+    const { isPaused, awaited } = this.#pauses;
+    // A peer that is not reading would not hear the response.
+    const isReading = wire.counts.pauses === 0;
+    if (!isReading || isPaused) {
+      if (isReading && awaited) this.#countDown(this.#settings.timeout);
+      else this.#ifQuietFor(this.#settings.every, this.#ping);
       return;
     }
     try {
@@ -67,6 +124,7 @@ export class Heartbeat implements Hooks {
       // Any input will do, so nothing waits for this response: no drain, no timeout and no interceptor.
       this.#pending.dropResponse(id);
       wire.send(buildRequest(id, this.#settings.method, undefined, settings.dialect, undefined), true);
+      this.#pings++;
       this.#countDown(this.#settings.timeout);
     } catch (error) {
       events.threw('Sending the heartbeat', error);
@@ -89,9 +147,13 @@ export class Heartbeat implements Hooks {
   }
 
   #giveUp(): void {
-    const { every, timeout, method } = this.#settings;
+    const { every, timeout } = this.#settings;
+    const { awaited } = this.#pauses;
+    const method = awaited ?? this.#settings.method;
     const raise = 'If it may be busy for that long, raise heartbeat.timeout.';
-    const advice = explainSilence(this.#shared.settings, this.#shared.wire, raise) ?? raise;
+    const ignores = `It has never answered a ping. If it ignores "${method}", give the dialect another ping.`;
+    const usual = !awaited && this.#pings === 1 ? `${raise} ${ignores}` : raise;
+    const advice = explainSilence(this.#shared.settings, this.#shared.wire, raise) ?? usual;
     const cause = new TimeoutError(method, timeout, undefined, advice);
     const message = `The other side has missed its heartbeat, after ${every} ms of silence. ${cause.message}`;
     this.#end(new ConnectionClosedError('io', message, { cause }));

@@ -65,6 +65,7 @@ function progressParams({ tokenKey, valueKey }: Shape, token: ProgressToken, val
 /** Routes reports of progress to the calls of ours that asked for them, and lets handlers send such reports. */
 export class Progress implements Hooks {
   readonly notifications: Hooks['notifications'];
+  readonly outgoingResult?: (result: Untyped, call: IncomingCall) => unknown;
   readonly #shape: Shape | undefined;
   readonly #events: Events;
   readonly #outgoing: OutgoingCalls;
@@ -73,6 +74,8 @@ export class Progress implements Hooks {
   /** Both sides make tokens, so ours must not be plain counters. */
   #prefix: string | undefined;
   #count = 0;
+  /** The calls whose work goes on after their response, as that of an MCP task does. */
+  #continuing: WeakSet<IncomingCall> | undefined;
 
   constructor({ settings, events }: Shared, outgoing: OutgoingCalls) {
     const shape = settings.dialect.progress;
@@ -80,6 +83,13 @@ export class Progress implements Hooks {
     this.#events = events;
     this.#outgoing = outgoing;
     if (shape) this.notifications = { [shape.method]: (params) => this.#deliver(shape, params) };
+    const member = shape?.continuesWith;
+    if (member === undefined) return;
+    this.#continuing = new WeakSet();
+    this.outgoingResult = (result, call) => {
+      if (result?.[member] !== undefined) this.#continuing?.add(call);
+      return result;
+    };
   }
 
   /** Puts a token into the params for each of a call's listeners. Throws a `TypeError` where they cannot carry one. */
@@ -110,7 +120,7 @@ export class Progress implements Hooks {
     if (progressToken === undefined && partialResultToken === undefined) return;
     if (shape.hidesTokens) context.params = withoutTokens(context.params, shape);
     const reporter = (token: ProgressToken | undefined) => (value: unknown) => {
-      if (token === undefined || !call.isWaiting || context.isAborted) return;
+      if (token === undefined || context.isAborted || !(call.isWaiting || this.#continuing?.has(call))) return;
       void this.#outgoing.notify(shape.method, progressParams(shape, token, value));
     };
     context.reportThrough({ progress: reporter(progressToken), partialResult: reporter(partialResultToken) });
