@@ -222,6 +222,11 @@ describe.each<[string, PeerOptions]>([
     expect(seen).toBe(sent);
   });
 
+  test('a pull that would be too large is answered with fewer values', async () => {
+    const peer = closing(start(handler, { ...wire, limits: { messageBytes: 300 } }));
+    expect(await peer.remote.Sum(upTo(2000), 9999)).toBe(2_001_000);
+  });
+
   test('a copy of the dialect names the IProgress parameter, and keeps the rest', async () => {
     const { streamjsonrpc } = dialects;
     const dialect = { ...streamjsonrpc, progress: { ...streamjsonrpc.progress, tokenPath: ['progress'] } };

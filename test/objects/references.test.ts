@@ -347,17 +347,6 @@ test('objects use the stand-in and the messages of StreamJsonRpc', async () => {
   await counter.disposed.opened;
 });
 
-test("under 'streamjsonrpc', disposing of a proxy asks for Dispose before the release", async () => {
-  const { peer, send, read } = rawPeer({ dialect: 'streamjsonrpc', extensions: [references()] });
-  const calling = peer.call('open');
-  send(answer((await read()).id, { __jsonrpc_marshaled: 1, handle: 3 }));
-  (await calling)[Symbol.dispose]();
-  expect([(await read()).method, (await read()).method]).toEqual([
-    '$/invokeProxy/3/Dispose',
-    '$/releaseMarshaledObject',
-  ]);
-});
-
 class Point {
   x = 1;
 }

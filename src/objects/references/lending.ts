@@ -29,9 +29,11 @@ export interface Tables {
 
 /** Where a value is going, and what has been lent in it so far. */
 interface Parcel {
-  readonly place: 'call' | 'notification' | 'result' | 'upload';
+  readonly place: 'call' | 'notification' | 'result';
   readonly origin: string;
   readonly loans: Loan[];
+  /** What stands for bytes in it, if they cannot go as they are. */
+  readonly wrapBytes?: ((bytes: Uint8Array) => unknown) | undefined;
 }
 
 /** Why something cannot go by reference where it is, if it cannot. */
@@ -79,9 +81,9 @@ export class Lending {
     // The values of a stream are offered again, fewer at a time, if they cannot be sent together.
     const isPull = context.method === NEXT || context.method === PULL;
     if (isPull) this.#withdraw(this.#inResponses.get(call) ?? []);
-    const place = context.method === PULL ? 'upload' : 'result';
-    if (!this.#wrapsBytes(place) && isMereData(given)) return given;
-    const parcel: Parcel = { place, origin: this.#originOf(context), loans: [] };
+    const wrapBytes = isPull ? this.#bytesWrapperFor(context) : undefined;
+    if (!wrapBytes && isMereData(given)) return given;
+    const parcel: Parcel = { place: 'result', origin: this.#originOf(context), loans: [], wrapBytes };
     const { loans } = parcel;
     try {
       const result = this.#pack(given, 'result', parcel);
@@ -113,17 +115,20 @@ export class Lending {
     throw new TypeError('A call on a reference cannot return a stream. Return it from a method of the peer.');
   }
 
-  /** JSON has no bytes, so those of an upload go as stand-ins. */
-  #wrapsBytes(place: Parcel['place']): boolean {
-    return place === 'upload' && this.#host.wire.codec.isJson === true;
+  /** JSON has no bytes, so an upload's go as stand-ins, or as the plain Base64 that StreamJsonRpc reads as a byte[]. */
+  #bytesWrapperFor({ method, params }: RequestContext): Parcel['wrapBytes'] {
+    if (!this.#host.wire.codec.isJson) return undefined;
+    if (method === PULL) return standInForBytes;
+    // Of all that open a stream, only a loan asks to hear of its end.
+    const isUpload = this.#host.served.openerOf(tokenIn(params))?.onEnd !== undefined;
+    return isUpload ? (bytes) => standInForBytes(bytes).base64 : undefined;
   }
 
   #pack(value: unknown, member: string, parcel: Parcel): unknown {
     const { keepsValues } = this.#host.wire.codec;
-    const wrapsBytes = this.#wrapsBytes(parcel.place);
     const packed = withStandIns(value, { carrier: 'references()', member, keepsValues }, (each, key, refuse) => {
       if (transferListOf(each)) return DATA;
-      if (wrapsBytes && isBytes(each)) return standInForBytes(each);
+      if (parcel.wrapBytes && isBytes(each)) return parcel.wrapBytes(each);
       const standIn = this.#standInFor(each, parcel, refuse);
       if (standIn === DATA || (key !== 'then' && key !== 'toJSON')) return standIn;
       throw refuse(`a reference under the key "${key}"`, 'Give it another name.');
@@ -145,7 +150,8 @@ export class Lending {
       throw refuse('a stream that has been sent before or closed by a failed call', 'Open a new one.');
     const loan = this.#tables.loans.lend(value, kind, isBare, parcel.origin);
     parcel.loans.push(loan);
-    return standInFor(loan);
+    // StreamJsonRpc reads nothing of an upload's stand-in but a token, and pulls that as it pulls any stream.
+    return loan.upload ? { ...standInFor(loan), token: loan.upload.token } : standInFor(loan);
   }
 
   #handBack(holding: Holding, refuse: Refuse): Members {

@@ -62,7 +62,7 @@ export function termsOf(standIn: Members): Terms | undefined {
 }
 
 /** JSON has no bytes, and most uploads consist of them. Node's own Base64 is many times faster than `btoa`. */
-export function standInForBytes(bytes: Uint8Array): Members {
+export function standInForBytes(bytes: Uint8Array): { [MARKER]: 'bytes'; base64: string } {
   const base64 = globalThis.Buffer?.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
   return { [MARKER]: 'bytes', base64: base64 ?? encodeBase64(bytes) };
 }

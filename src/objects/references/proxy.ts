@@ -1,7 +1,6 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import { pullAll } from '../../peer/features/read-streams.js';
 import type { OutgoingOptions } from '../../peer/pending-call.js';
-import { dialects } from '../../protocol/dialects.js';
 import { UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
 import { givenArguments } from '../../protocol/params.js';
 import { methodProxy } from '../../protocol/remote.js';
@@ -81,9 +80,8 @@ function disposableProxy(host: ExtensionHost, holding: Holding): object {
   const dispose = (): void => {
     const handle = handleOf(holding);
     if (handle === undefined || --holding.users > 0) return;
-    // In StreamJsonRpc a release does not dispose of the object, so its proxies ask for that first.
-    const isDotNet = host.settings.dialect === dialects.streamjsonrpc && !isFunction;
-    if (isDotNet) void host.direct.notify(`${INVOKE}${handle}/Dispose`);
+    const disposeMethods = isFunction ? undefined : host.settings.dialect.disposeMethods;
+    for (const method of disposeMethods ?? []) void host.direct.notify(`${INVOKE}${handle}/${method}`);
     holding.holder.release(holding);
   };
   const target: Untyped = isFunction ? (...args: unknown[]) => send(CALL_FUNCTION, args) : new Reference();
