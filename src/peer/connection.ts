@@ -87,7 +87,7 @@ export class Connection implements ResponderHost {
     this.streams = new ReadStreams(shared, outgoing, this.sender);
     shared.hooks.add(new Progress(shared, outgoing));
     shared.hooks.add(hearCancellations(shared, pending, responder));
-    const served = new ServedStreams(shared, responder);
+    const served = new ServedStreams(shared, responder, this.load);
     const host = {
       ...shared,
       sender: this.sender,

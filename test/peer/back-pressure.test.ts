@@ -62,6 +62,17 @@ describe('the params of running calls count toward bufferedBytes', () => {
     expect((await read()).result).toEqual([1]);
   });
 
+  test('as do the values that a stream has read ahead', async () => {
+    const { peer, send, read } = rawPeer({ limits });
+    peer.handle('rows', async function* () {
+      yield 'x'.repeat(200 * KiB);
+    });
+    send(call(1, 'rows'), call(2, 'rows'));
+    await read().then(read);
+    send(call(3, 'echo'));
+    expect((await read()).error).toMatchObject(refusal);
+  });
+
   test('once, if a handler ties them in a cycle', async () => {
     const [client, server] = joined({ limits });
     server.handle('tie', (params) => params.push(params) && never());

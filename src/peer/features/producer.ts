@@ -1,5 +1,6 @@
 import type { Pulled } from '../../protocol/enumerator.js';
 import { snapshot } from '../../protocol/snapshot.js';
+import type { Load } from '../../router/load.js';
 import { iteratorOf } from '../../util/iterables.js';
 import { guard, ignore, Wakeup } from '../../util/promises.js';
 import { afterMicrotasks, Pacer } from '../../util/turns.js';
@@ -22,7 +23,7 @@ export interface Allowance {
   /** The most that they read ahead together, and the unsent output past which they send no more. */
   readonly mostBytes: number;
   /** What they have read and not sent. */
-  heldBytes: number;
+  readonly readAhead: Load;
   readonly wire: Wire;
 }
 
@@ -88,9 +89,9 @@ export class Producer {
   }
 
   #isFull(): boolean {
-    const { heldBytes, mostBytes } = this.#allowance;
+    const { readAhead, mostBytes } = this.#allowance;
     if (this.#values.length >= READ_AHEAD || this.#bytes >= READ_AHEAD_BYTES) return true;
-    return heldBytes > mostBytes && this.#bytes > Math.min(OWN_BYTES, mostBytes);
+    return readAhead.bytes > mostBytes && this.#bytes > Math.min(OWN_BYTES, mostBytes);
   }
 
   /** A generator may change an object after it has yielded it, so what waits here is a copy. */
@@ -99,7 +100,7 @@ export class Producer {
     this.#values.push(snapshot(value));
     this.#sizes.push(size);
     this.#bytes += size;
-    this.#allowance.heldBytes += size;
+    this.#allowance.readAhead.add(size);
     this.#change.wake();
   }
 
@@ -107,7 +108,7 @@ export class Producer {
     const size = this.#sizes.splice(0, count).reduce((sum, each) => sum + each, 0);
     this.#values.splice(0, count);
     this.#bytes -= size;
-    this.#allowance.heldBytes -= size;
+    this.#allowance.readAhead.add(-size);
     this.#change.wake();
   }
 

@@ -3,6 +3,7 @@ import { ErrorCode, RpcError } from '../../protocol/errors.js';
 import { showId } from '../../protocol/messages.js';
 import { type Context, type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
 import type { IncomingCall } from '../../router/incoming-call.js';
+import { Load } from '../../router/load.js';
 import type { Responder } from '../../router/responder.js';
 import { abortError, onAbort } from '../../util/abort.js';
 import { isAsyncIterable } from '../../util/iterables.js';
@@ -55,12 +56,12 @@ export class ServedStreams implements Hooks {
   readonly #allowance: Allowance;
   #count = 0;
 
-  constructor(shared: Shared, responder: Responder) {
+  constructor(shared: Shared, responder: Responder, load: Load) {
     this.#shared = shared;
     this.#responder = responder;
     // Encoding can make a value several times larger, and other messages need room too.
     const mostBytes = Math.min(shared.settings.limits.bufferedBytes / 8, MOST_SHARED_BYTES);
-    this.#allowance = { mostBytes, heldBytes: 0, wire: shared.wire };
+    this.#allowance = { mostBytes, readAhead: new Load(load), wire: shared.wire };
   }
 
   /** Starts to stream a result that is an async iterable. Throws if nobody is left to pull it. */
