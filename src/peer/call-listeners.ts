@@ -1,7 +1,7 @@
 import type { RpcError } from '../protocol/errors.js';
 import { type Id, showId } from '../protocol/messages.js';
+import type { IncomingCall } from '../router/context.js';
 import { methodNotFound } from '../router/dispatcher.js';
-import type { IncomingCall } from '../router/incoming-call.js';
 import { RESPONSE_FOLLOWS, type Responder } from '../router/responder.js';
 import { deferred, ignorable, isThenable, rejected } from '../util/promises.js';
 import { excerpt } from '../util/values.js';

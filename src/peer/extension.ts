@@ -1,7 +1,7 @@
 import type { Dialect } from '../protocol/dialects.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Sender } from '../protocol/remote.js';
-import type { IncomingCall } from '../router/incoming-call.js';
+import type { IncomingCall } from '../router/context.js';
 import type { Methods } from '../router/method-table.js';
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';

@@ -5,7 +5,7 @@ import type { ResponseMessage } from '../protocol/messages.js';
 import { thrownResponse } from '../protocol/responses.js';
 import { weigh } from '../util/weigh.js';
 import { checkOutgoingSize } from '../wire/bodies.js';
-import type { FillSlot } from './incoming-call.js';
+import type { FillSlot } from './context.js';
 
 /** The memory that a response takes besides its result. */
 const RESPONSE_OVERHEAD = 128;

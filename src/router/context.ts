@@ -1,7 +1,7 @@
 import type { PeerClient } from '../protocol/client.js';
 import type { Dialect } from '../protocol/dialects.js';
 import type { Limits } from '../protocol/limits.js';
-import type { Id, RequestMessage } from '../protocol/messages.js';
+import type { Id, RequestMessage, ResponseMessage } from '../protocol/messages.js';
 import { type Meta, metaOf } from '../protocol/requests.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
 import { afterMicrotasks } from '../util/turns.js';
@@ -166,5 +166,38 @@ export class RequestContext implements Context {
       for (const [key] of early) Reflect.deleteProperty(signal, key);
       this.abort(reason);
     });
+  }
+}
+
+/** Puts a call's response in its place in a batch. It gets `undefined` for a call that has none. */
+export type FillSlot = (response: ResponseMessage | undefined) => void;
+
+/** The state of one call from the other side. */
+export class IncomingCall {
+  readonly id: Id;
+  readonly context: RequestContext;
+  /** Whether the library answers it itself, as it does a stream's pull. */
+  readonly isReserved: boolean;
+  /** Only a call in a batch has this. */
+  readonly fillSlot: FillSlot | undefined;
+  /** Whether it still waits for its outcome. */
+  isWaiting = true;
+  /** Whether `reply` or `replyError` has been used on it. */
+  hasReply = false;
+  /** Whether its work goes on after the response, as a stream does. Whoever sets this finishes the context. */
+  outlivesResponse = false;
+  /** What to run once it is over, just before its response is sent. */
+  cleanUps: (() => void)[] | undefined;
+
+  constructor(context: RequestContext, isReserved: boolean, fillSlot: FillSlot | undefined) {
+    this.id = context.id as Id;
+    this.context = context;
+    this.isReserved = isReserved;
+    this.fillSlot = fillSlot;
+  }
+
+  addCleanUp(cleanUp: () => void): void {
+    this.cleanUps ??= [];
+    this.cleanUps.push(cleanUp);
   }
 }

@@ -2,8 +2,7 @@ import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { keepAsyncContext, releaseWhenDone } from '../util/iterables.js';
 import { ignorable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
-import type { RequestContext } from './context.js';
-import type { IncomingCall } from './incoming-call.js';
+import type { IncomingCall, RequestContext } from './context.js';
 import type { Methods, Middleware, MiddlewareRequest, Run } from './method-table.js';
 
 /** Those who listen for calls and notifications of any method. */

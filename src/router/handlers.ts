@@ -10,8 +10,7 @@ import { type MethodType, nameOf, paramsToArguments, unwrapParams } from '../pro
 import type { Disposable } from '../util/emitter.js';
 import type { Untyped } from '../util/values.js';
 import type { Context } from './context.js';
-import { exposedFunctions } from './exposed.js';
-import { MethodTable, type Middleware, type Run } from './method-table.js';
+import { exposedFunctions, MethodTable, type Middleware, type Run } from './method-table.js';
 import { type OutputOf, type Schema, validated } from './schema.js';
 
 /** Answers a call with what it returns or throws. One that returns an async iterable streams it. */

@@ -16,9 +16,8 @@ import type { Warning } from '../protocol/warning.js';
 import { isThenable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
 import { BatchResponses, type Destination, sendable } from './batch-responses.js';
-import { type Ending, RequestContext, type RequestSource, SUCCESS } from './context.js';
+import { type Ending, IncomingCall, RequestContext, type RequestSource, SUCCESS } from './context.js';
 import type { Dispatcher } from './dispatcher.js';
-import { IncomingCall } from './incoming-call.js';
 import { overloadOf } from './load.js';
 
 /** The outcome of a call whose response is given later, by `resolve` or `reject`. */

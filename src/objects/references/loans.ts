@@ -1,6 +1,6 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import type { Upload } from '../../peer/features/served-streams.js';
-import { exposedFunctions } from '../../router/exposed.js';
+import { exposedFunctions } from '../../router/method-table.js';
 import { abortError } from '../../util/abort.js';
 import { disposable } from '../../util/emitter.js';
 import { keepAsyncContext } from '../../util/iterables.js';

@@ -1,8 +1,7 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import type { PendingCall } from '../../peer/pending-call.js';
 import { ErrorCode, ProtocolError, RpcError } from '../../protocol/errors.js';
-import type { RequestContext } from '../../router/context.js';
-import type { IncomingCall } from '../../router/incoming-call.js';
+import type { IncomingCall, RequestContext } from '../../router/context.js';
 import type { Members } from '../../util/values.js';
 import { excerpt, messageOf } from '../../util/values.js';
 import type { Key } from '../../wire/path.js';

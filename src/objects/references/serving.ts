@@ -1,8 +1,7 @@
 import type { ExtensionHost } from '../../peer/extension.js';
 import { tokenIn } from '../../protocol/enumerator.js';
-import type { Context, RequestContext } from '../../router/context.js';
+import type { Context, IncomingCall, RequestContext } from '../../router/context.js';
 import { methodNotFound } from '../../router/dispatcher.js';
-import type { IncomingCall } from '../../router/incoming-call.js';
 import type { Methods, Run } from '../../router/method-table.js';
 import { ignore } from '../../util/promises.js';
 import { isMembers } from '../../util/values.js';

@@ -1,5 +1,5 @@
 import { asEncoded, shapeOf } from '../../protocol/params.js';
-import type { IncomingCall } from '../../router/incoming-call.js';
+import type { IncomingCall } from '../../router/context.js';
 import { excerpt } from '../../util/values.js';
 import type { Hooks } from '../hooks.js';
 import type { Shared } from '../shared.js';

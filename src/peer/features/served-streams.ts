@@ -1,8 +1,8 @@
 import { ABORT, NEXT, TOKEN_PREFIX, tokenIn, UNKNOWN_TOKEN } from '../../protocol/enumerator.js';
 import { ErrorCode, RpcError } from '../../protocol/errors.js';
 import { showId } from '../../protocol/messages.js';
+import type { IncomingCall } from '../../router/context.js';
 import { type Context, type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
-import type { IncomingCall } from '../../router/incoming-call.js';
 import { Load } from '../../router/load.js';
 import type { Responder } from '../../router/responder.js';
 import { abortError, onAbort } from '../../util/abort.js';
