@@ -24,7 +24,6 @@ const BACKLOG_BEFORE_PAUSE = 64 * 1024;
 
 /** Writes to one of this library's own channels, a burst at a time. */
 class CarrierOutlet implements Outlet {
-  readonly writesAtOnce = true;
   readonly #channel: Channel;
   readonly #carrier: Carrier;
 
@@ -35,6 +34,10 @@ class CarrierOutlet implements Outlet {
 
   get bufferedBytes(): number {
     return this.#carrier.bufferedBytes;
+  }
+
+  get writesAtOnce(): boolean {
+    return this.#carrier.writesAtOnce ?? true;
   }
 
   get unsentBytes(): number | undefined {
@@ -109,7 +112,7 @@ export class ChannelWire extends Wire {
 
   /** A handler may report progress from a long loop, so a notification does not wait for the end of its turn. */
   override flushed(): Promise<void> {
-    this.flush();
+    if (this.#channel.carrier?.writesAtOnce !== false) this.flush();
     return super.flushed();
   }
 

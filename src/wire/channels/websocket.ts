@@ -97,6 +97,10 @@ class SocketCarrier implements Carrier {
     return this.#earlyBytes + (this.#socket.bufferedAmount ?? 0);
   }
 
+  get writesAtOnce(): boolean {
+    return !socketBelow(this.#socket)?.encrypted;
+  }
+
   get unsentBytes(): number | undefined {
     return unsentBytesOf(socketBelow(this.#socket));
   }
