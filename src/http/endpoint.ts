@@ -1,5 +1,5 @@
 import { isCall } from '../protocol/envelope.js';
-import { type Limits, pastLimit, resolveLimits } from '../protocol/limits.js';
+import { type Limits, pastLimit, resolveLimits, withBoundedValues } from '../protocol/limits.js';
 import { checkTrace, type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import { Exchange, type ExchangeOrigin, exchangeSettings } from '../router/exchange.js';
 import { Load, overloadOf } from '../router/load.js';
@@ -21,7 +21,7 @@ export interface EndpointOptions {
   codec?: Codec | undefined;
   /** Further such codecs. */
   accept?: readonly Codec[] | undefined;
-  /** `messageBytes`, `depth` and `batchSize` apply. Default: the router's. */
+  /** Default: the router's, and 1,000,000 `values` if that has no such limit. */
   limits?: Partial<Limits> | undefined;
   /** Answers an unexpected throw with `Internal error` instead of its message. Default: the router's, or `true`. */
   maskErrors?: boolean | undefined;
@@ -49,6 +49,8 @@ export interface HttpRequest<Sent> extends ExchangeOrigin {
   header(name: string): string | null;
   /** Stops reading past `limit` bytes, and rejects if the body breaks off. */
   readBody(limit: number): Promise<Body | ParsedBody>;
+  /** Is told of the memory that the body takes, as it is decompressed. */
+  hold?(bytes: number): void;
   respond(response: HttpResponse): Sent;
 }
 
@@ -84,12 +86,20 @@ export function textResponse(status: number, text: string, headers?: Record<stri
 
 /** @internal What a client that `authorize` refuses is told. What `authorize` threw is not for it to see. */
 export function unauthorized(): HttpResponse {
-  return textResponse(401, 'The client is not authorized.');
+  // HTTP demands a challenge, and Java's client throws without one. `Basic` would make a browser ask for a password.
+  return textResponse(401, 'The client is not authorized.', { 'www-authenticate': 'Bearer' });
 }
 
-function decompress(bytes: Uint8Array, format: CompressionFormat, limit: number): Promise<Body> {
+function decompress(
+  bytes: Uint8Array,
+  format: CompressionFormat,
+  limit: number,
+  request: HttpRequest<unknown>,
+): Promise<Body> {
   const stream = new Blob([bytes as BlobPart]).stream().pipeThrough(new DecompressionStream(format));
-  return readBody(stream, limit, new AbortController().signal);
+  return readBody(stream, limit, request.signal ?? new AbortController().signal, (chunk) =>
+    request.hold?.(chunk.length),
+  );
 }
 
 /** @internal Checks HTTP requests and answers them from a router, for `httpHandler` and for Node's servers alike. */
@@ -106,7 +116,7 @@ export class Endpoint {
   constructor(router: Router<Untyped, Untyped>, options: EndpointOptions) {
     if (router?.limits === undefined) throw new TypeError('Serving HTTP needs a Router.');
     const { codec, accept = [], strict } = options;
-    this.limits = resolveLimits(options.limits, router.limits);
+    this.limits = resolveLimits(options.limits, withBoundedValues(router.limits));
     this.#router = router;
     this.#codecs = [codec ?? jsonCodec, ...accept].map(checkHttpCodec);
     this.#settings = exchangeSettings(
@@ -175,7 +185,7 @@ export class Endpoint {
         // A JSON parser can give a string too. Parsed again, that would be a call which the framework's hooks never saw.
         return typeof parsed === 'string' && !codec.isJson ? toBytes(parsed) : body;
       }
-      if (format && !body.isTooLarge) body = await decompress(body.bytes, format, messageBytes);
+      if (format && !body.isTooLarge) body = await decompress(body.bytes, format, messageBytes, request);
       if (body.isTooLarge) return this.#tooLarge('The request takes more bytes than allowed');
       return asUtf8(body.bytes, contentType, codec);
     } catch (cause) {

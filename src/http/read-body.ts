@@ -37,6 +37,7 @@ export async function readBody(
   stream: ReadableStream<Uint8Array> | null,
   limit: number,
   signal: AbortSignal,
+  onChunk: (chunk: Uint8Array) => void = ignore,
 ): Promise<Body> {
   const buffer = new BodyBuffer(limit);
   if (stream === null) return buffer.take();
@@ -47,6 +48,7 @@ export async function readBody(
     while (!signal.aborted) {
       const { done, value } = await reader.read();
       if (done || !buffer.push(value)) break;
+      onChunk(value);
     }
   } finally {
     stopWatching();

@@ -11,7 +11,7 @@ export interface Limits {
   readonly depth: number;
   /** The entries of an incoming batch. Default 1000. */
   readonly batchSize: number;
-  /** The values in an incoming message, itself and every list, object and scalar within. Default `Infinity`. */
+  /** The values in an incoming message, itself and every list, object and scalar within. Default: none, or 1,000,000 on a network server. */
   readonly values?: number;
   /** Incoming calls and open streams in flight. As many running notifications slow their sender. Default 10000. */
   readonly concurrentCalls: number;
@@ -39,6 +39,11 @@ export function resolveLimits(given: Partial<Limits> | undefined, base: Limits =
     if (value !== undefined) limits[name] = checkAmount(`limits.${name}`, value);
   }
   return limits;
+}
+
+/** The default limits of a network server. Within `messageBytes`, one message of `{},{},…` would take gigabytes. */
+export function withBoundedValues(limits: Limits): Limits {
+  return (limits.values ?? Infinity) === Infinity ? { ...limits, values: 1_000_000 } : limits;
 }
 
 /** Says what passed which limit, and the remedy. */

@@ -8,6 +8,11 @@ export function socketBelow(webSocket: Untyped): Untyped {
   return webSocket._socket ?? undefined;
 }
 
+/** In how many pieces a WebSocket of the `ws` package holds an unfinished message. Each takes far more than one byte. */
+export function piecesHeldBy({ _receiver: receiver }: Untyped): number {
+  return (receiver?._fragments?.length ?? 0) + (receiver?._buffers?.length ?? 0);
+}
+
 /**
  * What is left of the write that a socket or a pipe has under way, which tells a slow reader from a dead one. Nothing
  * public shrinks before a write is whole. TLS keeps the count in the socket below.

@@ -45,6 +45,10 @@ export interface Receiver {
 export class Counts {
   /** The messages that have been sent or read. */
   messages = 0;
+  /** Those of them that were read. */
+  messagesIn = 0;
+  /** Is told when input has come or output has been queued, so that a server can bound all its clients together. */
+  onGrowth: (() => void) | undefined;
   /** How often input has come, be it only a part of a message. */
   inputs = 0;
   /** When it last did, in ms since 1970. */
@@ -105,6 +109,7 @@ export abstract class Wire {
     this.trace = trace && tracerOf(trace, name, onThrow);
     this.decoder = new Decoder(this.settings.limits, this.codecs, this.settings.dialect, (message, bytes) => {
       this.counts.messages++;
+      this.counts.messagesIn++;
       this.trace?.('in', message);
       receiver.message(message, bytes);
     });
@@ -126,6 +131,13 @@ export abstract class Wire {
       throw error;
     }
     this.counts.messages++;
+    this.counts.onGrowth?.();
+  }
+
+  /** Gives up the unsent output and all that follows, so that closing waits for no reader. */
+  discardOutput(): void {
+    this.#hasOverflowed = true;
+    this.output.stop();
   }
 
   /** The size that a message would have on the wire. Throws if it cannot be encoded. */
@@ -200,6 +212,7 @@ export abstract class Wire {
     this.counts.inputs++;
     this.counts.heardAt = Date.now();
     this.output.heardInput();
+    this.counts.onGrowth?.();
   }
 
   /** Gives up what has not left, and has the closing error say how much that is. */

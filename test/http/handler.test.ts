@@ -90,6 +90,11 @@ test.each([{ codec: msgpack() }, { accept: [msgpack()] }])(
   },
 );
 
+test.each(['application/vnd.msgpack', 'application/x-msgpack'])('%s is MessagePack too', async (type) => {
+  const { post } = setUp({ accept: [msgpack()] });
+  expect((await post(msgpack().encode(call(1, 'echo', [1])), { 'content-type': type })).status).toBe(200);
+});
+
 test('a compressed request is read, and a broken or unknown compression is refused', async () => {
   const { post } = setUp();
   expect(await (await post(gzipSync(ECHO), { 'content-encoding': 'gzip' })).json()).toEqual(answer(1, ['Zoë']));

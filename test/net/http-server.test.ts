@@ -35,6 +35,30 @@ test('an address with a path serves that path alone', async () => {
   expect((await post(`${address}/more`, call(1, 'x'))).status).toBe(404);
 });
 
+test('a target may be a whole URL, a 401 has a challenge, and a 426 names its upgrade', async () => {
+  const { address } = closing(await listen('http://:0/rpc', { authorize: ({ url }) => url === '/rpc?in' }));
+  const socket = stalledClient(Number(new URL(address).port));
+  socket.end(rawPost(JSON.stringify(call(1, 'x'))).replace('/', `${address}?in`));
+  expect(await text(socket)).toMatch(/^HTTP\/1.1 200/);
+  expect((await post(address, call(1, 'x'))).headers.get('www-authenticate')).toBe('Bearer');
+  const { headers } = await fetch((await serve('ws')).server.address.replace('ws', 'http'));
+  expect([headers.get('upgrade'), headers.get('connection')]).toEqual(['websocket', 'upgrade, close']);
+});
+
+test('a request that has arrived on an idle connection is read before the idle timer ends that', async () => {
+  let accepted: any;
+  const { port } = await serve('http', { authorize: ({ request }) => (accepted = request.socket) });
+  const socket = stalledClient(port).resume();
+  const request = rawPost(JSON.stringify(call(1, 'echo')));
+  await Promise.all([once(socket, 'data'), socket.write(request)]);
+  // This is the order of events after a thread was blocked for longer than the timer.
+  await new Promise((resolve) => setTimeout(resolve));
+  socket.write(request);
+  accepted.emit('timeout');
+  expect(String(await once(socket, 'data'))).toMatch(/^HTTP\/1.1 200/);
+  await Promise.all([once(socket, 'close'), accepted.emit('timeout')]);
+});
+
 testWithOpenssl("https knows the client's certificate", async () => {
   const { ca, server: own, client } = certificates();
   const tls = { ...own, ca, requestCert: true };

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { connect, supervise } from 'jsonrpc-duplex/node';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { answer, call, closing, failureOf, latch } from '../support/peers.js';
 import { hosting, nextEvent, serve } from '../support/servers.js';
@@ -127,4 +127,18 @@ test("the other side is not told what a supervisor's onStart threw", async () =>
   const onStart = () => Promise.reject(new Error('The password hunter2 has expired.'));
   closing(supervise(() => connect(server.address), { onStart, maxFailures: 1 }));
   expect((await (await ended).closed).message).toBe('The other side ended the connection (WebSocket code 1000).');
+});
+
+test.each(['ws', 'embedded ws'])('%s pings a client, and ends one that shows no life for ten pings', async (scheme) => {
+  const { server } = await serve(scheme, { keepAlive: 5000 });
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const socket = new WebSocket(server.address, { autoPong: false });
+  const [peer] = await Promise.all([nextEvent(server, 'peer-accepted'), once(socket, 'open')]);
+  await Promise.all([once(socket, 'ping'), vi.advanceTimersByTime(10 * 5000)]);
+  await Promise.all([once(socket, 'message'), socket.send(JSON.stringify(call(1, 'echo')))]);
+  vi.advanceTimersByTime(10 * 5000);
+  await Promise.all([once(socket, 'message'), socket.send(JSON.stringify(call(2, 'echo')))]);
+  vi.advanceTimersByTime(11 * 5000);
+  expect(await peer.closed).toMatchObject({ reason: 'io', message: expect.stringContaining('10 pings got no answer') });
 });

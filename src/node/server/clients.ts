@@ -2,9 +2,12 @@ import type { CloseOptions } from '../../peer/lifecycle.js';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings, type Settings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
+import { defaultLimits, resolveLimits, withBoundedValues } from '../../protocol/limits.js';
 import { printingEmitter, printProblem } from '../../protocol/warning.js';
 import type { Emitter } from '../../util/emitter.js';
+import { within } from '../../util/timers.js';
 import type { Transport } from '../../wire/transport.js';
+import { Account, startBudget } from './budget.js';
 import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
 import type { ListenOptions } from './server.js';
 import { resolveSocketSettings, SOCKET_OPTIONS, type SocketSettings } from './sockets.js';
@@ -16,7 +19,38 @@ export function serverOptionNames(): string[] {
 
 /** Whoever can reach a network server may be a stranger, so some defaults are stricter there than between two peers. */
 export function withNetworkDefaults<Options extends PeerOptions>(options: Options): Options {
-  return { ...options, maskErrors: options.maskErrors ?? options.router?.maskErrors ?? true };
+  return {
+    ...options,
+    maskErrors: options.maskErrors ?? options.router?.maskErrors ?? true,
+    limits: resolveLimits(options.limits, withBoundedValues(defaultLimits)),
+  };
+}
+
+/** Counts a peer toward the budget until it has closed. What `socket` has read since the last message is unfinished. */
+function openAccount(
+  { connection, closed }: Peer,
+  socket: { readonly bytesRead?: number },
+  overhead: () => number,
+): void {
+  const { wire } = connection;
+  const { counts } = wire;
+  let messagesIn = 0;
+  let readByThen = 0;
+  const account = new Account({
+    bufferedBytes(): number {
+      const { bytesRead = 0 } = socket;
+      if (counts.messagesIn !== messagesIn) readByThen = bytesRead;
+      messagesIn = counts.messagesIn;
+      return bytesRead - readByThen + overhead() + counts.bufferedBytes;
+    },
+    drop(error): void {
+      connection.drop(error);
+      wire.discardOutput();
+    },
+  });
+  connection.load.parent = account;
+  counts.onGrowth = () => account.update();
+  void closed.then(() => account.close());
 }
 
 /** The clients of one server, from their arrival to their end, whatever protocol they come by. */
@@ -39,13 +73,15 @@ export class Clients {
     this.#peerOptions = { ...options, listen: false };
     this.#listensAtOnce = options.listen !== false;
     this.settings = resolveSettings(this.#peerOptions, isFramed);
+    startBudget();
     this.socketSettings = resolveSocketSettings(options);
     this.guards = new Guards(options, ownHostname, (refusal) => this.#reportRefusal(refusal));
   }
 
   /** Makes a peer that reads nothing yet, but already answers for its transport's errors and its end. */
-  createPeer(transport: Transport): Peer {
+  createPeer(transport: Transport, socket: object = transport, inputOverhead = (): number => 0): Peer {
     const peer = new Peer(transport, this.#peerOptions);
+    openAccount(peer, socket, inputOverhead);
     this.#all.add(peer);
     void peer.closed.then(() => this.#all.delete(peer));
     return peer;
@@ -87,11 +123,15 @@ export class Clients {
     for (const peer of this.#all) void peer.connection.drain({ refuseNew: true });
   }
 
-  /** Refuses new clients, and closes every peer. */
+  /** Refuses new clients, and closes every peer within `drain` and `grace`. */
   async close(options: CloseOptions): Promise<void> {
     this.refusesNew ||= options.refuseNew === true;
     this.guards.close();
-    await Promise.all([...this.#all].map((peer) => peer.close(options)));
+    const closed = Promise.all([...this.#all].map((peer) => peer.close(options)));
+    // A peer would go on flushing for as long as its client reads, however slowly.
+    await within((options.drain ?? 0) + this.settings.grace, closed);
+    for (const peer of this.#all) peer.connection.wire.discardOutput();
+    await closed;
   }
 
   #turnAway(peer: Peer): void {

@@ -52,7 +52,7 @@ function forPeers(options: CreateServerOptions): CreateServerOptions {
   const { codec, accept } = options;
   const isHttpOnly = (each: Codec | undefined): boolean => Boolean(each && isHttpCodec(each));
   return {
-    ...options,
+    ...withNetworkDefaults(options),
     codec: isHttpOnly(codec) ? undefined : codec,
     accept: Array.isArray(accept) ? accept.filter((each) => !isHttpOnly(each)) : accept,
   };
@@ -69,10 +69,9 @@ function takeOver(reply: FastifyReply): RawResponse {
 
 /** Makes a server with no address and with all the guards of `listen`, for a web server that you already have. */
 export function createServer<Remote = Untyped, Local = Untyped>(
-  given: CreateServerOptions = {},
+  options: CreateServerOptions = {},
 ): EmbeddedServer<Remote, Local> {
-  warnOfMisspelt('createServer', given, [...serverOptionNames(), 'path']);
-  const options = withNetworkDefaults(given);
+  warnOfMisspelt('createServer', options, [...serverOptionNames(), 'path']);
   checkOptions(options);
   const { path } = options;
   const clients = new Clients(forPeers(options), false, undefined);

@@ -28,7 +28,7 @@ export interface ClientInfo {
 
 /** A client that a server turned away. */
 export interface Refusal {
-  readonly reason: 'origin' | 'authorize' | 'maxPeers' | 'tls' | 'closing';
+  readonly reason: 'origin' | 'authorize' | 'maxPeers' | 'memory' | 'tls' | 'closing';
   readonly message: string;
   readonly remoteAddress: string | undefined;
   /** What `authorize` threw, or the error of the TLS handshake. */

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { ignore } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { afterMicrotasks } from '../../util/turns.js';
+import { Account } from './budget.js';
 import { NodeRequest, type RequestHost } from './node-request.js';
 import { asNodeTimeout } from './sockets.js';
 
@@ -12,6 +13,8 @@ export interface ConnectionSettings {
   readonly grace: number;
   /** Is told once a request has been answered in full, or its client has gone. */
   onEnded(request: NodeRequest): void;
+  /** Is told just before the budget drops a connection. */
+  onDropped(socket: Socket, error: Error): void;
 }
 
 /** About the memory that a request and its response take until that is written, besides their bodies. */
@@ -33,8 +36,10 @@ function discardRest({ incoming, socket }: NodeRequest, grace: number): void {
 export class HttpConnection implements RequestHost {
   readonly socket: Socket;
   readonly #settings: ConnectionSettings;
-  /** Each request, with the memory that its response holds. */
-  readonly #requests = new Map<NodeRequest, number>();
+  readonly load: Account;
+  /** Each request, with the memory that its body and its response hold. */
+  readonly #requests = new Map<NodeRequest, { body: number; response: number }>();
+  #bodyBytes = 0;
   #unreadBytes = 0;
   /** While responses are unread, they count as one client, so that one connection cannot fill the server. */
   #release: (() => void) | undefined;
@@ -43,15 +48,23 @@ export class HttpConnection implements RequestHost {
   constructor(socket: Socket, settings: ConnectionSettings) {
     this.socket = socket;
     this.#settings = settings;
+    this.load = new Account({
+      bufferedBytes: () => this.#bodyBytes + this.#unreadBytes,
+      drop(error): void {
+        settings.onDropped(socket, error);
+        socket.destroy();
+      },
+    });
     // A response that waits behind another is never told that its client has gone.
     socket.once('close', () => {
       for (const request of this.#requests.keys()) this.#end(request);
+      this.load.close();
     });
   }
 
   add(incoming: IncomingMessage, outgoing: ServerResponse, parsed: unknown): NodeRequest {
     const request = new NodeRequest(incoming, outgoing, parsed, this);
-    this.#requests.set(request, 0);
+    this.#requests.set(request, { body: 0, response: 0 });
     incoming.on('error', ignore);
     outgoing.on('close', () => this.#end(request));
     return request;
@@ -64,11 +77,21 @@ export class HttpConnection implements RequestHost {
     return this.#lastTurn;
   }
 
+  hold(request: NodeRequest, bytes: number): void {
+    const held = this.#requests.get(request);
+    if (held === undefined) return;
+    held.body += bytes;
+    this.#bodyBytes += bytes;
+    this.load.update();
+  }
+
   willSend(request: NodeRequest, bytes: number): void {
-    if (!this.#requests.has(request)) return;
+    const held = this.#requests.get(request);
+    if (held === undefined) return;
     const isOnlyResponse = this.#unreadBytes === 0;
-    this.#requests.set(request, bytes + REQUEST_BYTES);
-    this.#unreadBytes += bytes + REQUEST_BYTES;
+    held.response = bytes + REQUEST_BYTES;
+    this.#unreadBytes += held.response;
+    this.load.update();
     if (this.#release) request.release?.();
     else this.#release = request.release;
     request.release = undefined;
@@ -81,10 +104,11 @@ export class HttpConnection implements RequestHost {
   }
 
   #end(request: NodeRequest): void {
-    const bytes = this.#requests.get(request);
-    if (bytes === undefined) return;
+    const held = this.#requests.get(request);
+    if (held === undefined) return;
     this.#requests.delete(request);
-    this.#unreadBytes -= bytes;
+    this.#bodyBytes -= held.body;
+    this.#unreadBytes -= held.response;
     if (this.#unreadBytes === 0) {
       this.#release?.();
       this.#release = undefined;

@@ -184,8 +184,9 @@ function withoutCodecs(options: ListenOptions): ListenOptions {
 /** Puts a server together that speaks the protocol of an address. It is not bound yet. */
 async function assemble(address: Address, options: ListenOptions): Promise<ListeningServer> {
   const { protocol, isSecure, url } = address;
+  const forPeers = url ? withNetworkDefaults(options) : options;
   const clients = new Clients(
-    protocol === 'http' ? withoutCodecs(options) : options,
+    protocol === 'http' ? withoutCodecs(forPeers) : forPeers,
     protocol === 'stream',
     url?.hostname,
   );
@@ -210,7 +211,7 @@ export async function listen<Remote = Untyped, Local = Untyped>(
   const address = parseAddress(target);
   checkTls(address, options);
   try {
-    const server = await assemble(address, address.url ? withNetworkDefaults(options) : options);
+    const server = await assemble(address, options);
     await server.bind(address);
     return server as Server<Untyped, Untyped>;
   } catch (cause) {

@@ -2,12 +2,16 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { Socket } from 'node:net';
 import { type HttpRequest, type HttpResponse, type ParsedBody, textResponse } from '../../http/endpoint.js';
 import { type Body, BodyBuffer } from '../../http/read-body.js';
+import type { Load } from '../../router/load.js';
 import { abortError, sharedController } from '../../util/abort.js';
 
 /** What a request needs of the connection that it came by. */
 export interface RequestHost {
   /** Over HTTP/2 this stands for one stream, and destroying it leaves the others alone. */
   readonly socket: Socket;
+  readonly load: Load;
+  /** Counts memory for a request until it has ended. */
+  hold(request: NodeRequest, bytes: number): void;
   /** Returns a promise if the request has to wait before its handlers start. */
   waitForTurn(): Promise<void> | undefined;
   /** Is told of a response just before it is written. */
@@ -15,6 +19,8 @@ export interface RequestHost {
 }
 
 const GONE = 'The client has gone.';
+/** About the memory that one chunk of a body takes besides its bytes. */
+const CHUNK_BYTES = 256;
 
 /** A request may name its target as a whole URL, as it would to a proxy. */
 function withoutOrigin(target = '/'): string {
@@ -43,11 +49,13 @@ export function notFound(): HttpResponse {
   return textResponse(404, 'Nothing is served here.');
 }
 
-function collect(incoming: IncomingMessage, limit: number): Promise<Body> {
+function collect(request: NodeRequest, limit: number): Promise<Body> {
+  const { incoming } = request;
   return new Promise((resolve, reject) => {
     const buffer = new BodyBuffer(limit);
     const onEnd = (): void => resolve(buffer.take());
     const onData = (chunk: Buffer): void => {
+      request.hold(chunk.length + CHUNK_BYTES);
       if (buffer.push(chunk)) return;
       incoming.off('data', onData).off('end', onEnd).pause();
       onEnd();
@@ -94,6 +102,10 @@ export class NodeRequest implements HttpRequest<void> {
     return this.#host.socket;
   }
 
+  get load(): Load {
+    return this.#host.load;
+  }
+
   get method(): string {
     return this.incoming.method ?? '';
   }
@@ -127,11 +139,15 @@ export class NodeRequest implements HttpRequest<void> {
     return (this.incoming.headers[name] as string | undefined) ?? null;
   }
 
+  hold(bytes: number): void {
+    this.#host.hold(this, bytes);
+  }
+
   async readBody(limit: number): Promise<Body | ParsedBody> {
     if (this.isParsed && this.#parsed === undefined) {
       throw new Error('a middleware has read it, and has left nothing in request.body.');
     }
-    const body = this.isParsed ? { parsed: this.#parsed } : await collect(this.incoming, limit);
+    const body = this.isParsed ? { parsed: this.#parsed } : await collect(this, limit);
     const turn = this.#host.waitForTurn();
     if (turn) await turn;
     if (this.isAbandoned) throw new Error(GONE);

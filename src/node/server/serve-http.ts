@@ -56,6 +56,7 @@ export class HttpService {
     this.#connectionSettings = {
       bufferedBytes: this.#endpoint.limits.bufferedBytes,
       grace: clients.settings.grace,
+      onDropped: (socket, { message }) => void clients.guards.refuse(describeClient(socket), 'memory', message),
       onEnded: (request) => {
         this.#inFlight.delete(request);
         this.#ended.wake();
@@ -114,6 +115,7 @@ export class HttpService {
     const response = await this.#closingEndpoint.answer({
       method: request.method,
       isParsed: request.isParsed,
+      hold: (bytes) => request.hold(bytes),
       header: (name) => request.header(name),
       readBody: (limit) => request.readBody(limit),
       respond: (answer) => answer,

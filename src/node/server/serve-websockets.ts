@@ -4,13 +4,14 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket, WebSocketServer } from 'ws';
 import { type HttpResponse, textResponse } from '../../http/endpoint.js';
 import { printProblem } from '../../protocol/warning.js';
+import { piecesHeldBy } from '../../util/node-internals.js';
 import { ignorable, ignore } from '../../util/promises.js';
 import { messageOf } from '../../util/values.js';
 import { fromWebSocket } from '../../wire/channels/websocket.js';
 import { loadWs } from '../packages.js';
 import type { Clients } from './clients.js';
 import { describeClient, responseTo } from './guards.js';
-import { limitsForWs, revealFailure } from './ws.js';
+import { limitsForWs, PIECE_BYTES, revealFailure } from './ws.js';
 
 const MOST_UNANSWERED = 10;
 
@@ -80,7 +81,8 @@ export class WebSocketService {
       revealFailure(webSocket, socket);
       const every = clients.socketSettings.keepAlive;
       if (every !== Infinity) keepAlive(webSocket, socket as Socket, every);
-      clients.serve(clients.createPeer(fromWebSocket(webSocket)), outcome);
+      const overhead = (): number => piecesHeldBy(webSocket) * PIECE_BYTES;
+      clients.serve(clients.createPeer(fromWebSocket(webSocket), socket, overhead), outcome);
     });
   }
 }

@@ -15,7 +15,7 @@ interface OpeningOptions {
 }
 
 /** About the memory that `ws` takes for one piece of a message, besides its bytes. */
-const PIECE_BYTES = 256;
+export const PIECE_BYTES = 256;
 const FEWEST_PIECES = 16 * 1024;
 
 /**

@@ -3,7 +3,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { call, dial, frame, rawSocket, times } from './support.mjs';
 
-const OF_EACH_KIND = 2;
+const OF_EACH_KIND = 5;
 const STAY_MS = 2000;
 const STREAMS = 200;
 const LARGEST_BATCH = 1000;
@@ -18,6 +18,12 @@ const largestBatch = frame(
 );
 const longCall = frame(address, call(1, 'echo', ['x'.repeat(60_000)]));
 
+const holdCall = (item, count) =>
+  frame(address, `{"jsonrpc":"2.0","id":1,"method":"hold","params":[${item.repeat(count)}0]}`);
+const wideText = holdCall(`"€${'x'.repeat(1_000_000)}",`, 60);
+const mostValues = holdCall('{},', 999_000);
+const tooManyValues = holdCall('{},', 10_000_000);
+
 const overSocket = (act) => async () => {
   const socket = await rawSocket(address);
   act(socket);
@@ -29,6 +35,10 @@ const kinds = {
   neverReadsSmallResults: overSocket((socket) => socket.pause().write(smallCalls)),
   neverReadsLargeResults: overSocket((socket) => socket.pause().write(largeCalls)),
   sendsTheLargestBatch: overSocket((socket) => socket.resume().write(largestBatch)),
+  leavesTheLargestMessageUnfinished: overSocket((socket) => socket.resume().write(wideText.subarray(0, -1))),
+  sendsWideTextToASlowHandler: overSocket((socket) => socket.resume().write(wideText)),
+  sendsTheMostValuesToASlowHandler: overSocket((socket) => socket.resume().write(mostValues)),
+  sendsTooManyValues: overSocket((socket) => socket.resume().write(tooManyValues)),
   sendsByteByByte: overSocket(async (socket) => {
     for (let at = 0; at < longCall.length && socket.writable; at++) {
       socket.resume().write(longCall.subarray(at, at + 1));

@@ -2,32 +2,34 @@
 // No call may fail, and none may run twice.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorCode } from 'jsonrpc-duplex';
-import { HttpClient } from 'jsonrpc-duplex/http';
-import { connect, supervise } from 'jsonrpc-duplex/node';
-import { check, createJournal, PATIENCE_MS, startServer, times } from './support.mjs';
+import { connect, nodeHttpClient, supervise } from 'jsonrpc-duplex/node';
+import { check, createJournal, PATIENCE_MS, selfSigned, startServer, times } from './support.mjs';
 
-export const schemes = ['tcp', 'ws', 'http'];
+export const schemes = ['tcp', 'tls', 'ws', 'http'];
 export const heading = ['transport', 'clients', 'replacements', 'calls', 'retried', 'failed', 'ran twice'];
 
 const CLIENTS = 50;
 const CALLS_EACH = 4;
-const REPLACEMENTS = 3;
+const REPLACEMENTS = 200;
 
 /** An HTTP client has no supervisor to connect again for it, so it also retries a connection that was refused. */
 function neverStarted(error) {
   return [ErrorCode.Closing, 'ECONNREFUSED'].includes(error.code) || (error.cause && neverStarted(error.cause));
 }
 
-function clientOf(address) {
-  if (address.startsWith('http')) return new HttpClient(address);
-  return supervise(() => connect(address), { maxFailures: Infinity, maxDelay: 200 });
+function clientOf(address, tls) {
+  if (address.startsWith('http')) return nodeHttpClient(address, { config: false });
+  return supervise(() => connect(address, { tls }), { maxFailures: Infinity, maxDelay: 50 });
 }
 
 export async function run(scheme) {
   const journal = createJournal();
-  let server = startServer();
-  const address = await server.remote.listen(`${scheme}://127.0.0.1:0`, {}, journal.path);
-  const clients = times(CLIENTS, () => clientOf(address));
+  const pem = scheme === 'tls' ? selfSigned() : undefined;
+  const options = { tls: pem && { cert: pem, key: pem } };
+  // Two processes take the port from each other in turn.
+  let [server, spare] = [startServer(), startServer()];
+  const address = await server.remote.listen(`${scheme}://127.0.0.1:0`, options, journal.path);
+  const clients = times(CLIENTS, () => clientOf(address, pem && { ca: pem }));
 
   const counts = { made: 0, retried: 0 };
   const failures = [];
@@ -47,26 +49,29 @@ export async function run(scheme) {
     while (!isOver) await record(clients[index % CLIENTS], counts.made++);
   });
 
-  /** A connection that the system has queued when a port closes is reset, so all are made before the next round. */
-  async function untilSteady() {
-    const enough = counts.made + 10 * callers.length;
-    while (counts.made < enough) await sleep(50);
+  async function untilBusy() {
+    const enough = counts.made + callers.length;
+    while (counts.made < enough) await sleep(5);
+  }
+  async function takeOver() {
+    for (;;) {
+      try {
+        return await spare.remote.listen(address, options, journal.path);
+      } catch (error) {
+        if (!error.message.includes('EADDRINUSE')) throw error;
+      }
+    }
   }
 
   for (let round = 0; round < REPLACEMENTS; round++) {
-    const old = server;
-    server = startServer();
-    await Promise.all([server.remote.ping(), untilSteady()]);
-    const stopped = old.remote.stop({ drain: 10_000, refuseNew: true });
-    // The port is free as soon as the drain has begun.
-    await old.remote.ping();
-    await Promise.all([server.remote.listen(address, {}, journal.path), stopped]);
-    await old.close();
+    await untilBusy();
+    await Promise.all([server.remote.stop({ drain: 10_000, refuseNew: true }), takeOver()]);
+    [server, spare] = [spare, server];
   }
-  await untilSteady();
+  await untilBusy();
   isOver = true;
   await Promise.all(callers);
-  await Promise.all([...clients, server].map((each) => each.close?.()));
+  await Promise.all([...clients, server, spare].map((each) => each.close?.()));
 
   const runs = journal.take();
   const ran = new Set(runs).size;

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -66,16 +67,30 @@ export async function rawSocket(address) {
   return socket;
 }
 
-/** A message of less than 64 KiB as the bytes for an address. A WebSocket frame is a text one with a mask of zeros. */
+/** The head of a WebSocket's text frame, with a mask of zeros. */
+function webSocketHead(length) {
+  if (length < 126) return [0x81, 0x80 | length, 0, 0, 0, 0];
+  if (length < 2 ** 16) return [0x81, 0xfe, length >> 8, length & 0xff, 0, 0, 0, 0];
+  return [0x81, 0xff, 0, 0, 0, 0, ...[24, 16, 8, 0].map((shift) => (length >> shift) & 0xff), 0, 0, 0, 0];
+}
+
+/** A message, or its text, as the bytes for an address. */
 export function frame(address, message) {
-  const body = JSON.stringify(message);
+  const body = Buffer.from(typeof message === 'string' ? message : JSON.stringify(message));
   const { length } = body;
   const head = {
     tcp: `Content-Length: ${length}\r\n\r\n`,
     http: `POST / HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: ${length}\r\n\r\n`,
-    ws: [0x81, ...(length < 126 ? [0x80 | length] : [0xfe, length >> 8, length & 0xff]), 0, 0, 0, 0],
+    ws: webSocketHead(length),
   }[address.split(':')[0]];
-  return Buffer.concat([Buffer.from(head), Buffer.from(body)]);
+  return Buffer.concat([Buffer.from(head), body]);
+}
+
+/** A certificate for 127.0.0.1 that signed itself, and its key, in one PEM text. */
+export function selfSigned() {
+  const key = '-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout -';
+  const args = `req -x509 ${key} -subj /CN=load -addext subjectAltName=IP:127.0.0.1`.split(' ');
+  return execFileSync('openssl', args, { encoding: 'utf8', stdio: 'pipe' });
 }
 
 export const call = (id, method, params) => ({ jsonrpc: '2.0', id, method, params });
