@@ -7,7 +7,7 @@ import { type Codec, fromPort, json, Peer, type PeerOptions, Router, RpcError } 
 import { HttpClient } from 'jsonrpc-duplex/http';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { connect, fromIpc, listen } from 'jsonrpc-duplex/node';
-import { byRef } from 'jsonrpc-duplex/objects';
+import { byRef, references, richErrors } from 'jsonrpc-duplex/objects';
 import { xmlrpc } from 'jsonrpc-duplex/xmlrpc';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { aborted, closing, failureOf, joined, latch, rawPeer, warningsOf } from '../support/peers.js';
@@ -192,12 +192,31 @@ test("a program's own toJSON for BigInt is followed, but not for an id", async (
   expect(json().encode({ id: 1n, result: { id: 2n } })).toBe('{"id":1,"result":{"id":"text"}}');
 });
 
-test('a codec of your own may carry cycles and shared objects', async () => {
+describe('a codec of your own', () => {
   const codec = { name: 'v8', contentType: 'application/v8', binary: true, encode: serialize, decode: deserialize };
-  const [client] = joined({ codec, router, limits: { values: 1000 } });
   const file: any = { tasks: [] };
   file.tasks.push({ file }, { file });
-  const shared = Array.from({ length: 60 }).reduce((inner) => [inner, inner], []);
-  const back = await client.call('echo', { file, shared });
-  expect(back.file.tasks[1].file).toBe(back.file);
+
+  test('may carry cycles and shared objects', async () => {
+    const [client] = joined({ codec, router, limits: { values: 1000 } });
+    const shared = Array.from({ length: 60 }).reduce((inner) => [inner, inner], []);
+    const back = await client.call('echo', { file, shared });
+    expect(back.file.tasks[1].file).toBe(back.file);
+  });
+
+  test('may bring a cycle to a batch, a stream, an error and the extensions', async () => {
+    const { port1, port2 } = new MessageChannel();
+    const client = closing(new Peer(fromPort(port1), { codec, extensions: [references(), richErrors()] }));
+    const server = closing(new Peer(fromPort(port2), { codec, router }));
+    server.handle('get', () => file);
+    server.handle('fail', () => Promise.reject(new RpcError(1, 'no', file)));
+    server.handle('each', async function* () {
+      yield file;
+    });
+    const [[batched], streamed] = [await client.batch([{ method: 'get' }]), await client.stream('each').next()];
+    const { data } = await failureOf(client.call('fail'));
+    for (const each of [await client.call('get'), (batched as any).value, streamed.value, data]) {
+      expect(each.tasks[0].file).toBe(each);
+    }
+  });
 });

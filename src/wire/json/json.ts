@@ -3,9 +3,8 @@ import { decodeUtf8 } from '../../util/bytes.js';
 import { warnOfMisspelt } from '../../util/options.js';
 import { isMembers } from '../../util/values.js';
 import type { Codec } from '../codec.js';
-import { OPEN_LIST, OPEN_OBJECT } from './json-bytes.js';
 import { type IntegerRule, isExactAndShallow, withExactIntegers } from './parse.js';
-import { skim } from './skimmer.js';
+import { OPEN_LIST, OPEN_OBJECT, skim } from './skimmer.js';
 import { stringify } from './stringify.js';
 import { broken, type Outline } from './unreadable.js';
 

@@ -2,19 +2,19 @@ import { type Envelope, emptyEnvelope, noteKey } from '../../protocol/envelope.j
 import type { Limits } from '../../protocol/limits.js';
 import { type Id, isId } from '../../protocol/messages.js';
 import { decodeUtf8 } from '../../util/bytes.js';
-import {
-  BACKSLASH,
-  CLOSE_LIST,
-  CLOSE_OBJECT,
-  COLON,
-  COMMA,
-  OPEN_LIST,
-  OPEN_OBJECT,
-  QUOTE,
-  SPACE,
-} from './json-bytes.js';
 import { parse } from './parse.js';
 import { OUTLINED_EXCESS, type Outline, refused, type Unreadable } from './unreadable.js';
+
+// The bytes that give JSON its structure.
+export const SPACE = 0x20;
+export const QUOTE = 0x22;
+export const COMMA = 0x2c;
+export const COLON = 0x3a;
+export const OPEN_LIST = 0x5b;
+export const BACKSLASH = 0x5c;
+export const CLOSE_LIST = 0x5d;
+export const OPEN_OBJECT = 0x7b;
+export const CLOSE_OBJECT = 0x7d;
 
 /** The longest key or id that is read. */
 const TOKEN_BYTES = 512;

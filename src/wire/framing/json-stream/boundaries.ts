@@ -1,4 +1,4 @@
-import { CLOSE_LIST, CLOSE_OBJECT, COLON, COMMA, OPEN_LIST, OPEN_OBJECT, QUOTE, SPACE } from '../../json/json-bytes.js';
+import { CLOSE_LIST, CLOSE_OBJECT, COLON, COMMA, OPEN_LIST, OPEN_OBJECT, QUOTE, SPACE } from '../../json/skimmer.js';
 import { LINE_FEED } from '../partial-line.js';
 
 /** With these, a line of pretty-printed JSON may start without being indented. */

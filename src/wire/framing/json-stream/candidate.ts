@@ -3,8 +3,8 @@ import { type Limits, overLimit } from '../../../protocol/limits.js';
 import { ByteQueue } from '../../../util/byte-queue.js';
 import { decodeUtf8 } from '../../../util/bytes.js';
 import type { Members } from '../../../util/values.js';
-import { OPEN_OBJECT } from '../../json/json-bytes.js';
 import { type StreamParser, ValueParser } from '../../json/json-incremental.js';
+import { OPEN_OBJECT } from '../../json/skimmer.js';
 import { endsPiece, isOpener, nextBoundary } from './boundaries.js';
 
 const STARTS_OBJECT = /^(\[\s*)?\{\s*"/;

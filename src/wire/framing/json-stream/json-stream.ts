@@ -1,8 +1,7 @@
 import type { Limits } from '../../../protocol/limits.js';
 import { decodeUtf8 } from '../../../util/bytes.js';
-import { SPACE } from '../../json/json-bytes.js';
 import { createUtf8Cleaner } from '../../json/json-incremental.js';
-import { skim } from '../../json/skimmer.js';
+import { SPACE, skim } from '../../json/skimmer.js';
 import { broken } from '../../json/unreadable.js';
 import { type BuiltInFraming, endedInside, type FrameReader, type Sink } from '../framing.js';
 import { newline } from '../newline.js';

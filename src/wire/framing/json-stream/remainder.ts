@@ -1,5 +1,5 @@
-import { SPACE } from '../../json/json-bytes.js';
 import type { Skimmer } from '../../json/skimmer.js';
+import { SPACE } from '../../json/skimmer.js';
 import { LINE_FEED } from '../partial-line.js';
 import { byteBefore, expectsValue, isOpener, leavesMessage } from './boundaries.js';
 
