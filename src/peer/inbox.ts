@@ -1,20 +1,14 @@
 import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
 import { ErrorCode } from '../protocol/errors.js';
 import type { Responder } from '../router/responder.js';
-import { afterMicrotasks, Pacer } from '../util/turns.js';
+import { afterMicrotasks, inLaterTurn } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
 import type { PendingCalls } from './calling/pending-calls.js';
 import type { Shared } from './shared.js';
 
-/** With more messages than this behind it, a batch no longer pauses, since they would pile up in memory. */
-const MOST_BEHIND_BATCH = 4;
-
-/**
- * After this many ms in handlers, the next request waits until the responses that are ready have been written.
- * Otherwise they would wait for a whole chunk of slow requests, and the other side might take us for dead.
- */
-const FLUSH_EVERY_MS = 4;
+/** After this many ms in handlers, the next request waits for a turn of the event loop. */
+const SLICE_MS = 4;
 
 /** Where an inbox delivers. */
 interface Recipients {
@@ -24,8 +18,10 @@ interface Recipients {
 
 /**
  * Hands responses to the calling half and requests to the answering half, in wire order. A response only resolves a
- * promise, so a request that follows one waits until the code behind that promise has run. Otherwise a message waits
- * only behind a batch whose handlers take so long that it has paused to let other connections have their turn.
+ * promise, so a request that follows one waits until the code behind that promise has run.
+ *
+ * Requests also wait when handlers have kept the thread busy. Otherwise timers, other connections and the responses
+ * that are ready would wait for a whole chunk of slow requests, and the other side might take us for dead.
  */
 export class Inbox {
   readonly #shared: Shared;
@@ -35,8 +31,7 @@ export class Inbox {
   #next = 0;
   #isAfterResponse = false;
   #isInBatch = false;
-  readonly #pacer = new Pacer();
-  /** The ms that handlers have taken since the last flush, and when the last of them returned. */
+  /** The ms that handlers have taken since the last turn, and when the last of them returned. */
   #busyMs = 0;
   #handledAt = 0;
 
@@ -46,7 +41,7 @@ export class Inbox {
   }
 
   /** Takes a message or a batch. The responses in a batch are delivered one by one, and its requests together. */
-  message(item: unknown, _bytes?: number): void {
+  message(item: unknown): void {
     if (Array.isArray(item) && item.some(isResponse)) {
       const requests = item.filter((entry) => !isResponse(entry));
       for (const entry of item) if (isResponse(entry)) this.message(entry);
@@ -55,9 +50,7 @@ export class Inbox {
       this.#held.push(item);
     } else if (!this.#tryDeliver(item)) {
       this.#held.push(item);
-      // The responses to one chunk should still go in one write.
-      this.#shared.wire.cork(true);
-      afterMicrotasks(this.#resume);
+      this.#resumeLater();
     }
   }
 
@@ -93,7 +86,7 @@ export class Inbox {
       this.#recipients.responder.refusalsInARow = 0;
       this.#recipients.pending.settle(item);
       if (item.id === null) this.#checkCodec(item.error);
-    } else if (this.#isAfterResponse || this.#busyMs >= FLUSH_EVERY_MS) {
+    } else if (this.#isAfterResponse || this.#busyMs >= SLICE_MS) {
       return false;
     } else if (typeof item === 'function') {
       // It may settle calls, as a response does.
@@ -123,10 +116,10 @@ export class Inbox {
 
   #runBatch(entries: readonly unknown[]): void {
     const started = this.#recipients.responder.acceptBatch(entries, () => {
-      if (this.#held.length - this.#next > MOST_BEHIND_BATCH) return undefined;
-      const turn = this.#pacer.overdueTurn();
-      this.#isInBatch ||= turn !== undefined;
-      return turn;
+      this.#countBusyTime();
+      if (this.#busyMs < SLICE_MS) return undefined;
+      this.#isInBatch = true;
+      return this.#nextTurn();
     });
     if (!this.#isInBatch) return;
     void started.then(() => {
@@ -135,18 +128,37 @@ export class Inbox {
     });
   }
 
+  /** Resolves in a later turn, once what is ready has been written. Reading pauses, so that nothing piles up here. */
+  async #nextTurn(): Promise<void> {
+    const { wire } = this.#shared;
+    const resumeReading = wire.pause();
+    wire.cork(false);
+    await new Promise<void>(afterMicrotasks);
+    await new Promise<void>(inLaterTurn);
+    this.#busyMs = 0;
+    this.#handledAt = Date.now();
+    resumeReading();
+  }
+
+  #resumeLater(): void {
+    // A batch that has paused resumes by itself.
+    if (this.#isInBatch) return;
+    if (this.#busyMs >= SLICE_MS) {
+      void this.#nextTurn().then(this.#resume);
+    } else {
+      // The responses to one chunk should still go in one write.
+      this.#shared.wire.cork(true);
+      afterMicrotasks(this.#resume);
+    }
+  }
+
   readonly #resume = (): void => {
     this.#isAfterResponse = false;
-    if (this.#busyMs >= FLUSH_EVERY_MS) {
-      this.#shared.wire.flush();
-      this.#busyMs = 0;
-    }
     while (this.#next < this.#held.length && this.#tryDeliver(this.#held[this.#next])) {
       this.#held[this.#next++] = undefined;
     }
     if (this.#next < this.#held.length) {
-      if (this.#isInBatch) this.#shared.wire.cork(false);
-      else afterMicrotasks(this.#resume);
+      this.#resumeLater();
       return;
     }
     this.#held = [];

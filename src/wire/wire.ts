@@ -145,11 +145,6 @@ export abstract class Wire {
     return byteLength(this.codec.encode(message));
   }
 
-  /** Writes what is queued now, rather than at the end of its burst. */
-  flush(): void {
-    this.output.flush();
-  }
-
   /** Resolves once all that was sent has left the process. Its rejection may be ignored. */
   flushed(): Promise<void> {
     return this.#pacer.pace(this.output.flushed());

@@ -45,7 +45,7 @@ export class ChildWire extends StreamWire {
     if (!owned || child.pid === undefined) return;
     this.#tree = new ProcessTree(child, child.pid);
     const closeStdin = (): void => {
-      this.flush();
+      this.output.flush();
       child.stdin?.destroy();
     };
     this.#stopWatching = endWithThisProcess({ tree: this.#tree, grace: settings.grace, closeStdin });

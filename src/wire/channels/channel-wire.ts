@@ -112,7 +112,7 @@ export class ChannelWire extends Wire {
 
   /** A handler may report progress from a long loop, so a notification does not wait for the end of its turn. */
   override flushed(): Promise<void> {
-    if (this.#channel.carrier?.writesAtOnce !== false) this.flush();
+    if (this.#channel.carrier?.writesAtOnce !== false) this.output.flush();
     return super.flushed();
   }
 
