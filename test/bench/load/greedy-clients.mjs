@@ -47,8 +47,8 @@ const kinds = {
   }),
   async opensManyStreams() {
     const client = await dial(address);
-    // HTTP has no streams, and answers each such call with an error.
-    const open = () => (client.stream ? client.stream('values').next() : client.call('values'));
+    // HTTP has no streams, so there it makes as many calls at once.
+    const open = () => (client.stream ? client.stream('values').next() : client.call('large'));
     for (const first of times(STREAMS, open)) first.catch(() => {});
     await sleep(STAY_MS);
     await client.close?.();
