@@ -43,6 +43,12 @@ export function fakeTimeouts() {
   onTestFinished(() => void vi.useRealTimers());
 }
 
+/** Stops the clock until the test is over, so that no burst is written early for its age. */
+export function stopClock() {
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => void vi.useRealTimers());
+}
+
 /** The list that lines printed with `console.error` go to instead, until the test is over. */
 export function printed() {
   const lines: string[] = [];

@@ -2,7 +2,7 @@ import { PassThrough, Writable } from 'node:stream';
 import { Peer } from 'jsonrpc-duplex';
 import { expect, test } from 'vitest';
 import { answer, call, closing, failureOf, framed, never, note, rawPeer } from '../support/peers.js';
-import { overEachLink } from './links.js';
+import { overEachLink, stopClock } from './links.js';
 
 overEachLink('messages leave in order, with their params as they were', async (client, server) => {
   const seen: number[] = [];
@@ -90,6 +90,7 @@ test('a body that was cut short is judged alike, whether or not it waits behind 
 });
 
 test('the answers to one chunk go in one write, even with answers to our calls between its calls', async () => {
+  stopClock();
   const { peer, output, send, read, rest } = rawPeer();
   const pending = [peer.call('a'), peer.call('b')];
   await rest();
