@@ -70,14 +70,13 @@ describe.each(['mcp1', 'mcp2'])('%s', (sdk) => {
     expect(ours).toEqual([1, 2, 3]);
   });
 
-  test('the server gets our whole environment, unless env is given', async () => {
+  test('as under the stock transport, the server gets no secret unless env has it', async () => {
     vi.stubEnv('FIXTURE_SECRET', 'known');
     onTestFinished(() => void vi.unstubAllEnvs());
-    const { getDefaultEnvironment } = await import('@modelcontextprotocol/sdk/client/stdio.js');
     const secretOf = async (side: Side, options?: object) =>
       (await start(sdk, side, 'stock', options)).call('env', { name: 'FIXTURE_SECRET' });
-    const secrets = [secretOf('stock'), secretOf('ours'), secretOf('ours', { env: getDefaultEnvironment() })];
-    expect(await Promise.all(secrets)).toEqual(['unset', 'known', 'unset']);
+    const secrets = [secretOf('stock'), secretOf('ours'), secretOf('ours', { env: process.env })];
+    expect(await Promise.all(secrets)).toEqual(['unset', 'unset', 'known']);
   });
 });
 
