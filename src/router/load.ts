@@ -1,4 +1,5 @@
 import { type Limits, pastLimit } from '../protocol/limits.js';
+import { isMovedOrShared } from '../protocol/marks.js';
 import type { Untyped } from '../util/values.js';
 
 /** About the memory that a running handler takes besides its request: a context, promises and a suspended function. */
@@ -37,7 +38,7 @@ export function memoryOf(message: unknown): number {
       if (Array.isArray(object)) {
         for (let at = 0; at < object.length; at++) add(object[at]);
       } else if (ArrayBuffer.isView(object) || object instanceof ArrayBuffer) {
-        bytes += VIEW_BYTES + object.byteLength;
+        bytes += VIEW_BYTES + (isMovedOrShared(object) ? 0 : object.byteLength);
       } else if (object instanceof Map || object instanceof Set) {
         for (const item of object) add(item);
       } else {

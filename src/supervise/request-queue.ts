@@ -3,7 +3,8 @@ import { Deadline, type Expiry, type WaitOptions } from '../protocol/deadline.js
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
 import { snapshot } from '../protocol/snapshot.js';
 import type { Warning } from '../protocol/warning.js';
-import { captureAsyncContext, ignoreErrorEvents, release } from '../util/iterables.js';
+import { isAborted } from '../util/abort.js';
+import { captureAsyncContext, release } from '../util/iterables.js';
 import { deferred, ignore, rejected } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
 import type { Untyped } from '../util/values.js';
@@ -71,6 +72,9 @@ export class RequestQueue {
   }
 
   send<Result>(outgoing: Outgoing<Result>): Promise<Result> {
+    const signal = outgoing.options?.signal;
+    // No peer will see this request, so its uploads are closed here.
+    if (this.endedBy || (signal && isAborted(signal))) snapshot(outgoing.params, release);
     if (this.endedBy) return rejected(this.endedBy);
     const refusal = this.#refusalOf(outgoing);
     if (refusal) return Promise.reject(refusal);
@@ -140,8 +144,6 @@ export class RequestQueue {
     const since = performance.now();
     const streams: AsyncIterable<unknown>[] = [];
     const params = snapshot(outgoing.params, (stream) => streams.push(stream));
-    // A stream may fail during the wait, as that of a missing file does.
-    for (const stream of streams) ignoreErrorEvents(stream);
     // The peer's interceptors and `onProgress` must see the caller's `AsyncLocalStorage`.
     const inCallersContext = captureAsyncContext();
 

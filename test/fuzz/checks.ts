@@ -30,7 +30,8 @@ function expected(actor: Actor, { kind, method, job }: Sent) {
   if (job.plan === 'refuse') return { code: 7 };
   if (kind === 'stream') return { value: job.rows };
   if (job.plan === 'throw' || job.plan === 'circular') return { code: -32603 };
-  if (job.plan === 'nothing') return { value: actor.options.dialect === 'mcp' ? {} : null };
+  const nothing = actor.options.codec?.name === 'structured data' ? undefined : null;
+  if (job.plan === 'nothing') return { value: actor.options.dialect === 'mcp' ? {} : nothing };
   return { value: job };
 }
 

@@ -4,10 +4,12 @@ import { pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import fc from 'fast-check';
 import { fromPort, type Interceptor, logTrace, Peer, type PeerOptions } from 'jsonrpc-duplex';
+import { contract } from 'jsonrpc-duplex/contract';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { spawnWorker, supervise } from 'jsonrpc-duplex/node';
 import { structured, transfer } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { z } from 'zod';
 import { options, tour } from '../../fixtures/objects/memory.mjs';
 import { openPage, testInBrowser } from '../support/browser.js';
 import { closing, failureOf, joined, latch, next } from '../support/peers.js';
@@ -63,10 +65,61 @@ test('whatever a byte stream carries arrives the same over a port', () => {
   server.handle('echo', (params) => params);
   return holds(
     fc.asyncProperty(awkward, async (value) => {
-      assert.deepEqual(await byPort.call('echo', [value]), await byStream.call('echo', [value]));
+      // A long list goes as bytes, unless an object is in it twice.
+      const others = Array.from({ length: 20 }, () => ({}));
+      for (const params of [[value], [others, value], [others, others, value]]) {
+        assert.deepEqual(await byPort.call('echo', params), await byStream.call('echo', params));
+      }
     }),
     300,
   );
+});
+
+test('a long list keeps its shared objects and moves its memory, as a short one does', async () => {
+  const [client] = overPorts();
+  const [long, twice, bytes] = [() => Array.from({ length: 100 }, (_, n) => ({ n })), new Date(0), Uint8Array.of(1)];
+  expect(await client.call('echo', long())).toEqual(long());
+  const [, one, other] = await client.call('echo', [long(), twice, twice]);
+  await client.call('echo', [long(), moving(bytes)]);
+  expect([one === other, bytes.length]).toEqual([true, 0]);
+});
+
+test('calls in flight may each hold a view on more shared memory than bufferedBytes', async () => {
+  const [client, server] = overPorts({ limits: { bufferedBytes: 100_000 } });
+  const [view, both] = [new Uint8Array(new SharedArrayBuffer(1e6)), latch()];
+  server.handle('wait', () => both.opened);
+  server.handle('open', () => both.open());
+  await Promise.all([client.call('wait', [view]), client.call('open', [view])]);
+});
+
+test('with a contract, whose schemas copy the objects around it, memory still moves', async () => {
+  const bytes = z.instanceof(Uint8Array);
+  const image = z.object({ pixels: bytes });
+  const imaging = contract({
+    name: 'imaging',
+    version: '1.0.0',
+    methods: { blur: { params: image, result: image }, frames: { yields: image } },
+  });
+  const [client, server] = overPorts();
+  const made: Uint8Array[] = [];
+  function frame(shade: number) {
+    const pixels = Uint8Array.of(shade);
+    made.push(pixels);
+    return transfer({ pixels }, [pixels.buffer]);
+  }
+  imaging.implement(server, {
+    blur: ({ pixels }) => frame(pixels[0] + 1),
+    async *frames() {
+      yield frame(7);
+    },
+  });
+  const remote = imaging.client(client);
+  const seen = [...(await remote.blur(frame(1))).pixels];
+  for await (const { pixels } of remote.frames()) seen.push(...pixels);
+  expect([seen, made.map(({ length }) => length)]).toEqual([
+    [2, 7],
+    [0, 0, 0],
+  ]);
 });
 
 test("a port gets no stack, and no more of a view's buffer than the view shows", async () => {

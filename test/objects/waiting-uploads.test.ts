@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
+import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { supervise } from 'jsonrpc-duplex/node';
 import { references } from 'jsonrpc-duplex/objects';
@@ -31,4 +32,14 @@ test('one whose call is given up in that wait is closed', async () => {
   expect((await failureOf(service.call('upload', { body }, { timeout: 1 }))).name).toBe('TimeoutError');
   expect(body.destroyed).toBe(true);
   started.open();
+});
+
+test('so is one whose signal was aborted before, or whose supervisor is closed', async () => {
+  const { started, service } = starting();
+  const [aborted, late] = [new PassThrough(), new PassThrough()];
+  await failureOf(service.call('upload', { body: aborted }, { signal: AbortSignal.abort() }));
+  started.open();
+  await service.close();
+  await failureOf(service.call('upload', { body: late }));
+  expect([aborted.destroyed, late.destroyed]).toEqual([true, true]);
 });

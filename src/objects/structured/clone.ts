@@ -22,14 +22,24 @@ export class Cloner {
   repairs: Repair[] | undefined;
   /** Each object is copied once, so cycles and shared objects keep their shape. */
   readonly #copies = new Map<object, unknown>();
+  readonly #mostObjects: number;
   readonly #path = new Path('structured()');
   readonly #marked = markedValues();
+
+  constructor(mostObjects = Infinity) {
+    this.#mostObjects = mostObjects;
+  }
+
+  /** Whether it has given up, since the message has more than `mostObjects`. */
+  get isCutShort(): boolean {
+    return this.#copies.size > this.#mostObjects;
+  }
 
   /** Throws a `TypeError` that names the path of a value that cannot be carried. Nothing has moved by then. */
   copy(value: unknown, key: Key, owner = value): unknown {
     this.size += typeof value === 'string' ? VALUE_BYTES + value.length : VALUE_BYTES;
     if (typeof value === 'function' || typeof value === 'symbol') throw refusalOfType(value, key, this.#path);
-    if (typeof value !== 'object' || value === null) return value;
+    if (typeof value !== 'object' || value === null || this.isCutShort) return value;
     const known = this.#copies.get(owner as object);
     if (known !== undefined) return known;
     if (this.#marked?.has(value)) this.#noteMark(value, key);

@@ -11,13 +11,28 @@ import { BINARY_CLASSES, FIRST_BYTE, Kind, MOST_BIGINT_BITS } from './format.js'
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** From this many values in a list, a map or a set on, objects are likely to repeat their keys. */
 const RECORDS_FROM = 8;
+/** A port clones more bytes than this sooner than they are encoded, posted and decoded. */
+const MOST_BINARY_IN_TREE = 16 * 1024;
 
 /** The body of a message. Throws a `TypeError` that names the path of a value that cannot be carried. */
 export function encode(message: unknown): Uint8Array {
+  return encodeWith(message, undefined);
+}
+
+/** The same, but only if a port's clone would not do better: with no object met twice, and no memory to move or share. */
+export function encodeIfTree(message: unknown): Uint8Array | undefined {
+  try {
+    return encodeWith(message, new Set());
+  } catch {
+    return undefined;
+  }
+}
+
+function encodeWith(message: unknown, seen: Set<object> | undefined): Uint8Array {
   return written((writer) => {
     writer.fixintEnd = FIRST_RECORD;
     writer.byte(FIRST_BYTE);
-    new Encoder(writer).write(message, '');
+    new Encoder(writer, seen).write(message, '');
   });
 }
 
@@ -30,11 +45,14 @@ class Encoder {
   readonly #writer: Writer;
   readonly #path = new Path('structured()');
   readonly #marks = markedValues();
+  /** The objects that have been written, if the message must be a tree. */
+  readonly #seen: Set<object> | undefined;
   /** Records cost more than they save in a small message, so they start at the first long collection. */
   #records: Records | undefined;
 
-  constructor(writer: Writer) {
+  constructor(writer: Writer, seen: Set<object> | undefined) {
     this.#writer = writer;
+    this.#seen = seen;
   }
 
   write(value: unknown, key: string | number): void {
@@ -88,6 +106,7 @@ class Encoder {
 
   /** As in JSON, the result of a `toJSON` is not asked for its own. */
   #writeObject(value: object, key: string | number, asksToJson: boolean): void {
+    if (this.#seen) this.#checkTree(value, this.#seen);
     if (this.#marks?.has(value) && isByRef(value)) throw this.#path.refusal(...describeMarked(value), key);
     const { toJSON } = value as Members;
     if (typeof toJSON === 'function' && isDate(value)) {
@@ -104,6 +123,12 @@ class Encoder {
       else this.#writeInstance(value);
       this.#path.leave();
     }
+  }
+
+  #checkTree(value: Untyped, seen: Set<object>): void {
+    const isRepeat = seen.size === seen.add(value).size;
+    if (isRepeat || this.#marks?.has(value) || value.byteLength > MOST_BINARY_IN_TREE)
+      throw new Error('It needs a clone.');
   }
 
   #expectValues(count: number): void {

@@ -1,8 +1,9 @@
+import { owned } from '../../util/bytes.js';
 import { isMembers, type Members, type Untyped } from '../../util/values.js';
 import { PROBE } from '../../wire/channels/port.js';
 import type { ClonePort, Clones, PreparedClone } from '../../wire/codec.js';
 import { Cloner, type Repair, repair } from './clone.js';
-import { encode } from './encode.js';
+import { encode, encodeIfTree } from './encode.js';
 
 /**
  * A posted clone, or with no `message` a greeting that says that this end reads clones. It looks like the answer to a
@@ -21,6 +22,8 @@ interface Envelope {
 type Short =
   [size: number, id: unknown, result: unknown] | [size: number, id: unknown, method: unknown, params: unknown];
 
+/** A port clones many small objects at less than half the speed of our own encoding, so those go as bytes if they can. */
+const MOST_CLONED_OBJECTS = 16;
 /** Moved memory past this size is not repeated as bytes, since that copy is what `transfer` is meant to save. */
 const MOST_REPEATED_BYTES = 2 ** 20;
 
@@ -40,12 +43,29 @@ export class PortClones implements Clones {
 
   prepare(given: unknown): PreparedClone | undefined {
     if (this.#otherEndReads === 'bytes') {
-      // The other end may have taken up this codec since.
+      // The other end may take up this codec later.
       if (!this.#hasGreeted) this.#greet();
       return undefined;
     }
-    const cloner = new Cloner();
+    const cloner = new Cloner(MOST_CLONED_OBJECTS);
     const message = cloner.copy(given, '');
+    if (!cloner.isCutShort) return this.#prepareClone(given, message, cloner);
+    const bytes = encodeIfTree(given);
+    if (bytes) return this.#prepareBytes(bytes);
+    const whole = new Cloner();
+    return this.#prepareClone(given, whole.copy(given, ''), whole);
+  }
+
+  #prepareBytes(bytes: Uint8Array): PreparedClone {
+    const post = (): void => {
+      // Without a greeting, the other end would conclude that we read only bytes.
+      if (!this.#hasGreeted) this.#greet();
+      this.#port.post(owned(bytes), bytes.length);
+    };
+    return { size: bytes.length, post };
+  }
+
+  #prepareClone(given: unknown, message: unknown, cloner: Cloner): PreparedClone {
     const { size, repairs } = cloner;
     const moved = cloner.moved ? [...cloner.moved] : undefined;
     const post = (): void => {
