@@ -128,8 +128,8 @@ class PeerTransport implements McpTransport {
       closedCode: CONNECTION_CLOSED,
       refusesOtherMembers: true,
       problemWith,
-      // The SDK has its own error for a closed connection, and only a child's exit or a failure has more to say.
-      // But it must not be left waiting while a handler of its own does, or while it is not told of the end.
+      // On `onclose` the SDK rejects its calls with its own error, which suits an end that has no more to explain.
+      // That would come too late for a running handler that awaits one of them, and it never comes during a probe.
       failsOwnCalls: (cause) =>
         isCalm(cause) &&
         cause.reason !== 'exited' &&
