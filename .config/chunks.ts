@@ -12,8 +12,11 @@ const base = [
   resolve('src/wire/bodies.ts'),
   resolve('src/wire/codec.ts'),
 ];
-/** What needs no connection, and all of the core. */
-const groups: Record<string, string[]> = { base, core: [...base, ...['wire', 'peer'].flatMap(sourcesIn)] };
+/** What needs no connection, and all of the core. A file with no code that is left out would still make an empty chunk. */
+const groups: Record<string, string[]> = {
+  base,
+  core: ['group:base', resolve('src/index.ts'), ...['wire', 'peer'].flatMap(sourcesIn)],
+};
 
 /**
  * esbuild makes a chunk for each set of entries that share code, and each chunk slows the start of a process. So every

@@ -4,6 +4,7 @@ import { fewChunks } from './chunks.js';
 import { embedded } from './embedded.js';
 import { entries } from './entries.js';
 import { inline } from './inline.js';
+import { lazyBuiltins } from './lazy-builtins.js';
 
 const { msgpack, xmlrpc, ...library } = entries;
 /** Nothing imports these entries. They only make a file of their code, which a bundler can then take or leave. */
@@ -33,7 +34,11 @@ export default defineConfig((flags) => [
     ...common,
     entry: { ...library, ...keptApart },
     splitting: true,
-    esbuildPlugins: [embedded, fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx', 'packages'])],
+    esbuildPlugins: [
+      embedded,
+      lazyBuiltins,
+      fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx', 'packages']),
+    ],
     // The groups' imports are there only to be followed, so it is right that esbuild leaves them out.
     esbuildOptions(options) {
       options.logOverride = { 'ignored-bare-import': 'silent' };
