@@ -1,20 +1,33 @@
 import type { Dialect } from '../protocol/dialects.js';
 import type { Limits } from '../protocol/limits.js';
 import type { Sender } from '../protocol/remote.js';
-import type { IncomingCall } from '../router/context.js';
+import type { Context, IncomingCall } from '../router/context.js';
 import type { Methods } from '../router/method-table.js';
 import type { Wire } from '../wire/wire.js';
 import type { Events } from './events.js';
-import type { ServedStreams } from './features/served-streams.js';
 import type { Hooks } from './hooks.js';
-import type { Status } from './shared.js';
+
+/** The call that a stream belongs to: the one whose result it is, or one of ours that has it in its params. */
+export interface Opener extends Pick<Context, 'method' | 'reference'> {
+  /** Is told, once, that the stream is over. */
+  onEnd?(): void;
+}
+
+/** A stream in the params of a request of ours. */
+export interface Upload {
+  readonly token: string;
+  /** Closes the source, even one that was never read, so that no file stays open. */
+  stop(reason: Error): void;
+  /** Leaves the source as it is, since the request was not sent after all. */
+  withdraw(): void;
+}
 
 /** @internal What an extension may use of a connection. */
 export interface ExtensionHost {
   readonly settings: { readonly dialect: Dialect; readonly limits: Limits; readonly maskErrors: boolean };
   readonly wire: Wire;
   readonly events: Events;
-  readonly status: Status;
+  readonly status: { readonly error: Error | undefined; caused(thrown: unknown): boolean };
   /** Sends on behalf of the user, through the interceptors. */
   readonly sender: Sender;
   /** Sends the library's own messages. */
@@ -22,7 +35,12 @@ export interface ExtensionHost {
   readonly dispatcher: { addMethods(methods: Methods): void };
   /** `offer` responds with a result if it can be sent. Otherwise it throws, and the call goes on waiting. */
   readonly calls: { offer(call: IncomingCall, result: unknown): void };
-  readonly served: ServedStreams;
+  /** The table of streams that the other side pulls. */
+  readonly served: {
+    open(source: AsyncIterable<unknown>, opener: Opener): Upload;
+    openerOf(token: unknown): Opener | undefined;
+    pull(token: unknown, call: IncomingCall): Promise<void>;
+  };
 }
 
 /** An entry of a peer's `extensions`, such as `references()`. It holds no state, so many peers may share it. */

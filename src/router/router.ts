@@ -37,7 +37,10 @@ export class Router<Local = Untyped, Remote = Untyped> extends Handlers<Local, R
   dispatch(decoded: unknown, session?: unknown): Promise<Untyped>;
   async dispatch(message: unknown, session?: unknown): Promise<ResponseMessage[] | ResponseMessage | undefined> {
     // The responses are handed over as objects, so no size bounds them.
-    const settings = exchangeSettings({ ...this.limits, messageBytes: Infinity }, this.maskErrors);
+    const settings = exchangeSettings(
+      { ...this.limits, messageBytes: Infinity, bufferedBytes: Infinity },
+      this.maskErrors,
+    );
     return (await new Exchange(this.table, settings, { session }).answer(message))?.responses;
   }
 

@@ -1,5 +1,4 @@
-import type { ExtensionHost } from '../../peer/extension.js';
-import type { Upload } from '../../peer/features/served-streams.js';
+import type { ExtensionHost, Upload } from '../../peer/extension.js';
 import { exposedFunctions } from '../../router/method-table.js';
 import { abortError } from '../../util/abort.js';
 import { disposable } from '../../util/emitter.js';

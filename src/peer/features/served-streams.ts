@@ -2,34 +2,20 @@ import { ABORT, NEXT, TOKEN_PREFIX, tokenIn, UNKNOWN_TOKEN } from '../../protoco
 import { ErrorCode, RpcError } from '../../protocol/errors.js';
 import { showId } from '../../protocol/messages.js';
 import type { IncomingCall } from '../../router/context.js';
-import { type Context, type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
+import { type Ending, type RequestContext, SUCCESS } from '../../router/context.js';
 import { Load } from '../../router/load.js';
 import type { Responder } from '../../router/responder.js';
 import { abortError, onAbort } from '../../util/abort.js';
 import { isAsyncIterable } from '../../util/iterables.js';
 import { guard } from '../../util/promises.js';
 import { excerpt } from '../../util/values.js';
+import type { Opener, Upload } from '../extension.js';
 import type { Hooks } from '../hooks.js';
 import type { Shared } from '../shared.js';
 import { type Allowance, Producer } from './producer.js';
 
 /** The most that the streams of one connection read ahead together, however high `bufferedBytes` is. */
 const MOST_SHARED_BYTES = 8 * 2 ** 20;
-
-/** The call that a stream belongs to: the one whose result it is, or one of ours that has it in its params. */
-interface Opener extends Pick<Context, 'method' | 'reference'> {
-  /** Is told, once, that the stream is over. */
-  onEnd?(): void;
-}
-
-/** A stream in the params of a request of ours. */
-export interface Upload {
-  readonly token: string;
-  /** Closes the source, even one that was never read, so that no file stays open. */
-  stop(reason: Error): void;
-  /** Leaves the source as it is, since the request was not sent after all. */
-  withdraw(): void;
-}
 
 interface ServedStream {
   readonly token: string;
