@@ -1,16 +1,10 @@
-import {
-  type Context,
-  type Disposable,
-  ErrorCode,
-  type Peer,
-  ProtocolError,
-  type Router,
-  RpcError,
-  type WaitOptions,
-} from '../index.js';
-import { ignorableAtEnd } from '../protocol/errors.js';
+import type { Peer } from '../peer/peer.js';
+import type { WaitOptions } from '../protocol/deadline.js';
+import { ErrorCode, ignorableAtEnd, ProtocolError, RpcError } from '../protocol/errors.js';
 import { printProblem } from '../protocol/warning.js';
-import { disposable } from '../util/emitter.js';
+import type { Context } from '../router/context.js';
+import type { Router } from '../router/router.js';
+import { type Disposable, disposable } from '../util/emitter.js';
 import { isAsyncIterable } from '../util/iterables.js';
 import { guard, isThenable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';

@@ -1,4 +1,5 @@
-import { ErrorCode, type Schema } from '../index.js';
+import { ErrorCode } from '../protocol/errors.js';
+import type { Schema } from '../router/schema.js';
 import { isMembers, type Untyped } from '../util/values.js';
 import { jsonSchemaOf } from './openrpc.js';
 import type { ContractDefinition, MethodDefinition } from './types.js';

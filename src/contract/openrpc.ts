@@ -1,4 +1,5 @@
-import { ErrorCode, ProtocolError, RpcError, type Schema } from '../index.js';
+import { ErrorCode, ProtocolError, RpcError } from '../protocol/errors.js';
+import type { Schema } from '../router/schema.js';
 import { excerpt, isMembers, type Members, type Untyped } from '../util/values.js';
 import type { ContractDefinition, MethodDefinition } from './types.js';
 

@@ -1,5 +1,9 @@
-import type { CallOptions, Context, NotifyOptions, RpcError, Schema, WaitOptions } from '../index.js';
 import type { MaybePromise } from '../protocol/api-types.js';
+import type { CallOptions, NotifyOptions } from '../protocol/client.js';
+import type { WaitOptions } from '../protocol/deadline.js';
+import type { RpcError } from '../protocol/errors.js';
+import type { Context } from '../router/context.js';
+import type { Schema } from '../router/schema.js';
 import type { Untyped } from '../util/values.js';
 
 /** A notification of a contract. */

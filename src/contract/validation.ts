@@ -1,5 +1,5 @@
-import { type ProtocolError, RpcError, type Schema } from '../index.js';
-import { andThen, describeIssues, plainIssues } from '../router/schema.js';
+import { type ProtocolError, RpcError } from '../protocol/errors.js';
+import { andThen, describeIssues, plainIssues, type Schema } from '../router/schema.js';
 import { iteratorOf } from '../util/iterables.js';
 import { guard, ignorable, ignore, isThenable } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';

@@ -38,6 +38,8 @@ function projectFor(page: string) {
   writeFileSync(join(folder, 'logo.png'), new Uint8Array(5 * 2 ** 20));
   for (const { code, fileName } of blocks.filter((block) => block.page === page)) {
     if (fileName) writeFileSync(join(folder, fileName), code);
+    // A program runs as JavaScript, and may import its neighbours.
+    if (fileName?.endsWith('.ts')) writeFileSync(join(folder, fileName.replace(/ts$/, 'js')), compile(code));
   }
   return folder;
 }
