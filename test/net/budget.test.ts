@@ -9,7 +9,7 @@ import { closing, failureOf } from '../support/peers.js';
 import { nextEvent, serve } from '../support/servers.js';
 import { projectPath } from '../support/system.js';
 
-/** A server with default options, whose budget is under 64 MB on any version of Node. */
+/** A server with default options, whose budget is about 14 MB. */
 async function smallServer(scheme: string) {
   const flags = ['--max-old-space-size=96', '--max-semi-space-size=4'];
   const server = closing(spawnPeer(process.execPath, [...flags, projectPath('fixtures/load-server.mjs')]));
@@ -41,9 +41,9 @@ describe.each(['tcp', 'ws', 'http'])('over %s, clients that each stay within the
   const text = (megabytes: number) => 'x'.repeat(megabytes * 2 ** 20);
 
   test.each([
-    ['unfinished messages', (address) => frame(address, call(1, 'echo', [text(10)])).subarray(0, -1), true],
-    ['the params of slow handlers', (address) => frame(address, call(1, 'hold', [`€${text(5)}`])), true],
-    ['unread output', (address) => Buffer.concat(times(20, (id) => frame(address, call(id + 1, 'large')))), false],
+    ['unfinished messages', (address) => frame(address, call(1, 'echo', [text(5)])).subarray(0, -1), true],
+    ['the params of slow handlers', (address) => frame(address, call(1, 'hold', [`€${text(3)}`])), true],
+    ['unread output', (address) => Buffer.concat(times(12, (id) => frame(address, call(id + 1, 'large')))), false],
   ])('when their %s pass the budget, and a light one goes on', async (_name, bytesFor, reads) => {
     const { server, address, good } = await smallServer(scheme);
     await untilDropped(address, bytesFor(address), { reads });
@@ -56,21 +56,21 @@ test('the heaviest client is dropped, not the one whose message passes the budge
   const { address, good } = await smallServer('tcp');
   const heavy = await rawSocket(address);
   const dropped = new Promise((resolve) => heavy.resume().on('close', resolve));
-  await new Promise((resolve) => heavy.write(frame(address, 'x'.repeat(26e6)).subarray(0, -1), resolve));
-  const params = ['x'.repeat(8e6)];
+  await new Promise((resolve) => heavy.write(frame(address, 'x'.repeat(12e6)).subarray(0, -1), resolve));
+  const params = ['x'.repeat(4e6)];
   expect(await good.call('echo', params)).toEqual(params);
   await dropped;
 });
 
 test('what has been answered and read is not held against a client', async () => {
   const { good } = await smallServer('ws');
-  for (let count = 0; count < 60; count++) expect(await good.call('echo', ['x'.repeat(1e6)])).toHaveLength(1);
+  for (let count = 0; count < 30; count++) expect(await good.call('echo', ['x'.repeat(1e6)])).toHaveLength(1);
 });
 
 test("a WebSocket's tiny fragments count for the memory that they take", async () => {
   const { address, good } = await smallServer('ws');
   const fragment = (opcode: number) => Buffer.from([opcode, 0x81, 0, 0, 0, 0, 32]);
-  await untilDropped(address, Buffer.concat([fragment(1), ...Array(100_000).fill(fragment(0))]), {
+  await untilDropped(address, Buffer.concat([fragment(1), ...Array(40_000).fill(fragment(0))]), {
     clients: 4,
     kept: 2,
   });
@@ -80,7 +80,7 @@ test("a WebSocket's tiny fragments count for the memory that they take", async (
 test('a compressed request counts as it grows', async () => {
   const { server, address } = await smallServer('http');
   const headers = { 'content-type': 'application/json', 'content-encoding': 'gzip' };
-  await failureOf(fetch(address, { method: 'POST', headers, body: gzipSync(Buffer.alloc(60e6, ' ')) }));
+  await failureOf(fetch(address, { method: 'POST', headers, body: gzipSync(Buffer.alloc(30e6, ' ')) }));
   expect((await server.remote.usage()).lastDrop).toContain('budget');
 });
 

@@ -3,8 +3,8 @@
 import { ConnectionClosedError } from '../../protocol/errors.js';
 import { Load } from '../../router/load.js';
 
-/** The budget's share of the heap. The rest is for the program, and for the message that is being decoded or encoded. */
-const SHARE_OF_HEAP = 1 / 4;
+/** The budget's share of the heap. The rest is for the program and for decoding, which for one message can take 400 MB. */
+const SHARE_OF_HEAP = 1 / 8;
 /** Bun's heap has no limit, so it is given the one that Node has on most machines. */
 const USUAL_HEAP_BYTES = 4 * 2 ** 30;
 /** A client that holds less than this is never dropped. */
@@ -37,7 +37,7 @@ function allowance(): number {
 }
 
 function overBudget(bytes: number): ConnectionClosedError {
-  const what = `The server's clients hold more than their budget of ${Math.floor(budget)} bytes, a quarter of its heap`;
+  const what = `The server's clients hold more than their budget of ${Math.floor(budget)} bytes, an eighth of its heap`;
   const remedy = 'If that is expected, start the server with a larger --max-old-space-size.';
   return new ConnectionClosedError('limit', `${what}, and this one held the most: ${bytes} bytes. ${remedy}`);
 }

@@ -63,6 +63,8 @@ export class Clients {
   readonly socketSettings: SocketSettings;
   /** The server is closing, and tells callers that what it has not started is safe to send again. */
   refusesNew = false;
+  /** It still listens, and closes no connection yet, since its client would come straight back, just as the port closes. */
+  keepsConnections = false;
   /** Also those that wait for `authorize`, and those that are ending. */
   readonly #all = new Set<Peer>();
   readonly #peerOptions: PeerOptions;
@@ -119,6 +121,7 @@ export class Clients {
   /** Starts no more calls and lets nobody in, but ends no connection yet. */
   refuseNew(): void {
     this.refusesNew = true;
+    this.keepsConnections = true;
     this.guards.close();
     for (const peer of this.#all) void peer.connection.drain({ refuseNew: true });
   }
@@ -126,6 +129,7 @@ export class Clients {
   /** Refuses new clients, and closes every peer within `drain` and `grace`. */
   async close(options: CloseOptions): Promise<void> {
     this.refusesNew ||= options.refuseNew === true;
+    this.keepsConnections = false;
     this.guards.close();
     const closed = Promise.all([...this.#all].map((peer) => peer.close(options)));
     // A peer would go on flushing for as long as its client reads, however slowly.
@@ -135,7 +139,7 @@ export class Clients {
   }
 
   #turnAway(peer: Peer): void {
-    void peer.close({ refuseNew: this.refusesNew });
+    if (!this.keepsConnections) void peer.close({ refuseNew: this.refusesNew });
   }
 
   /** A refusal is routine, but a throw in `authorize` may be a fault in the program, and must not pass unseen. */

@@ -30,6 +30,8 @@ const REQUEST_MS = 300_000;
 const IDLE_HTTP_MS = 7000;
 /** The kernel's queue counts as empty once this many turns of the event loop have accepted nobody. */
 const QUIET_TURNS = 3;
+const SHORT_TURN_MS = 0.2;
+const WAIT_FOR_SHORT_TURNS_MS = 200;
 const HTTP_REQUEST = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) \//;
 
 /** The servers that are closing and still hold their address. One that replaces them in this process waits for that. */
@@ -102,12 +104,20 @@ class ListeningServer extends BaseServer implements Server {
     await this.#closed;
   }
 
-  /** Closing resets the connections that the kernel has queued, and Node accepts only one of them in each turn. */
+  /**
+   * Closing resets the connections that the kernel has queued, and Node accepts only one of them in each turn. A client
+   * may also arrive between the last look at the queue and the closing, so that is done after short turns if possible.
+   */
   async #acceptQueued(end: number): Promise<void> {
-    for (let quiet = 0; quiet < QUIET_TURNS && performance.now() < end; ) {
-      const before = this.#accepted;
+    const start = performance.now();
+    const mostAccepted = this.#accepted + BACKLOG;
+    let quiet = 0;
+    for (let now = start; quiet < QUIET_TURNS && now < end && this.#accepted < mostAccepted; ) {
+      const [accepted, turnStart] = [this.#accepted, now];
       await new Promise<void>(inLaterTurn);
-      quiet = this.#accepted === before ? quiet + 1 : 0;
+      now = performance.now();
+      const isShortEnough = now - turnStart < SHORT_TURN_MS || now - start > WAIT_FOR_SHORT_TURNS_MS;
+      quiet = this.#accepted === accepted && isShortEnough ? quiet + 1 : 0;
     }
   }
 

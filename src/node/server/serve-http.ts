@@ -121,7 +121,7 @@ export class HttpService {
       respond: (answer) => answer,
     });
     // Closing on a client that is still sending would lose the response.
-    if (request.incoming.readableEnded) request.closeAfterResponse();
+    if (request.incoming.readableEnded && !this.#clients.keepsConnections) request.closeAfterResponse();
     // Only a call can be answered with an error, and a notification must not look as if it had been delivered.
     request.respond(response.status === 200 ? response : responseTo(refusal));
   }

@@ -63,14 +63,17 @@ export async function run(scheme) {
     }
   }
 
+  const stops = [];
   for (let round = 0; round < REPLACEMENTS; round++) {
     await untilBusy();
-    await Promise.all([server.remote.stop({ drain: 10_000, refuseNew: true }), takeOver()]);
+    // An HTTP server's drain waits seconds for idle connections, which need not hold up the next round.
+    stops.push(server.remote.stop({ drain: 10_000, refuseNew: true }));
+    await takeOver();
     [server, spare] = [spare, server];
   }
   await untilBusy();
   isOver = true;
-  await Promise.all(callers);
+  await Promise.all([...callers, ...stops]);
   await Promise.all([...clients, server, spare].map((each) => each.close?.()));
 
   const runs = journal.take();
