@@ -53,7 +53,7 @@ export interface Dialect {
   readonly pingPauses?: readonly { readonly from?: string; readonly until?: string }[];
   /** The methods whose calls stay open for as long as the connection does, so that its end does not wait for them. */
   readonly endless?: readonly string[];
-  /** The member of the params in which `meta` travels. Default: none, so it goes beside `method`. */
+  /** The member of the params in which `meta` travels. Without one, or if they are a list, it goes beside `method`. */
   readonly metaKey?: string;
   /** Members that each call gets in its params' `metaKey`, unless it has them. */
   readonly callMeta?: Readonly<Record<string, unknown>>;
@@ -92,11 +92,8 @@ const lspProgress = {
   tokenPath: ['workDoneToken'],
   partialResultTokenPath: ['partialResultToken'],
 };
-const standard: Dialect = {
-  framing: 'content-length',
-  cancel: { method: '$/cancelRequest', idKey: 'id' },
-  progress: lspProgress,
-};
+const lspCancel = { method: '$/cancelRequest', idKey: 'id' };
+const standard: Dialect = { framing: 'content-length', cancel: lspCancel, progress: lspProgress };
 
 const mcpCancel = { method: 'notifications/cancelled', idKey: 'requestId', answered: false, except: ['initialize'] };
 const mcp: Dialect = {
@@ -132,10 +129,12 @@ const mcp: Dialect = {
 /** The built-in dialects, to read or to spread into one of your own. */
 export const dialects: Readonly<Record<DialectName, Dialect>> = {
   default: { ...standard, progress: { ...lspProgress, hidesTokens: true } },
-  // Servers that are written in Rust, such as ruff, exit on a ping during the handshake and on a lone surrogate.
+  // Nothing may precede or interrupt the handshake, and only `exit` may follow `shutdown`. Servers that are written in
+  // Rust, such as ruff, exit on a message during the handshake, and on a lone surrogate.
   lsp: {
     ...standard,
-    pingPauses: [{ from: 'initialize', until: 'initialized' }, { from: 'shutdown' }],
+    cancel: { ...lspCancel, except: ['initialize', 'shutdown'] },
+    pingPauses: [{ until: 'initialize' }, { from: 'initialize', until: 'initialized' }, { from: 'shutdown' }],
     wellFormed: true,
     batches: false,
   },
@@ -158,6 +157,7 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     // A method that is not ACP's own has to start with an underscore, and the first request has to be `initialize`.
     ping: '_ping',
     pingPauses: [{ until: 'initialize' }],
+    metaKey: '_meta',
     emptyResult: 'object',
     wellFormed: true,
     batches: false,
@@ -170,9 +170,10 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     nullIdErrors: false,
     envelope: () => new DapTranslator(),
   },
-  // StreamJsonRpc hangs up on a batch, and on a response to an id that it does not know.
+  // StreamJsonRpc hangs up on a batch, on a response to an unknown id, and with System.Text.Json on a lone surrogate.
   streamjsonrpc: {
     ...standard,
+    wellFormed: true,
     batches: false,
     nullIdErrors: false,
     binaryEnvelope: () => new MessagePackFormatterTranslator(),

@@ -46,8 +46,13 @@ export function withMeta(request: RequestMessage, meta: Meta, { metaKey }: Diale
     if (ENVELOPE_KEYS.includes(key)) throw new TypeError(`meta cannot have "${key}", which is JSON-RPC's own member.`);
   }
   if (members.length === 0) return request;
-  if (metaKey === undefined) return { ...request, ...Object.fromEntries(members) };
-  return withMetaDefaults(request, metaKey, Object.fromEntries(members));
+  const given = Object.fromEntries(members);
+  return hasMetaInParams(request, metaKey) ? withMetaDefaults(request, metaKey, given) : { ...request, ...given };
+}
+
+/** Params that are a list can hold no member, so their `meta` goes beside `method` in every dialect. */
+function hasMetaInParams({ params }: RequestMessage, metaKey: string | undefined): metaKey is string {
+  return metaKey !== undefined && !Array.isArray(asEncoded(params));
 }
 
 /** A copy of a request whose params have these members under `metaKey`, besides those that they had there. */
@@ -58,7 +63,7 @@ export function withMetaDefaults(request: RequestMessage, metaKey: string, defau
 
 /** The `meta` that a request came with, if any. */
 export function metaOf(request: RequestMessage, { metaKey }: Dialect): Meta | undefined {
-  const holder: unknown = metaKey === undefined ? request : request.params?.[metaKey];
+  const holder: unknown = hasMetaInParams(request, metaKey) ? request.params?.[metaKey] : request;
   const members = Object.entries(isMembers(holder) ? holder : {}).filter(
     ([key, value]) => typeof value === 'string' && !ENVELOPE_KEYS.includes(key),
   );

@@ -88,6 +88,13 @@ describe.each<[string, PeerOptions]>([
     expect(await host().call('AskSubtract')).toEqual([2, 7, 1]);
   });
 
+  test('half an emoji reaches it as U+FFFD, in params and in an error', async () => {
+    const half = '🦊'.slice(0, 1);
+    serve({ fail: () => Promise.reject(new RpcError(7, half)) });
+    expect(await host().call('Echo', [half])).toBe('\ufffd');
+    expect(await host().call('AskFailure', ['fail'])).toBe('7: \ufffd');
+  });
+
   test('a notification reaches it, and its event reaches us', async () => {
     await Promise.all([happened('noted this'), host().notify('Note', ['this'])]);
   });

@@ -126,7 +126,7 @@ test('two peers that are both at concurrentCalls keep each other alive', async (
 });
 
 test.each([
-  ['lsp', { method: '$/ping' }],
+  ['default', { method: '$/ping' }],
   ['mcp', { method: 'ping' }],
   ['glib', { method: '$/ping', params: null }],
   [{ ...dialects.default, ping: 'system.noop' }, { method: 'system.noop' }],
@@ -145,8 +145,9 @@ test.each([false, true])('the error suggests an ignored ping unless one was answ
   expect(state.failure.message.includes('If it ignores "$/ping"')).toBe(!isAnswered);
 });
 
-test('an LSP client sends no ping during the handshake, or after shutdown', async () => {
+test('an LSP client sends no ping before or during the handshake, or after shutdown', async () => {
   const { peer, send, sent, state, pass } = await beating({ dialect: 'lsp' });
+  await pass(5000);
   void peer.call('initialize', {});
   await pass(1300);
   send(answer(1, {}));
@@ -173,6 +174,7 @@ test.each([
   const { peer, send, sent, pass } = await beating({ dialect, framing: 'newline' });
   const started = latch<object>();
   peer.handle('initialize', () => started.opened);
+  await pass(5000);
   send(call(1, 'initialize', {}));
   await pass(5000);
   expect(sent).toEqual([]);

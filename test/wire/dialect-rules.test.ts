@@ -13,6 +13,14 @@ test.each(['lsp', 'mcp', 'acp', 'glib'] as const)(
   },
 );
 
+test('lsp gives up initialize and shutdown, but never cancels them', async () => {
+  const { peer, rest } = rawPeer({ dialect: 'lsp' });
+  await Promise.all(
+    ['initialize', 'other', 'shutdown'].map((method) => failureOf(peer.call(method, {}, { timeout: 1 }))),
+  );
+  expect((await rest()).slice(3)).toEqual([note('$/cancelRequest', { id: 2 })]);
+});
+
 describe('mcp', () => {
   test('initialize is given up, but never cancelled', async () => {
     const { peer, rest } = rawPeer({ dialect: 'mcp' });
@@ -96,6 +104,17 @@ test('acp cancels with $/cancel_request, and still answers', async () => {
   peer.handle('prompt', (_, { signal }) => aborted(signal).then(() => ({ stopReason: 'cancelled' })));
   send(call(1, 'prompt'), note('$/cancel_request', { requestId: 1 }));
   expect(await read()).toEqual(answer(1, { stopReason: 'cancelled' }));
+});
+
+test('acp carries meta in params._meta, and leaves params that are a list as they are', async () => {
+  const meta = { traceparent: '00-1-2-01' };
+  const [client, agent] = joined({
+    dialect: 'acp',
+    intercept: [(request, next) => Object.assign(request.meta, meta) && next()],
+  });
+  agent.handle('_look', (params, context) => ({ params, meta: context.meta }));
+  expect(await client.call('_look', { a: 1 })).toEqual({ params: { a: 1, _meta: meta }, meta });
+  expect(await client.call('_look', [1])).toEqual({ params: [1], meta });
 });
 
 test('acp sends an empty result as {}', async () => {
