@@ -113,3 +113,20 @@ describe('traffic in another framing', () => {
     expect((await atEveryCut(framed(ping) + inFraming('newline', ping))).kinds).toEqual(['noise']);
   });
 });
+
+describe.each(['content-length', 'newline', 'json-stream'] as const)('under %s, after log text', (framing) => {
+  const onWire = (message) => String(inFraming(framing === 'json-stream' ? 'newline' : framing, message));
+
+  test('a quotation of our call is not run, and the answer is read', async () => {
+    const input = `received: ${onWire({ id: 1, method: 'ask', jsonrpc: '2.0' })}busy...${onWire(answer(1, 'yes'))}`;
+    expect(await exchange([Buffer.from(input)], { framing, calls: 1 })).toMatchObject({
+      results: ['yes'],
+      answers: [],
+    });
+  });
+
+  test('a quotation of our answer is not taken for the answer to our call', async () => {
+    const input = `${onWire(ping)}received: ${onWire(pong)}${onWire(answer(1, 'yes'))}`;
+    expect(await exchange([Buffer.from(input)], { framing, calls: 1 })).toMatchObject({ results: ['yes'] });
+  });
+});

@@ -142,3 +142,15 @@ test.each(['ws', 'embedded ws'])('%s pings a client, and ends one that shows no 
   vi.advanceTimersByTime(11 * 5000);
   expect(await peer.closed).toMatchObject({ reason: 'io', message: expect.stringContaining('10 pings got no answer') });
 });
+
+test.each([
+  ['a missed heartbeat', 1011, { heartbeat: { every: 10, timeout: 10 } }, () => {}],
+  ['a limit', 1008, { limits: { bufferedBytes: 100 }, listen: false }, (socket) => socket.send('x'.repeat(200))],
+])('%s closes with the code %i', async (_, code, options, provoke) => {
+  const web = createServer();
+  const accepted = once(new WebSocketServer({ server: web }), 'connection');
+  closing(await connect(`ws://${await hosting(web)}`, options));
+  const [socket] = await accepted;
+  provoke(socket);
+  expect((await once(socket, 'close'))[0]).toBe(code);
+});

@@ -1,6 +1,7 @@
 import { PassThrough } from 'node:stream';
 import { json, Peer, type PeerOptions, pair } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
+import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, test } from 'vitest';
 import { answer, call, closing, framed, joined, next } from '../support/peers.js';
 import { bodiesOf, feed, prefixed } from './feed.js';
@@ -88,5 +89,21 @@ describe('what cannot work throws at once, and lists what is valid', () => {
   ])('%o', (options, listing) => {
     expect(() => pair(options as PeerOptions)).toThrow(listing);
     expect(() => pair(options as PeerOptions)).toThrow(TypeError);
+  });
+});
+
+describe.each([
+  [msgpack(), /MessagePack/],
+  [structured(), /structured/],
+])('with a codec on one end only, a call fails and names it: %#', (codec, naming) => {
+  test.each(['content-length', 'length-prefix'] as const)('under %s', async (framing) => {
+    for (const [ours, theirs] of [
+      [{ codec }, {}],
+      [{}, { codec }],
+    ]) {
+      const peers = connect({ framing, ...ours }, { framing, ...theirs });
+      for (const peer of peers) peer.on('warning', () => {});
+      await expect(peers[0].call('echo', [1])).rejects.toThrow(naming);
+    }
   });
 });
