@@ -5,7 +5,8 @@ import type { Untyped } from './values.js';
 
 /** The socket below an open WebSocket of the `ws` package. It can be corked, and shows the parts of a large message. */
 export function socketBelow(webSocket: Untyped): Untyped {
-  return webSocket._socket ?? undefined;
+  // Bun has a `ws` of its own, with only an address in this field.
+  return webSocket._socket?.cork ? webSocket._socket : undefined;
 }
 
 /** In how many pieces a WebSocket of the `ws` package holds an unfinished message. Each takes far more than one byte. */

@@ -118,8 +118,7 @@ function codecHint(firstByte: number, type: string | undefined): string | undefi
     return "the other side is in jsonrpc-glib's GVariant mode; turn off its use-gvariant";
   if (type && !/^text\/|(json|json-?rpc|msgpack)$/.test(type))
     return `its type is ${excerpt(type)}; give both ends the same codec`;
-  // A map, a list or a record of MessagePack starts with one of these.
-  const startsPacked = (firstByte >= 0x80 && firstByte <= 0x9f) || [0xd4, 0xdc, 0xde].includes(firstByte);
-  if (!startsPacked) return undefined;
+  // Text starts with ASCII or a byte order mark, and a map or a list of MessagePack never does.
+  if (firstByte < 0x80 || firstByte === 0xef) return undefined;
   return 'it looks like MessagePack or structured(); give both ends the same codec, or set { accept: [msgpack()] }';
 }

@@ -48,15 +48,23 @@ function overIpc(ours, theirs) {
 /** One row for each carrier. Its other side runs in a process or thread of its own. */
 export const carriers = [
   { name: 'stdio', open: overStdio },
-  { name: 'TCP', open: server('tcp') },
+  { name: 'TCP', open: server('tcp'), isSocket: true },
   { name: 'TLS', open: server('tls'), test: testWithOpenssl, writesOnceATurn: true },
   { name: 'a Unix socket', open: server('unix') },
-  { name: 'ws', open: server('ws') },
+  { name: 'ws', open: server('ws'), isSocket: true },
   { name: 'wss', open: server('wss'), test: testWithOpenssl, writesOnceATurn: true },
   { name: 'a port', open: overPort, takesAll: true },
   { name: 'IPC', open: overIpc, cannotSlow: true },
   { name: 'HTTP', open: server('http', nodeHttpClient), isConnection: false },
-].map((row) => ({ test, isConnection: true, takesAll: false, cannotSlow: false, writesOnceATurn: false, ...row }));
+].map((row) => ({
+  test,
+  isConnection: true,
+  isSocket: false,
+  takesAll: false,
+  cannotSlow: false,
+  writesOnceATurn: false,
+  ...row,
+}));
 
 /** Starts the other side of a carrier, and waits until it answers. `tally` is a file that it can write to. */
 export async function start({ open }: (typeof carriers)[number], ours = {}, theirs = {}) {

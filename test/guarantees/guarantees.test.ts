@@ -88,6 +88,16 @@ describe.each(carriers)('over $name', (carrier) => {
     await expect.poll(() => readFileSync(tally, 'utf8'), { timeout: 20_000 }).toBe('500');
   });
 
+  if (carrier.isSocket) {
+    test('6: what the system holds after close reaches a reader that still writes', async () => {
+      const { peer, tally } = await start(carrier, { grace: 200 });
+      for (const n of upTo(100)) peer.notify('seeAndSay', [n, text(1500)]);
+      peer.notify('tally');
+      await peer.close();
+      await expect.poll(() => readFileSync(tally, 'utf8'), { timeout: 20_000 }).toBe('100');
+    });
+  }
+
   if (!carrier.takesAll) {
     onConnection('6: close gives up on a reader that has stopped, and says how much is unsent', async () => {
       const { peer } = await start(carrier, { grace: 50 });

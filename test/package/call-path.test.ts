@@ -9,6 +9,8 @@ const countFunctions = `
   inspector.connect();
   await inspector.post('Profiler.enable');
   await inspector.post('Profiler.startPreciseCoverage', { callCount: true });
+  // On a slow machine, the clock would add the path for a handler that keeps the thread busy.
+  Date.now = () => 0;
   const { Peer } = await import('jsonrpc-duplex');
   const [there, back] = [new PassThrough(), new PassThrough()];
   const client = new Peer({ readable: back, writable: there });

@@ -21,6 +21,7 @@ export interface WebSocketLike {
 
 const CONNECTING = 0;
 const OPEN = 1;
+const CLOSING = 2;
 const CLOSED = 3;
 
 const NORMAL = 1000;
@@ -195,7 +196,11 @@ class SocketCarrier implements Carrier {
 
   destroy(): void {
     this.#release();
-    if (this.#socket.terminate) this.#socket.terminate();
+    const tcp = socketBelow(this.#socket);
+    // The system may still hold our last messages for a slow reader, and a reset would drop them.
+    const lingers = tcp && this.#socket.readyState === CLOSING && this.#closeFrame[0] === NORMAL;
+    if (lingers && this.bufferedBytes === 0) tcp.unref();
+    else if (this.#socket.terminate) this.#socket.terminate();
     else this.#socket.close();
   }
 

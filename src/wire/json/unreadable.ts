@@ -68,8 +68,8 @@ export class Unreadable extends ProtocolError {
   }
 
   #withOutline(outline: Outline): Unreadable {
-    const { code, message, cause, limit } = this;
-    return Object.assign(new Unreadable(code, message, outline, { cause }), { limit });
+    const { code, message, cause, limit, isOtherCodec } = this;
+    return Object.assign(new Unreadable(code, message, outline, { cause }), { limit, isOtherCodec });
   }
 }
 brandError(Unreadable, 'Unreadable');

@@ -2,9 +2,13 @@ import { type Data, toBytes } from '../../util/bytes.js';
 import { type Listeners, listenTo } from '../../util/emitter.js';
 import { divertFailedWrites, emitWithoutTicks, unsentBytesOf } from '../../util/node-internals.js';
 import { deferred, ignore } from '../../util/promises.js';
+import { startTimer } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
 import type { Input, InputEvents } from './read-loop.js';
 import type { Output } from './stream-wire.js';
+
+/** How long a closed socket is kept for a slow reader, in ms. The `ws` package waits as long for its own. */
+const LINGER_MS = 30_000;
 
 type Listener = (...args: Untyped[]) => void;
 
@@ -21,6 +25,7 @@ export interface NodeReadable extends NodeStream {
   pause(): unknown;
   resume(): unknown;
   read?(): Untyped;
+  unref?(): unknown;
   readonly readableLength?: number;
   readonly readableObjectMode?: boolean;
   readonly readableEnded?: boolean;
@@ -107,11 +112,19 @@ export class NodeInput implements Input {
     stream.on('data', this.#onData);
   }
 
-  release(): void {
+  release(lingers: boolean): void {
+    const stream = this.#stream;
     this.#stopListening();
     this.#restorePush();
-    if (this.#isBorrowed) this.#stream.resume();
-    else this.#stream.destroy?.();
+    if (lingers && !stream.readableEnded && !stream.destroyed) {
+      const stopTimer = startTimer(LINGER_MS, () => stream.destroy?.(), { unref: true });
+      stream.on('close', stopTimer);
+      stream.unref?.();
+    } else if (!this.#isBorrowed) {
+      stream.destroy?.();
+      return;
+    }
+    stream.resume();
   }
 }
 

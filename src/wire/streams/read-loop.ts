@@ -24,7 +24,8 @@ export interface Input {
   resume(): void;
   /** Reports the chunks that had arrived, and were still unread, when the stream failed or was destroyed. */
   salvage?(): void;
-  release(): void;
+  /** Lets go of the stream. A socket that `lingers` is left for the other side to close. */
+  release(lingers: boolean): void;
 }
 
 /** What a read loop reports. */

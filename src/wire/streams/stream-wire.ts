@@ -77,8 +77,9 @@ export class StreamWire extends Wire {
   async close(error: ConnectionClosedError): Promise<void> {
     const isFlushed = await this.endOutput();
     // A socket that is released while the other side still writes is reset, which drops what that has not read yet.
-    if (isFlushed && this.#input.resets && error.reason === 'closed') await this.#loop.waitForEnd();
-    this.release(error);
+    const lingers = isFlushed && this.#input.resets === true && error.reason === 'closed';
+    if (lingers) await this.#loop.waitForEnd();
+    this.release(error, lingers);
   }
 
   protected openCarrier(): void {
@@ -141,10 +142,10 @@ export class StreamWire extends Wire {
   }
 
   /** Lets go of the stream. */
-  protected release(error: ConnectionClosedError): void {
+  protected release(error: ConnectionClosedError, lingers = false): void {
     this.#outputFailure ??= error;
     this.abandonOutput(error);
-    this.#input.release();
+    this.#input.release(lingers);
     this.#output.release();
   }
 

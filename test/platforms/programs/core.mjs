@@ -97,7 +97,7 @@ export const coreChecks = {
     const peer = new Peer(fromPort(port));
     const warned = new Promise((resolve) => peer.on('warning', resolve));
     port.dispatchEvent(Object.assign(new Event('message'), { data: circular() }));
-    same((await warned).kind, 'parse');
+    same((await warned).kind, 'invalid');
     await peer.close();
   },
 };
