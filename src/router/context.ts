@@ -72,6 +72,7 @@ export class RequestContext implements Context {
   #controller: AbortController | undefined;
   #sharedSignal: AbortSignal | undefined;
   #release: (() => void) | undefined;
+  #isAwaited = false;
   #abortReason: Error | undefined;
   #ending: Ending | undefined;
   #done: Deferred<Ending> | undefined;
@@ -135,12 +136,24 @@ export class RequestContext implements Context {
     this.#release = this.id === undefined ? load.holdNotification(this.#message) : load.hold(this.#message);
   }
 
+  /** A handler that runs on after its call has ended still holds the params, so they count until its promise settles. */
+  setAwaited(isAwaited: boolean): void {
+    this.#isAwaited = isAwaited;
+    this.#releaseIfOver();
+  }
+
   /** Resolves `done`. The first ending counts. */
   finish(ending: Ending): void {
     if (this.#ending) return;
     this.#ending = ending;
-    this.#release?.();
+    this.#releaseIfOver();
     this.#done?.resolve(ending);
+  }
+
+  #releaseIfOver(): void {
+    if (this.#isAwaited || !this.#ending) return;
+    this.#release?.();
+    this.#release = undefined;
   }
 
   reportThrough(reporters: Reporters): void {

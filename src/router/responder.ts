@@ -286,11 +286,13 @@ export class Responder implements Destination {
   }
 
   async #awaitCall(call: IncomingCall, outcome: PromiseLike<unknown>): Promise<void> {
+    call.context.setAwaited(true);
     try {
       this.resolve(call, await outcome);
     } catch (error) {
       this.reject(call, error);
     }
+    call.context.setAwaited(false);
   }
 
   #responseFor(call: IncomingCall, given: unknown): ResponseMessage {

@@ -11,7 +11,7 @@ import { projectPath } from '../support/system.js';
 
 /** A server with default options, whose budget is about 14 MB. */
 async function smallServer(scheme: string) {
-  const flags = ['--max-old-space-size=96', '--max-semi-space-size=4'];
+  const flags = ['--max-old-space-size=96', '--max-semi-space-size=4', '--expose-gc'];
   const server = closing(spawnPeer(process.execPath, [...flags, projectPath('fixtures/load-server.mjs')]));
   const address = await server.remote.listen(`${scheme}://127.0.0.1:0`);
   const good = await dial(address);
@@ -60,6 +60,22 @@ test('the heaviest client is dropped, not the one whose message passes the budge
   const params = ['x'.repeat(4e6)];
   expect(await good.call('echo', params)).toEqual(params);
   await dropped;
+});
+
+test.each([
+  ['count while it runs on', 'hold', false],
+  ['are forgotten if it can never finish', 'hang', true],
+])("the params of a dropped client's handler %s", async (_name, method, hasRoom) => {
+  const { server, address, good } = await smallServer('tcp');
+  await untilDropped(address, frame(address, call(1, method, [`€${'x'.repeat(8e6)}`])), { clients: 1, kept: 0 });
+  if (hasRoom) await server.remote.measure();
+  expect(await good.call('echo', ['x'.repeat(1e6)]).then(Boolean, () => false)).toBe(hasRoom);
+  expect(await closing(await dial(address)).call('echo', [1])).toEqual([1]);
+});
+
+test('a large integer beside a text of many numbers takes no more memory than the text', async () => {
+  const { good } = await smallServer('tcp');
+  expect((await good.call('echo', [2n ** 60n, '1 '.repeat(3e6)]))[0]).toBe(2n ** 60n);
 });
 
 test('what has been answered and read is not held against a client', async () => {

@@ -18,9 +18,13 @@ export interface Holder {
 }
 
 let budget = Infinity;
-/** The accounts that are open or still hold something, and the sum of what they held when they were last counted. */
-const accounts = new Set<Account>();
+/** What all accounts held when they were last counted. */
 let total = 0;
+const openAccounts = new Set<Account>();
+/** A handler that never finishes gives nothing back. Its bytes are free once nothing refers to it, nor to its account. */
+const closedAccounts = /* @__PURE__ */ new FinalizationRegistry<{ bytes: number }>(({ bytes }) => {
+  total -= bytes;
+});
 
 /** Sets the budget. A server does that before it listens, so that other programs need not load `node:v8`. */
 export function startBudget(): void {
@@ -45,12 +49,12 @@ function overBudget(bytes: number): ConnectionClosedError {
 /** What one client holds. As a `Load` it hears of the params of running handlers, which may outlast their client. */
 export class Account extends Load {
   #holder: Holder | undefined;
-  #counted = 0;
+  readonly #counted = { bytes: 0 };
 
   constructor(holder: Holder) {
     super();
     this.#holder = holder;
-    accounts.add(this);
+    openAccounts.add(this);
   }
 
   override add(bytes: number): void {
@@ -61,29 +65,29 @@ export class Account extends Load {
   /** Must be called when the client's buffers have grown. That they have shrunk is found out when it matters. */
   update(): void {
     this.#count();
-    if (this.#holder && this.#counted > allowance()) Account.#dropHeaviest();
+    if (this.#holder && this.#counted.bytes > allowance()) Account.#dropHeaviest();
   }
 
   /** The connection is gone, and its buffers with it. */
   close(): void {
+    if (!openAccounts.delete(this)) return;
     this.#holder = undefined;
     this.#count();
+    if (this.bytes > 0) closedAccounts.register(this, this.#counted);
   }
 
   #count(): void {
     const bytes = this.bytes + (this.#holder?.bufferedBytes() ?? 0);
-    total += bytes - this.#counted;
-    this.#counted = bytes;
-    if (this.#holder) return;
-    if (bytes === 0) accounts.delete(this);
-    else accounts.add(this);
+    total += bytes - this.#counted.bytes;
+    this.#counted.bytes = bytes;
   }
 
   static #dropHeaviest(): void {
-    for (const account of accounts) account.#count();
-    const heavy = [...accounts].filter((account) => account.#holder && account.#counted > LIGHT_BYTES);
-    for (const account of heavy.sort((a, b) => b.#counted - a.#counted)) {
-      const [holder, bytes] = [account.#holder, account.#counted];
+    for (const account of openAccounts) account.#count();
+    const heavy = [...openAccounts].filter((account) => account.#counted.bytes > LIGHT_BYTES);
+    for (const account of heavy.sort((a, b) => b.#counted.bytes - a.#counted.bytes)) {
+      const holder = account.#holder;
+      const { bytes } = account.#counted;
       if (bytes <= allowance()) return;
       account.close();
       holder?.drop(overBudget(bytes));

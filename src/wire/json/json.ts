@@ -3,7 +3,7 @@ import { decodeUtf8 } from '../../util/bytes.js';
 import { warnOfMisspelt } from '../../util/options.js';
 import { isMembers } from '../../util/values.js';
 import type { Codec } from '../codec.js';
-import { type IntegerRule, isExactAndShallow, withExactIntegers } from './parse.js';
+import { type IntegerRule, isExactAndShallow, parseExactly } from './parse.js';
 import { OPEN_LIST, OPEN_OBJECT, skim } from './skimmer.js';
 import { stringify } from './stringify.js';
 import { broken, type Outline } from './unreadable.js';
@@ -35,9 +35,11 @@ function checkLimits(body: Uint8Array, limits: Limits): void {
   if (skimmed.isPastLimit) throw skimmed.refusal();
 }
 
-/** Whether what `JSON.parse` gave needs no second look, for a limit or for a large integer. */
-function isUsual(message: unknown, limits: Limits): boolean {
-  return !(Array.isArray(message) && message.length > limits.batchSize) && isExactAndShallow(message, limits.depth);
+/** What `JSON.parse` gives, unless that needs a second look for a limit or a large integer. It is then let go of. */
+function parseIfUsual(text: string, limits: Limits): unknown {
+  const message: unknown = JSON.parse(text);
+  const isLongBatch = Array.isArray(message) && message.length > limits.batchSize;
+  return !isLongBatch && isExactAndShallow(message, limits.depth) ? message : undefined;
 }
 
 /** Decodes a range of a chunk, which spares the hot path a view for each message. Throws an `Unreadable`. */
@@ -47,10 +49,10 @@ export function decodeJson(bytes: Uint8Array, start: number, end: number, limits
   let text = decodeUtf8(bytes, start, end);
   if (text.charCodeAt(0) === BYTE_ORDER_MARK) text = text.slice(1);
   try {
-    const message: unknown = JSON.parse(text);
-    if (isUsual(message, limits)) return message;
+    const message = parseIfUsual(text, limits);
+    if (message !== undefined) return message;
     if (!isCheckedEarly) checkLimits(bytes.subarray(start, end), limits);
-    return withExactIntegers(text, message, rule);
+    return parseExactly(text, rule);
   } catch (cause) {
     const skimmed = skim(bytes.subarray(start, end), limits);
     throw skimmed.isPastLimit ? skimmed.refusal() : broken('JSON', cause, skimmed);
@@ -65,8 +67,7 @@ export function decodeUsualText(text: string, limits: Limits): unknown {
   // A UTF-16 unit takes up to three bytes.
   if (text.length > Math.min(limits.messageBytes / 3, CHECK_AFTER_PARSING, 2 * (limits.values ?? Infinity))) return;
   try {
-    const message: unknown = JSON.parse(text);
-    return isUsual(message, limits) ? message : undefined;
+    return parseIfUsual(text, limits);
   } catch {
     return undefined;
   }

@@ -41,24 +41,29 @@ function areExactAndShallow(values: Untyped, levels: number): boolean {
   return true;
 }
 
-/** The value of a text with its large integers as `bigint`s. `rounded` is what `JSON.parse` made of it. */
-export function withExactIntegers(text: string, rounded: unknown, rule?: IntegerRule): Untyped {
+/** The value of a text with its large integers as `bigint`s. */
+export function parseExactly(text: string, rule?: IntegerRule): Untyped {
   // `JSON.parse` cannot read a `bigint`, so it gets a string behind a mark that no other text can guess.
   const mark = randomId();
+  let marked = '';
+  let copied = 0;
   let isInString = false;
-  const marked = text.replace(TOKEN, (token) => {
+  // `replace` would first collect every match, which can take twenty times the text's size.
+  for (const { 0: token, index } of text.matchAll(TOKEN)) {
     if (token === '"') isInString = !isInString;
-    return !isInString && token.length >= 16 && typeof readNumber(token, rule) === 'bigint'
-      ? `"${mark}${token}"`
-      : token;
-  });
-  if (marked.length === text.length) return rounded;
+    if (isInString || token.length < 16 || typeof readNumber(token, rule) !== 'bigint') continue;
+    marked += `${text.slice(copied, index)}"${mark}${token}"`;
+    copied = index + token.length;
+  }
+  if (copied === 0) return JSON.parse(text);
   const isMarked = (value: unknown): value is string => typeof value === 'string' && value.startsWith(mark);
-  return JSON.parse(marked, (_, value) => (isMarked(value) ? BigInt(value.slice(mark.length)) : value));
+  return JSON.parse(marked + text.slice(copied), (_, value) =>
+    isMarked(value) ? BigInt(value.slice(mark.length)) : value,
+  );
 }
 
 /** `JSON.parse` that gives a `bigint` for each integer that a `number` would change. */
 export function parse(text: string): Untyped {
   const value: unknown = JSON.parse(text);
-  return isExactAndShallow(value, QUICK_LEVELS) ? value : withExactIntegers(text, value);
+  return isExactAndShallow(value, QUICK_LEVELS) ? value : parseExactly(text);
 }
