@@ -50,6 +50,14 @@ test('a command that does not exist is told of', async () => {
   expect((await shows('stderr', /client 1: .*no-such-server.*/))[0]).toContain('not found');
 });
 
+test('output that a server never read is told of', async () => {
+  const { dial, shows } = await startBridge([], { command: program('setInterval(() => {}, 1000)') });
+  const client = await dial();
+  await client.notify('save', ['x'.repeat(3_000_000)]);
+  await client.close();
+  await shows('stderr', /client 1: The server stopped reading, with \d+ bytes unsent/);
+});
+
 describe('a server that outlives its stdin and ignores SIGTERM', () => {
   const command = program(`
     process.on('SIGTERM', () => {});

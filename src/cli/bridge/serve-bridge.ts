@@ -80,6 +80,10 @@ async function serveClient(client: Peer, name: string, server: readonly string[]
   for (const peer of [client, child]) peer.on('warning', ({ message }) => printWarning(`${name}: ${inFlags(message)}`));
   note('connected');
   const end = await bridge(client, child);
+  for (const [side, peer] of Object.entries({ client, server: child })) {
+    const { unsentBytes } = await peer.closed;
+    if (unsentBytes) printWarning(`${name}: The ${side} stopped reading, with ${unsentBytes} bytes unsent.`);
+  }
   if (isCalm(end)) note('ended');
   else printWarning(`${name}: ${inFlags(end.message)}`);
 }
