@@ -1,4 +1,5 @@
 import { isCall } from '../protocol/envelope.js';
+import { ErrorCode } from '../protocol/errors.js';
 import { type Limits, pastLimit, resolveLimits, withBoundedValues } from '../protocol/limits.js';
 import { checkTrace, type Trace, type Tracer, tracerOf } from '../protocol/trace.js';
 import { Exchange, type ExchangeOrigin, exchangeSettings } from '../router/exchange.js';
@@ -12,6 +13,8 @@ import { decodeBody } from '../wire/bodies.js';
 import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 import { checkDecoded } from '../wire/json/nesting.js';
+import { isExactAndShallow } from '../wire/json/parse.js';
+import { outlineOf, Unreadable } from '../wire/json/unreadable.js';
 import { asUtf8, checkHttpCodec, codecFor, readerFor } from './content-types.js';
 import { type Body, readBody } from './read-body.js';
 
@@ -198,7 +201,7 @@ export class Endpoint {
     let message: unknown;
     try {
       message = 'parsed' in body ? body.parsed : decodeBody(readerFor(codec, this.#settings.strict), body, this.limits);
-      if ('parsed' in body) checkDecoded(message, this.limits);
+      if ('parsed' in body) checkParsed(message, this.limits);
     } catch (unreadable) {
       return unreadable;
     }
@@ -216,4 +219,19 @@ export class Endpoint {
   #tooLarge(what: string): HttpResponse {
     return textResponse(413, `${pastLimit(what, 'messageBytes', this.limits)}\n`);
   }
+}
+
+/** Whether a value holds a number that `JSON.parse` may have made by rounding an integer of 64 bits. */
+function mayBeRounded(value: unknown): boolean {
+  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER && Math.abs(value) <= 2 ** 64;
+  return typeof value === 'object' && value !== null && Object.values(value).some(mayBeRounded);
+}
+
+/** Throws an `Unreadable` if what a framework has parsed is past a limit, or may not be what the client sent. */
+function checkParsed(message: unknown, limits: Limits): void {
+  checkDecoded(message, limits);
+  if (isExactAndShallow(message, limits.depth) || !mayBeRounded(message)) return;
+  const problem = "The request holds an integer past 2⁵³, which the web framework's JSON parser may have rounded.";
+  const remedy = 'Send it as a string, or have the server leave the bodies of this route unparsed.';
+  throw new Unreadable(ErrorCode.InvalidRequest, `${problem} ${remedy}`, outlineOf(message));
 }

@@ -15,6 +15,18 @@ export function shapeOf(value: unknown): 'object' | 'list' | 'scalar' {
   return isMembers(encoded) && !ArrayBuffer.isView(value) ? 'object' : 'scalar';
 }
 
+/**
+ * Whether a copy of a value's members can stand for it, so that more can be added. That of a `Map`, an error or a
+ * stream would be an ordinary object, which a codec would send without complaint.
+ */
+export function takesMembers(value: Untyped): boolean {
+  const encoded = asEncoded(value);
+  if (!isMembers(encoded) || ArrayBuffer.isView(value) || Symbol.asyncIterator in encoded || isByRef(value))
+    return false;
+  const isOrdinary = Object.prototype.toString.call(encoded) === '[object Object]';
+  return isOrdinary || (Object.keys(encoded).length > 0 && !(encoded instanceof Error));
+}
+
 /** The params as the dialect sends them. Throws a `TypeError` on a method or params that it cannot send. */
 export function outgoingParams(method: unknown, params: unknown, dialect: Dialect): unknown {
   if (typeof method !== 'string') throw new TypeError(`A method's name must be a string, not ${typeof method}.`);

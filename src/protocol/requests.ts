@@ -2,7 +2,7 @@ import { isMembers } from '../util/values.js';
 import { type Dialect, dialects } from './dialects.js';
 import { ENVELOPE_KEYS } from './envelope.js';
 import { type Id, isId, type RequestMessage, randomId, requestMessage, showId } from './messages.js';
-import { asEncoded, type MethodType, nameOf, outgoingParams, wrapParams } from './params.js';
+import { asEncoded, type MethodType, nameOf, outgoingParams, takesMembers, wrapParams } from './params.js';
 
 /**
  * Builds a call, or with no id a notification, as a dialect sends it. Every client builds its requests here.
@@ -20,7 +20,8 @@ export function buildRequest(
   let request = requestMessage(id, name, outgoingParams(name, isName ? given : wrapParams(method, given), dialect));
   if (meta !== undefined) request = withMeta(request, meta, dialect);
   const { metaKey, callMeta } = dialect;
-  return id !== undefined && metaKey && callMeta ? withMetaDefaults(request, metaKey, callMeta) : request;
+  const hasDefaults = id !== undefined && callMeta && hasMetaInParams(request, metaKey);
+  return hasDefaults ? withMetaDefaults(request, metaKey, callMeta) : request;
 }
 
 /** Builds a call. Its `id` is random by default or with `true`; a value is kept; `null` makes a notification. */
@@ -50,9 +51,9 @@ export function withMeta(request: RequestMessage, meta: Meta, { metaKey }: Diale
   return hasMetaInParams(request, metaKey) ? withMetaDefaults(request, metaKey, given) : { ...request, ...given };
 }
 
-/** Params that are a list can hold no member, so their `meta` goes beside `method` in every dialect. */
+/** Params such as a list can hold no member, so their `meta` goes beside `method` in every dialect. */
 function hasMetaInParams({ params }: RequestMessage, metaKey: string | undefined): metaKey is string {
-  return metaKey !== undefined && !Array.isArray(asEncoded(params));
+  return metaKey !== undefined && (params === undefined || params === null || takesMembers(params));
 }
 
 /** A copy of a request whose params have these members under `metaKey`, besides those that they had there. */

@@ -60,6 +60,7 @@ const DEFAULT_TRIM = 30;
 function printable(value: unknown, keep: number): unknown {
   if (typeof value === 'bigint') return `${value}n`;
   if (ArrayBuffer.isView(value)) return `<${value.byteLength} bytes>`;
+  if (value instanceof Error) return { ...value, name: value.name, message: value.message };
   if (value instanceof Map || value instanceof Set) return printable([...value], keep);
   if (typeof value === 'string' && value.length > keep) return `${value.slice(0, keep)}…`;
   if (!Array.isArray(value) || value.length <= keep) return value;

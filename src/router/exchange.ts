@@ -1,7 +1,7 @@
 import type { PeerClient } from '../protocol/client.js';
 import { dialects } from '../protocol/dialects.js';
 import { hasMethod, hasOutcome, isResponse } from '../protocol/envelope.js';
-import { ConnectionClosedError } from '../protocol/errors.js';
+import { ConnectionClosedError, ErrorCode, RpcError } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
 import type { ResponseMessage } from '../protocol/messages.js';
 import { clientWith } from '../protocol/remote.js';
@@ -52,7 +52,10 @@ function refuseStream(result: unknown, { context }: IncomingCall): unknown {
   if (!isAsyncIterable(result)) return result;
   release(result);
   const remedy = 'Call it through a Peer, with stream().';
-  throw new Error(`"${context.method}" streams its result, which needs a connection. ${remedy}`);
+  throw new RpcError(
+    ErrorCode.InternalError,
+    `"${context.method}" streams its result, which needs a connection. ${remedy}`,
+  );
 }
 
 /** A response is never answered. With no call of ours pending, a bare id can only be a request gone wrong. */

@@ -114,6 +114,13 @@ describe.each([
     expect(run).not.toHaveBeenCalled();
   });
 
+  test('never runs a call with a rounded integer', async () => {
+    const { address } = await start(host);
+    const echo = new HttpClient(`http://${address}/rpc`, { headers }).call('echo', [9007199254740993n]);
+    if (/JSON|Fastify$/.test(name)) await expect(echo).rejects.toThrow('may have rounded');
+    else expect(await echo).toEqual([9007199254740993n]);
+  });
+
   test('checks depth and batchSize', async () => {
     const { post } = await start(host, { limits: { depth: 4, batchSize: 2 } });
     const ask = async (message: unknown) => (await post(JSON.stringify(message))).json();

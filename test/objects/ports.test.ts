@@ -280,3 +280,9 @@ describe('with version 0.1 on the other end of a port, which reads only bytes', 
     expect(await read()).toMatchObject({ id: 1, method: expect.stringMatching(/^fill .*0\.2/) });
   });
 });
+
+test('params move their memory even when a progress token is added to them', async () => {
+  const pixels = Uint8Array.of(1, 2);
+  const echoed = await overPorts()[0].call('echo', transfer({ pixels }, [pixels.buffer]), { onProgress() {} });
+  expect([echoed, pixels.length]).toEqual([{ pixels: Uint8Array.of(1, 2) }, 0]);
+});

@@ -41,6 +41,10 @@ test('a line shows the name and the status, and stays one line whatever the mess
   );
 });
 
+test('an error is shown with its name and message, as it is sent', () => {
+  expect(lineFor([new TypeError('no')], {})).toBe('--> [{"name":"TypeError","message":"no"}]');
+});
+
 test('trim shortens long strings and lists, but never the method or the id', () => {
   expect(lineFor(call('long id', 'long name', { method: 'abcdef', list: [1, 2, 3, 4] }), { trim: 2 })).toBe(
     '--> {"jsonrpc":"2.0","id":"long id","method":"long name","params":{"method":"ab…","list":[1,2,"…2 more"]}}',

@@ -106,7 +106,7 @@ test('the context has the session, and a peer whose calls reject', async () => {
 });
 
 test('a streaming method answers -32603, and its iterator is released', async () => {
-  const router = new Router();
+  const router = new Router({ maskErrors: true });
   const released = vi.fn();
   router.handle('rows', () => new ReadableStream({ cancel: released }));
   expect(await router.dispatch(call(1, 'rows'))).toMatchObject({

@@ -172,6 +172,20 @@ test("an error's data keeps its integers, and a result that cannot be sent is an
   expect((await failureOf(client.call('get'))).message).toMatch(/result\.users is a Map.*Object\.fromEntries/);
 });
 
+test('a Map is not emptied where a token or a dialect adds members', async () => {
+  const map = new Map([['a', 1]]);
+  await expect(joined({ router })[0].call('echo', map, { onProgress() {} })).rejects.toThrow(TypeError);
+  const [client, server] = joined({ dialect: 'mcp-2026' });
+  const warnings = warningsOf(server);
+  server.handle('get', (_, { progress }) => {
+    progress(map);
+    return map;
+  });
+  await expect(client.call('get', map)).rejects.toThrow('params is a Map');
+  await expect(client.call('get', {}, { onProgress() {} })).rejects.toThrow('result is a Map');
+  expect(warnings[0].message).toContain('params.progress is a Map');
+});
+
 test('a function among the arguments is refused, since it would arrive as null', async () => {
   const [client] = joined({ router });
   expect((await failureOf(client.call('echo', [1, () => {}]))).message).toMatch(

@@ -1,4 +1,4 @@
-import { asEncoded, shapeOf } from '../../protocol/params.js';
+import { asEncoded, shapeOf, takesMembers } from '../../protocol/params.js';
 import type { IncomingCall } from '../../router/context.js';
 import { excerpt } from '../../util/values.js';
 import type { Hooks } from '../hooks.js';
@@ -9,8 +9,8 @@ export function objectResults({ settings, events }: Shared): Hooks {
   const { otherResults, resultDefaults } = settings.dialect;
   const outgoingResult = (given: unknown, { context }: IncomingCall): unknown => {
     const result = given ?? {};
-    if (result instanceof Error) return result;
-    if (shapeOf(result) === 'object') return resultDefaults ? { ...resultDefaults, ...asEncoded(result) } : result;
+    if (resultDefaults && takesMembers(result)) return { ...resultDefaults, ...asEncoded(result) };
+    if (result instanceof Error || shapeOf(result) === 'object') return result;
     const message = `The result of ${excerpt(context.method)} is no object, which this dialect demands. Wrap it in one.`;
     if (otherResults === 'refuse') throw new TypeError(message);
     events.warn({ kind: 'handler', message: `${message} It was sent, but MCP's SDK discards it.` }, true);

@@ -1,7 +1,8 @@
 import type { Dialect } from '../../protocol/dialects.js';
+import { markForTransfer, transferListOf } from '../../protocol/marks.js';
 import type { RequestMessage } from '../../protocol/messages.js';
 import { randomId } from '../../protocol/messages.js';
-import { asEncoded, shapeOf } from '../../protocol/params.js';
+import { asEncoded, takesMembers } from '../../protocol/params.js';
 import type { IncomingCall, RequestContext } from '../../router/context.js';
 import { captureAsyncContext } from '../../util/iterables.js';
 import { guard } from '../../util/promises.js';
@@ -30,10 +31,13 @@ function tokenAt(params: unknown, path: readonly string[] | undefined): Progress
 }
 
 /** A copy of a call's params with a token at a path. */
-function withToken(params: unknown, [key, ...rest]: readonly string[], token: ProgressToken): unknown {
+function withToken(params: Untyped, [key, ...rest]: readonly string[], token: ProgressToken): unknown {
   if (key === undefined) return token;
   const members: Members | undefined = asEncoded(params);
-  return { ...members, [key]: withToken(members?.[key], rest, token) };
+  const copy = { ...members, [key]: withToken(members?.[key], rest, token) };
+  const moved = transferListOf(params);
+  if (moved) markForTransfer(copy, moved);
+  return copy;
 }
 
 /** A copy of a call's params without the token at a path. */
@@ -58,7 +62,7 @@ function withoutTokens(given: unknown, { tokenPath, partialResultTokenPath }: Sh
 /** The params of the notification that reports a value. */
 function progressParams({ tokenKey, valueKey }: Shape, token: ProgressToken, value: unknown): Members {
   if (valueKey !== undefined) return { [tokenKey]: token, [valueKey]: value };
-  return { ...(isMembers(value) ? value : { progress: value }), [tokenKey]: token };
+  return { ...(takesMembers(value) ? asEncoded(value) : { progress: value }), [tokenKey]: token };
 }
 
 /** Routes reports of progress to the calls of ours that asked for them, and lets handlers send such reports. */
@@ -100,7 +104,7 @@ export class Progress implements Hooks {
       if (!listener) continue;
       if (typeof listener !== 'function') throw new TypeError(`${option} must be a function.`);
       if (!path) throw new TypeError(`This dialect has no ${option}. Leave it out, or set another dialect.`);
-      if (params !== undefined && params !== null && shapeOf(params) !== 'object') {
+      if (params !== undefined && params !== null && !takesMembers(params)) {
         throw new TypeError(`${option} needs the params of "${method}" to be an object, since its token goes in them.`);
       }
       const token =
