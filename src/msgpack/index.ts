@@ -27,6 +27,8 @@ export function msgpack({ records = false }: MsgpackOptions = {}): Codec {
     contentType: 'application/msgpack',
     binary: true,
     checksLimits: true,
+    // MessagePack never uses this byte, which is why structured() starts with it.
+    canStartWith: (byte) => byte !== 0xc1,
     encode: (message) => encode(message, records),
     decode: (body, limits) => decode(body, limits, format),
   };

@@ -59,7 +59,7 @@ export class CodecChoice {
     try {
       return decodeJson(bytes, start, end, limits);
     } catch (problem) {
-      throw withCodecHint(problem as Unreadable, start < end ? bytes[start] : undefined, contentType);
+      throw this.#withCodecHint(problem as Unreadable, start < end ? (bytes[start] as number) : 0, contentType);
     }
   }
 
@@ -82,8 +82,16 @@ export class CodecChoice {
         firstProblem ??= problem;
       }
     }
-    const isOurs = this.#readable.some((codec) => mediaType(codec.contentType) === mediaType(contentType));
-    throw isOurs ? firstProblem : withCodecHint(firstProblem as Unreadable, undefined, contentType);
+    throw this.#withCodecHint(firstProblem as Unreadable, body[0] ?? 0, contentType);
+  }
+
+  /** Names the codec of a body that cannot be read, if its content type or its first byte shows that it is another. */
+  #withCodecHint(problem: Unreadable, firstByte: number, contentType: string | undefined): Unreadable {
+    const type = mediaType(contentType);
+    if (!problem.isParseError || this.#readable.some((codec) => mediaType(codec.contentType) === type)) return problem;
+    const mayBeOurs = this.#readable.some((codec) => codec.canStartWith?.(firstByte) ?? !codec.isJson);
+    const hint = hintOfType(type) ?? (mayBeOurs ? undefined : hintOfFirstByte(firstByte));
+    return hint ? Object.assign(broken(this.current.name, hint, problem.outline), { isOtherCodec: true }) : problem;
   }
 
   #follow(codec: Codec): void {
@@ -103,21 +111,15 @@ export class CodecChoice {
   }
 }
 
-/** Names the codec of a body that cannot be read, if its content type or its first byte shows that it is another. */
-function withCodecHint(
-  problem: Unreadable,
-  firstByte: number | undefined,
-  contentType: string | undefined,
-): Unreadable {
-  const hint = problem.isParseError ? codecHint(firstByte ?? 0, mediaType(contentType)) : undefined;
-  return hint ? Object.assign(broken('JSON', hint, problem.outline), { isOtherCodec: true }) : problem;
-}
-
-function codecHint(firstByte: number, type: string | undefined): string | undefined {
+function hintOfType(type: string | undefined): string | undefined {
   if (type === 'application/gvariant')
     return "the other side is in jsonrpc-glib's GVariant mode; turn off its use-gvariant";
   if (type && !/^text\/|(json|json-?rpc|msgpack)$/.test(type))
     return `its type is ${excerpt(type)}; give both ends the same codec`;
+  return undefined;
+}
+
+function hintOfFirstByte(firstByte: number): string | undefined {
   // Text starts with ASCII or a byte order mark, and a map or a list of MessagePack never does.
   if (firstByte < 0x80 || firstByte === 0xef) return undefined;
   return 'it looks like MessagePack or structured(); give both ends the same codec, or set { accept: [msgpack()] }';

@@ -26,6 +26,8 @@ export interface Codec {
   readonly httpOnly?: boolean;
   /** @internal Reads in its place under `strict`, if it forgives what its format forbids. */
   readonly whenStrict?: Codec;
+  /** @internal Whether one of its bodies can start with this byte. Without it, a binary codec's can start with any. */
+  canStartWith?(byte: number): boolean;
   /** @internal Makes what posts and reads its messages on one port, in place of `encode` and `decode`. */
   overPort?(port: ClonePort): Clones;
 }

@@ -100,6 +100,8 @@ describe.each([
     for (const [ours, theirs] of [
       [{ codec }, {}],
       [{}, { codec }],
+      [{ codec: json({ bigints: true }) }, { codec }],
+      [{ codec: codec.name === 'MessagePack' ? structured() : msgpack() }, { codec }],
     ]) {
       const peers = connect({ framing, ...ours }, { framing, ...theirs });
       for (const peer of peers) peer.on('warning', () => {});

@@ -27,6 +27,7 @@ export function structured(): Codec {
     binary: true,
     checksLimits: true,
     keepsValues: true,
+    canStartWith: (byte) => byte === FIRST_BYTE,
     encode,
     overPort: (port) => new PortClones(port),
     decode(body, limits) {
