@@ -11,6 +11,8 @@ const STRING_BYTES = 16;
 const VIEW_BYTES = 200;
 /** An object with a key such as "34" also gets a list with room for that index. */
 const INDEXES_BYTES = 300;
+/** A set of the objects seen would take longer than the whole walk of a small message. */
+const FEW_OBJECTS = 32;
 const NINE = 0x39;
 /** Shorter text is not worth a look at whether its characters take one byte or two. */
 const LONG_TEXT = 256;
@@ -18,22 +20,26 @@ const WIDE_CHARACTER = /[\u0100-\uffff]/;
 
 /**
  * Estimates the memory that a decoded message takes. Its size on the wire does not tell: `{},` grows twentyfold, and one
- * `€` doubles a whole string. Each object counts once, since a codec or a handler may have made cycles.
+ * `€` doubles a whole string. A codec or a handler may have made cycles, so past the first few no object counts twice.
  */
 export function memoryOf(message: unknown): number {
-  // A Set's iterator also visits the entries that are added on the way.
-  const objects = new Set<Untyped>();
+  const objects: Untyped[] = [];
+  let seen: Set<unknown> | undefined;
   let bytes = 0;
   const add = (value: unknown): void => {
     bytes += MEMBER_BYTES;
-    if (typeof value === 'object' && value !== null) objects.add(value);
+    if (typeof value === 'object' && value !== null && !seen?.has(value)) {
+      seen?.add(value);
+      if (objects.push(value) === FEW_OBJECTS) seen = new Set(objects);
+    }
     if (typeof value !== 'string') return;
     const isWide = value.length < LONG_TEXT || WIDE_CHARACTER.test(value);
     bytes += STRING_BYTES + value.length * (isWide ? 2 : 1);
   };
   add(message);
   try {
-    for (const object of objects) {
+    for (let next = 0; next < objects.length; next++) {
+      const object = objects[next];
       bytes += OBJECT_BYTES;
       if (Array.isArray(object)) {
         for (let at = 0; at < object.length; at++) add(object[at]);

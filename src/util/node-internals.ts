@@ -56,7 +56,13 @@ export function emitWithoutTicks(socket: Untyped): () => void {
 export function divertFailedWrites(socket: Untyped, onFailure: (cause: Error) => void): () => void {
   const write = socket._writeGeneric;
   if (!write || Object.hasOwn(socket, '_writeGeneric')) return ignore;
-  socket._writeGeneric = (isList: boolean, data: unknown, encoding: string, done: () => void): unknown =>
-    write.call(socket, isList, data, encoding, (error?: Error) => (error ? onFailure(error) : done()));
+  // A stream has one write under way at a time, so one callback serves them all.
+  let onWritten = ignore;
+  const afterWrite = (error?: Error): void => (error ? onFailure(error) : onWritten());
+  socket._writeGeneric = (isList: boolean, data: unknown, encoding: string, done: () => void): unknown => {
+    // A socket that is still connecting calls this again, with our own callback.
+    if (done !== afterWrite) onWritten = done;
+    return write.call(socket, isList, data, encoding, afterWrite);
+  };
   return () => Reflect.deleteProperty(socket, '_writeGeneric');
 }

@@ -24,8 +24,7 @@ export function readNumber(text: string, isBigint: IntegerRule = numberWouldChan
 }
 
 /**
- * Whether what `JSON.parse` gave is surely exact and nests no more than `levels` deep. Nearly every message is, and
- * this one walk says so sooner than a search of its text could.
+ * Whether what `JSON.parse` gave is surely exact and nests no more than `levels` deep. Nearly every message is.
  */
 export function isExactAndShallow(value: Untyped, levels: number): boolean {
   if (typeof value !== 'object') return typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER;
