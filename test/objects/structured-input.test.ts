@@ -111,7 +111,7 @@ test.each([
 
 test('a message in another binary codec is told which one is needed', async () => {
   const { error } = await answerTo(msgpack().encode(call(1, 'echo')));
-  expect(error.message).toContain('both ends need structured()');
+  expect(error.message).toMatch(/not valid structured data.*give both ends the same codec/);
 });
 
 test.each([undefined, new Date(0), new Set([1]), new Error('no')])(
