@@ -131,14 +131,17 @@ export class CallTracker {
   /**
    * Notes a message that is about to be sent, and returns it as it should go. This has to come before the write, during
    * which a synchronous stream may already deliver the response.
+   *
+   * Every SDK reports a handler's unexpected throw as an internal error, which `maskErrors` hides. It also hides one
+   * with `closedCode`, by which a handler passes on the crash of another server, with that server's stderr.
    */
-  prepare(message: Untyped): Untyped {
+  prepare(message: Untyped, closedCode: number = ErrorCode.InternalError): Untyped {
     this.#note(message, this.outgoing, this.incoming);
-    if (!this.raw.settings.maskErrors || message?.error?.code !== ErrorCode.InternalError) return message;
-    // Every SDK reports a handler's unexpected throw under this code.
+    if (!this.raw.settings.maskErrors || !message?.error) return message;
     const { code, message: text, data } = message.error;
+    if (code !== ErrorCode.InternalError && code !== closedCode) return message;
     this.peer.connection.reportThrow(`A handler behind ${this.#adapter}`, new RpcError(code, text, data));
-    return errorResponse(message.id, code, describeCode(code));
+    return errorResponse(message.id, ErrorCode.InternalError, describeCode(ErrorCode.InternalError));
   }
 
   /** Sends a prepared message. A request that cannot be sent throws, and a response is replaced by an error. */

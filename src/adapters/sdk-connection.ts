@@ -72,7 +72,7 @@ export class SdkConnection {
   /** Rejects if a request cannot be encoded. As with a peer, only a notification waits until it has been flushed. */
   send(given: Untyped): Promise<void> {
     const { calls } = this;
-    const message = calls.prepare(this.#aliases.restore(given));
+    const message = calls.prepare(this.#aliases.restore(given), this.#sdk.closedCode);
     if (message?.id === undefined) return calls.raw.send(message);
     const cause = calls.stoppedBy;
     if (cause && !isResponse(message)) return RESOLVED.then(() => this.#failOutgoing(cause));

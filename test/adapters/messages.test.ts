@@ -5,6 +5,7 @@ import { ResultSchema } from '@modelcontextprotocol/sdk/types.js';
 import { Server as Server2 } from '@modelcontextprotocol/server';
 import type { Peer, PeerOptions } from 'jsonrpc-duplex';
 import { acpStream, lspTransports, mcpTransport } from 'jsonrpc-duplex/adapters';
+import { spawnPeer } from 'jsonrpc-duplex/node';
 import { describe, expect, test } from 'vitest';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
 import { aborted, answer, call, failureOf, latch, note, rawPeer } from '../support/peers.js';
@@ -129,6 +130,15 @@ describe.each([
     expect((await read()).error).toEqual({ code: -32603, message: 'Internal error' });
     expect(JSON.stringify(warnings)).toContain('secret');
   });
+});
+
+test('MCP: maskErrors hides the stderr of a crashed server that a handler was calling', async () => {
+  const crash = "console.error('secret'); process.stdin.once('data', () => process.exit(1))";
+  const child = mcpTransport(() => spawnPeer(process.execPath, ['-e', crash], { dialect: 'mcp' }));
+  const { send, read, warnings } = await serving('mcp1', () => new Client(info).connect(child), { maskErrors: true });
+  send(call(1, '_tool', {}));
+  expect((await read()).error).toEqual({ code: -32603, message: 'Internal error' });
+  expect(JSON.stringify(warnings)).toContain('secret');
 });
 
 test('MCP: progress goes under a big token', async () => {
