@@ -112,7 +112,8 @@ export class Restarter {
       const isRefused = this.#refusesRestart(error);
       if (signal.aborted) return;
       if (isRefused || failedAt.length >= maxFailures) {
-        const why = isRefused ? 'since shouldRestart returned false' : `after ${failedAt.length} failures`;
+        const failures = failedAt.length === 1 ? '1 failure' : `${failedAt.length} failures`;
+        const why = isRefused ? 'since shouldRestart returned false' : `after ${failures}`;
         const message = `Gave up ${why}; restart() tries again. The last failure was: ${error.message}`;
         this.#events.gaveUp(withMessage(error, message));
         return;

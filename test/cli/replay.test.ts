@@ -1,5 +1,7 @@
-import { chmodSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { type SpawnOptions, spawnPeer } from 'jsonrpc-duplex/node';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -131,6 +133,48 @@ describe('the end', () => {
     expect(await peer.call('echo', [1])).toEqual([1]);
     await expect(peer.call('echo', [1])).rejects.toMatchObject({ code: -32601 });
   });
+});
+
+test('a language server that exits with 1 because its client has gone does so only when the new client goes', async () => {
+  const trace = newTrace();
+  const strict = program(`process.exitCode = 1; import(${JSON.stringify(pathToFileURL(server()[1]))})`);
+  await cli(['call', 'echo', '[1]', '--', ...tapped(trace, strict)]);
+  const peer = connect(replayed(trace));
+  expect(await peer.call('echo', [1])).toEqual([1]);
+  await expect(peer.call('echo', [1])).rejects.toMatchObject({ code: -32601 });
+  await peer.close();
+  expect(await peer.closed).toMatchObject({ exitCode: 1 });
+  expect(await cli(['report', trace, '--check'])).toMatchObject({ code: 1 });
+});
+
+test('the runs of two taps that write one file at once stay apart', async () => {
+  const trace = newTrace();
+  const peers = [];
+  for (const name of ['first', 'second']) {
+    peers.push(connect(tapped(trace, server())));
+    await peers.at(-1)?.call('echo', [name]);
+    await expect.poll(() => readFileSync(trace, 'utf8'), { timeout: 10_000 }).toContain(name);
+  }
+  await peers[0].call('echo', ['first again']);
+  await Promise.all(peers.map((peer) => peer.close()));
+  const calls = [call(1, 'echo', []), call(2, 'echo', [])];
+  const results = async (run: string) =>
+    (await exchange([trace, '--run', run], ...calls)).messages.map(({ result }) => result);
+  expect(await results('1')).toEqual([['first'], ['first again']]);
+  expect(await results('2')).toEqual([['second'], undefined]);
+});
+
+test("MCP's progress is not written along with its answer, which would make the SDK drop it", {
+  retry: 2,
+}, async () => {
+  const progress = note('notifications/progress', { progressToken: 1, progress: 1 });
+  const slow = call(1, 'tools/call', { _meta: { progressToken: 1 } });
+  const trace = traceFile(out(slow), back(progress), back(answer(1, {})), out(call(2, 'ping')), back(answer(2, {})));
+  const { child, ended } = start(['replay', trace]);
+  const firstChunk = once(child.stdout, 'data');
+  child.stdin.end([slow, call(2, 'ping')].map((message) => `${JSON.stringify(message)}\n`).join(''));
+  expect(jsonLines(String(await firstChunk))).toEqual([progress]);
+  expect(jsonLines((await ended).stdout)).toEqual([progress, answer(1, {}), answer(2, {})]);
 });
 
 test('plays a trace of the first release', async () => {

@@ -41,11 +41,12 @@ test.each([
     '["é"]\n',
   );
   const time = expect.toSatisfy((ms) => ms > before && ms < Date.now() + 1000);
+  const pid = expect.any(Number);
   expect(jsonLines(readFileSync(out, 'utf8'))).toEqual([
-    { format: 'jsonrpc-duplex-trace', version: 1 },
-    { direction: 'out', time, bytes: expect.any(Number), message: call(1, 'echo', ['é']) },
-    { direction: 'in', time, bytes: expect.any(Number), message: { jsonrpc: '2.0', id: 1, result: ['é'] } },
-    { direction: 'in', time, exit: { code: 0 }, text: 'The server exited with code 0.' },
+    { format: 'jsonrpc-duplex-trace', version: 1, pid },
+    { pid, direction: 'out', time, bytes: expect.any(Number), message: call(1, 'echo', ['é']) },
+    { pid, direction: 'in', time, bytes: expect.any(Number), message: { jsonrpc: '2.0', id: 1, result: ['é'] } },
+    { pid, direction: 'in', time, exit: { code: 0, requested: true }, text: 'The server exited with code 0.' },
   ]);
 });
 
@@ -171,8 +172,14 @@ test('stderr is recorded line by line, however it is cut, and the exit comes las
   expect(await ended).toMatchObject({ code: 3, stderr: 'one\r\n\ntwö\nno end' });
   const time = expect.any(Number);
   expect(entriesOf(out)).toEqual([
-    ...['one', 'twö', 'no end'].map((text) => ({ direction: 'in', time, stderr: true, text })),
-    { direction: 'in', time, exit: { code: 3 }, text: 'The server exited with code 3.' },
+    ...['one', 'twö', 'no end'].map((text) => ({ pid: child.pid, direction: 'in', time, stderr: true, text })),
+    {
+      pid: child.pid,
+      direction: 'in',
+      time,
+      exit: { code: 3, requested: true },
+      text: 'The server exited with code 3.',
+    },
   ]);
 });
 

@@ -64,6 +64,8 @@ const keyOf = ({ id, method }: Request): string => `${id === undefined ? 'notifi
 export class Recording {
   /** What the server did before the client's first message. */
   readonly opening: Step[] = [];
+  /** The exit code for when the client leaves. A language server gives 1 if it has not been shut down. */
+  codeOnLeaving = 0;
   /** The client's messages that have not come again yet: its requests by method, and its answers by id. */
   readonly #unused = new Map<string, Cue[]>();
   /** The client's calls that have no answer yet, by id. */
@@ -87,9 +89,11 @@ export class Recording {
   /** Ends the run. If the server ended only because its client had gone, the replay lasts as long as the new client. */
   finish(): this {
     const exit = this.#exit ?? { code: 0 };
-    // A trace may not say who ended its server, or even that it ended. A failure and LSP's `exit` are then sure signs.
-    const isClientGone = exit.requested ?? (exit.code === 0 && this.#lastMethod !== 'exit');
-    if (!isClientGone) this.#latest.push({ kind: 'exit', exit });
+    // A trace may not say who ended its server, or even that it ended. A failure is then taken for a crash.
+    const isRequested = exit.requested ?? exit.code === 0;
+    const hasFailedCall = Boolean(exit.code) && this.#waiting.size > 0;
+    if (isRequested && !hasFailedCall && this.#lastMethod !== 'exit') this.codeOnLeaving = exit.code ?? 0;
+    else this.#latest.push({ kind: 'exit', exit });
     return this;
   }
 

@@ -2,12 +2,13 @@ import { msgpack } from '../../msgpack/index.js';
 import { stdioPeer } from '../../node/child/stdio-peer.js';
 import type { Peer } from '../../peer/peer.js';
 import type { RawConnection } from '../../peer/raw.js';
+import { dialects } from '../../protocol/dialects.js';
 import { ErrorCode } from '../../protocol/errors.js';
 import { errorResponse } from '../../protocol/messages.js';
 import { isMembers, type Members, type Untyped } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { framingOf, type ReplayFlags } from '../flags.js';
-import { ExitCode, exitAs, UsageError } from '../io/exit.js';
+import { exitAs, UsageError } from '../io/exit.js';
 import { toJson, withBytes } from '../io/json-text.js';
 import { flushed, inert, inFlags, printWarning } from '../io/terminal.js';
 import type { Exit } from '../trace/format.js';
@@ -17,6 +18,8 @@ import { firstDifference, Recording, type Step, valueAt } from './recording.js';
 
 /** How long a server that speaks first waits for the client to show its framing, in ms. */
 const FRAMING_MS = 1000;
+/** How long an answer waits after MCP's progress, in ms. MCP's SDK drops progress that it reads along with the answer. */
+const PROGRESS_MS = 100;
 
 /** An error answer, in the form of the call: JSON-RPC's, or a debug adapter's. */
 function refusalOf({ id, seq, command, method }: Untyped, code: number, message: string): object {
@@ -34,6 +37,8 @@ class Player {
   readonly #raw: RawConnection;
   /** While a batch is played, the answers to its calls. */
   #batch: object[] | undefined;
+  /** While an answer waits, the messages that the client has sent since. */
+  #held: unknown[] | undefined;
 
   constructor(recording: Recording, peer: Peer, isExact: boolean) {
     this.#recording = recording;
@@ -49,6 +54,7 @@ class Player {
   }
 
   #receive(received: unknown): void {
+    if (this.#held?.push(received)) return;
     this.open();
     this.#batch = Array.isArray(received) ? [] : undefined;
     // A trace holds MessagePack's bytes as text, so they are compared in that form.
@@ -86,16 +92,35 @@ class Player {
 
   /** `call` is the client's new call, whose id and tokens replace the recorded ones. */
   #play(steps: readonly Step[], call: Members = {}): void {
-    for (const step of steps) {
+    let hasMcpProgress = false;
+    for (const [index, step] of steps.entries()) {
+      if (step.kind === 'answer' && hasMcpProgress && !this.#batch) {
+        this.#playLater(steps.slice(index), call);
+        return;
+      }
       if (step.kind === 'stderr') process.stderr.write(`${process.stderr.isTTY ? inert(step.text) : step.text}\n`);
       else if (step.kind === 'exit') this.#end(step.exit);
       else if (step.kind === 'progress') {
         const token = valueAt(call.params, step.tokenPath);
         const params = { ...(step.message.params as Members), [step.tokenKey]: token };
         if (token !== undefined) this.#send({ ...step.message, params });
+        hasMcpProgress ||= token !== undefined && step.message.method === dialects.mcp.progress?.method;
       } else if (step.kind === 'message') this.#send(step.message);
       else this.#answer({ ...step.message, ...('method' in call ? { id: call.id } : { request_seq: call.seq }) });
     }
+  }
+
+  /** The client's next messages wait too, so that the order stays the same in every replay. */
+  #playLater(steps: readonly Step[], call: Members): void {
+    const resume = this.#peer.connection.wire.pause();
+    const held: unknown[] = [];
+    this.#held = held;
+    setTimeout(() => {
+      this.#held = undefined;
+      this.#play(steps, call);
+      for (const message of held) this.#receive(message);
+      resume();
+    }, PROGRESS_MS);
   }
 
   #refuse(call: Members, code: number, reason: string): void {
@@ -141,7 +166,7 @@ export async function replay(path: string, flags: ReplayFlags): Promise<number> 
 
   const end = await peer.closed;
   if (end.reason === 'protocol' || end.reason === 'limit') throw end;
-  if (!player.exit) return ExitCode.Success;
+  if (!player.exit) return recording.codeOnLeaving;
   await Promise.all([process.stdout, process.stderr].map(flushed));
   return exitAs(player.exit);
 }

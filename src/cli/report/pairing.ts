@@ -95,7 +95,7 @@ export class Pairing {
   }
 
   #addExit(traceLine: TraceLine, { code, requested }: Exit): void {
-    const error = code === 0 || requested ? undefined : traceLine.text;
+    const error = code === 0 || (code === undefined && requested) ? undefined : traceLine.text;
     const row = this.#addRow({ ...traceLine, bytes: 0 }, { kind: 'exit', method: '(exit)', error });
     row.lastWords = lastWordsOf(this.#lastWords.splice(0));
     if (error !== undefined) blame(row, row.first, { name: 'exit', cause: error });

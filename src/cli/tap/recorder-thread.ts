@@ -3,7 +3,7 @@ import { constants, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { loadStreamParser } from '../../wire/json/json-incremental.js';
 import { createPrivateFile } from '../io/files.js';
-import { TRACE_HEADER } from '../trace/format.js';
+import { TRACE_HEADER, withPid } from '../trace/format.js';
 import type { LastLine, RecorderSetup, Traffic } from './recorder.js';
 import { StderrLines } from './stderr-lines.js';
 import { Transcriber } from './transcriber.js';
@@ -11,7 +11,7 @@ import { Transcriber } from './transcriber.js';
 const RETRY_MS = 10;
 
 function writeLines(file: number, lines: readonly string[]): void {
-  const bytes = Buffer.from(lines.map((line) => `${line}\n`).join(''));
+  const bytes = Buffer.from(lines.map((line) => `${withPid(line, process.pid)}\n`).join(''));
   for (let at = 0; at < bytes.length; ) {
     try {
       at += writeSync(file, bytes, at);

@@ -66,7 +66,7 @@ async function refuseOtherFile(path: string): Promise<void> {
   const start = await text(createReadStream(path, { end: HEADER_BYTES })).catch(() => '');
   const [first = ''] = start.trimStart().split(/[\r\n]/);
   if (first === '' || isHeader(tryParse(first))) return;
-  throw new UsageError(`--out ${path} is not a trace file, so tap will not add to it. Name another file.`);
+  throw new UsageError(`--out ${path} is not a trace file in UTF-8, so tap will not add to it. Name another file.`);
 }
 
 /** Relays a server's stdio until it has ended, and all of its output has been passed on. */
@@ -80,8 +80,7 @@ async function accompany(server: Server, command: string, recorder: Recorder): P
 /** Says whether the client asked for the end, so that a report blames no signal of its own, and a replay waits for it. */
 function exitOf({ status }: Fate, passed: ReadonlySet<NodeJS.Signals>): Exit {
   if (typeof status === 'string') return { signal: status, requested: passed.has(status) };
-  const isUnasked = status === 0 && passed.size === 0 && !process.stdin.readableEnded;
-  return isUnasked ? { code: 0, requested: false } : { code: status };
+  return { code: status, requested: passed.size > 0 || process.stdin.readableEnded };
 }
 
 /** Runs a server with its stdio passing through us, records the traffic, and ends as the server does. */

@@ -6,6 +6,11 @@ export const VERSION = 1;
 /** The first line of every trace file. */
 export const TRACE_HEADER = JSON.stringify({ format: FORMAT, version: VERSION });
 
+/** Adds the id of its writer to a line. Several taps may append to one file at once, and this keeps their runs apart. */
+export function withPid(line: string, pid: number): string {
+  return line === TRACE_HEADER ? `${line.slice(0, -1)},"pid":${pid}}` : `{"pid":${pid},${line.slice(1)}`;
+}
+
 /** Whether the value of a line starts a trace. */
 export function isHeader(entry: unknown): entry is Members {
   return isMembers(entry) && entry.format === FORMAT;
@@ -39,7 +44,7 @@ export function stderrLine(time: number, text: string): string {
 export interface Exit {
   readonly code?: number;
   readonly signal?: string;
-  /** Whether the client asked for the end. A signal that it has sent is no failure of the server's. */
+  /** Whether the client asked for the end. It does so with a signal, or by ending the server's stdin. */
   readonly requested?: boolean;
 }
 

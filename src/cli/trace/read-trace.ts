@@ -36,8 +36,9 @@ class TraceReader {
     const traceLine = this.#format === 'ours' && isMembers(entry) && toTraceLine(entry, text, line);
     if (traceLine) return [traceLine];
     // A trace whose last line has no end runs into the header of the next.
-    if (this.#format !== 'none yet' && text.endsWith(TRACE_HEADER)) {
-      return [...this.read(text.slice(0, -TRACE_HEADER.length), line), ...this.read(TRACE_HEADER, line)];
+    const seam = text.lastIndexOf(TRACE_HEADER.slice(0, -1));
+    if (this.#format !== 'none yet' && seam > 0 && isHeader(tryParse(text.slice(seam)))) {
+      return [...this.read(text.slice(0, seam), line), ...this.read(text.slice(seam), line)];
     }
     const json = entryIn(text);
     if (json !== undefined) return this.#readPanelEntry(json, text, line);
@@ -51,7 +52,7 @@ class TraceReader {
     if (this.#broken) this.#warn(`${this.#broken} This last line seems to be cut off; the rest has been read.`);
   }
 
-  #start({ version }: Members, line: number): TraceStart {
+  #start({ version, pid }: Members, line: number): TraceStart {
     if (Number(version) !== VERSION) {
       const cause = `${this.#name} is a trace of version ${toJson(version)}, and this release reads version ${VERSION}.`;
       throw new UsageError(`${cause} Update jsonrpc-duplex.`);
@@ -61,7 +62,7 @@ class TraceReader {
     }
     this.#format = 'ours';
     this.#panel = new OutputPanel();
-    return { isWhole: true };
+    return { isWhole: true, pid };
   }
 
   #readPanelEntry(json: string, text: string, line: number): (TraceStart | TraceLine)[] {
@@ -95,13 +96,17 @@ export async function readRuns<Run extends { add(line: TraceLine): void }>(
   const source = path === '-' ? { name: 'stdin', bytes: process.stdin } : fileSource(path);
   const reader = new TraceReader(source.name, warn);
   const runs: Run[] = [];
+  const runOfTap = new Map<unknown, Run>();
   let line = 0;
   for await (const text of readLines({ ...source, isLenient: true })) {
     line++;
     if (text.trim() === '') continue;
     for (const item of reader.read(text, line)) {
-      if ('isWhole' in item) runs.push(startRun(item, runs.length + 1));
-      else runs.at(item.isLate ? -2 : -1)?.add(item);
+      if ('isWhole' in item) {
+        const run = startRun(item, runs.length + 1);
+        runs.push(run);
+        if (item.pid !== undefined) runOfTap.set(item.pid, run);
+      } else (runOfTap.get(item.pid) ?? runs.at(item.isLate ? -2 : -1))?.add(item);
     }
   }
   reader.end();

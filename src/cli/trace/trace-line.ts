@@ -25,12 +25,16 @@ export interface TraceLine extends Passage {
   readonly exit?: Exit | undefined;
   /** It belongs to the trace before the one in which it stands. */
   readonly isLate?: boolean;
+  /** The tap that wrote it. It belongs to the latest trace that this tap has started. */
+  readonly pid?: unknown;
 }
 
 /** The start of one of the traces in a file. */
 export interface TraceStart {
   /** Whether it begins where the connection does. If not, it may hold answers to earlier calls. */
   readonly isWhole: boolean;
+  /** The tap that has started it. */
+  readonly pid?: unknown;
 }
 
 /** The value of a JSON text, or `undefined` if it is none. */
@@ -81,5 +85,5 @@ export function toTraceLine(entry: Members, source: string, line: number, passag
   const problem = typeof entry.problem === 'string' ? entry.problem : undefined;
   const log = entry.stderr === true ? 'stderr' : undefined;
   const exit = isMembers(entry.exit) ? entry.exit : undefined;
-  return { direction, time, line, bytes, text, message, problem, log, exit };
+  return { direction, time, line, bytes, text, message, problem, log, exit, pid: entry.pid };
 }
