@@ -93,7 +93,7 @@ export class Responder implements Destination {
   readonly settings: ResponderSettings;
   readonly dispatcher: Dispatcher;
   /** A connection's calls in flight. */
-  readonly byId = new Map<unknown, IncomingCall>();
+  byId = new Map<unknown, IncomingCall>();
   /** Each open stream counts as a call toward `concurrentCalls`. */
   openStreams = 0;
   /** The notifications whose handlers are running. */
@@ -309,7 +309,9 @@ export class Responder implements Destination {
   #conclude(call: IncomingCall, given: ResponseMessage | undefined, ending: Ending): void {
     if (!call.isWaiting) return;
     call.isWaiting = false;
-    this.byId.delete(call.id);
+    // V8 rebuilds a Map that becomes empty, in the part of the heap that is costly to collect. A new one is cheaper.
+    if (this.byId.size === 1) this.byId = new Map();
+    else this.byId.delete(call.id);
     if (call.isReserved) this.#reservedCalls--;
     this.#calls--;
     if (call.cleanUps) for (const cleanUp of call.cleanUps) cleanUp();

@@ -227,8 +227,10 @@ export class ChannelWire extends Wire {
   }
 
   readonly #checkClone = (message: unknown, size: number): void => {
+    const { limits } = this.settings;
     try {
-      checkDecoded(message, this.settings.limits);
+      // The first check is far quicker, and settles it for most messages.
+      if (plainJsonSize(message, limits) === undefined) checkDecoded(message, limits);
     } catch (problem) {
       this.receiver.unreadable(problem as Unreadable, false);
       return;
