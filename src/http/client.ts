@@ -19,8 +19,7 @@ import type {
 import { dialects } from '../protocol/dialects.js';
 import { intercepted, type OutgoingEntry } from '../protocol/intercept.js';
 import { checkCallId, type Id, type RequestMessage } from '../protocol/messages.js';
-import type { MethodType } from '../protocol/params.js';
-import { loneParams } from '../protocol/params.js';
+import { loneParams, type MethodType } from '../protocol/params.js';
 import { Face, type Sender } from '../protocol/remote.js';
 import { buildRequest } from '../protocol/requests.js';
 import { tracerOf } from '../protocol/trace.js';
@@ -36,9 +35,8 @@ import {
   idSource,
   withOptions,
 } from './client-options.js';
-import { type AnswerData, answerData, BATCH, batchResults, callResult, checkNotified } from './outcomes.js';
 import { post } from './post.js';
-import { Reply } from './reply.js';
+import { type AnswerData, BATCH, Reply } from './reply.js';
 
 /** Options of one call over HTTP. */
 export interface HttpCallOptions extends HttpClientOptions {
@@ -89,12 +87,12 @@ class HttpSender implements Sender {
   async call(method: string | MethodType, params: unknown, options?: CallOptions): Promise<unknown> {
     const id = options?.id === undefined ? idSource(this.#settings)() : checkCallId(options.id);
     const request = this.#build(id, method, params, options);
-    return callResult(await roundTrip(this.#settings, request), request);
+    return (await roundTrip(this.#settings, request)).callResult(request);
   }
 
   async notify(method: string | MethodType, params: unknown, options?: NotifyOptions): Promise<void> {
     const request = this.#build(undefined, method, params, options);
-    checkNotified(await roundTrip(this.#settings, request), request.method);
+    (await roundTrip(this.#settings, request)).checkNotified(request.method);
   }
 
   async batch(entries: readonly OutgoingEntry[]): Promise<unknown> {
@@ -104,7 +102,7 @@ class HttpSender implements Sender {
     );
     const ids = requests.flatMap(({ id }) => (id === undefined ? [] : [id]));
     if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
-    return requests.length === 0 ? [] : batchResults(await roundTrip(this.#settings, requests), requests);
+    return requests.length === 0 ? [] : (await roundTrip(this.#settings, requests)).batchResults(requests);
   }
 
   #build(id: Id | undefined, method: string | MethodType, given: unknown, options?: NotifyOptions): RequestMessage {
@@ -161,10 +159,14 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     method: Name,
     ...rest: ArgumentsAfter<NotifiedParams<Api, Name>, HttpClientOptions & More>
   ): Promise<void>;
-  notify(method: string | MethodType, params?: unknown, options?: HttpClientOptions): Promise<void> {
-    return printIfIgnored(this.#notify(method, params, options), method, {
-      signal: options?.signal ?? this.#settings.signal,
-    });
+  notify(method: string | MethodType, params?: unknown, options?: HttpClientOptions & NotifyOptions): Promise<void> {
+    const signal = options?.signal ?? this.#settings.signal;
+    // The function is async, so that a bad option rejects rather than throws.
+    const send = async (): Promise<void> => {
+      const sender = senderFor(withOptions(this.#settings, options));
+      return sender.notify(method, params, { signal, isLoneInstance: options?.isLoneInstance });
+    };
+    return printIfIgnored(send(), method, { signal });
   }
 
   /** Sends several calls and notifications in one request, and resolves with the outcome of each, in the order given. */
@@ -191,18 +193,6 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     const settings = withOptions(this.#settings, options);
     const sent = isEncoded ? peek(message, settings) : message;
     const reply = await roundTrip(settings, sent, isEncoded ? message : undefined);
-    return { text: reply.text, raw: reply.raw, data: answerData(reply, labelOf(sent)) };
-  }
-
-  async #notify(
-    method: string | MethodType,
-    params: unknown,
-    options?: HttpClientOptions & NotifyOptions,
-  ): Promise<void> {
-    const settings = withOptions(this.#settings, options);
-    return senderFor(settings).notify(method, params, {
-      signal: settings.signal,
-      isLoneInstance: options?.isLoneInstance,
-    });
+    return { text: reply.text, raw: reply.raw, data: reply.answerData(labelOf(sent)) };
   }
 }

@@ -1,4 +1,6 @@
 import { brandError } from '../protocol/errors.js';
+import { decodeUtf8, toBytes } from '../util/bytes.js';
+import { excerpt, messageOf, type Untyped } from '../util/values.js';
 
 /** What is known of a failed request, besides its message. */
 export interface HttpErrorDetails {
@@ -34,3 +36,51 @@ brandError(HttpError, 'HttpError');
 /** An answer that a limit or `strict` refuses. It is a `ProtocolError` too, as it is for any other client. */
 export class RefusedAnswer extends HttpError {}
 brandError(RefusedAnswer, 'ProtocolError');
+
+/** The remedy for a 407, which some `fetch` functions throw and others return. */
+export const PROXY_CREDENTIALS = "Give the proxy its credentials; the auth option is for the server's.";
+
+/** The remedy for a response that is a stream of server-sent events. */
+export const NO_EVENT_STREAMS =
+  "HttpClient reads no event stream. MCP over HTTP is the job of MCP's SDK: use its StreamableHTTPClientTransport.";
+
+const CONNECTION_LOST = /ECONNRESET|EPIPE|UND_ERR_SOCKET/;
+/** Under TLS 1.3, many servers refuse a client by hanging up after the handshake. */
+const MAYBE_CERTIFICATE = 'If this happens every time, the server may want a client certificate, or another one.';
+
+const NETWORK_REMEDIES: readonly (readonly [RegExp, string])[] = [
+  [/ECONNREFUSED/, 'Check that the server is running, and its host and port.'],
+  [/ENOTFOUND|EAI_AGAIN/, "Check the host's name."],
+  [/CERTIFICATE_REQUIRED/, 'The server wants a client certificate: pass tls: { cert, key } to nodeHttpClient.'],
+  [/SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/, 'To trust its issuer, pass tls: { ca } to nodeHttpClient.'],
+  [/ALTNAME_INVALID/, 'Use a name that the certificate has, or pass tls: { servername } to nodeHttpClient.'],
+  [/Proxy (response|Authentication Required) \(407\)/, PROXY_CREDENTIALS],
+  [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'The server does not speak TLS there: try http://.'],
+  [/HEADERS_TIMEOUT|BODY_TIMEOUT/, "Node's own fetch waits 5 minutes at most; nodeHttpClient waits longer."],
+  [
+    /HPE_INVALID_CONSTANT|Expected HTTP\//,
+    'The server does not speak HTTP there. For JSON-RPC on a socket, use connect.',
+  ],
+  [CONNECTION_LOST, 'The call may or may not have run, and was not sent again.'],
+  [/^bad port/, 'fetch refuses this port, which is known for another protocol. Move the server to another.'],
+  [/^Failed to fetch|^NetworkError|^Load failed/, "Check that the server is running and allows this page's origin."],
+];
+
+const DEEPEST_CAUSE = 5;
+
+/** What went wrong under `fetch`, whose own message is only "fetch failed", and what to do about it. */
+export function explainFailure(failure: unknown, url: URL, redact: (text: string) => string): string {
+  let root: Untyped = failure;
+  // A host with several addresses fails with an AggregateError that has no message.
+  for (let depth = 0; depth < DEEPEST_CAUSE; depth++) root = root?.cause ?? root?.errors?.[0] ?? root;
+  // OpenSSL's `message` is a line of addresses and source paths.
+  const text = (typeof root?.reason === 'string' ? root.reason : messageOf(root)).trim().replace(/\.$/, '');
+  if (text === '') return 'fetch gives no cause, as it does when a proxy asks for credentials (HTTP 407).';
+  const cause = typeof root?.code === 'string' && !text.includes(root.code) ? `${text} (${root.code})` : text;
+  const remedy = NETWORK_REMEDIES.find(([symptom]) => symptom.test(cause))?.[1];
+  const mayBeRefusal = url.protocol === 'https:' && CONNECTION_LOST.test(cause);
+  const refused = root?.name === 'HTTPParserError' && root.data && redact(decodeUtf8(toBytes(root.data))).trim();
+  return [`${redact(cause)}.`, refused && `It sent ${excerpt(refused)}.`, remedy, mayBeRefusal && MAYBE_CERTIFICATE]
+    .filter(Boolean)
+    .join(' ');
+}

@@ -3,10 +3,9 @@ import type { Data } from '../util/bytes.js';
 import type { ClientSettings } from './client-options.js';
 import { asUtf8, codecFor, isEventStream } from './content-types.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';
-import { HttpError } from './http-error.js';
+import { explainFailure, HttpError, NO_EVENT_STREAMS } from './http-error.js';
 import { fetchPoster, type Poster, type Posting, type PostRequest, type ResponseHead } from './poster.js';
 import type { Body } from './read-body.js';
-import { explainFailure, NO_EVENT_STREAMS } from './remedies.js';
 
 /** The response after any redirects, with its body. A body that is text is in UTF-8. */
 export interface Received extends Body {

@@ -7,9 +7,8 @@ import type { Unreadable } from '../wire/json/unreadable.js';
 import type { ClientSettings } from './client-options.js';
 import { isEventStream } from './content-types.js';
 import { hasCredentials, redact, showUrl } from './credentials.js';
-import { HttpError, type HttpErrorDetails, RefusedAnswer } from './http-error.js';
+import { HttpError, type HttpErrorDetails, NO_EVENT_STREAMS, PROXY_CREDENTIALS, RefusedAnswer } from './http-error.js';
 import { locationOf, type Received, serverName } from './post.js';
-import { demandsOf, NO_EVENT_STREAMS, redirectRemedy, remedyFor } from './remedies.js';
 
 /** How much of a body an error keeps, and how much of it a message quotes. */
 const KEPT_CHARACTERS = 1000;
@@ -21,6 +20,33 @@ const TITLE = /<title>([^<]+)<\/title>/i;
 /** HTTP/2 has no status texts. */
 const STATUS_TEXTS: Readonly<Record<number, string>> = { 200: 'OK', 202: 'Accepted', 204: 'No Content' };
 const CHECK_ADDRESS = 'Check the address, and any proxy on the way.';
+
+/** The headers in which a refusal says what it asks for, each with the statuses to which it belongs. */
+const DEMANDS: readonly (readonly [header: string, statuses?: readonly number[]])[] = [
+  ['WWW-Authenticate'],
+  ['Proxy-Authenticate'],
+  ['Retry-After'],
+  ['Allow', [405, 501]],
+  ['Accept-Post', [400, 405, 415]],
+  ['Accept', [415]],
+  ['Upgrade', [426]],
+];
+
+/** What to do about a redirect that was not followed. */
+function redirectRemedy(status: number): string {
+  const rule = 'Only 307 and 308 are followed, 10 times at most, and never from https to http.';
+  const isOftenSignIn = status === 302 || status === 303;
+  return `${rule} ${isOftenSignIn ? 'If that is a page for signing in, send credentials; if not, use' : 'Use'} the final address.`;
+}
+
+/** What to do about a 401, whose challenge names the schemes that the server accepts. */
+function authenticationRemedy(challenge: string, verb: 'Check' | 'Set'): string {
+  const offers = (scheme: string): boolean => new RegExp(`(^|,)\\s*(${scheme})(\\s|,|$)`, 'i').test(challenge);
+  if (offers('Basic')) return `${verb} the auth option: { username, password }.`;
+  if (offers('Bearer')) return `${verb} the token, in headers: { Authorization: 'Bearer …' }.`;
+  if (offers('Digest|NTLM|Negotiate')) return 'The auth option sends only Basic: pass a fetch that speaks this scheme.';
+  return `${verb} the ${challenge === '' ? 'auth option, or the ' : ''}header that carries the credentials.`;
+}
 
 /** Says what is wrong with a response, in its own words where it has any, and with no credential of the request. */
 export class ResponseReport {
@@ -48,21 +74,18 @@ export class ResponseReport {
 
   /** The error for a status that is not 2xx. */
   badStatus(): HttpError {
-    const { response, url, hasLeftOrigin } = this.#received;
-    const { headers, codec } = this.#settings;
+    const { response, url } = this.#received;
     if (response.type === 'opaqueredirect') {
       const message = `${serverName(this.#settings)} redirects "${this.#label}", and a browser does not say where to.`;
       return new HttpError(`${message} Use the final address.`, this.details);
     }
     const location = locationOf(response, url);
     if (location) return this.#error(`, a redirect to ${showUrl(location)}.`, redirectRemedy(response.status));
-    const remedy = remedyFor(response, {
-      contentType: headers.get('content-type') ?? codec.contentType,
-      hasCredentials: hasCredentials(this.#settings.url, headers),
-      hasLeftOrigin,
+    const demands = DEMANDS.map(([name, statuses]) => {
+      const value = statuses?.includes(response.status) === false ? null : response.headers.get(name);
+      return value === null ? undefined : `It says ${name}: ${excerpt(this.#redact(value).replaceAll('"', "'"))}.`;
     });
-    const demands = demandsOf(response, (value) => excerpt(this.#redact(value).replaceAll('"', "'")));
-    return this.#error(this.#text.trim() === '' ? '.' : `: ${this.#quote}.`, ...demands, remedy);
+    return this.#error(this.#text.trim() === '' ? '.' : `: ${this.#quote}.`, ...demands, this.#remedy());
   }
 
   /** The error for a good status with a body that is no answer, or one that the codec could not read. */
@@ -110,6 +133,32 @@ export class ResponseReport {
 
   #redact(text: string): string {
     return redact(text, this.#settings.url, this.#settings.headers);
+  }
+
+  /** What to do about the response's status, where that is known. */
+  #remedy(): string | undefined {
+    const { url, headers: sent, codec } = this.#settings;
+    const { status, headers } = this.#received.response;
+    switch (status) {
+      case 401:
+        if (this.#received.hasLeftOrigin)
+          return 'Credentials do not follow a redirect to another origin: use the final address.';
+        return authenticationRemedy(headers.get('www-authenticate') ?? '', hasCredentials(url, sent) ? 'Check' : 'Set');
+      case 404:
+        return "Check the address's path.";
+      case 405:
+        return /\bPOST\b/i.test(headers.get('allow') ?? '') ? undefined : "Calls are POSTs. Check the address's path.";
+      case 407:
+        return PROXY_CREDENTIALS;
+      case 413:
+        return "Send less at a time, or raise the server's limit.";
+      case 415:
+        return `The request was ${mediaType(sent.get('content-type') ?? codec.contentType)}. Check the codec option, or set the Content-Type header.`;
+      case 426:
+        return /websocket/i.test(headers.get('upgrade') ?? '') ? 'Use a peer over a WebSocket instead.' : undefined;
+      default:
+        return undefined;
+    }
   }
 
   /** The codec that would read the body, if that is plainly another than the client's. */

@@ -1,23 +1,26 @@
+import type { EventEmitter } from 'node:events';
 import { createConnection, isIP, type Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { PEER_OPTIONS, type PeerOptions, resolveSettings } from '../../peer/options.js';
 import { Peer } from '../../peer/peer.js';
+import { beforeDeadline } from '../../protocol/deadline.js';
 import type { Limits } from '../../protocol/limits.js';
-import { type CancelSignal, throwIfAborted, untilAborted } from '../../util/abort.js';
+import { type CancelSignal, throwIfAborted } from '../../util/abort.js';
 import { warnOfMisspelt } from '../../util/options.js';
-import { deferred } from '../../util/promises.js';
-import { startTimer } from '../../util/timers.js';
 import type { Untyped } from '../../util/values.js';
+import { fromWebSocket } from '../../wire/channels/websocket.js';
+import type { Transport } from '../../wire/transport.js';
+import { loadWs } from '../packages.js';
 import { type Address, checkTlsIsUsed, parseAddress } from './address.js';
-import { cannotConnect } from './failures.js';
+import { cannotConnect, readRefusal } from './failures.js';
 import {
-  type PendingConnection,
+  limitsForWs,
   resolveSocketSettings,
+  revealFailure,
   SOCKET_OPTIONS,
   type SocketOptions,
   type SocketSettings,
 } from './sockets.js';
-import { loadWebSocketDial } from './ws.js';
 
 /** Options of `connect`. */
 export interface ConnectOptions extends PeerOptions, SocketOptions {
@@ -31,25 +34,46 @@ export interface ConnectOptions extends PeerOptions, SocketOptions {
   signal?: CancelSignal | undefined;
 }
 
-type Dial = () => PendingConnection;
+/** A connection that is being made. */
+interface PendingConnection {
+  readonly emitter: EventEmitter;
+  readonly readyEvent: string;
+  readonly transport: Transport;
+  abandon(): void;
+}
 
-/** Loads what an address needs. Dialling is a step of its own, since nothing may come between it and listening. */
-async function loadDial(
-  address: Address,
-  options: ConnectOptions,
-  limits: Limits,
-  settings: SocketSettings,
-): Promise<Dial> {
-  if (address.protocol === 'ws') return loadWebSocketDial(address.url, options, limits, settings);
+function dialSocket(address: Address, { tls }: ConnectOptions, { tune }: SocketSettings): PendingConnection {
   const over = (socket: Socket, readyEvent: string): PendingConnection => {
-    socket.once('connect', () => settings.tune(socket));
+    socket.once('connect', () => tune(socket));
     return { emitter: socket, readyEvent, transport: socket, abandon: () => socket.destroy() };
   };
-  if (!address.isSecure) return () => over(createConnection(address.endpoint), 'connect');
-  const tls = process.getBuiltinModule('node:tls');
+  if (!address.isSecure) return over(createConnection(address.endpoint), 'connect');
   const { host, port } = address.endpoint;
   const servername = isIP(host) ? undefined : host;
-  return () => over(tls.connect({ servername, ...options.tls, host, port }), 'secureConnect');
+  return over(process.getBuiltinModule('node:tls').connect({ servername, ...tls, host, port }), 'secureConnect');
+}
+
+function dialWebSocket(
+  ws: typeof import('ws'),
+  url: URL,
+  { tls, headers, protocols = [] }: ConnectOptions,
+  limits: Limits,
+  { tune, handshakeTimeout }: SocketSettings,
+): PendingConnection {
+  const options: object = { ...tls, headers, ...limitsForWs(limits), perMessageDeflate: false };
+  const socket = new ws.WebSocket(url, [protocols].flat(), options);
+  socket.once('upgrade', (response) => {
+    // Bun has a `ws` of its own, which shows no socket.
+    const tcp: Socket | undefined = response.socket;
+    if (!tcp?.setKeepAlive) return;
+    tune(tcp);
+    revealFailure(socket, tcp);
+  });
+  socket.once('unexpected-response', (_request, response) => {
+    const fail = (error: unknown): unknown => socket.emit('error', error);
+    readRefusal(response, url, headers, handshakeTimeout / 2).then(fail, fail);
+  });
+  return { emitter: socket, readyEvent: 'open', transport: fromWebSocket(socket), abandon: () => socket.terminate() };
 }
 
 function checkOptions(address: Address, { tls, headers, protocols }: ConnectOptions): void {
@@ -76,28 +100,31 @@ export async function connect<Remote = Untyped, Local = Untyped>(
   checkOptions(address, options);
   const { limits } = resolveSettings(options, address.protocol === 'stream');
   const settings = resolveSocketSettings(options);
-  const dial = await loadDial(address, options, limits, settings).catch((cause) => {
+  const fail = (cause: unknown): never => {
     throw cannotConnect(address, cause);
-  });
+  };
+  const ws = address.protocol === 'ws' ? await loadWs().catch(fail) : undefined;
   throwIfAborted(options.signal);
 
-  const { emitter, readyEvent, transport, abandon } = dial();
-  const connected = deferred<Peer<Remote, Local>>();
-  const fail = (cause: unknown): void => connected.reject(cannotConnect(address, cause));
-  const stopTimer = startTimer(settings.handshakeTimeout, () =>
-    fail(`no answer within ${settings.handshakeTimeout} ms. If it needs longer, raise handshakeTimeout`),
-  );
-  emitter.on('error', fail).once(readyEvent, () => {
-    // The peer is made at once, since a WebSocket's first message may follow before a promise has settled.
-    connected.resolve(new Peer<Remote, Local>(transport, options));
-    emitter.off('error', fail);
+  const { emitter, readyEvent, transport, abandon } =
+    ws && address.url
+      ? dialWebSocket(ws, address.url, options, limits, settings)
+      : dialSocket(address, options, settings);
+  const connecting = new Promise<Peer<Remote, Local>>((resolve, reject) => {
+    emitter.on('error', reject).once(readyEvent, () => {
+      // The peer is made at once, since a WebSocket's first message may follow before a promise has settled.
+      resolve(new Peer<Remote, Local>(transport, options));
+      emitter.off('error', reject);
+    });
   });
-  try {
-    return await untilAborted(connected.promise, options.signal);
-  } catch (error) {
+  const timeout = settings.handshakeTimeout;
+  const tooSlow = `no answer within ${timeout} ms. If it needs longer, raise handshakeTimeout`;
+  return beforeDeadline(
+    { signal: options.signal, timeout },
+    () => connecting.catch(fail),
+    (expiry) => (expiry.cause === 'signal' ? expiry.error('connect') : cannotConnect(address, tooSlow)),
+  ).catch((error) => {
     abandon();
     throw error;
-  } finally {
-    stopTimer();
-  }
+  });
 }

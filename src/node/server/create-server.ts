@@ -8,7 +8,6 @@ import type { Untyped } from '../../util/values.js';
 import { type Codec, isHttpCodec } from '../../wire/codec.js';
 import { BaseServer } from './base-server.js';
 import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
-import { declineUpgrade } from './decline-upgrade.js';
 import { notFound, servesPath } from './node-request.js';
 import { HttpService } from './serve-http.js';
 import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
@@ -65,6 +64,40 @@ function takeOver(reply: FastifyReply): RawResponse {
     if (value !== undefined) reply.raw.setHeader(name, value);
   }
   return reply.raw;
+}
+
+/** Node has stopped parsing after the headers, so the server reads the request again, without its offer. */
+function parseAgain(server: HttpServer, incoming: IncomingMessage, rest: Buffer): void {
+  const { method, url, httpVersion, rawHeaders, socket } = incoming;
+  const lines = [`${method} ${url} HTTP/${httpVersion}`, 'Connection: close'];
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    const name = rawHeaders[at] as string;
+    if (!/^(connection|upgrade)$/i.test(name)) lines.push(`${name}: ${rawHeaders[at + 1]}`);
+  }
+  socket.unshift(Buffer.concat([Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1'), rest]));
+  server.emit('encrypted' in socket ? 'secureConnection' : 'connection', socket);
+}
+
+/** Node 26 goes on to read the body into the request, which then lacks only a response. */
+function respondTo(server: HttpServer, incoming: IncomingMessage): void {
+  const { socket } = incoming;
+  const response = new (process.getBuiltinModule('node:http').ServerResponse)(incoming);
+  response.shouldKeepAlive = false;
+  response.on('finish', () => socket.destroySoon()).assignSocket(socket);
+  // Express's parsers would skip the body of a request that is marked as an upgrade.
+  server.emit('request', Object.assign(incoming, { upgrade: false }), response);
+}
+
+/**
+ * Java's client and `curl --http2` offer `Upgrade: h2c` with an ordinary POST, which a server may ignore (RFC 9110, 7.8).
+ * But once a web server has an `upgrade` listener, Node gives every such request to that, and none to its routes.
+ * So this gives the request back to the web server as a plain one. The connection ends after it.
+ */
+function declineUpgrade(server: HttpServer, incoming: IncomingMessage, stream: Duplex, rest: Buffer): void {
+  stream.on('error', ignore);
+  const hasParsedBody = stream !== incoming.socket || incoming.readableLength > 0;
+  if (hasParsedBody) respondTo(server, incoming);
+  else parseAgain(server, incoming, rest);
 }
 
 /** Makes a server with no address and with all the guards of `listen`, for a web server that you already have. */

@@ -3,10 +3,9 @@ import { isIP, type Socket } from 'node:net';
 import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { type HttpResponse, textResponse, unauthorized } from '../../http/endpoint.js';
 import { checkAuthorize } from '../../http/handler.js';
+import { beforeDeadline } from '../../protocol/deadline.js';
 import { disposable } from '../../util/emitter.js';
 import { checkAmount } from '../../util/options.js';
-import { deferred } from '../../util/promises.js';
-import { startTimer } from '../../util/timers.js';
 import { excerpt, messageOf, type Untyped } from '../../util/values.js';
 import { hostOf } from './address.js';
 import { hostHeaderOf, urlOf } from './node-request.js';
@@ -88,10 +87,9 @@ export class Guards {
   readonly #maxPeers: number;
   readonly #handshakeTimeout: number;
   readonly #onRefused: (refusal: Refusal) => void;
-  /** For each `authorize` that is under way, the function that stops waiting for it. */
-  readonly #asking = new Set<() => void>();
+  /** Ends the waits for `authorize`. */
+  readonly #closing = new AbortController();
   #count = 0;
-  #isClosed = false;
 
   /** Checks the options. Pages that come from `ownHostname` count as the server's own. */
   constructor(
@@ -111,7 +109,7 @@ export class Guards {
   }
 
   get isClosed(): boolean {
-    return this.#isClosed;
+    return this.#closing.signal.aborted;
   }
 
   /** Reports a refusal, and returns it. */
@@ -124,12 +122,8 @@ export class Guards {
   /** The refusal of a client that is a foreign web page, if it is one. */
   checkOrigin(client: ClientInfo): Refusal | undefined {
     if (this.#allowsOrigin(client.headers)) return undefined;
-    const origin = excerpt(client.headers.origin ?? '');
-    return this.refuse(
-      client,
-      'origin',
-      `Pages from ${origin} may not use this server. To let them, add it to origins.`,
-    );
+    const message = `Pages from ${excerpt(client.headers.origin ?? '')} may not use this server.`;
+    return this.refuse(client, 'origin', `${message} To let them, add it to origins.`);
   }
 
   /** Lets a client in, or refuses it. A client counts toward `maxPeers` while `authorize` is being asked. */
@@ -142,24 +136,19 @@ export class Guards {
     if (authorize === undefined) return { session: undefined, release };
     try {
       const session = await this.#ask(authorize, client);
-      if (session && !this.#isClosed) return { session, release };
+      if (session && !this.isClosed) return { session, release };
       release();
       return this.#checkOpen(client) ?? this.refuse(client, 'authorize', 'authorize refused the client.');
     } catch (cause) {
       release();
-      return this.refuse(
-        client,
-        'authorize',
-        `authorize failed, so the client was refused: ${messageOf(cause)}`,
-        cause,
-      );
+      const message = `authorize failed, so the client was refused: ${messageOf(cause)}`;
+      return this.#checkOpen(client) ?? this.refuse(client, 'authorize', message, cause);
     }
   }
 
   /** Refuses everyone from now on, and those who are waiting for `authorize`. */
   close(): void {
-    this.#isClosed = true;
-    for (const stopWaiting of this.#asking) stopWaiting();
+    this.#closing.abort();
   }
 
   /** A request with no origin comes from a program, not from a page. */
@@ -174,7 +163,7 @@ export class Guards {
   }
 
   #checkOpen(client: ClientInfo): Refusal | undefined {
-    return this.#isClosed ? this.refuse(client, 'closing', 'The server is closing.') : undefined;
+    return this.isClosed ? this.refuse(client, 'closing', 'The server is closing.') : undefined;
   }
 
   #checkRoom(client: ClientInfo): Refusal | undefined {
@@ -182,17 +171,9 @@ export class Guards {
     return this.refuse(client, 'maxPeers', `The server is full: maxPeers is ${this.#maxPeers}.`);
   }
 
-  async #ask(authorize: (client: ClientInfo) => unknown, client: ClientInfo): Promise<unknown> {
-    const { promise, resolve, reject } = deferred();
-    const stopTimer = startTimer(this.#handshakeTimeout, () =>
-      reject(new Error(`It took longer than handshakeTimeout, which is ${this.#handshakeTimeout} ms.`)),
-    );
-    this.#asking.add(resolve);
-    try {
-      return await Promise.race([authorize(client), promise]);
-    } finally {
-      stopTimer();
-      this.#asking.delete(resolve);
-    }
+  #ask(authorize: (client: ClientInfo) => unknown, client: ClientInfo): Promise<unknown> {
+    const timeout = this.#handshakeTimeout;
+    const tooSlow = (): Error => new Error(`It took longer than handshakeTimeout, which is ${timeout} ms.`);
+    return beforeDeadline({ signal: this.#closing.signal, timeout }, async () => authorize(client), tooSlow);
   }
 }

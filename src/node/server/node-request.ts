@@ -4,19 +4,11 @@ import { type HttpRequest, type HttpResponse, type ParsedBody, textResponse } fr
 import { type Body, BodyBuffer } from '../../http/read-body.js';
 import type { Load } from '../../router/load.js';
 import { abortError, sharedController } from '../../util/abort.js';
-
-/** What a request needs of the connection that it came by. */
-export interface RequestHost {
-  /** Over HTTP/2 this stands for one stream, and destroying it leaves the others alone. */
-  readonly socket: Socket;
-  readonly load: Load;
-  /** Counts memory for a request until it has ended. */
-  hold(request: NodeRequest, bytes: number): void;
-  /** Returns a promise if the request has to wait before its handlers start. */
-  waitForTurn(): Promise<void> | undefined;
-  /** Is told of a response just before it is written. */
-  willSend(request: NodeRequest, bytes: number): void;
-}
+import { ignore } from '../../util/promises.js';
+import { startTimer } from '../../util/timers.js';
+import { afterMicrotasks } from '../../util/turns.js';
+import { Account } from './budget.js';
+import { asNodeTimeout } from './sockets.js';
 
 const GONE = 'The client has gone.';
 /** About the memory that one chunk of a body takes besides its bytes. */
@@ -85,25 +77,25 @@ export class NodeRequest implements HttpRequest<void> {
   /** Ends the request's count toward `maxPeers`. */
   release: (() => void) | undefined;
   readonly #parsed: unknown;
-  readonly #host: RequestHost;
+  readonly #connection: HttpConnection;
   #request: Request | undefined;
   #controller: AbortController | undefined;
 
   /** `parsed` is what a framework offers as the body. Some offer `{}` for one that they have left unread. */
-  constructor(incoming: IncomingMessage, outgoing: ServerResponse, parsed: unknown, host: RequestHost) {
+  constructor(incoming: IncomingMessage, outgoing: ServerResponse, parsed: unknown, connection: HttpConnection) {
     this.incoming = incoming;
     this.outgoing = outgoing;
     this.isParsed = incoming.readableDidRead || incoming.readableEnded;
     this.#parsed = parsed;
-    this.#host = host;
+    this.#connection = connection;
   }
 
   get socket(): Socket {
-    return this.#host.socket;
+    return this.#connection.socket;
   }
 
   get load(): Load {
-    return this.#host.load;
+    return this.#connection.load;
   }
 
   get method(): string {
@@ -140,7 +132,7 @@ export class NodeRequest implements HttpRequest<void> {
   }
 
   hold(bytes: number): void {
-    this.#host.hold(this, bytes);
+    this.#connection.hold(this, bytes);
   }
 
   async readBody(limit: number): Promise<Body | ParsedBody> {
@@ -148,7 +140,7 @@ export class NodeRequest implements HttpRequest<void> {
       throw new Error('a middleware has read it, and has left nothing in request.body.');
     }
     const body = this.isParsed ? { parsed: this.#parsed } : await collect(this, limit);
-    const turn = this.#host.waitForTurn();
+    const turn = this.#connection.waitForTurn();
     if (turn) await turn;
     if (this.isAbandoned) throw new Error(GONE);
     return body;
@@ -157,7 +149,7 @@ export class NodeRequest implements HttpRequest<void> {
   respond({ status, headers, body }: HttpResponse): void {
     // A framework may have answered meanwhile, as on a timeout of its own.
     if (this.outgoing.headersSent) return;
-    this.#host.willSend(this, body?.length ?? 0);
+    this.#connection.willSend(this, body?.length ?? 0);
     if (!this.isAbandoned) this.outgoing.writeHead(status, headers).end(body);
   }
 
@@ -169,5 +161,121 @@ export class NodeRequest implements HttpRequest<void> {
 
   abortIfAbandoned(): void {
     if (this.#controller && this.isAbandoned) this.#controller.abort(abortError(GONE));
+  }
+}
+
+/** What all the connections of one server share. */
+export interface ConnectionSettings {
+  readonly bufferedBytes: number;
+  readonly grace: number;
+  /** Is told once a request has been answered in full, or its client has gone. */
+  onEnded(request: NodeRequest): void;
+  /** Is told just before the budget drops a connection. */
+  onDropped(socket: Socket, error: Error): void;
+}
+
+/** About the memory that a request and its response take until that is written, besides their bodies. */
+const REQUEST_BYTES = 4096;
+
+/** Closing on a client that is still sending would lose the answer, so the rest is dropped, for a short while. */
+function discardRest({ incoming, socket }: NodeRequest, grace: number): void {
+  incoming.removeAllListeners('data').resume();
+  if (incoming.complete || socket.destroyed) return;
+  const stopTimer = startTimer(grace, () => socket.destroy());
+  socket.once('close', stopTimer);
+  incoming.once('end', () => {
+    stopTimer();
+    socket.off('close', stopTimer);
+  });
+}
+
+/** The requests in flight on one socket. There are several if the client sends them without waiting for responses. */
+export class HttpConnection {
+  /** Over HTTP/2 this stands for one stream, and destroying it leaves the others alone. */
+  readonly socket: Socket;
+  readonly #settings: ConnectionSettings;
+  readonly load: Account;
+  /** Each request, with the memory that its body and its response hold. */
+  readonly #requests = new Map<NodeRequest, { body: number; response: number }>();
+  #bodyBytes = 0;
+  #unreadBytes = 0;
+  /** While responses are unread, they count as one client, so that one connection cannot fill the server. */
+  #release: (() => void) | undefined;
+  #lastTurn: Promise<void> = Promise.resolve();
+
+  constructor(socket: Socket, settings: ConnectionSettings) {
+    this.socket = socket;
+    this.#settings = settings;
+    this.load = new Account({
+      bufferedBytes: () => this.#bodyBytes + this.#unreadBytes,
+      drop(error): void {
+        settings.onDropped(socket, error);
+        socket.destroy();
+      },
+    });
+    // A response that waits behind another is never told that its client has gone.
+    socket.once('close', () => {
+      for (const request of this.#requests.keys()) this.#end(request);
+      this.load.close();
+    });
+  }
+
+  add(incoming: IncomingMessage, outgoing: ServerResponse, parsed: unknown): NodeRequest {
+    const request = new NodeRequest(incoming, outgoing, parsed, this);
+    this.#requests.set(request, { body: 0, response: 0 });
+    incoming.on('error', ignore);
+    outgoing.on('close', () => this.#end(request));
+    return request;
+  }
+
+  /** Requests that came together start one by one, so that each response is counted before the next is made. */
+  waitForTurn(): Promise<void> | undefined {
+    if (this.#requests.size === 1) return undefined;
+    this.#lastTurn = this.#lastTurn.then(() => new Promise(afterMicrotasks));
+    return this.#lastTurn;
+  }
+
+  /** Counts memory for a request until it has ended. */
+  hold(request: NodeRequest, bytes: number): void {
+    const held = this.#requests.get(request);
+    if (held === undefined) return;
+    held.body += bytes;
+    this.#bodyBytes += bytes;
+    this.load.update();
+  }
+
+  /** Counts a response just before it is written, and drops a client that leaves too much unread. */
+  willSend(request: NodeRequest, bytes: number): void {
+    const held = this.#requests.get(request);
+    if (held === undefined) return;
+    const isOnlyResponse = this.#unreadBytes === 0;
+    held.response = bytes + REQUEST_BYTES;
+    this.#unreadBytes += held.response;
+    this.load.update();
+    if (this.#release) request.release?.();
+    else this.#release = request.release;
+    request.release = undefined;
+
+    const { bufferedBytes, grace } = this.#settings;
+    if (this.#unreadBytes <= bufferedBytes) return;
+    // One response may be larger than the limit, for as long as the client goes on reading it.
+    if (isOnlyResponse) request.outgoing.setTimeout(asNodeTimeout(grace), () => this.socket.destroy());
+    else this.socket.destroy();
+  }
+
+  #end(request: NodeRequest): void {
+    const held = this.#requests.get(request);
+    if (held === undefined) return;
+    this.#requests.delete(request);
+    this.#bodyBytes -= held.body;
+    this.#unreadBytes -= held.response;
+    if (this.#unreadBytes === 0) {
+      this.#release?.();
+      this.#release = undefined;
+    }
+    request.release?.();
+    request.abortIfAbandoned();
+    if (!request.incoming.readableEnded) discardRest(request, this.#settings.grace);
+    this.#settings.onEnded(request);
   }
 }

@@ -9,8 +9,7 @@ import { Wakeup } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import type { Clients } from './clients.js';
 import { type ClientInfo, describeClient, type Refusal, responseTo } from './guards.js';
-import { type ConnectionSettings, HttpConnection } from './http-connection.js';
-import { type NodeRequest, notFound, servesPath } from './node-request.js';
+import { type ConnectionSettings, HttpConnection, type NodeRequest, notFound, servesPath } from './node-request.js';
 import type { ListenOptions } from './server.js';
 
 /** Lets the page that asked read the answer. Its origin has been checked. */

@@ -11,7 +11,7 @@ import { fromWebSocket } from '../../wire/channels/websocket.js';
 import { loadWs } from '../packages.js';
 import type { Clients } from './clients.js';
 import { describeClient, responseTo } from './guards.js';
-import { limitsForWs, PIECE_BYTES, revealFailure } from './ws.js';
+import { limitsForWs, PIECE_BYTES, revealFailure } from './sockets.js';
 
 const MOST_UNANSWERED = 10;
 

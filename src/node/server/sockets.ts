@@ -1,7 +1,9 @@
-import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { WebSocket } from 'ws';
+import type { Limits } from '../../protocol/limits.js';
 import { checkAmount } from '../../util/options.js';
-import type { Transport } from '../../wire/transport.js';
+import { BROKE_OFF } from '../../wire/channels/websocket.js';
 
 const HANDSHAKE_MS = 30_000;
 const KEEP_ALIVE_MS = 30_000;
@@ -23,14 +25,6 @@ export interface SocketSettings {
   tune(socket: Socket): void;
 }
 
-/** A connection that is being made. */
-export interface PendingConnection {
-  readonly emitter: EventEmitter;
-  readonly readyEvent: string;
-  readonly transport: Transport;
-  abandon(): void;
-}
-
 /** Checks the options, and fills in their defaults. */
 export function resolveSocketSettings(options: SocketOptions): SocketSettings {
   const keepAlive = checkAmount('keepAlive', options.keepAlive ?? KEEP_ALIVE_MS);
@@ -46,4 +40,27 @@ export function resolveSocketSettings(options: SocketOptions): SocketSettings {
 /** A time as Node's sockets and servers take one: whole, above 0, and within 31 bits. */
 export function asNodeTimeout(ms: number): number {
   return Math.ceil(Math.min(Math.max(ms, 1), 2 ** 31 - 1));
+}
+
+/** About the memory that `ws` takes for one piece of a message, besides its bytes. */
+export const PIECE_BYTES = 256;
+const FEWEST_PIECES = 16 * 1024;
+
+/**
+ * `ws` refuses a message by its announced size, and keeps each fragment and each read apart until the message is whole.
+ * It gets as many such pieces as take `messageBytes` of memory. It counts in 32 bits, and takes 0 for no limit.
+ */
+export function limitsForWs({
+  messageBytes,
+}: Limits): Record<'maxPayload' | 'maxFragments' | 'maxBufferedChunks', number> {
+  if (messageBytes >= 2 ** 31) return { maxPayload: 0, maxFragments: 0, maxBufferedChunks: 0 };
+  const pieces = Math.max(Math.ceil(messageBytes / PIECE_BYTES), FEWEST_PIECES);
+  return { maxPayload: Math.max(messageBytes, 1), maxFragments: pieces, maxBufferedChunks: pieces };
+}
+
+/** @internal `ws` keeps the error of its TCP socket to itself, so a dead host would look like one that has hung up. */
+export function revealFailure(socket: WebSocket, tcp: Duplex): void {
+  socket.prependListener('close', (code: number) => {
+    if (code === BROKE_OFF && tcp.errored) socket.emit('error', tcp.errored);
+  });
 }
