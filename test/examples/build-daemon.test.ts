@@ -18,7 +18,7 @@ function project(idleMs = 60_000) {
   const cwd = scratchFolder();
   const socket = join(cwd, '.builder.sock');
   mkdirSync(join(cwd, 'src'));
-  writeFileSync(join(cwd, 'src/a.json'), '{ "a": 1 }');
+  writeFileSync(join(cwd, 'src/a.json'), '\uFEFF{ "a \\" b": 12345678901234567890 }\r\n');
   onTestFinished(async () => {
     const peer = await connect(`unix:${socket}`, wire).catch(() => undefined);
     await peer?.call('stop');
@@ -38,9 +38,10 @@ function project(idleMs = 60_000) {
 test('the first client starts the daemon, and later ones use it in both directions', async () => {
   const { cwd, client } = project();
   expect(await client()).toEqual([0, 'Starting the daemon', 'Wrote out/a.json', '100%', 'Built 1']);
-  expect(readFileSync(join(cwd, 'out/a.json'), 'utf8')).toBe('{"a":1}');
+  expect(readFileSync(join(cwd, 'out/a.json'), 'utf8')).toBe('{"a \\" b":12345678901234567890}');
   writeFileSync(join(cwd, 'src/b.json'), '{');
   expect(await client()).toEqual([1, '50%', 'b.json: It is not JSON.']);
+  expect(await client('clean')).toEqual([0, 'Remove out/? (y/n) Kept']);
   expect(await client('clean', 'y\n')).toEqual([0, 'Remove out/? (y/n) Removed']);
   expect(existsSync(join(cwd, 'out'))).toBe(false);
 });

@@ -28,6 +28,8 @@ methods = {method["name"]: method for method in call("rpc.discover", {})["method
 name = sys.argv[1] if len(sys.argv) > 1 else None
 if name in methods:
     print(json.dumps(call(name, json.loads(sys.argv[2]) if len(sys.argv) > 2 else {})))
+elif name:
+    sys.exit(f"The daemon has no method {name}. It has {', '.join(methods)}.")
 else:
     for name, method in methods.items():
         print(f"{name}({', '.join(param['name'] for param in method['params'])}): {method['description']}")

@@ -1,7 +1,7 @@
 // Run `npx tsx PATH/client.ts [build | clean]` in a folder that has JSON files in src/.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { createInterface } from 'node:readline/promises';
+import { createInterface } from 'node:readline';
 import { type Peer, ProtocolError } from 'jsonrpc-duplex';
 import { connect } from 'jsonrpc-duplex/node';
 import { ADDRESS, builder, terminal, WIRE } from './contracts.js';
@@ -34,8 +34,11 @@ async function reachDaemon(): Promise<Peer> {
 await using peer = await reachDaemon();
 terminal.implement(peer, {
   async confirm({ question }) {
-    const prompt = createInterface(process.stdin, process.stdout);
-    return (await prompt.question(`${question} (y/n) `).finally(() => prompt.close())) === 'y';
+    process.stdout.write(`${question} (y/n) `);
+    const lines = createInterface(process.stdin);
+    const { value: answer } = await lines[Symbol.asyncIterator]().next();
+    lines.close();
+    return answer === 'y';
   },
   log: ({ line }) => console.log(line),
 });

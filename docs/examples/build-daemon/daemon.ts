@@ -11,10 +11,12 @@ const sources = new Map<string, string>();
 
 function minify(file: string, source: string): string {
   try {
-    return JSON.stringify(JSON.parse(source));
+    JSON.parse(source);
   } catch {
     throw new builder.errors.BuildFailed('It is not JSON.', { file });
   }
+  // This drops the spaces outside strings. JSON.stringify would also round large numbers.
+  return source.replace(/("(?:\\.|[^"\\])*")|\s+/g, '$1');
 }
 
 const router = new Router();
@@ -24,7 +26,7 @@ builder.implement(router, {
     let built = 0;
     mkdirSync('out', { recursive: true });
     for (const [index, file] of files.entries()) {
-      const source = readFileSync(`src/${file}`, 'utf8');
+      const source = new TextDecoder().decode(readFileSync(`src/${file}`));
       if (force || sources.get(file) !== source || !existsSync(`out/${file}`)) {
         writeFileSync(`out/${file}`, minify(file, source));
         sources.set(file, source);
