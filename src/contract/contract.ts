@@ -73,7 +73,7 @@ function handlerMismatch({ peer }: Context, what: string, issues: string): RpcEr
   const events = (peer as Partial<Peer>).connection?.events;
   if (events) events.warn({ kind: 'handler', message: `${message}: ${issues}` }, true);
   else printProblem(`${message}: ${issues}`);
-  return new RpcError(ErrorCode.InternalError, `${message}.`);
+  return new RpcError(ErrorCode.InternalError, `${message}. The details are in the callee's log.`);
 }
 
 /** Wraps a method's handler, so that all that it gives is validated before it is sent. */

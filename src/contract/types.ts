@@ -174,8 +174,10 @@ type OnProgress<Method, Name> = Method extends Reports
   ? (value: Typed<Method, 'progress', 'output'>) => void
   : `${Name & string} declares no progress`;
 
+type NoParams<Name> = Record<string, `${Name & string} takes no params, and its options go second`>;
+
 /** The params may be left out where no member is required. */
-type Send<Entry, Options, Outcome, Params = Typed<Entry, 'params', 'input', Record<string, never>>> =
+type Send<Entry, Name, Options, Outcome, Params = Typed<Entry, 'params', 'input', NoParams<Name>>> =
   Record<never, never> extends Params
     ? (params?: Params, options?: Options) => Outcome
     : (params: Params, options?: Options) => Outcome;
@@ -183,13 +185,14 @@ type Send<Entry, Options, Outcome, Params = Typed<Entry, 'params', 'input', Reco
 /** The functions that call these methods, and send these notifications. */
 export type Calls<Methods, Notifications> = {
   readonly [Name in keyof Methods]: Methods[Name] extends Streams
-    ? Send<Methods[Name], WaitOptions, Stream<Name, Typed<Methods[Name], 'yields', 'output'>>>
+    ? Send<Methods[Name], Name, WaitOptions, Stream<Name, Typed<Methods[Name], 'yields', 'output'>>>
     : Send<
         Methods[Name],
+        Name,
         MethodOptions<OnProgress<Methods[Name], Name>>,
         Promise<Typed<Methods[Name], 'result', 'output'>>
       >;
-} & { readonly [Name in keyof Notifications]: Send<Notifications[Name], NotifyOptions, Promise<void>> };
+} & { readonly [Name in keyof Notifications]: Send<Notifications[Name], Name, NotifyOptions, Promise<void>> };
 
 /** A contract's errors, as they are defined. */
 export type ErrorsOf<Definition> = Table<Definition, 'errors'>;

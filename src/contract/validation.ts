@@ -101,9 +101,9 @@ export class Validator {
     if (this.#progress !== undefined) await Promise.resolve(this.#progress).catch(ignore);
     const known = thrown instanceof RpcError ? this.#errors.get(thrown.code) : undefined;
     if (known === undefined) throw thrown;
-    const { message, data, method, stack } = thrown as RpcError;
+    const { message, data, method, stack, cause } = thrown as RpcError;
     const output = await this.#output(known.data, data, `The data of the error ${known.name}`);
-    throw Object.assign(new known.Class(message, output), { method, stack });
+    throw Object.assign(new known.Class(message, output), { method, stack }, cause !== undefined && { cause });
   }
 
   #output(schema: Schema | undefined, value: unknown, what: string): unknown {

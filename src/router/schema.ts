@@ -64,7 +64,10 @@ export function validated(
     if (verdict.issues) throw invalidParams(method, verdict.issues);
     return handler(verdict.value);
   };
-  return andThen(standard.validate(params), (verdict) =>
-    verdict.issues && params === undefined ? andThen(standard.validate({}), conclude) : conclude(verdict),
-  );
+  return andThen(standard.validate(params), (verdict) => {
+    // Some clients, such as OpenRPC's own, send an empty list where there are no params.
+    const isEmptyList = Array.isArray(params) && params.length === 0;
+    if (!verdict.issues || (params !== undefined && !isEmptyList)) return conclude(verdict);
+    return andThen(standard.validate({}), (retried) => conclude(retried.issues && isEmptyList ? verdict : retried));
+  });
 }

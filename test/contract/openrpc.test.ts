@@ -1,4 +1,5 @@
 import { Client, HTTPTransport, RequestManager } from '@open-rpc/client-js';
+import examples from '@open-rpc/examples';
 import { MethodCallValidator, parseOpenRPCDocument, validateOpenRPCDocument } from '@open-rpc/schema-utils-js';
 import { scope } from 'arktype';
 import { ErrorCode, ProtocolError, Router, RpcError } from 'jsonrpc-duplex';
@@ -96,6 +97,8 @@ describe('the OpenRPC tools', () => {
       ms: 1,
       files: [{ name: 'app' }],
     });
+    // Given no params, this client sends an empty list.
+    expect(await client.request({ method: 'build' })).toMatchObject({ files: [{ name: 'all' }] });
   });
 });
 
@@ -157,6 +160,17 @@ stop() → null
 changed({ file: string }) (notification)
 `);
     expect(JSON.parse((await described(shapes.openrpc(), '--json')).stdout)).toEqual(shapes.openrpc());
+  });
+
+  test.each([
+    ['petstore', 'get_pet(petId: PetId) → Pet\n', '\nPet = { id: PetId, name: string, tag?: string }\n'],
+    ['petstoreExpanded', 'create_pet(newPet?: NewPet) → Pet\n', '\nPet = NewPet & { id: integer }\n'],
+    ['links', '(username: string) → repository[]\n', '\nrepository = { slug?: string, owner?: user }\n'],
+  ])("reads OpenRPC's own example %s, and follows each of its references", async (name, method, type) => {
+    const { stdout } = await described(examples[name]);
+    expect(stdout).toContain(method);
+    expect(stdout).toContain(type);
+    expect(stdout).not.toContain('#/');
   });
 
   test('reads a document with references of every kind, and leaves its text inert', async () => {

@@ -183,6 +183,17 @@ test.each([
   expect(await service.client(client).get()).toEqual(expected);
 });
 
+test('middleware sees the cause of a declared error', async () => {
+  const [client, server] = joined();
+  const cause = new Error('The disk is full.');
+  const thrown = Object.assign(new builder.errors.BuildFailed('No.', { file: 'a.ts' }), { cause });
+  const seen = latch<unknown>();
+  server.use((_, next) => Promise.resolve(next()).catch(seen.open));
+  builder.implement(server, handlers({ stop: () => Promise.reject(thrown) }));
+  await client.call('stop');
+  expect(await seen.opened).toMatchObject({ code: 1001, cause });
+});
+
 test('each result of a batch is read when its handler returns it', async () => {
   const counter = one({ result: z.object({ count: z.number() }) });
   const [client, server] = joined();

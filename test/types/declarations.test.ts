@@ -111,6 +111,7 @@ describe('the message for a mistake with a contract names the method', () => {
     ['wrong progress', implementing("build(_, { progress }) { progress('half'); return { ms: 1 }; }"), '"build"'],
     ['wrong error data', "new builder.errors.BuildFailed('No.', { path: '' });", '"BuildFailed"'],
     ['onProgress where none is declared', 'daemon.stop({}, { onProgress() {} });', 'stop declares no progress'],
+    ['options in the place of params', 'daemon.stop({ timeout: 1 });', 'stop takes no params'],
     ['an awaited stream', 'await daemon.logs({ since: 0 });', 'logs is a stream'],
     ['params that are no object', defining('{ params: z.string() }'), 'The params of deploy must be an object'],
     ['an unknown error', defining("{ errors: ['Gone'] }"), '"deploy"'],

@@ -76,6 +76,13 @@ peer.notify(lsp.ShutdownRequest.type);
 peer.call(Log, { text: '' });
 // @ts-expect-error: a notification has no answer
 typed.call(lsp.ExitNotification.type);
+// These classes have the very shape of a request's with two params fewer, so it is the count of params that refuses them.
+// @ts-expect-error: a notification has no answer
+peer.call(Moved, ['a', 1]);
+// @ts-expect-error: a notification has no answer
+peer.call(Copied, ['a', 1, true]);
+// @ts-expect-error: a notification has no answer
+peer.call(new rpc.NotificationType4<1, 2, 3, 4>('four'), [1, 2, 3, 4]);
 
 export function sendRequest<P, R, E>(type: RequestType<P, R, E>, params: P, signal?: AbortSignal): Promise<R> {
   return peer.call(type, params, { signal });
