@@ -10,44 +10,37 @@ const QUICK_LEVELS = 64;
 /** JSON may take this many bytes for a character, and for a number that is counted as four. */
 const MOST_BYTES_PER_UNIT = 7;
 
-/** The quick walk. It estimates the characters of a value's JSON, and gives `Infinity` for what is not JSON's own. */
-class Sizer {
-  readonly #marks = markedValues();
-  readonly #most: number;
+/** What the quick walk looks out for. */
+interface Walk {
+  /** It stops early once the size is past this. */
+  readonly most: number;
   /** The size of `undefined` and of `-0`, which JSON changes in harmless ways. */
-  readonly #inexactSize: number;
+  readonly inexactSize: number;
+  readonly marks: WeakSet<object> | undefined;
+}
 
-  constructor(most: number, inexactSize: number) {
-    this.#most = most;
-    this.#inexactSize = inexactSize;
+/** The quick walk. It adds about the characters of a value's JSON to `size`, and `Infinity` for what is not JSON's own. */
+function addSize(size: number, value: Untyped, levels: number, walk: Walk): number {
+  if (typeof value === 'string') return size + value.length + 3;
+  if (typeof value !== 'object' || value === null) {
+    if (value === undefined || Object.is(value, -0)) return size + walk.inexactSize;
+    return Number.isFinite(value) || typeof value === 'boolean' || value === null ? size + 4 : Infinity;
   }
-
-  /** Adds a value's size to `size`. It stops early once the sum is past the most. */
-  add(size: number, value: unknown, levels: number): number {
-    if (typeof value === 'string') return size + value.length + 3;
-    if (typeof value === 'object') return value === null ? size + 5 : this.#addObject(size + 3, value, levels - 1);
-    if (Number.isFinite(value)) return size + (Object.is(value, -0) ? this.#inexactSize : 4);
-    if (typeof value === 'boolean') return size + 5;
-    return value === undefined ? size + this.#inexactSize : Infinity;
+  if (levels < 1 || size > walk.most || value.toJSON !== undefined || walk.marks?.has(value)) return Infinity;
+  let sum = size + 3;
+  if (Array.isArray(value)) {
+    for (let at = 0; at < value.length && sum <= walk.most; at++) sum = addSize(sum, value[at], levels - 1, walk);
+    return sum;
   }
-
-  #addObject(size: number, value: Untyped, levels: number): number {
-    if (levels < 0 || size > this.#most || value.toJSON !== undefined || this.#marks?.has(value)) return Infinity;
-    let sum = size;
-    if (Array.isArray(value)) {
-      for (let at = 0; at < value.length && sum <= this.#most; at++) sum = this.add(sum, value[at], levels);
-      return sum;
-    }
-    if (value.constructor !== Object) return Infinity;
-    for (const key in value) sum = this.add(sum + key.length + 3, value[key], levels);
-    // The constructor is quicker to read than the prototype, but in Node 20 an iterator has that one too.
-    return sum > size || isPlain(value) ? sum : Infinity;
-  }
+  if (value.constructor !== Object) return Infinity;
+  for (const key in value) sum = addSize(sum + key.length + 3, value[key], levels - 1, walk);
+  // The constructor is quicker to read than the prototype, but in Node 20 an iterator has that one too.
+  return sum > size + 3 || isPlain(value) ? sum : Infinity;
 }
 
 /** Whether a value holds nothing but JSON's own values and `undefined`, so that an encoder needs no `copyToSend`. */
 export function isJsonData(value: unknown): boolean {
-  return new Sizer(Number.MAX_VALUE, 0).add(0, value, QUICK_LEVELS) < Infinity;
+  return addSize(0, value, QUICK_LEVELS, { most: Number.MAX_VALUE, inexactSize: 0, marks: markedValues() }) < Infinity;
 }
 
 /**
@@ -58,7 +51,8 @@ export function plainJsonSize(message: unknown, limits: Limits): number | undefi
   if (!isMembers(message)) return undefined;
   // Each value counts as three or more.
   const most = Math.min(limits.messageBytes / MOST_BYTES_PER_UNIT, 3 * (limits.values ?? Infinity), 2 ** 30);
-  const size = new Sizer(most, Infinity).add(0, message, Math.min(limits.depth, QUICK_LEVELS));
+  const walk = { most, inexactSize: Infinity, marks: markedValues() };
+  const size = addSize(0, message, Math.min(limits.depth, QUICK_LEVELS), walk);
   return size <= most ? size : undefined;
 }
 

@@ -28,14 +28,13 @@ export function readNumber(text: string, isBigint: IntegerRule = numberWouldChan
  */
 export function isExactAndShallow(value: Untyped, levels: number): boolean {
   if (typeof value !== 'object') return typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER;
-  return value === null || (levels >= 1 && areExactAndShallow(value, Math.min(levels, QUICK_LEVELS) - 1));
-}
-
-function areExactAndShallow(values: Untyped, levels: number): boolean {
-  if (Array.isArray(values)) {
-    for (let at = 0; at < values.length; at++) if (!isExactAndShallow(values[at], levels)) return false;
+  if (value === null) return true;
+  const below = Math.min(levels, QUICK_LEVELS) - 1;
+  if (below < 0) return false;
+  if (Array.isArray(value)) {
+    for (let at = 0; at < value.length; at++) if (!isExactAndShallow(value[at], below)) return false;
   } else {
-    for (const key in values) if (!isExactAndShallow(values[key], levels)) return false;
+    for (const key in value) if (!isExactAndShallow(value[key], below)) return false;
   }
   return true;
 }
