@@ -1,16 +1,19 @@
 import { ignoreErrorEvents, isAsyncIterable } from '../util/iterables.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
-import { markedValues } from './marks.js';
+import { markedValues, transferListOf } from './marks.js';
+
+type OnStream = (stream: AsyncIterable<unknown>) => void;
 
 /**
  * A copy of a value that waits to be sent, which every codec treats as it would have treated the value just now.
- * What a codec would refuse is still there to be refused. Functions, streams and marked values stay as they are,
- * and `onStream` hears of each stream. It never throws: a value that cannot be read is left for the codec to report.
+ * What a codec would refuse is still there to be refused. Functions, streams and marked values stay as they are.
+ * `onStream` hears of each stream, and `onTransfer` of each value that `transfer` has marked.
+ * It never throws: a value that cannot be read is left for the codec to report.
  */
-export function snapshot<Value>(value: Value, onStream?: (stream: AsyncIterable<unknown>) => void): Value {
+export function snapshot<Value>(value: Value, onStream?: OnStream, onTransfer?: () => void): Value {
   if (typeof value !== 'object' || value === null) return value;
   try {
-    return new Copier(onStream).copy(value, '');
+    return new Copier(onStream, onTransfer).copy(value, '');
   } catch {
     return value;
   }
@@ -21,15 +24,19 @@ class Copier {
   /** Each object is copied once, so cycles and shared objects keep their shape. */
   readonly #copies = new Map<object, unknown>();
   readonly #marked = markedValues();
-  readonly #onStream: ((stream: AsyncIterable<unknown>) => void) | undefined;
+  readonly #onStream: OnStream | undefined;
+  readonly #onTransfer: (() => void) | undefined;
 
-  constructor(onStream: ((stream: AsyncIterable<unknown>) => void) | undefined) {
+  constructor(onStream: OnStream | undefined, onTransfer: (() => void) | undefined) {
     this.#onStream = onStream;
+    this.#onTransfer = onTransfer;
   }
 
   copy(value: Untyped, key: string | number): Untyped {
-    if (typeof value !== 'object' || value === null || this.#marked?.has(value)) return value;
-    return this.#copies.get(value) ?? this.#copyObject(value, key);
+    if (typeof value !== 'object' || value === null) return value;
+    if (!this.#marked?.has(value)) return this.#copies.get(value) ?? this.#copyObject(value, key);
+    if (transferListOf(value)) this.#onTransfer?.();
+    return value;
   }
 
   #copyObject(value: Untyped, key: string | number): unknown {

@@ -122,6 +122,26 @@ test('with a contract, whose schemas copy the objects around it, memory still mo
   ]);
 });
 
+test('a stream that refills one marked buffer gives each value as it was, or fails once that has moved', async () => {
+  async function read([client, server]: readonly Peer[]) {
+    const [bytes, seen] = [Uint8Array.of(0), [] as unknown[]];
+    server.handle('count', async function* () {
+      for (const count of [1, 2, 3]) {
+        bytes[0] = count;
+        yield moving(bytes);
+      }
+    });
+    try {
+      for await (const [count] of client.stream('count')) seen.push(count);
+    } catch (error) {
+      seen.push(String(error));
+    }
+    return seen;
+  }
+  expect(await read(joined({ framing: 'length-prefix', codec }))).toEqual([1, 2, 3]);
+  expect(await read(overPorts())).toEqual([1, expect.stringContaining('moved away')]);
+});
+
 test("a port gets no stack, and no more of a view's buffer than the view shows", async () => {
   const [client] = overPorts();
   const [error, small] = await client.call('echo', [new RangeError('no'), Buffer.from('pooled')]);

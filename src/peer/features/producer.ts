@@ -37,6 +37,11 @@ export class Producer {
   readonly #change = new Wakeup();
   /** Falls when values do not fit one message, so that each pull need not find that out again. */
   #mostAtOnce = READ_AHEAD;
+  /** Memory that is to be moved is not copied, so the generator must not run on, and perhaps refill it, until it is sent. */
+  #holdsTransfer = false;
+  readonly #onTransfer = (): void => {
+    this.#holdsTransfer = true;
+  };
   #isDone = false;
   #failure: { readonly error: unknown } | undefined;
 
@@ -90,14 +95,14 @@ export class Producer {
 
   #isFull(): boolean {
     const { readAhead, mostBytes } = this.#allowance;
-    if (this.#values.length >= READ_AHEAD || this.#bytes >= READ_AHEAD_BYTES) return true;
+    if (this.#holdsTransfer || this.#values.length >= READ_AHEAD || this.#bytes >= READ_AHEAD_BYTES) return true;
     return readAhead.bytes > mostBytes && this.#bytes > Math.min(OWN_BYTES, mostBytes);
   }
 
   /** A generator may change an object after it has yielded it, so what waits here is a copy. */
   #keep(value: unknown): void {
     const size = weigh(value, VALUE_OVERHEAD, this.#allowance.mostBytes);
-    this.#values.push(snapshot(value));
+    this.#values.push(snapshot(value, undefined, this.#onTransfer));
     this.#sizes.push(size);
     this.#bytes += size;
     this.#allowance.readAhead.add(size);
@@ -107,6 +112,7 @@ export class Producer {
   #forget(count: number): void {
     const size = this.#sizes.splice(0, count).reduce((sum, each) => sum + each, 0);
     this.#values.splice(0, count);
+    if (this.#values.length === 0) this.#holdsTransfer = false;
     this.#bytes -= size;
     this.#allowance.readAhead.add(-size);
     this.#change.wake();
