@@ -48,7 +48,7 @@ async function connectedPeers(options) {
     peer.handle('echo', ([n]) => n);
     peer.handle('fail', () => Promise.reject(new RpcError(1, 'no')));
     peer.handle('work', (_, { progress }) => void progress(1));
-    peer.handle('wait', (_, context) => once(context.signal, 'abort'));
+    peer.handle('wait', async (_, context) => void (await once(context.signal, 'abort')));
     peer.handle('ask', ([ask]) => ask());
     const listeners = new Set();
     peer.handle('listen', ([given]) => listeners.add(given).size);

@@ -112,6 +112,8 @@ class Encoder {
     if (typeof toJSON === 'function' && isDate(value)) {
       this.#writeTag(Kind.Date, 1);
       this.#writer.float(value.getTime());
+    } else if (isUsualBytes(value)) {
+      this.#writer.binary(value);
     } else if (typeof toJSON === 'function' && asksToJson && !ArrayBuffer.isView(value)) {
       const shown = toJSON.call(value, String(key));
       if (typeof shown === 'object' && shown !== null) this.#writeObject(shown, key, false);
@@ -223,6 +225,16 @@ class Encoder {
     this.#writer.number(hidden.length);
     this.#writePairs(error, [...hidden, ...visible]);
   }
+}
+
+/** A `Uint8Array` that is neither shared nor moved away, and so needs none of the slower checks. */
+function isUsualBytes(value: Untyped): value is Uint8Array {
+  return (
+    value.constructor === Uint8Array &&
+    ArrayBuffer.isView(value) &&
+    value.byteLength > 0 &&
+    value.buffer instanceof ArrayBuffer
+  );
 }
 
 /** What a `toJSON` will return is not known yet, and tagging a list that needs no tag does no harm. */
