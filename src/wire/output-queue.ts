@@ -58,12 +58,14 @@ interface Block {
 /** The queues that hold output, which they write if the process or thread exits. */
 const unflushed = new Set<OutputQueue>();
 let isWatchingExit = false;
+/** From then on no burst will end, so what a later listener of 'exit' sends is written at once. */
+let isExiting = false;
 
-function flushAtExit(queue: OutputQueue): void {
-  unflushed.add(queue);
+function watchExit(): void {
   if (isWatchingExit) return;
   isWatchingExit = true;
   globalThis.process?.on?.('exit', () => {
+    isExiting = true;
     for (const each of unflushed) each.flush(Infinity);
   });
 }
@@ -100,16 +102,19 @@ export class OutputQueue {
   #isScheduled = false;
   #isCorked = false;
   #isWriting = false;
+  /** Whether the queue is waiting for the outlet to empty. */
   #isBackedUp = false;
   #bursts = 0;
   #messagesInBurst = 0;
   /** Whether the last burst had several messages, so that the next message is likely to have company. */
   #isBursty = false;
   #hasHeardInput = true;
+  /** How many lone messages may go before one schedules the end of a burst again, and how many of those are left. */
   #uncheckedRun = 2;
   #untilCheck = 0;
 
   #progress = 0;
+  /** What the outlet held when `progress` was last read. */
   #leftAtLastLook = 0;
   /** What could not be written, once the queue has stopped. */
   #lostBytes: number | undefined;
@@ -123,6 +128,7 @@ export class OutputQueue {
     this.#pace = pace;
     this.#limit = limit;
     this.#events = events;
+    watchExit();
   }
 
   /** The bytes that have not left the process. Those that never will are counted too. */
@@ -184,7 +190,7 @@ export class OutputQueue {
     if (this.#hasRoom(windowBytes)) this.#writeBurst();
     else this.#waitForRoom();
     this.#checkLimit();
-    const isEmpty = this.#burst.length === 0 && this.#blocks.length === 0;
+    const isEmpty = this.#isEmpty;
     if (isEmpty) {
       unflushed.delete(this);
       this.#onEmpty();
@@ -255,6 +261,11 @@ export class OutputQueue {
     return isAlone;
   }
 
+  /** Whether the outlet has been given everything, including the last wait for a flush. */
+  get #isEmpty(): boolean {
+    return this.#burst.length === 0 && this.#blocks.length === 0 && this.#burstFlush === undefined;
+  }
+
   #hasRoom(windowBytes: number): boolean {
     return !this.#isBackedUp && this.#lostBytes === undefined && this.#outlet.bufferedBytes < windowBytes;
   }
@@ -263,13 +274,14 @@ export class OutputQueue {
     const now = Date.now();
     if (this.#burst.length === 0) {
       this.#burstStart = now;
-      flushAtExit(this);
+      unflushed.add(this);
     }
     const { burstBytes } = this.#pace;
     const isFull = this.#burstBytes >= (this.#isCorked ? Math.min(burstBytes, CORKED_BURST_BYTES) : burstBytes);
     for (let at = 0; at < parts.length; at++) this.#burst.push(parts[at] as Data);
     this.#burstBytes += size;
-    if (isFull || now - this.#burstStart >= BURST_MS) this.flush();
+    if (isExiting) this.flush(Infinity);
+    else if (isFull || now - this.#burstStart >= BURST_MS) this.flush();
   }
 
   #schedule(): void {
@@ -317,8 +329,7 @@ export class OutputQueue {
   #waitForRoom(): void {
     if (this.#lostBytes !== undefined) return;
     if (this.#burstBytes >= BLOCK_BYTES) this.#packBurst();
-    const isEmpty = this.#burst.length === 0 && this.#blocks.length === 0 && this.#burstFlush === undefined;
-    if (this.#isBackedUp || isEmpty) return;
+    if (this.#isBackedUp || this.#isEmpty) return;
     this.#isBackedUp = true;
     (this.#outlet.flushed() ?? RESOLVED).then(() => {
       this.#isBackedUp = false;

@@ -85,7 +85,8 @@ export abstract class Wire {
   protected decoder!: Decoder;
   protected trace: Tracer | undefined;
   readonly #pacer = new Pacer();
-  #hasOverflowed = false;
+  /** The other side has been dropped, so nothing more is even encoded for it. */
+  #isDiscarding = false;
 
   constructor(settings: WireSettings, outlet: Outlet, pace: Pace) {
     this.settings = settings;
@@ -93,7 +94,7 @@ export abstract class Wire {
     this.output = new OutputQueue(outlet, pace, settings.limits.bufferedBytes, {
       failed: (cause) => this.loseOutput(cause),
       overflowed: (bytes) => {
-        this.#hasOverflowed = true;
+        this.#isDiscarding = true;
         this.receiver.ended(outputOverflow(bytes, settings.limits), false);
       },
     });
@@ -119,8 +120,7 @@ export abstract class Wire {
 
   /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
   send(message: unknown, exempt = false): void {
-    // The other side has been dropped for not reading, and gets no more of our time.
-    if (this.#hasOverflowed) return;
+    if (this.#isDiscarding) return;
     const { translator } = this.decoder;
     const value = translator ? translator.toWire(message) : message;
     if (value === undefined) return;
@@ -136,7 +136,7 @@ export abstract class Wire {
 
   /** Gives up the unsent output and all that follows, so that closing waits for no reader. */
   discardOutput(): void {
-    this.#hasOverflowed = true;
+    this.#isDiscarding = true;
     this.output.stop();
   }
 
@@ -216,7 +216,8 @@ export abstract class Wire {
     this.output.fail(error);
     if (bytes === 0) return;
     error.unsentBytes = bytes;
-    if (error.reason === 'closed') error.message += ` The other side stopped reading, with ${bytes} bytes unsent.`;
+    if (error.reason !== 'closed') return;
+    error.message += ` The other side stopped reading, with ${bytes} bytes unsent. If it is only slow, raise grace.`;
   }
 }
 

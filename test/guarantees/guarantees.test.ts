@@ -88,6 +88,12 @@ describe.each(carriers)('over $name', (carrier) => {
     await expect.poll(() => readFileSync(tally, 'utf8'), { timeout: 20_000 }).toBe('500');
   });
 
+  onConnection('6: notifications that close has flushed resolve', async () => {
+    const { peer } = await start(carrier, { grace: 20_000 });
+    const sent = upTo(4).map((n) => peer.notify('see', [n, text(3 * MiB)]));
+    await Promise.all([...sent, peer.close()]);
+  });
+
   if (carrier.isSocket) {
     test('6: what the system holds after close reaches a reader that still writes', async () => {
       const { peer, tally } = await start(carrier, { grace: 200 });
@@ -116,7 +122,8 @@ describe.each(carriers)('over $name', (carrier) => {
       const said: number[] = [];
       peer.onNotification('said', ([n]) => void said.push(n));
       await failureOf(peer.call('sayAndExit', [20, isAwaited]));
-      expect(said).toEqual(upTo(20));
+      // The last one that is not awaited comes from a listener of 'exit'.
+      expect(said).toEqual(upTo(isAwaited ? 20 : 21));
     });
   }
 
@@ -129,8 +136,9 @@ describe.each(carriers)('over $name', (carrier) => {
 
   onConnection('6: the heartbeat takes a reader of our backlog for alive', async () => {
     const { peer } = await start(carrier, { heartbeat: { every: 100, timeout: 1500 } });
-    for (const n of upTo(500)) peer.notify('see', [n, text(80_000), 4]);
-    expect(await peer.call('seen')).toHaveLength(500);
+    // The small ones fit in the system's buffers, where our output shows no progress.
+    for (const n of upTo(700)) peer.notify('see', [n, text(n < 200 ? 80_000 : 10), 4]);
+    expect(await peer.call('seen')).toHaveLength(700);
   });
 
   test('7: cancelling rejects at once, and reaches the handler', async () => {

@@ -16,6 +16,11 @@ import type { Shared } from '../shared.js';
 
 /** The timeout is counted in this many steps and not by the clock, so a stall of our own uses up one step at most. */
 const STEPS = 8;
+/**
+ * A ping also goes among every this many notifications. They get no response, so a side that works through a backlog
+ * of them would otherwise be silent until it had reached the ping at the end.
+ */
+const NOTIFICATIONS_PER_PING = 32;
 
 /** Answers the other side's pings, unless the user has a handler for them. No limit or middleware refuses one. */
 export function answerPings({ ping }: Dialect, dispatcher: Dispatcher): Hooks {
@@ -63,8 +68,9 @@ export class Heartbeat implements Hooks {
   #inputs = 0;
   #stopTimer: () => void = ignore;
   readonly #pauses: PingPauses;
-  /** The pings sent so far. A second one shows that the other side has reacted to the first. */
+  /** The pings sent after a silence. A second one shows that the other side has reacted to the first. */
   #pings = 0;
+  #notifications = 0;
 
   constructor(
     shared: Shared,
@@ -82,6 +88,7 @@ export class Heartbeat implements Hooks {
 
   outgoingParams({ method }: RequestMessage, call: PendingCall | undefined): void {
     this.#pauses.note(method, call, true);
+    if (!call && ++this.#notifications % NOTIFICATIONS_PER_PING === 0 && !this.#pauses.isPaused) this.#sendPing();
   }
 
   incomingParams({ method }: RequestContext, call: IncomingCall | undefined): void {
@@ -109,27 +116,35 @@ export class Heartbeat implements Hooks {
   }
 
   readonly #ping = (): void => {
-    const { wire, settings, events } = this.#shared;
     const { isPaused, awaited } = this.#pauses;
     // A peer that is not reading would not hear the response.
-    const isReading = wire.counts.pauses === 0;
+    const isReading = this.#shared.wire.counts.pauses === 0;
     if (!isReading || isPaused) {
       if (isReading && awaited) this.#countDown(this.#settings.timeout);
       else this.#ifQuietFor(this.#settings.every, this.#ping);
-      return;
+    } else if (this.#sendPing()) {
+      this.#pings++;
+      this.#countDown(this.#settings.timeout);
+    } else {
+      this.#ifQuietFor(this.#settings.every, this.#ping);
     }
+  };
+
+  /** Says whether the ping could be sent. */
+  #sendPing(): boolean {
+    const { wire, settings, events, status } = this.#shared;
+    if (status.error) return false;
     try {
       const id = this.#pending.freeId(undefined);
       // Any input will do, so nothing waits for this response: no drain, no timeout and no interceptor.
       this.#pending.dropResponse(id);
       wire.send(buildRequest(id, this.#settings.method, undefined, settings.dialect, undefined), true);
-      this.#pings++;
-      this.#countDown(this.#settings.timeout);
+      return true;
     } catch (error) {
       events.threw('Sending the heartbeat', error);
-      this.#ifQuietFor(this.#settings.every, this.#ping);
+      return false;
     }
-  };
+  }
 
   #countDown(left: number): void {
     const { wire } = this.#shared;
