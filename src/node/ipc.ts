@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Data } from '../util/bytes.js';
 import { listenTo } from '../util/emitter.js';
-import { keepsMessages, unsentIpcBytesOf } from '../util/node-internals.js';
+import { disconnectIpc, keepsMessages, unsentIpcBytesOf } from '../util/node-internals.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
 import { type Carrier, type Channel, type ChannelEvents, channelOf } from '../wire/channels/channel.js';
 import { Poster } from '../wire/channels/poster.js';
@@ -92,7 +92,7 @@ class IpcCarrier implements Carrier {
   destroy(): void {
     clearTimeout(this.#exitTimer);
     this.#stopListening();
-    if (this.#target.connected) this.#target.disconnect();
+    if (this.#target.connected) disconnectIpc(this.#target);
   }
 
   #post(value: unknown, bytes: number = this.#unpostedBytes): void {

@@ -1,5 +1,5 @@
 // All that this library takes from private fields of Node and of the `ws` package. Where a field is missing, the plain
-// way is taken. `test/package/node-internals.test.ts` fails if one of them changes.
+// way is taken. `test/wire/node-internals.test.ts` fails if one of them changes.
 import { ignore } from './promises.js';
 import type { Untyped } from './values.js';
 
@@ -23,10 +23,22 @@ export function unsentBytesOf(socket: Untyped): number | undefined {
   return (handle?._parent ?? handle)?.writeQueueSize;
 }
 
-/** The same for the IPC channel of a process, whose pipe Node keeps under a symbol. */
-export function unsentIpcBytesOf(ipc: Untyped): number | undefined {
+/** The pipe of a process's IPC channel, which Node keeps under a symbol. */
+function ipcPipeOf(ipc: Untyped): Untyped {
   const key = Object.getOwnPropertySymbols(ipc).find(({ description }) => description === 'kChannelHandle');
-  return key && ipc[key]?.writeQueueSize;
+  return key && ipc[key];
+}
+
+/** What is left of the write that an IPC channel has under way. */
+export function unsentIpcBytesOf(ipc: Untyped): number | undefined {
+  return ipcPipeOf(ipc)?.writeQueueSize;
+}
+
+/** Disconnects IPC. Amid a message, Node would wait for its rest, drop that, and so never tell the other side. */
+export function disconnectIpc(ipc: Untyped): void {
+  const pipe = ipcPipeOf(ipc);
+  if (pipe) pipe.buffering = false;
+  ipc.disconnect();
 }
 
 /** Whether Node's IPC is keeping messages unencoded behind a handle, so that the user could still change them. */

@@ -339,7 +339,8 @@ export class OutputQueue {
   }
 
   #packBurst(): void {
-    const [parts, flush] = this.#takeBurst();
+    const [burst, flush] = this.#takeBurst();
+    const parts = this.#pace.join?.(burst) ?? burst;
     const sizes = parts.map((part) => (typeof part === 'string' ? -byteLength(part) : part.length));
     const total = sizes.reduce((sum, size) => sum + Math.abs(size), 0);
     this.#blocks.push({ bytes: joinBytes(parts, total), sizes: this.#pace.join ? undefined : sizes, flush });

@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import fc from 'fast-check';
@@ -192,4 +192,16 @@ describe('an end that never agrees to text gets nothing but objects', () => {
   });
 
   test.each(['vscode-jsonrpc', 'bare'])('%s over IPC', (kind) => converse(closing(new Peer(fromIpc(child(kind))))));
+});
+
+// On Windows, IPC has a framing of its own.
+test.skipIf(process.platform === 'win32')('closing IPC amid an incoming message reaches the other side', async () => {
+  const script = `process.on('disconnect', () => process.exit(7));
+    fs.writeSync(3, '{"jsonrpc":"2.0","method":"whole"}\\n{"jsonrpc":');`;
+  const other = spawn(process.execPath, ['-e', script], { stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
+  onTestFinished(() => void other.kill());
+  const peer = new Peer(fromIpc(other));
+  await peer.waitFor('whole');
+  await peer.close();
+  await expect.poll(() => other.exitCode, { timeout: 10_000 }).toBe(7);
 });
