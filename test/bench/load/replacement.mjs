@@ -45,13 +45,19 @@ export async function run(scheme) {
     }
   }
   let isOver = false;
+  const lastTickets = times(CLIENTS * CALLS_EACH, () => -1);
   const callers = times(CLIENTS * CALLS_EACH, async (index) => {
-    while (!isOver) await record(clients[index % CLIENTS], counts.made++);
+    while (!isOver) {
+      const ticket = counts.made++;
+      await record(clients[index % CLIENTS], ticket);
+      lastTickets[index] = ticket;
+    }
   });
 
+  /** A connection that is made in the very instant of closing is reset, so every caller is back before the next round. */
   async function untilBusy() {
-    const enough = counts.made + callers.length;
-    while (counts.made < enough) await sleep(5);
+    const first = counts.made;
+    while (lastTickets.some((ticket) => ticket < first)) await sleep(5);
   }
   async function takeOver() {
     for (;;) {
