@@ -3,7 +3,7 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { PassThrough, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { type Framing, Peer } from 'jsonrpc-duplex';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import {
   aborted,
   answer,
@@ -151,10 +151,13 @@ describe('an input that ends', () => {
 });
 
 describe('close()', () => {
-  test('lets go of a socket whose other end stays open', async () => {
-    const [ours] = await sockets();
-    await new Peer(ours).close();
-    expect(ours.destroyed).toBe(true);
+  test('resolves although the other end of a socket stays open, and the socket goes when that closes', async () => {
+    const [ours, theirs] = await sockets();
+    const unref = vi.spyOn(ours, 'unref');
+    await new Peer(ours, { grace: 10 }).close();
+    expect(unref).toHaveBeenCalled();
+    theirs.end();
+    await once(ours, 'close');
   });
 
   test('leaves what was sent in a PassThrough for a reader that comes later', async () => {
