@@ -5,8 +5,7 @@ import { ConnectionClosedError, ErrorCode, isCalm } from '../protocol/errors.js'
 import { errorResponse } from '../protocol/messages.js';
 import { notSent, printProblem } from '../protocol/warning.js';
 import { deferred, ignore } from '../util/promises.js';
-import type { Untyped } from '../util/values.js';
-import { messageOf } from '../util/values.js';
+import { messageOf, type Untyped } from '../util/values.js';
 import { SdkConnection } from './sdk-connection.js';
 
 /** What the Agent Client Protocol's SDK calls a `Stream`: whole messages, in both directions. */
@@ -25,7 +24,10 @@ export function acpStream(peer: Peer): AcpStream {
   let isOpen = true;
   /** Whether the SDK has read all that there is, and asks for more. */
   let isStarved = false;
-  /** `start` returns this, which puts off the calls of `pull`. They cost time for each message, and only an ending needs them. */
+  /**
+   * A stream does not call `pull` until the promise from `start` has resolved. Those calls cost time for each message,
+   * and are needed only to end the connection, so this promise is kept pending until then.
+   */
   const ending = deferred();
   let cause: ConnectionClosedError | undefined;
   let lastFlush: Promise<void> | undefined;

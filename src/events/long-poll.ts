@@ -128,39 +128,33 @@ export class LongPolls {
   async answer(params: unknown, signal: AbortSignal, messageBytes: number): Promise<readonly StoredEvent[]> {
     const poll = readPoll(params);
     const size = { events: poll.count, bytes: Math.min(PAGE_BYTES, messageBytes - ENVELOPE_BYTES) };
-    const read = (): Promise<readonly StoredEvent[]> => untilAborted(readEvents(this.#store, poll, size), signal);
-    return poll.waitMs === 0 ? read() : this.#waitFor(read, poll.waitMs, signal);
-  }
+    const read = (): Promise<StoredEvent[]> => untilAborted(readEvents(this.#store, poll, size), signal);
+    if (poll.waitMs === 0) return read();
 
-  /** Ends the waits. */
-  close(): void {
-    this.#isClosed = true;
-    this.#changes.announce();
-  }
-
-  async #waitFor<Item>(
-    read: () => Promise<readonly Item[]>,
-    ms: number,
-    signal: AbortSignal,
-  ): Promise<readonly Item[]> {
     let changed = deferred();
     let isOver = false;
     // Listening starts before the first read, or an event that is added during it would wake nobody.
     const stopListening = this.#changes.listen(() => changed.resolve());
-    const stopTimer = startTimer(ms, () => {
+    const stopTimer = startTimer(poll.waitMs, () => {
       isOver = true;
       changed.resolve();
     });
     try {
       for (;;) {
         changed = deferred();
-        const items = await read();
-        if (items.length > 0 || isOver || this.#isClosed) return items;
+        const events = await read();
+        if (events.length > 0 || isOver || this.#isClosed) return events;
         await untilAborted(changed.promise, signal);
       }
     } finally {
       stopTimer();
       stopListening();
     }
+  }
+
+  /** Ends the waits. */
+  close(): void {
+    this.#isClosed = true;
+    this.#changes.announce();
   }
 }

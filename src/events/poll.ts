@@ -1,13 +1,12 @@
 import type { Client } from '../protocol/client.js';
-import { ProtocolError } from '../protocol/errors.js';
+import { ConnectionClosedError, ErrorCode, ProtocolError, RpcError } from '../protocol/errors.js';
 import { printProblem } from '../protocol/warning.js';
 import { type CancelSignal, throwIfAborted } from '../util/abort.js';
 import { leavable } from '../util/iterables.js';
 import { checkAmount } from '../util/options.js';
 import { pause } from '../util/timers.js';
 import { isMembers, messageOf, type Untyped } from '../util/values.js';
-import { type BusEvent, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT } from './event.js';
-import { delayAfter, isOutage, PageLimit } from './retries.js';
+import { type BusEvent, EVENTS_METHOD, type EventPosition, isLastId, LONGEST_WAIT, PAGE_EVENTS } from './event.js';
 
 /** Events that a client will never see. */
 export interface Gap {
@@ -74,7 +73,60 @@ function startOf(after: unknown): EventPosition {
   );
 }
 
-/** One client's way through a bus. */
+const FIRST_DELAY = 100;
+const LONGEST_DELAY = 5000;
+
+/** Request Timeout, Too Early and Too Many Requests. */
+const PASSING_STATUSES: readonly number[] = [408, 425, 429];
+
+/** Whether an error's code blames the server, not the request: -32603, the range kept for servers, or a cancellation. */
+function isServerFault(code: number): boolean {
+  return code === ErrorCode.InternalError || code === ErrorCode.RequestCancelled || (code >= -32099 && code <= -32000);
+}
+
+/** Whether asking again can help, given how the try before this one failed. */
+function isOutage(error: unknown, previous: unknown): boolean {
+  if (error instanceof RpcError) return isServerFault(error.code);
+  if (error instanceof ProtocolError) return false;
+  // A client that has ended for good rejects every call with one error. One that connects again has a new one each time.
+  if (error instanceof ConnectionClosedError) return error !== previous;
+  const status = (error as { status?: unknown } | null | undefined)?.status;
+  return typeof status !== 'number' || status < 400 || status >= 500 || PASSING_STATUSES.includes(status);
+}
+
+/** The most ms to wait after this many failures in a row. */
+function delayAfter(failures: number): number {
+  return Math.min(FIRST_DELAY * 2 ** (failures - 1), LONGEST_DELAY);
+}
+
+const PAST_A_SIZE_LIMIT = /limits\.(messageBytes|values)/;
+const SHRINKING = 8;
+const GROWTH = 1.25;
+
+/**
+ * How many events a client asks for at a time. The server cannot know the client's limits, nor how much its codec adds,
+ * so the client asks for fewer after an answer that was too large.
+ */
+class PageLimit {
+  count: number = PAGE_EVENTS;
+
+  /** Takes note of a failed poll. Returns whether it is sure to have been too large, and the next will be smaller. */
+  shrinkAfter(error: unknown): boolean {
+    const isTooLarge = PAST_A_SIZE_LIMIT.test(messageOf(error));
+    // Under maskErrors, an answer that is too large looks like any other failure of the server.
+    const mayBeTooLarge = isTooLarge || (error instanceof RpcError && error.code === ErrorCode.InternalError);
+    if (!mayBeTooLarge || this.count === 1) return false;
+    this.count = Math.ceil(this.count / SHRINKING);
+    return isTooLarge;
+  }
+
+  /** Takes note of an answer, so that one run of large events does not slow all that follow. */
+  growAfter(received: number): void {
+    if (received === this.count) this.count = Math.min(Math.ceil(received * GROWTH), PAGE_EVENTS);
+  }
+}
+
+/** Polls a bus for one client, and keeps the position of the last event that it has yielded. */
 class Poller {
   readonly #client: Client;
   readonly #options: PollOptions;

@@ -1,10 +1,10 @@
 import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
 import { defaultLimits, type Limits, resolveLimits } from '../protocol/limits.js';
-import type { Id } from '../protocol/messages.js';
-import { createIds, type IdScheme } from '../protocol/messages.js';
+import { createIds, type Id, type IdScheme } from '../protocol/messages.js';
 import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { CancelSignal } from '../util/abort.js';
 import { checkAmount, warnOfMisspelt } from '../util/options.js';
+import { attempt } from '../util/promises.js';
 import { excerpt, type Untyped } from '../util/values.js';
 import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
@@ -81,12 +81,9 @@ export const HTTP_CLIENT_OPTIONS: readonly string[] = /* @__PURE__ */ Object.key
 const DEFAULT_TIMEOUT = 60_000;
 
 function parseUrl(address: string | URL): URL {
-  try {
-    const url = new URL(address, address ? globalThis.location?.href : undefined);
-    if (url.protocol === 'http:' || url.protocol === 'https:') return url;
-  } catch {
-    // Neither this error nor the address is passed on, since the address may hold a password.
-  }
+  // Neither the parser's error nor the address is passed on, since the address may hold a password.
+  const url = attempt(() => new URL(address, address ? globalThis.location?.href : undefined));
+  if (url?.protocol === 'http:' || url?.protocol === 'https:') return url;
   const example = 'as in http://127.0.0.1:8080/rpc; in a password, write "/", "?" and "#" as %2F, %3F and %23';
   throw new TypeError(`The address must be an http:// or https:// URL, ${example}.`);
 }

@@ -28,7 +28,7 @@ export interface NotifyOptions {
 export type { WaitOptions };
 
 /** Options of a call. */
-export interface CallOptions extends WaitOptions {
+export interface CallOptions extends WaitOptions, NotifyOptions {
   /** The id to use instead of the next one. */
   id?: string | number | bigint | undefined;
   /** With `'wait'`, an abort only tells the other side, and the call settles with its response. Default `'reject'`. */
@@ -39,10 +39,6 @@ export interface CallOptions extends WaitOptions {
   onPartialResult?: ((value: Untyped) => void) | undefined;
   /** @internal Gets a result that comes after the call was given up. */
   onLateResult?: (result: unknown) => void;
-  /** @internal What interceptors have put into `meta`. */
-  meta?: Meta | undefined;
-  /** @internal The params are the one argument that `remote` was given, and are no plain object. */
-  isLoneInstance?: boolean | undefined;
 }
 
 /** The names of a call's options, which a batch and a stream share in part. */

@@ -51,10 +51,10 @@ function runChain(
   return step(0);
 }
 
-/** What the client that owns a chain of interceptors wants to know, and knows. */
+/** The hooks of the client that owns a chain of interceptors. */
 interface Owner {
-  /** Is told of an interceptor's throw that has stopped a notification. */
-  onLost(who: string, error: unknown): void;
+  /** Is told of an interceptor's throw that has stopped a notification. Default: it is printed. */
+  onLost?(who: string, error: unknown): void;
   /** Whether the user learns of a notification's failure without its promise. Default: no. */
   isReported?(error: unknown): boolean;
   /** Is given the outcome of each request or batch as it enters the interceptors. */
@@ -99,7 +99,7 @@ class InterceptedSender implements Sender {
     };
     const entry = { method, params, meta: options.meta, notification: true };
     const outcome = this.#run(entry, options.signal, send).then(ignore);
-    const { onLost, isReported } = this.#owner;
+    const { onLost = printLost, isReported } = this.#owner;
     outcome.catch((error) => {
       const wasAborted = options.signal && isAborted(options.signal);
       if (!isSent && !wasAborted) onLost(`An interceptor of the notification "${nameOf(method)}"`, error);
@@ -168,11 +168,6 @@ function printLost(who: string, error: unknown): void {
 }
 
 /** A sender that goes through these interceptors, if there are any. */
-export function intercepted(
-  sender: Sender,
-  chain: readonly Interceptor[] | undefined,
-  onLost: Owner['onLost'] = printLost,
-  owner: Omit<Owner, 'onLost'> = {},
-): Sender {
-  return chain?.length ? new InterceptedSender(sender, chain, { ...owner, onLost }) : sender;
+export function intercepted(sender: Sender, chain: readonly Interceptor[] | undefined, owner: Owner = {}): Sender {
+  return chain?.length ? new InterceptedSender(sender, chain, owner) : sender;
 }

@@ -1,3 +1,4 @@
+import { encodeHex } from '../util/bytes.js';
 import { choose } from '../util/options.js';
 import type { Untyped } from '../util/values.js';
 
@@ -74,8 +75,7 @@ export function showId(id: unknown): string {
 export type IdScheme = 'decimal' | 'hexadecimal' | 'random' | 'uuid' | (() => string | number);
 
 function randomHex(bytes: number): string {
-  const random = crypto.getRandomValues(new Uint8Array(bytes));
-  return Array.from(random, (byte) => byte.toString(16).padStart(2, '0')).join('');
+  return encodeHex(crypto.getRandomValues(new Uint8Array(bytes)));
 }
 
 /** A short id that no other is likely to equal. */

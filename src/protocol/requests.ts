@@ -40,7 +40,7 @@ export function notification(method: string, params?: unknown): RequestMessage {
 export type Meta = Record<string, string | undefined>;
 
 /** Puts `meta` into a request, where the dialect has it. Throws a `TypeError` on a member that cannot travel. */
-export function withMeta(request: RequestMessage, meta: Meta, { metaKey }: Dialect): RequestMessage {
+function withMeta(request: RequestMessage, meta: Meta, { metaKey }: Dialect): RequestMessage {
   const members = Object.entries(meta).filter(([, value]) => value !== undefined);
   for (const [key, value] of members) {
     if (typeof value !== 'string') throw new TypeError(`meta.${key} must be a string, not ${typeof value}.`);
@@ -57,7 +57,7 @@ function hasMetaInParams({ params }: RequestMessage, metaKey: string | undefined
 }
 
 /** A copy of a request whose params have these members under `metaKey`, besides those that they had there. */
-export function withMetaDefaults(request: RequestMessage, metaKey: string, defaults: object): RequestMessage {
+function withMetaDefaults(request: RequestMessage, metaKey: string, defaults: object): RequestMessage {
   const params = asEncoded(request.params);
   return { ...request, params: { ...params, [metaKey]: { ...defaults, ...params?.[metaKey] } } };
 }

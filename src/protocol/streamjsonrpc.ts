@@ -1,3 +1,4 @@
+import { encodeHex } from '../util/bytes.js';
 import type { Untyped } from '../util/values.js';
 import { NEXT } from './enumerator.js';
 import type { Translator } from './messages.js';
@@ -7,10 +8,6 @@ const TRACEPARENT = /^00-([\da-f]{32})-([\da-f]{16})-([\da-f]{2})$/;
 
 function fromHex(hex: string): Uint8Array {
   return Uint8Array.from(hex.match(/../g) ?? [], (pair) => Number.parseInt(pair, 16));
-}
-
-function toHex(bytes: Iterable<number>): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
 /** A malformed context is left out, as the W3C asks of whoever passes one on. */
@@ -24,7 +21,7 @@ function withPackedTrace({ traceparent, tracestate = '', ...request }: Untyped):
 
 function withTraceAsText({ traceparent, tracestate = [], ...request }: Untyped): unknown {
   const [version, [trace, parent, flags]] = traceparent;
-  const text = [[version], trace, parent, [flags]].map(toHex).join('-');
+  const text = [[version], trace, parent, [flags]].map(encodeHex).join('-');
   const pairs = tracestate.flatMap((key: string, at: number) => (at % 2 === 0 ? `${key}=${tracestate[at + 1]}` : []));
   return { ...request, traceparent: text, ...(pairs.length > 0 && { tracestate: pairs.join(',') }) };
 }

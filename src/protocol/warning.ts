@@ -1,6 +1,6 @@
 import { type CancelSignal, isAborted } from '../util/abort.js';
 import { Emitter } from '../util/emitter.js';
-import { onIgnoredRejection } from '../util/promises.js';
+import { attempt, onIgnoredRejection } from '../util/promises.js';
 import { messageOf } from '../util/values.js';
 import { type MethodType, nameOf } from './params.js';
 
@@ -17,12 +17,8 @@ export interface Warning {
 
 /** Prints a problem that nothing listens for, with the stack of its cause. */
 export function printProblem(message: string, cause?: unknown): void {
-  let stack: string[] = [];
-  try {
-    if (cause instanceof Error) stack = [`\n${cause.stack}`];
-  } catch {
-    // Any look at a revoked proxy throws.
-  }
+  // Any look at a revoked proxy throws.
+  const stack = attempt(() => (cause instanceof Error ? [`\n${cause.stack}`] : [])) ?? [];
   console.error('jsonrpc-duplex:', message, ...stack);
 }
 

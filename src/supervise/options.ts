@@ -31,38 +31,16 @@ export interface SuperviseOptions<Made = Peer> {
   maxDelay?: number | undefined;
 }
 
-/** The name of every option. The type fails to compile if one is missing. */
-const SUPERVISE_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
-  onStart: 0,
-  onReady: 0,
-  onStop: 0,
-  shouldRestart: 0,
-  startTimeout: 0,
-  timeout: 0,
-  deadline: 0,
-  intercept: 0,
-  maxFailures: 0,
-  failureWindow: 0,
-  minDelay: 0,
-  maxDelay: 0,
-} satisfies Record<keyof SuperviseOptions, 0>);
+const HOOKS = ['onStart', 'onReady', 'onStop', 'shouldRestart'] as const;
+const TIMES = ['startTimeout', 'timeout', 'deadline', 'failureWindow', 'minDelay', 'maxDelay'] as const;
 
 /** Throws a `TypeError` that says what is valid, and warns of a misspelt name. */
 export function checkSuperviseOptions(options: SuperviseOptions): void {
-  warnOfMisspelt('supervise', options, SUPERVISE_OPTIONS);
-  for (const name of ['onStart', 'onReady', 'onStop', 'shouldRestart'] as const) {
+  warnOfMisspelt('supervise', options, [...HOOKS, ...TIMES, 'maxFailures', 'intercept']);
+  for (const name of HOOKS) {
     if (options[name] === undefined || typeof options[name] === 'function') continue;
     throw new TypeError(`supervise takes a function that makes a peer, and ${name} must be a function too.`);
   }
-  const amounts = [
-    'startTimeout',
-    'timeout',
-    'deadline',
-    'maxFailures',
-    'failureWindow',
-    'minDelay',
-    'maxDelay',
-  ] as const;
-  for (const name of amounts) checkAmount(name, options[name] ?? Infinity);
+  for (const name of [...TIMES, 'maxFailures'] as const) checkAmount(name, options[name] ?? Infinity);
   checkInterceptors(options.intercept);
 }

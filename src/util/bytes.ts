@@ -1,3 +1,5 @@
+import { attempt } from './promises.js';
+
 /** Encoded text or bytes. Text is sent as UTF-8. */
 export type Data = string | Uint8Array;
 
@@ -108,28 +110,29 @@ export function owned(body: Uint8Array): Uint8Array {
   return body.length === body.buffer.byteLength ? body : new Uint8Array(body);
 }
 
-/** Bytes as text with one character for each. Outside Node, there must be no more than a few KB. */
-export function toLatin1(bytes: Uint8Array): string {
-  return slices ? slices.latin1Slice.call(bytes) : String.fromCharCode(...bytes);
+/** Few enough to pass as the arguments of one call. */
+const PIECE_BYTES = 8192;
+
+/** One character a byte. `TextDecoder` cannot do this: by `iso-8859-1` it means Windows-1252. */
+export function decodeLatin1(bytes: Uint8Array): string {
+  if (slices) return slices.latin1Slice.call(bytes);
+  let text = '';
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + PIECE_BYTES));
+  }
+  return text;
 }
 
-/** Undoes `toLatin1`, for the text from `start` on. For the usual short one, a loop is quicker than a call into Node. */
+/** Undoes `decodeLatin1`, for the text from `start` on. For the usual short one, a loop is quicker than a call into Node. */
 export function fromLatin1(text: string, start: number): Uint8Array {
   const bytes = allocate(text.length - start);
   for (let at = 0; at < bytes.length; at++) bytes[at] = text.charCodeAt(start + at);
   return bytes;
 }
 
-/** Few enough to pass as the arguments of one call. */
-const PIECE_BYTES = 8192;
-
-/** One character a byte. `TextDecoder` cannot do this: by `iso-8859-1` it means Windows-1252. */
-export function decodeLatin1(bytes: Uint8Array): string {
-  let text = '';
-  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
-    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + PIECE_BYTES));
-  }
-  return text;
+/** Two hexadecimal digits for each byte. */
+export function encodeHex(bytes: Iterable<number>): string {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
 /** Base64 on one line. */
@@ -139,12 +142,8 @@ export function encodeBase64(bytes: Uint8Array): string {
 
 /** The bytes of Base64 text, which may hold white space, or `undefined` if it is no such text. */
 export function decodeBase64(text: string): Uint8Array | undefined {
-  let characters: string;
-  try {
-    characters = atob(text);
-  } catch {
-    return undefined;
-  }
+  const characters = attempt(() => atob(text));
+  if (characters === undefined) return undefined;
   const bytes = new Uint8Array(characters.length);
   for (let at = 0; at < bytes.length; at++) bytes[at] = characters.charCodeAt(at);
   return bytes;

@@ -22,7 +22,10 @@ function noteAsyncContext(result: unknown, call: WrappedCall | undefined): unkno
   return result;
 }
 
-/** Passes on a handler's outcome. A generator's body runs in the context of its reader, so this keeps the handler's. */
+/**
+ * Returns a handler's outcome, and if that is a stream, remembers the handler's asynchronous context for `iteratorOf`.
+ * Otherwise a generator's body would see the `AsyncLocalStorage` of whoever reads it.
+ */
 export function keepAsyncContext(outcome: unknown, call?: WrappedCall): unknown {
   if (!isThenable(outcome)) return noteAsyncContext(outcome, call);
   return Promise.resolve(outcome).then((result) => noteAsyncContext(result, call));
@@ -65,7 +68,7 @@ export function release(iterable: AsyncIterable<unknown>): void {
 /** Passes on the outcome of a notification's handler. Nobody will read a stream, so it is released at the end. */
 export function releaseWhenDone(outcome: unknown, context: { readonly done: Promise<unknown> }): unknown {
   if (isThenable(outcome)) return Promise.resolve(outcome).then((result) => releaseWhenDone(result, context));
-  // A Node stream that is piped or paused is in use, and was returned only by the way, as `pipe` returns its target.
+  // A Node stream that is piped or paused is in use. A handler returns one by accident, as the value of `a.pipe(b)`.
   if (isAsyncIterable(outcome) && typeof (outcome as Untyped).readableFlowing !== 'boolean') {
     ignoreErrorEvents(outcome);
     void context.done.then(() => release(outcome));
@@ -79,7 +82,7 @@ export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown>
 }
 
 /** Runs a function in the asynchronous context that was captured. */
-export type RunInContext = <Result>(task: () => Result) => Result;
+type RunInContext = <Result>(task: () => Result) => Result;
 
 /** Captures what every `AsyncLocalStorage` holds now. Where the platform has none, tasks run as they are. */
 export function captureAsyncContext(): RunInContext {

@@ -71,6 +71,15 @@ export function guard<Arg>(callback: (arg: Arg) => unknown, arg: Arg, onError: (
   }
 }
 
+/** The result of a function, or `undefined` if it throws. */
+export function attempt<Result>(run: () => Result): Result | undefined {
+  try {
+    return run();
+  } catch {
+    return undefined;
+  }
+}
+
 /** Lets code wait for some state to change, at no cost while nothing waits. */
 export class Wakeup {
   #next: Deferred | undefined;

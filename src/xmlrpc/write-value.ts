@@ -1,11 +1,11 @@
-import { isBytes } from '../util/bytes.js';
-import { messageOf } from '../util/values.js';
+import { decodeBase64, isBytes } from '../util/bytes.js';
+import { excerpt, messageOf } from '../util/values.js';
 import { type Key, Path } from '../wire/path.js';
 import { type Natives, tagOf } from '../wire/values.js';
 import { writeBytes, writeDate, writeDouble, writeInteger } from './scalars.js';
 
 /** The member that holds a value's XML. It is a registered symbol, so that the other build of the codec finds it. */
-export const AS_XML: unique symbol = Symbol.for('jsonrpc-duplex.xmlrpc');
+const AS_XML: unique symbol = Symbol.for('jsonrpc-duplex.xmlrpc');
 
 const NIL = '<nil/>';
 
@@ -30,11 +30,6 @@ function checkText(text: string): string {
 /** Text as the content of an element. Throws a `TypeError` on a character that XML cannot carry. */
 export function escapeText(text: string): string {
   return checkText(text).replace(/[&<>\r]/g, (character) => REFERENCES[character] as string);
-}
-
-/** The same as CDATA, which is left and entered again for what it cannot hold. */
-export function cdataSections(text: string): string {
-  return `<![CDATA[${checkText(text).replaceAll(']]>', ']]]]><![CDATA[>').replaceAll('\r', ']]>&#13;<![CDATA[')}]]>`;
 }
 
 /** Spells out the characters that XML cannot carry, for an error's message, which must get through. */
@@ -97,4 +92,40 @@ export function writeValue(value: unknown, member: string, index?: number): stri
   path.enter({}, '');
   if (index !== undefined) path.enter([], member);
   return writeAny(value, index ?? member, path);
+}
+
+/** A value that is written in a chosen way. Under any other codec it is the plain value. */
+export interface XmlRpcValue<Plain> {
+  toJSON(): Plain;
+}
+
+function typed<Plain>(plain: Plain, xml: string): XmlRpcValue<Plain> {
+  const value = { toJSON: (): Plain => plain, [AS_XML]: xml };
+  return value;
+}
+
+function checkType(name: string, value: unknown, type: 'string' | 'number'): void {
+  if (typeof value !== type) throw new TypeError(`${name}() takes a ${type}, not ${typeof value}.`);
+}
+
+/** A string that is written as CDATA. The other side reads the same text, whatever it holds. */
+export function cdata(text: string): XmlRpcValue<string> {
+  checkType('cdata', text, 'string');
+  // A section is ended and another begun around what CDATA cannot hold.
+  const sections = checkText(text).replaceAll(']]>', ']]]]><![CDATA[>').replaceAll('\r', ']]>&#13;<![CDATA[');
+  return typed(text, `<string><![CDATA[${sections}]]></string>`);
+}
+
+/** Bytes that are in Base64 already. A `Uint8Array` needs no marking. */
+export function base64(encoded: string): XmlRpcValue<string> {
+  checkType('base64', encoded, 'string');
+  const bytes = decodeBase64(encoded);
+  if (bytes !== undefined) return typed(encoded, writeBytes(bytes));
+  throw new TypeError(`${excerpt(encoded, 50)} is not Base64. To have bytes encoded, pass a Uint8Array instead.`);
+}
+
+/** A number that is written as a `<double>`, even if it is whole. */
+export function double(value: number): XmlRpcValue<number> {
+  checkType('double', value, 'number');
+  return typed(value, writeDouble(value));
 }

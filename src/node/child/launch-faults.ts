@@ -1,7 +1,9 @@
 // The system says ENOENT for a missing command, folder, interpreter and loader alike, so this looks at what is there.
+
 import { accessSync, closeSync, constants, openSync, readSync, type Stats, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { attempt } from '../../util/promises.js';
 import { excerpt } from '../../util/values.js';
 import { isWindows } from './process-tree.js';
 
@@ -15,14 +17,6 @@ export interface Launch {
 /** Where a command is looked for when the child's environment has no PATH. Windows uses our PATH instead. */
 const DEFAULT_PATH = '/usr/bin:/bin';
 const PASS_IT_ON = 'Add it to the env option, or pass on all of ours with env: process.env';
-
-function attempt<Result>(look: () => Result): Result | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
 
 const statOf = (path: string | URL): Stats | undefined => attempt(() => statSync(path));
 const hasFolder = (command: string): boolean => (isWindows ? /[\\/]/ : /\//).test(command);

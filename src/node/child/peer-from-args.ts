@@ -14,13 +14,6 @@ export interface ArgsOptions extends StdioOptions {
   argv?: readonly string[] | undefined;
 }
 
-/** How an editor has told its server to reach it. */
-interface EditorFlags {
-  /** `'stdio'`, `'node-ipc'`, or the address at which the editor listens. */
-  readonly transport: string;
-  readonly clientProcessId: number | undefined;
-}
-
 /** The flags by name. A flag's value follows `=`, or is the next argument unless that is a flag too. */
 function readFlags(argv: readonly string[]): Map<string, string | undefined> {
   const flags = new Map<string, string | undefined>();
@@ -37,6 +30,7 @@ function wholeNumber(flag: string, what: string, text: string | undefined, most:
   throw new TypeError(`--${flag} needs ${what}, as in --${flag}=5007, but it has ${text ? `"${text}"` : 'none'}.`);
 }
 
+/** `'stdio'`, `'node-ipc'`, or the address at which the editor listens. */
 function transportOf(flags: Map<string, string | undefined>): string {
   const [name, other] = ['stdio', 'node-ipc', 'pipe', 'socket'].filter((flag) => flags.has(flag));
   if (other !== undefined) throw new TypeError(`--${name} and --${other} cannot be used together. Pass one of them.`);
@@ -47,14 +41,6 @@ function transportOf(flags: Map<string, string | undefined>): string {
   const path = flags.get(name);
   if (!path) throw new TypeError('--pipe needs the path of a socket or a named pipe, as in --pipe=PATH.');
   return `unix:${path}`;
-}
-
-/** Reads the flags that the Language Server Protocol recommends, and passes over all others. */
-function parseEditorFlags(argv: readonly string[]): EditorFlags {
-  const flags = readFlags(argv);
-  const flag = 'clientProcessId';
-  const clientProcessId = flags.has(flag) ? wholeNumber(flag, 'a process id', flags.get(flag), 2 ** 31 - 1) : undefined;
-  return { transport: transportOf(flags), clientProcessId };
 }
 
 /** Only a parent is told of an exit, so the editor's process is looked for this often, in ms. */
@@ -88,8 +74,10 @@ export async function peerFromArgs<Remote = Untyped, Local = Untyped>(
   options: ArgsOptions = {},
 ): Promise<Peer<Remote, Local>> {
   warnOfMisspelt('peerFromArgs', options, [...PEER_OPTIONS, 'exit', 'argv']);
-  const { transport, clientProcessId } = parseEditorFlags(options.argv ?? process.argv.slice(1));
-  const peer = await open(transport, { ...options, listen: false });
+  const flags = readFlags(options.argv ?? process.argv.slice(1));
+  const flag = 'clientProcessId';
+  const clientProcessId = flags.has(flag) ? wholeNumber(flag, 'a process id', flags.get(flag), 2 ** 31 - 1) : undefined;
+  const peer = await open(transportOf(flags), { ...options, listen: false });
   listenOnceSetUp(peer, options);
   if (clientProcessId !== undefined) endWithProcess(peer, clientProcessId);
   if (options.exit !== false) void exitWith(peer);

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { attempt } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 
 /** Windows has neither process groups nor signals that a program could heed, and `taskkill` walks the tree instead. */
@@ -19,34 +20,23 @@ interface Row {
   readonly group: number;
 }
 
-/** The living processes, where `/proc` lists them. A zombie has ended, even if nothing ever reaps it. */
+/** The row of a process, unless it has ended. A zombie has, even if nothing ever reaps it. */
+function rowOf(pid: string): Row[] {
+  const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, 'latin1'));
+  if (stat === undefined) return [];
+  const [state, parent, group] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  return state === 'Z' ? [] : [{ pid: Number(pid), parent: Number(parent), group: Number(group) }];
+}
+
+/** The living processes, where `/proc` lists them. */
 function livingProcesses(): Row[] | undefined {
-  if (process.platform !== 'linux') return undefined;
-  const read = (pid: string): Row[] => {
-    try {
-      const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
-      const [state, parent, group] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      return state === 'Z' ? [] : [{ pid: Number(pid), parent: Number(parent), group: Number(group) }];
-    } catch {
-      return [];
-    }
-  };
-  try {
-    return readdirSync('/proc')
-      .filter((name) => /^\d+$/.test(name))
-      .flatMap(read);
-  } catch {
-    return undefined;
-  }
+  const names = process.platform === 'linux' ? attempt(() => readdirSync('/proc')) : undefined;
+  return names?.filter((name) => /^\d+$/.test(name)).flatMap(rowOf);
 }
 
 /** Sends a signal to a process, or with a negative id to a group. Returns whether there was one to receive it. */
 function send(id: number, signal: NodeJS.Signals | 0): boolean {
-  try {
-    return process.kill(id, signal);
-  } catch {
-    return false;
-  }
+  return attempt(() => process.kill(id, signal)) ?? false;
 }
 
 /** Whether a child has started, and Node has not seen it exit. */

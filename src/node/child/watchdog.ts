@@ -1,7 +1,7 @@
 // Ends our children when this process or thread ends without closing them.
-import { type ChildProcess, spawn } from 'node:child_process';
-import { ignore } from '../../util/promises.js';
-import { beforeOurEnd } from './our-end.js';
+
+import { type SpawnOptions, spawn } from 'node:child_process';
+import { attempt, ignore } from '../../util/promises.js';
 import { isWindows, POLL_MS, type ProcessTree } from './process-tree.js';
 
 /** The most ms between the end of a child's stdin and SIGTERM, which kills a child that has no handler for it. */
@@ -52,14 +52,10 @@ const inSteps = (ms: number): number => Math.min(Math.ceil(ms / STEP_MS), 2 ** 3
 /** The shell has none of our pipes or secrets, and in a session of its own it gets none of the terminal's signals. */
 function startShell(): typeof watchdog {
   const env = { PATH: `/usr/bin:/bin:${process.env.PATH}` };
-  let shell: ChildProcess;
-  try {
-    shell = spawn('/bin/sh', ['-c', SCRIPT], { stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env });
-  } catch {
-    return undefined;
-  }
-  shell.on('error', ignore).unref();
-  if (shell.pid === undefined) return undefined;
+  const options: SpawnOptions = { stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env };
+  const shell = attempt(() => spawn('/bin/sh', ['-c', SCRIPT], options));
+  shell?.on('error', ignore).unref();
+  if (shell?.pid === undefined) return undefined;
   shell.stdin?.on('error', ignore);
   return {
     tell: (line) => shell.stdin?.write(`${line}\n`),
@@ -69,6 +65,59 @@ function startShell(): typeof watchdog {
       shell.stdin?.end();
     },
   };
+}
+
+// Where no shell can run, this process has to notice its own end.
+
+const FATAL_SIGNALS: readonly NodeJS.Signals[] = isWindows
+  ? ['SIGINT', 'SIGBREAK', 'SIGHUP']
+  : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
+/** Marks the listener of every copy of this library, so that none takes another's for the program's own. */
+const OURS = Symbol.for('jsonrpc-duplex.reaper');
+
+/** The signal-exit package, too, listens only to clean up, and lets the signal kill once it listens alone. */
+function signalExitListeners(): number {
+  type Holder = Record<PropertyKey, { count?: number } | undefined>;
+  const current = (globalThis as unknown as Holder)[Symbol.for('signal-exit emitter')];
+  return (current?.count ?? 0) + ((process as unknown as Holder).__signal_exit_emitter__?.count ?? 0);
+}
+
+/**
+ * Runs `cleanUp` when this process exits, or gets a signal that will kill it. A program that has its own handler for
+ * the signal decides for itself whether it exits. Returns the function that stops listening.
+ */
+function beforeOurEnd(cleanUp: () => void): () => void {
+  /** Node removes a handler from `prependOnceListener` before ours runs, and it must still count as the program's. */
+  let justRemoved: string | symbol | undefined;
+  const onRemoved = (event: string | symbol, listener: object): void => {
+    if (OURS in listener || !FATAL_SIGNALS.includes(event as NodeJS.Signals)) return;
+    justRemoved = event;
+    queueMicrotask(() => {
+      justRemoved = undefined;
+    });
+  };
+
+  const onSignal = (signal: NodeJS.Signals): void => {
+    const others = process.listeners(signal).filter((listener) => !(OURS in listener));
+    if (others.length > signalExitListeners() || justRemoved === signal) return;
+    stopListening();
+    cleanUp();
+    // Windows can raise neither SIGHUP nor SIGBREAK, and its SIGINT just ends the process.
+    if (process.listenerCount(signal) === 0) process.kill(process.pid, isWindows ? 'SIGINT' : signal);
+  };
+
+  const stopListening = (): void => {
+    process.off('exit', cleanUp);
+    process.off('removeListener', onRemoved);
+    for (const signal of FATAL_SIGNALS) process.off(signal, onSignal);
+  };
+
+  // These calls are not chained, since `process.on` returns nothing in VS Code's extension host.
+  process.on('exit', cleanUp);
+  process.on('removeListener', onRemoved);
+  // Ours goes first in line, since a `once` handler is no longer counted after it has run.
+  for (const signal of FATAL_SIGNALS) process.prependListener(signal, Object.assign(onSignal, { [OURS]: true }));
+  return stopListening;
 }
 
 /** With no shell, our own exit has to wait for the children. So it goes only as far as SIGTERM, or `taskkill`. */

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Trace } from '../../protocol/trace.js';
-import { logTrace } from '../../protocol/trace.js';
+import { logTrace, type Trace } from '../../protocol/trace.js';
+import { attempt } from '../../util/promises.js';
 import { excerpt, messageOf } from '../../util/values.js';
 import { decodeText } from '../text-file.js';
 import { type IniEntry, interpolate, parseIni } from './ini.js';
@@ -128,13 +128,7 @@ function readValues(file: string, isOptional: boolean): FileValues {
 
 function usualFiles(): string[] {
   // A container's user may have no home, and a long-running process's folder may have been deleted.
-  const files = [homedir, process.cwd].flatMap((folder) => {
-    try {
-      return [resolve(folder(), FILE_NAME)];
-    } catch {
-      return [];
-    }
-  });
+  const files = [homedir, process.cwd].flatMap((folder) => attempt(() => resolve(folder(), FILE_NAME)) ?? []);
   return [...new Set(files)];
 }
 

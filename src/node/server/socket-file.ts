@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { chmodSync, lstatSync, mkdirSync, rmdirSync, rmSync } from 'node:fs';
 import { createConnection, type Server } from 'node:net';
-import { guard, ignore } from '../../util/promises.js';
+import { attempt } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 
 /** A lock is held for a few ms. One that is this old, in ms, was left by a process that died. */
@@ -15,12 +15,8 @@ function isFile(path: string): boolean {
 
 /** Binds with a mask that keeps others out from the first moment. */
 function bindPrivately(server: Server, path: string): void {
-  let mask: number | undefined;
-  try {
-    mask = process.umask(0o077);
-  } catch {
-    // A worker thread may not set one, so there the mode is only changed afterwards.
-  }
+  // A worker thread may not set a mask, so there the mode is only changed afterwards.
+  const mask = attempt(() => process.umask(0o077));
   try {
     server.listen({ path, exclusive: true });
   } finally {
@@ -82,6 +78,6 @@ export async function listenOnFile(server: Server, path: string): Promise<void> 
     await removeIfStale(path);
     await bind();
   } finally {
-    guard(rmdirSync, lock, ignore);
+    attempt(() => rmdirSync(lock));
   }
 }

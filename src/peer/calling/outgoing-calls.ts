@@ -200,7 +200,8 @@ export function withInterceptors(shared: Shared, direct: Sender): Sender {
     status.wake();
   };
   hooks.add({ isBusy: () => running > 0 });
-  return intercepted(direct, settings.intercept, events.threw.bind(events), {
+  return intercepted(direct, settings.intercept, {
+    onLost: events.threw.bind(events),
     isReported: (error) => isReported(shared, error),
     onStart(outcome): void {
       running++;

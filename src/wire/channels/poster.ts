@@ -1,5 +1,5 @@
 import { requestMessage } from '../../protocol/messages.js';
-import { type Data, fromLatin1, owned, toLatin1 } from '../../util/bytes.js';
+import { type Data, decodeLatin1, fromLatin1, owned } from '../../util/bytes.js';
 import type { Untyped } from '../../util/values.js';
 import type { ChannelEvents } from './channel.js';
 
@@ -52,7 +52,7 @@ export class Poster {
     if (typeof data !== 'string') {
       this.#postHeld();
       const goesAsText = !this.#carriesBytes || (this.#sendsText && data.length <= MOST_BYTES_AS_TEXT);
-      this.#post(goesAsText ? BYTES_MARK + toLatin1(data) : owned(data));
+      this.#post(goesAsText ? BYTES_MARK + decodeLatin1(data) : owned(data));
     } else if (!this.#sendsText || data.includes(SEPARATOR)) {
       this.#postHeld();
       postAsValue(data, this.#post);
