@@ -1,18 +1,17 @@
 import type { CallEvent } from '../../peer/events.js';
 import type { Peer } from '../../peer/peer.js';
+import { beforeDeadline } from '../../protocol/deadline.js';
 import { resolveDialect } from '../../protocol/dialects.js';
-import { ConnectionClosedError, isCalm, RpcError } from '../../protocol/errors.js';
-import { untilAborted } from '../../util/abort.js';
+import { ConnectionClosedError, ErrorCode, isCalm, RpcError } from '../../protocol/errors.js';
+import { ignorable } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
-import { messageOf } from '../../util/values.js';
+import { messageOf, type Untyped } from '../../util/values.js';
 import { type TargetFlags, WEB_ADDRESS } from '../flags.js';
 import { ToolError, UsageError } from '../io/exit.js';
 import { toJson } from '../io/json-text.js';
 import { inertLine, inFlags, printNote, printResult, printWarning } from '../io/terminal.js';
 import { toolFailure } from '../trace/meaning.js';
-import { usualAnswer } from './answers.js';
-import type { Sending } from './handshakes.js';
-import { DebuggeeStart, dialectAfter, type Handshake, handshakeFor } from './handshakes.js';
+import { DebuggeeStart, dialectAfter, type Handshake, handshakeFor, type Sending } from './handshakes.js';
 import { openTarget, type Target } from './target.js';
 
 /** After this many ms, a wait says that it is still going on. */
@@ -29,6 +28,38 @@ async function sayingIfSlow<Value>(wait: Promise<Value>, notice: () => string): 
 
 function describe(method: string, params: unknown): string {
   return inertLine(params === undefined ? method : `${method} ${toJson(params)}`);
+}
+
+/** Language servers ask these of an editor, and some hang or exit if they get an error. */
+const ACKNOWLEDGED = /^(client\/|window\/|workspace\/(workspaceFolders|\w+\/refresh)$)/;
+
+/** An agent offers its own choices. If none of them refuses just this once, the question is called off. */
+function refusalAmong(options: Untyped): object {
+  const refusal = Array.isArray(options) && options.find((option) => option?.kind === 'reject_once');
+  return refusal ? { outcome: 'selected', optionId: refusal.optionId } : { outcome: 'cancelled' };
+}
+
+/** What a client with no settings, no files and no user answers a server's call with. Throws if it cannot. */
+function usualAnswer(method: string, params: Untyped): unknown {
+  switch (method) {
+    case 'workspace/configuration':
+      return Array.isArray(params?.items) ? params.items.map(() => null) : [];
+    case 'workspace/applyEdit':
+      return { applied: false, failureReason: 'This client edits no files.' };
+    case 'window/showDocument':
+      return { success: false };
+    case 'ping':
+      return {};
+    case 'roots/list':
+      return { roots: [] };
+    case 'elicitation/create':
+      return { action: 'decline' };
+    case 'session/request_permission':
+      return { outcome: refusalAmong(params?.options) };
+    default:
+      if (ACKNOWLEDGED.test(method)) return null;
+      throw new RpcError(ErrorCode.MethodNotFound, `Method not found: ${method}`);
+  }
 }
 
 /** Prints the result of a call. If it says that an MCP tool has failed, this then throws. */
@@ -109,7 +140,8 @@ export class Conversation {
       return result;
     } catch (error) {
       if (error instanceof RpcError) this.#hasHeard = true;
-      if (mayBeFraming(error)) error.message += this.#framingHint();
+      // A server may hang up on a framing that it does not read. If it is silent instead, the timeout's error says so.
+      if (error instanceof ConnectionClosedError && error.reason === 'ended') error.message += this.#framingHint();
       throw error;
     }
   }
@@ -131,12 +163,14 @@ export class Conversation {
   /** Waits for something other than an answer: until Ctrl-C, or for `--timeout`. */
   waitFor<Value>(event: Promise<Value>, what: string, signal: AbortSignal, usualTimeout = Infinity): Promise<Value> {
     const { timeout = usualTimeout } = this.#flags;
-    const limited = new Promise<Value>((resolve, reject) => {
-      const giveUp = (): void =>
-        reject(new Error(`Waited ${timeout} ms for ${what}. If it needs longer, raise --timeout.`));
-      event.then(resolve, reject).finally(startTimer(timeout, giveUp));
-    });
-    return sayingIfSlow(untilAborted(limited, signal), () => `Still waiting for ${what}. Ctrl-C cancels.`);
+    const tooSlow = new Error(`Waited ${timeout} ms for ${what}. If it needs longer, raise --timeout.`);
+    const outcome = ignorable(event);
+    const limited = beforeDeadline(
+      { signal, timeout },
+      () => outcome,
+      () => signal.reason ?? tooSlow,
+    );
+    return sayingIfSlow(limited, () => `Still waiting for ${what}. Ctrl-C cancels.`);
   }
 
   /**
@@ -194,26 +228,13 @@ export class Conversation {
     }
   }
 
+  /** Until the other side has been heard, a line to add to a message, with the likeliest other framing. */
   #framingHint(): string {
-    return this.#hasHeard ? '' : framingHint(this.#flags);
+    const { url = '', dialect, framing = resolveDialect(dialect).framing, msgpack } = this.#flags;
+    if (this.#hasHeard || WEB_ADDRESS.test(url)) return '';
+    const forJson = framing === 'newline' ? 'content-length, as language servers use' : 'newline, or --dialect mcp';
+    const forMsgpack = framing === 'length-prefix' ? 'content-length' : 'length-prefix';
+    const other = msgpack ? forMsgpack : forJson;
+    return `\nNo message has come yet. If the server does not read ${framing} framing, try --framing ${other}.`;
   }
-}
-
-/** Whether the server hung up, as one may that reads another framing. If it is silent, the timeout's error says so. */
-export function mayBeFraming(error: unknown): error is Error {
-  return error instanceof ConnectionClosedError && error.reason === 'ended';
-}
-
-/** A line to add to a message, with the likeliest other framing. It is empty for a target that has no framing. */
-export function framingHint({
-  url = '',
-  dialect,
-  framing = resolveDialect(dialect).framing,
-  msgpack,
-}: TargetFlags): string {
-  if (WEB_ADDRESS.test(url)) return '';
-  const forJson = framing === 'newline' ? 'content-length, as language servers use' : 'newline, or --dialect mcp';
-  const forMsgpack = framing === 'length-prefix' ? 'content-length' : 'length-prefix';
-  const other = msgpack ? forMsgpack : forJson;
-  return `\nNo message has come yet. If the server does not read ${framing} framing, try --framing ${other}.`;
 }

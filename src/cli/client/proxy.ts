@@ -14,7 +14,7 @@ function parseProxy(text: string): string {
 }
 
 /** Only `--timeout` limits a call, and undici would give up after five minutes. */
-const patiently: Dispatcher.DispatcherComposeInterceptor = (dispatch) => (options, handler) =>
+const withoutTimeouts: Dispatcher.DispatcherComposeInterceptor = (dispatch) => (options, handler) =>
   dispatch({ ...options, headersTimeout: 0, bodyTimeout: 0 }, handler);
 
 /** A `fetch` that goes through a proxy. After a redirect, only the origin of `url` is shown the client certificate. */
@@ -23,7 +23,7 @@ export function proxiedFetch(proxy: string, url: string, tls: Record<string, str
   const { ca } = tls;
   // Many proxies open a tunnel only to port 443, so plain HTTP asks for none.
   const agentWith = (requestTls: object): Dispatcher =>
-    new ProxyAgent({ uri, proxyTunnel: false, proxyTls: { ca }, requestTls }).compose(patiently);
+    new ProxyAgent({ uri, proxyTunnel: false, proxyTls: { ca }, requestTls }).compose(withoutTimeouts);
   const [own, foreign] = [agentWith(tls), agentWith({ ca })];
   return async (href, init) => {
     const dispatcher = new URL(href).origin === new URL(url).origin ? own : foreign;

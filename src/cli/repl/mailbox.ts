@@ -55,7 +55,7 @@ export class Mailbox {
  * Whether a value has all that a pattern has: each member of an object, and each item of a list, in any place. An
  * empty list stands only for itself, so that `{"diagnostics": []}` waits until there are none.
  */
-export function contains(value: unknown, pattern: unknown): boolean {
+function contains(value: unknown, pattern: unknown): boolean {
   if (Array.isArray(pattern)) {
     if (!Array.isArray(value)) return false;
     if (pattern.length === 0) return value.length === 0;

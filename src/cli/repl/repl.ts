@@ -5,10 +5,8 @@ import type { TargetFlags } from '../flags.js';
 import { REPL_LINES } from '../help.js';
 import { ExitCode, exitCodeOf, UsageError } from '../io/exit.js';
 import { printFailure, printNote, printResult } from '../io/terminal.js';
-import { COMMON_METHODS } from './common-methods.js';
-import { type Input, scriptInput } from './input.js';
+import { type Input, Prompt, scriptInput } from './input.js';
 import { Mailbox } from './mailbox.js';
-import { Prompt } from './prompt.js';
 import type { Statement } from './statements.js';
 
 /** Runs statements one after another, each to its end. */
@@ -29,7 +27,7 @@ class Repl {
     this.#conversation = conversation;
     this.#mailbox = peer && new Mailbox(peer);
     this.#input = this.#isTyped
-      ? new Prompt(() => [...(COMMON_METHODS[dialect] ?? []), ...this.#used, ...(this.#mailbox?.methods ?? [])])
+      ? new Prompt(dialect, () => [...this.#used, ...(this.#mailbox?.methods ?? [])])
       : scriptInput();
     peer?.on('failed', (error) => this.#onEnd(error));
   }

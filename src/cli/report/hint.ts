@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { attempt } from '../../util/promises.js';
 import { isMembers } from '../../util/values.js';
 
 const LONGEST_HINT = 160;
@@ -35,11 +36,7 @@ function isPosition(value: unknown): value is { line: number; character: number 
 
 function fileNameIn(key: string, text: string): string | undefined {
   const name = FILE_KEY.test(key) ? FILE.exec(text)?.[1] : undefined;
-  try {
-    return name && decodeURIComponent(name);
-  } catch {
-    return name;
-  }
+  return name && (attempt(() => decodeURIComponent(name)) ?? name);
 }
 
 /** A few words that tell one call from the next: the names of its files, then its texts, then its other values. */

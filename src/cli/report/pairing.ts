@@ -2,7 +2,6 @@ import { excerpt } from '../../util/values.js';
 import type { Direction, Exit } from '../trace/format.js';
 import { meaningOf, type Request, type Response, toolFailure } from '../trace/meaning.js';
 import { jsonOfEntries, type TraceLine, type TraceStart } from '../trace/trace-line.js';
-import { Calls } from './calls.js';
 import { hintOfParams, hintOfText } from './hint.js';
 import { fateOf, type Row, type Sighting } from './model.js';
 
@@ -30,6 +29,45 @@ function lastWordsOf(log: readonly string[]): string {
   let start = Math.max(log.length - LAST_WORDS_LINES, 0);
   while (start > 0 && /^(\s|at |#\d)/.test(log[start] as string)) start--;
   return log.slice(start).join('\n');
+}
+
+/** An id as it may come back from a side that turns numbers into strings, or the reverse, or rounds them. */
+function blurred(id: string): string {
+  const digits = /^"?(-?\d+(?:\.\d+)?(?:e\+?\d+)?)"?$/.exec(id)?.[1];
+  return digits === undefined ? id : String(Number(digits));
+}
+
+/** The calls of one side in one trace, by their ids. */
+class Calls {
+  /** Those that wait for an answer, oldest first, by their blurred id. */
+  readonly #waiting = new Map<string, Row[]>();
+  /** The last that was answered under each id. */
+  readonly #answered = new Map<string, Row>();
+
+  add(id: string, call: Row): void {
+    const key = blurred(id);
+    if (!this.#waiting.get(key)?.push(call)) this.#waiting.set(key, [call]);
+  }
+
+  /** The call that an id names: one that waits, else one that was answered, else one whose id is nearly that. */
+  find(id: string): Row | undefined {
+    const similar = this.#waiting.get(blurred(id));
+    return similar?.find((call) => call.id === id) ?? this.#answered.get(id) ?? similar?.[0];
+  }
+
+  /** Notes that a call which `find` gave waits no longer. */
+  settle(call: Row): void {
+    const id = call.id as string;
+    const similar = this.#waiting.get(blurred(id)) as Row[];
+    if (similar.length === 1) this.#waiting.delete(blurred(id));
+    else similar.splice(similar.indexOf(call), 1);
+    this.#answered.set(id, call);
+  }
+
+  /** The calls that have no answer. */
+  get waiting(): Row[] {
+    return [...this.#waiting.values()].flat();
+  }
 }
 
 /** Turns the lines of one trace into rows, joining each answer to its call and noting what breaks the protocol. */

@@ -1,7 +1,16 @@
 import { stripVTControlCharacters } from 'node:util';
 import { inert, inertLine, paint, type Style } from '../io/terminal.js';
-import { ARROWS, type Fault, isCrash, type MethodSummary, type Report, type Row } from './model.js';
-import { counted, showCount, showDuration } from './units.js';
+import {
+  ARROWS,
+  counted,
+  type Fault,
+  isCrash,
+  type MethodSummary,
+  type Report,
+  type Row,
+  showCount,
+  showDuration,
+} from './model.js';
 
 const LONGEST_METHOD = 80;
 

@@ -1,4 +1,5 @@
 import { defaultLimits } from '../../protocol/limits.js';
+import { attempt } from '../../util/promises.js';
 import { isMembers, type Members } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { Skimmer } from '../../wire/json/skimmer.js';
@@ -39,11 +40,7 @@ export interface TraceStart {
 
 /** The value of a JSON text, or `undefined` if it is none. */
 export function tryParse(text: string): unknown {
-  try {
-    return parse(text);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => parse(text));
 }
 
 /** The length in bytes of the object or list with which some JSON starts. */

@@ -1,5 +1,15 @@
-import { badgesOf, durationOf, fateOf, type Report, type Row, type RowKind, type Sighting } from '../model.js';
-import { counted, showBytes, showDuration } from '../units.js';
+import {
+  badgesOf,
+  counted,
+  durationOf,
+  fateOf,
+  type Report,
+  type Row,
+  type RowKind,
+  type Sighting,
+  showBytes,
+  showDuration,
+} from '../model.js';
 import { button, byId, element } from './dom.js';
 import { renderJson, renderText } from './folding.js';
 import { showClock } from './time.js';

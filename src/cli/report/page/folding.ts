@@ -1,6 +1,6 @@
 // Shows a message or a text with its long parts folded. What is folded has no elements until it is opened.
 import { layOutJson, type TokenKind } from '../../io/json-text.js';
-import { counted } from '../units.js';
+import { counted } from '../model.js';
 import { button, element } from './dom.js';
 
 /** An object or a list of more lines than this starts folded, unless it is one of the outermost. */

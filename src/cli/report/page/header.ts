@@ -1,5 +1,4 @@
-import { isCrash, type Report, type Row } from '../model.js';
-import { counted, showBytes, showCount, showDuration } from '../units.js';
+import { counted, isCrash, type Report, type Row, showBytes, showCount, showDuration } from '../model.js';
 import { button, byId, element } from './dom.js';
 import { showClock } from './time.js';
 

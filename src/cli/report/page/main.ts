@@ -1,11 +1,9 @@
 // The report's script: it joins the toolbar to the views. All that chooses the rows is kept in the toolbar's controls.
 
-import type { Report } from '../model.js';
-import { counted, showCount } from '../units.js';
+import { counted, type Report, showCount } from '../model.js';
 import { showDetail } from './detail.js';
 import { byId } from './dom.js';
 import { markCount, showHeader } from './header.js';
-import { listenToKeys } from './keys.js';
 import { showMethods } from './methods.js';
 import { Overview } from './overview.js';
 import { chooseRows, exactly } from './search.js';
@@ -42,6 +40,29 @@ function choose(text: string, shown: string): void {
   update();
 }
 
+/** Lets the keys move through the rows wherever the focus is, unless what has it needs them itself. */
+function listenToKeys(): void {
+  document.addEventListener('keydown', (event) => {
+    const { key, altKey, ctrlKey, metaKey, isComposing } = event;
+    const target = event.target as Element;
+    if (altKey || ctrlKey || metaKey || isComposing) return;
+    const { screenful } = timeline;
+    const ends = target === filter ? {} : { Home: -Infinity, End: Infinity };
+    const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: screenful, PageUp: -screenful, ...ends };
+    const step = steps[key as keyof typeof steps];
+
+    if (key === '/' && target !== filter) filter.focus();
+    else if (key === 'Enter' && target === filter) {
+      timeline.selectListed();
+      byId('scroller').focus();
+    } else if (key === 'Enter' && target.id === 'scroller') byId('detail').focus();
+    else if (key === 'Escape' && target !== filter) byId('scroller').focus();
+    else if (step !== undefined && !target.closest('select, #detail')) timeline.step(step);
+    else return;
+    event.preventDefault();
+  });
+}
+
 const rescale = (): void => timeline.fitWhole(scale.value === 'trace');
 
 for (const control of [filter, show, order]) control.addEventListener('input', update);
@@ -49,7 +70,7 @@ order.addEventListener('input', () => order.value === 'slowest' && timeline.scro
 scale.addEventListener('input', rescale);
 // After Back, a browser refills the controls only once this script has run, and sends them no event.
 for (const listener of [rescale, update]) addEventListener('pageshow', listener);
-listenToKeys(timeline, filter);
+listenToKeys();
 
 showHeader(report, {
   counted: (shown) => choose('', show.value === shown && filter.value === '' ? 'all' : shown),

@@ -1,5 +1,4 @@
-import { ARROWS, type Badge, type MethodSummary } from '../model.js';
-import { showBytes, showCount, showDuration } from '../units.js';
+import { ARROWS, type Badge, type MethodSummary, showBytes, showCount, showDuration } from '../model.js';
 import { button, byId, element } from './dom.js';
 
 /** Traffic can make up a method for each message, and a table that long would stall the page. */

@@ -1,5 +1,4 @@
-import { ARROWS, badgesOf, durationOf, endOf, fateOf, type Row } from '../model.js';
-import { showDuration } from '../units.js';
+import { ARROWS, badgesOf, durationOf, endOf, fateOf, type Row, showDuration } from '../model.js';
 import { element, placeOver, type Span } from './dom.js';
 import { findMatch } from './search.js';
 import { showClock } from './time.js';

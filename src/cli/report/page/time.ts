@@ -63,6 +63,6 @@ export function showClock(time: number, decimals = 3): string {
 }
 
 /** The local day, without its year. */
-export function showDay(time: number): string {
+function showDay(time: number): string {
   return new Date(time).toLocaleDateString(undefined, { month: 'short', day: 'numeric' });
 }
