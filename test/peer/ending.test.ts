@@ -1,6 +1,6 @@
 import { PassThrough, Writable } from 'node:stream';
 import { setImmediate as turn } from 'node:timers/promises';
-import { ConnectionClosedError, Peer } from 'jsonrpc-duplex';
+import { ConnectionClosedError, Peer, pair } from 'jsonrpc-duplex';
 import { expect, test, vi } from 'vitest';
 import { aborted, answer, call, failureOf, latch, never, next, note, rawPeer } from '../support/peers.js';
 import { fakeTimeouts, hasSettled, overEachLink, socketPair } from './links.js';
@@ -147,4 +147,14 @@ test('no timer, listener or handle stays behind', async () => {
   expect(vi.getTimerCount()).toBe(0);
   expect(listeners()).toEqual(before);
   expect(sockets.map(({ destroyed }) => destroyed)).toEqual([true, true]);
+});
+
+test('notifications that close has delivered resolve, also over a pair', async () => {
+  const [near, far] = pair();
+  far.handle('ping', () => {});
+  await near.call('ping');
+  const small = near.notify('ping');
+  await new Promise(process.nextTick);
+  const large = near.notify('ping', ['x'.repeat(40_000)]);
+  await expect(Promise.all([small, large, near.close()])).resolves.toHaveLength(3);
 });

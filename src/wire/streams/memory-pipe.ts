@@ -74,9 +74,11 @@ export function memoryPipe(): Pipe {
       inLaterTurn(deliver);
     },
     flushed,
-    end() {
+    async end() {
       end();
-      return flushed();
+      await flushed();
+      // The waits for earlier, smaller writes must resolve first, and they take a turn.
+      await new Promise<void>(inLaterTurn);
     },
     release: end,
   };
