@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { ConnectionClosedError } from '../protocol/errors.js';
 import type { Data } from '../util/bytes.js';
 import { listenTo } from '../util/emitter.js';
-import { disconnectIpc, keepsMessages, unsentIpcBytesOf } from '../util/node-internals.js';
+import { disconnectIpc, keepsMessages, pauseIpc, unsentIpcBytesOf } from '../util/node-internals.js';
 import { type Deferred, deferred, ignore } from '../util/promises.js';
 import { type Carrier, type Channel, type ChannelEvents, channelOf } from '../wire/channels/channel.js';
 import { Poster } from '../wire/channels/poster.js';
@@ -26,6 +26,7 @@ class IpcCarrier implements Carrier {
   readonly #posts: { readonly bytes: number; written?: Deferred }[] = [];
   /** The size of what the poster has been given since its last post. */
   #unpostedBytes = 0;
+  #isPaused = false;
   #stopListening = ignore;
   #exitTimer: NodeJS.Timeout | undefined;
 
@@ -82,6 +83,11 @@ class IpcCarrier implements Carrier {
     if (last === undefined) return undefined;
     last.written ??= deferred();
     return last.written.promise;
+  }
+
+  pause(isPaused: boolean): void {
+    if (isPaused !== this.#isPaused) pauseIpc(this.#target, isPaused);
+    this.#isPaused = isPaused;
   }
 
   async close(): Promise<void> {

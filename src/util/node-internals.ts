@@ -34,6 +34,11 @@ export function unsentIpcBytesOf(ipc: Untyped): number | undefined {
   return ipcPipeOf(ipc)?.writeQueueSize;
 }
 
+/** Stops or restarts the reading of IPC, which slows the other side. Node has no public way. */
+export function pauseIpc(ipc: Untyped, isPaused: boolean): void {
+  ipcPipeOf(ipc)?.[isPaused ? 'readStop' : 'readStart']?.();
+}
+
 /** Disconnects IPC. Amid a message, Node would wait for its rest, drop that, and so never tell the other side. */
 export function disconnectIpc(ipc: Untyped): void {
   const pipe = ipcPipeOf(ipc);

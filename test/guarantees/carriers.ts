@@ -54,14 +54,13 @@ export const carriers = [
   { name: 'ws', open: server('ws'), isSocket: true },
   { name: 'wss', open: server('wss'), test: testWithOpenssl, writesOnceATurn: true },
   { name: 'a port', open: overPort, takesAll: true },
-  { name: 'IPC', open: overIpc, cannotSlow: true },
+  { name: 'IPC', open: overIpc },
   { name: 'HTTP', open: server('http', nodeHttpClient), isConnection: false },
 ].map((row) => ({
   test,
   isConnection: true,
   isSocket: false,
   takesAll: false,
-  cannotSlow: false,
   writesOnceATurn: false,
   ...row,
 }));

@@ -69,13 +69,10 @@ describe.each(carriers)('over $name', (carrier) => {
     expect(await peer.call('seen')).toEqual(upTo(300));
   });
 
-  onConnection('5: a flood to a slow handler is slowed, or else ends the connection', async () => {
+  onConnection('5: a flood to a slow handler is slowed', async () => {
     const { peer } = await start(carrier, {}, { limits: { bufferedBytes: 4 * MiB } });
-    const flood = async () => {
-      for (const _ of upTo(1500)) await peer.notify('slow', [text(20_000)]);
-      return peer.call('slowDone', [1500]);
-    };
-    const mostRunning = await flood().catch((error) => (carrier.cannotSlow ? 0 : Promise.reject(error)));
+    for (const _ of upTo(1500)) await peer.notify('slow', [text(20_000)]);
+    const mostRunning = await peer.call('slowDone', [1500]);
     expect(mostRunning * 20_000).toBeLessThan(5 * MiB);
   });
 
