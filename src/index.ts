@@ -15,7 +15,8 @@ export type {
   ResultOf,
   ValueOf,
 } from './protocol/api-types.js';
-export type { BatchEntry, CallOptions, Client, NotifyOptions, PeerClient, WaitOptions } from './protocol/client.js';
+export type { BatchEntry, CallOptions, Client, NotifyOptions, PeerClient } from './protocol/client.js';
+export type { WaitOptions } from './protocol/deadline.js';
 export { type Dialect, type DialectName, dialects, type FramingName } from './protocol/dialects.js';
 export {
   type CloseReason,

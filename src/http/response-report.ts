@@ -102,9 +102,9 @@ export class ResponseReport {
     if (unreadable && this.#isMeantAsAnswer(unreadable)) {
       return this.#error(`, but its answer cannot be read: ${excerpt(text)}.`, reason);
     }
-    // A page has said what it has to say, and a parser's complaint about its first character adds nothing.
-    const isAside = PAGE.test(text) && !isHttpCodec(codec);
-    return this.#error(`, but not in ${protocol}: ${this.#quote}.`, isAside ? undefined : reason, CHECK_ADDRESS);
+    // For a web page, the parser's complaint about its first character would add nothing.
+    const isPage = PAGE.test(text) && !isHttpCodec(codec);
+    return this.#error(`, but not in ${protocol}: ${this.#quote}.`, isPage ? undefined : reason, CHECK_ADDRESS);
   }
 
   /** The error for a response that answers other calls than the one that was sent. */
@@ -119,7 +119,7 @@ export class ResponseReport {
     return new RefusedAnswer(message, this.details);
   }
 
-  /** It is searched for credentials before it is cut, so that none is cut in half. */
+  /** The start of the body. Credentials are hidden before it is shortened, so that no half of one is left. */
   get #text(): string {
     this.#cachedText ??= this.#redact(decodeUtf8(this.#received.bytes.subarray(0, READ_BYTES)));
     return this.#cachedText;
@@ -170,7 +170,7 @@ export class ResponseReport {
     return /^\s*(<\?[^>]*>\s*)?<methodResponse/.test(this.#text) ? 'xmlrpc()' : undefined;
   }
 
-  /** If so, the address is right, and the fault lies in what the server wrote. */
+  /** Whether an unreadable body looks like a response. If it does, the server is at fault, and not the address. */
   #isMeantAsAnswer({ outline }: Unreadable): boolean {
     if (isHttpCodec(this.#settings.codec)) return /<(\w+:)?methodResponse/.test(this.#text);
     return outline.envelopes.some(isPlainlyResponse) || (!PAGE.test(this.#text) && looksLikeMessage(this.#text));

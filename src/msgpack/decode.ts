@@ -1,9 +1,17 @@
+import { type Envelope, emptyEnvelope, noteKey } from '../protocol/envelope.js';
 import { ErrorCode } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
+import { isId } from '../protocol/messages.js';
 import { messageOf } from '../util/values.js';
-import { broken, type ContentLimit, type Outline, refused, Unreadable } from '../wire/json/unreadable.js';
-import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR } from './cursor.js';
-import { outlineOfBody } from './outline.js';
+import {
+  broken,
+  type ContentLimit,
+  OUTLINED_EXCESS,
+  type Outline,
+  refused,
+  Unreadable,
+} from '../wire/json/unreadable.js';
+import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR, spells, textStart } from './cursor.js';
 import { StandIns } from './stand-ins.js';
 
 /** JSON spends this on each array or object. MessagePack can spend one byte, and so fill three times the memory. */
@@ -104,10 +112,62 @@ function unpack(bytes: Uint8Array, awkward: readonly number[], { unpacker }: For
   return unpacker.unpack(smallBody, bytes.length);
 }
 
+/** What the key `id` takes. */
+const SHORTEST_KEY_BYTES = 3;
+
+/** The ids and kinds of the messages in a body that cannot be decoded, as far as they can be seen. */
 function outline(body: Uint8Array, limits: Limits, format: Format): Outline {
-  return outlineOfBody(body, limits, (id) => {
+  const cursor = new Cursor(body, 'timestamps and records');
+  const isBatch = isArray(body[0] as number);
+  const envelopes: Envelope[] = [];
+  // Only a message's first id is decoded, since it may have millions.
+  let hasId = false;
+
+  function readId(bytes: Uint8Array): unknown {
     const awkward: number[] = [];
-    check(new Cursor(id, 'timestamps', awkward), limits, format);
-    return unpack(id, awkward, format);
-  });
+    check(new Cursor(bytes, 'timestamps', awkward), limits, format);
+    return unpack(bytes, awkward, format);
+  }
+
+  function readMember(envelope: Envelope, keyStart: number, keyEnd: number): void {
+    if (keyEnd - keyStart < SHORTEST_KEY_BYTES) {
+      cursor.skip(1);
+      return;
+    }
+    const name = textStart(body, keyStart);
+    const isIdKey = noteKey(envelope, (key) => spells(body, name, keyEnd, key));
+    const start = cursor.at;
+    const inside = cursor.step();
+    cursor.skip(inside);
+    if (inside !== SCALAR || hasId || !isIdKey) return;
+    hasId = true;
+    const id = readId(body.subarray(start, cursor.at));
+    if (isId(id)) envelope.id = id;
+  }
+
+  function readMessage(): void {
+    const start = cursor.at;
+    const count = cursor.step();
+    if (count === SCALAR || isArray(body[start] as number)) {
+      cursor.skip(count);
+      return;
+    }
+    const envelope = emptyEnvelope();
+    envelopes.push(envelope);
+    hasId = false;
+    const keys = cursor.recordKeys(start);
+    for (let index = 0; index < count; index += keys ? 1 : 2) {
+      const keyStart = keys?.[index] ?? cursor.at;
+      if (keys === undefined) cursor.skip(1);
+      readMember(envelope, keyStart, keys?.[index + 1] ?? cursor.at);
+    }
+  }
+
+  try {
+    const entries = isBatch ? Math.min(cursor.step(), limits.batchSize + OUTLINED_EXCESS) : 1;
+    for (let entry = 0; entry < entries; entry++) readMessage();
+  } catch {
+    // The outline ends where the body breaks.
+  }
+  return { isBatch, envelopes };
 }

@@ -1,9 +1,8 @@
-import type { WaitOptions } from '../protocol/client.js';
+import type { WaitOptions } from '../protocol/deadline.js';
 import { type Dialect, type DialectName, type FramingName, resolveDialect } from '../protocol/dialects.js';
 import { checkInterceptors, type Interceptor } from '../protocol/intercept.js';
 import { type Limits, resolveLimits } from '../protocol/limits.js';
-import type { Id } from '../protocol/messages.js';
-import { createIds, type IdScheme } from '../protocol/messages.js';
+import { createIds, type Id, type IdScheme } from '../protocol/messages.js';
 import { checkTrace, type Trace } from '../protocol/trace.js';
 import type { MethodTable } from '../router/method-table.js';
 import type { Router } from '../router/router.js';

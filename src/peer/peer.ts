@@ -17,8 +17,8 @@ import type {
   NamedEntry,
   NotifyOptions,
   PeerClient,
-  WaitOptions,
 } from '../protocol/client.js';
+import type { WaitOptions } from '../protocol/deadline.js';
 import { type ConnectionClosedError, describeCode, ignorableAtEnd, RpcError } from '../protocol/errors.js';
 import type { Id } from '../protocol/messages.js';
 import type { MethodType } from '../protocol/params.js';

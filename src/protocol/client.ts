@@ -25,8 +25,6 @@ export interface NotifyOptions {
   isLoneInstance?: boolean | undefined;
 }
 
-export type { WaitOptions };
-
 /** Options of a call. */
 export interface CallOptions extends WaitOptions, NotifyOptions {
   /** The id to use instead of the next one. */

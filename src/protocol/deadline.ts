@@ -12,7 +12,7 @@ export interface WaitOptions {
   timeout?: number | undefined;
   /** Like `timeout`, but for the whole call or stream: progress does not extend it. */
   deadline?: number | undefined;
-  /** @internal The ms of each that were used up while a supervisor waited for a peer. */
+  /** @internal How many ms of the timeout and of the deadline were used up while a supervisor waited for a peer. */
   spent?: { timeout: number; deadline: number } | undefined;
 }
 

@@ -2,7 +2,8 @@ import { type CancelSignal, isAborted, throwIfAborted, untilAborted } from '../u
 import { type Deferred, deferred, ignorable, ignore } from '../util/promises.js';
 import { afterMicrotasks } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
-import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from './client.js';
+import type { BatchEntry, CallOptions, NotifyOptions } from './client.js';
+import type { WaitOptions } from './deadline.js';
 import { ignorableAtEnd } from './errors.js';
 import { nameOf, wrapParams } from './params.js';
 import type { Sender } from './remote.js';

@@ -106,8 +106,8 @@ export function argumentsToParams(args: unknown[]): unknown {
 }
 
 /**
- * The params for an instance that is the one argument, or for what an interceptor has put in its place.
- * Where an instance `isKept` as what it is, it has no named members.
+ * The params of a call whose only argument is an instance of a class. JSON sends its members, which are named params.
+ * If the connection keeps its class (`isKept`), it is a single value, and so goes in a list.
  */
 export function loneParams(instance: unknown, isKept: boolean | undefined): unknown {
   return isKept && isMembers(instance) && !isPlainData(instance) ? [instance] : instance;

@@ -1,6 +1,7 @@
 import { isMembers, type Untyped } from '../util/values.js';
 import type { NotifierOf, RemoteOf } from './api-types.js';
-import type { CallOptions, NotifyOptions, PeerClient, WaitOptions } from './client.js';
+import type { CallOptions, NotifyOptions, PeerClient } from './client.js';
+import type { WaitOptions } from './deadline.js';
 import { argumentsToParams, givenArguments, isPlainData } from './params.js';
 
 /** The three methods that the rest of a `Client` is derived from. */
@@ -17,7 +18,7 @@ interface StreamSender extends Sender {
 
 /** Names that `await`, `JSON.stringify` and the printers and matchers of test runners look up. They are no methods. */
 const PROBES = /^(then|toJSON|constructor|asymmetricMatch|@@.*|\$\$.*)$/;
-/** Gives a proxy's `send`, so that one that is passed as `this` can be told from an argument, such as a reference. */
+/** The key under which a method proxy gives its `send`. It tells `remote.add.call(remote, 1)` from a call of "add.call". */
 const SENDER = Symbol('the sender of a method proxy');
 
 /** An object on which any dotted name is a function that sends. */

@@ -1,6 +1,7 @@
 import { Observable } from 'rxjs';
 import type { ArgumentsAfter, Method, ParamsOf, ResultOf, ValueOf } from '../protocol/api-types.js';
-import type { CallOptions, Client, WaitOptions } from '../protocol/client.js';
+import type { CallOptions, Client } from '../protocol/client.js';
+import type { WaitOptions } from '../protocol/deadline.js';
 import type { MethodType } from '../protocol/params.js';
 import { type CancelSignal, forwardAbort } from '../util/abort.js';
 import type { Untyped } from '../util/values.js';

@@ -1,7 +1,8 @@
 import type { Events } from '../peer/events.js';
 import type { StreamOptions } from '../peer/features/read-streams.js';
 import type { Peer } from '../peer/peer.js';
-import type { BatchEntry, CallOptions, NotifyOptions, WaitOptions } from '../protocol/client.js';
+import type { BatchEntry, CallOptions, NotifyOptions } from '../protocol/client.js';
+import type { WaitOptions } from '../protocol/deadline.js';
 import { readOpening } from '../protocol/enumerator.js';
 import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { type Interceptor, intercepted } from '../protocol/intercept.js';

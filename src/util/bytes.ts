@@ -48,9 +48,9 @@ export function decodeUtf8(bytes: Uint8Array, start = 0, end: number = bytes.len
   return slices.utf8Slice.call(bytes, start, end);
 }
 
-/** The same detour for encoding. `transcode` refuses a lone surrogate, which the plain way replaces. */
+/** Encoding is faster through Latin-1 or UTF-16 too. `transcode` refuses a lone surrogate, which `Buffer.from` replaces. */
 function encodeLarge({ Buffer, transcode }: NonNullable<typeof node>, text: string): Uint8Array {
-  // V8 answers the first test at once for a string that it keeps in single bytes, and only then is the second quick.
+  // V8 answers the first test at once for a string that it stores as Latin-1. Only for those is `byteLength` quick.
   if (!BEYOND_LATIN1.test(text) && Buffer.byteLength(text) === text.length) return Buffer.from(text, 'latin1');
   try {
     return transcode(Buffer.from(text, 'utf16le'), 'utf16le', 'utf8');
@@ -72,7 +72,7 @@ export function byteLength(data: Data): number {
   return node ? node.Buffer.byteLength(data) : encoder.encode(data).length;
 }
 
-/** Room that has to be filled. Node takes a small one from a pool. */
+/** An array that may hold old data, so the caller must fill all of it. Node takes a small one from a pool. */
 function allocate(size: number): Uint8Array {
   return node ? node.Buffer.allocUnsafe(size) : new Uint8Array(size);
 }
@@ -88,7 +88,7 @@ export function joinBytes(parts: readonly Data[], size: number): Uint8Array {
   return joined;
 }
 
-/** Copies the first `size` bytes. A few are copied sooner than a view of them is made. */
+/** Copies the first `size` bytes. For a few, a loop is quicker than making a view. */
 export function copyOfStart(bytes: Uint8Array, size: number): Uint8Array {
   const copy = allocate(size);
   if (size > FEW_BYTES) copy.set(bytes.subarray(0, size));

@@ -63,7 +63,10 @@ export class Pacer {
     return undefined;
   }
 
-  /** An ignorable promise as it is, or one that first waits for an overdue turn. A burst still shares one promise. */
+  /**
+   * Returns the promise itself, or if the event loop is overdue for a turn, one that waits for that turn first.
+   * Calls with the same promise get the same result, so that a burst of writes makes only one.
+   */
   pace(promise: Promise<void>): Promise<void> {
     if (promise === this.#lastGiven) return this.#lastPaced;
     const turn = this.overdueTurn();

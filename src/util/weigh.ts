@@ -5,8 +5,8 @@ const DEEPEST = 128;
 
 /**
  * Estimates a value's size without encoding it: the length of its text, keys and binaries, and `perValue` for each
- * value. With 1 for that, JSON is never shorter. It stops once past `most`, and what cannot be walked weighs nothing.
- * Nor do the bytes of a buffer or a view that `isFree`.
+ * value. With a `perValue` of 1, the estimate is at most the length of the JSON. The walk stops once past `most`.
+ * A value that cannot be walked weighs nothing, and so do the bytes of a buffer or a view that `isFree`.
  */
 export function weigh(root: unknown, perValue: number, most: number, isFree?: (binary: object) => boolean): number {
   if (typeof root !== 'object') return perValue + (typeof root === 'string' ? root.length : 0);

@@ -33,7 +33,7 @@ export function paint(stream: NodeJS.WriteStream, style: Style | undefined, text
   return isWanted && style ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 }
 
-/** Resolves once all that was written so far has been taken, or has failed. */
+/** Resolves once all that was written so far has been flushed, or has failed. */
 export function flushed(stream: NodeJS.WriteStream): Promise<unknown> {
   return new Promise((resolve) => stream.write('', resolve));
 }

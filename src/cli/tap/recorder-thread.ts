@@ -2,6 +2,7 @@
 
 import { constants, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { lineReader } from '../../node/child/stderr-tail.js';
 import { loadStreamParser } from '../../wire/json/json-incremental.js';
 import { createPrivateFile } from '../io/files.js';
 import { stderrLine, TRACE_HEADER, withPid } from '../trace/format.js';
@@ -13,26 +14,16 @@ const RETRY_MS = 10;
 /** A line that has no end by this length is recorded as it is. */
 const LONGEST_LINE = 2 ** 16;
 
-/** Turns the bytes of the server's stderr into lines of a trace file. */
-class StderrLines {
-  readonly #decoder = new TextDecoder();
-  readonly #write: (line: string) => void;
-  #partial = '';
-  /** When the last bytes came. */
-  #time = 0;
-
-  constructor(write: (line: string) => void) {
-    this.#write = write;
-  }
-
-  /** Takes the bytes that passed at `time`, or with none, the end of the stream. */
-  push(time: number, chunk: Uint8Array | undefined): void {
-    if (chunk) this.#time = time;
-    const lines = (this.#partial + this.#decoder.decode(chunk, { stream: chunk !== undefined })).split(/\r?\n/);
-    const goesOn = chunk !== undefined && (lines.at(-1) as string).length < LONGEST_LINE;
-    this.#partial = goesOn ? (lines.pop() as string) : '';
-    for (const line of lines) if (line.trim() !== '') this.#write(stderrLine(this.#time, line));
-  }
+/** Turns the bytes of the server's stderr into lines of a trace file. A line has the time of its last bytes. */
+function stderrTranscriber(write: (line: string) => void): Pick<Transcriber, 'push'> {
+  let lastTime = 0;
+  const read = lineReader((line) => line.trim() !== '' && write(stderrLine(lastTime, line)), LONGEST_LINE);
+  return {
+    push(time, chunk): void {
+      if (chunk) lastTime = time;
+      read(chunk);
+    },
+  };
 }
 
 function writeLines(file: number, lines: readonly string[]): void {
@@ -59,7 +50,7 @@ async function record(port: MessagePort, { path, framing, backlog }: RecorderSet
   const transcribers = {
     in: new Transcriber('in', framing, createParser, keep),
     out: new Transcriber('out', framing, createParser, keep),
-    stderr: new StderrLines(keep),
+    stderr: stderrTranscriber(keep),
   };
   port.on('message', (traffic: Traffic | LastLine) => {
     if (typeof traffic === 'string') {

@@ -34,7 +34,7 @@ const now = (): number => Math.round((performance.timeOrigin + performance.now()
 
 /** Hands copies of the traffic to another thread, so that neither a huge message nor a slow disk holds it up. */
 export class Recorder {
-  /** Resolves once the thread has opened the last file that it ever will. */
+  /** Resolves once the thread has opened the trace and loaded its modules. After that it opens no more files. */
   readonly started: Promise<unknown>;
   readonly #setup: RecorderSetup;
   readonly #thread: Worker;

@@ -31,21 +31,21 @@ export function writeToStderr(chunk: Data, encoding?: BufferEncoding, done: Writ
 /** Some of Windows' tools print UTF-16. Read as UTF-8, its Latin letters are legible once the zeros are gone. */
 const withoutZeros = (text: string): string => text.replaceAll('\0', '');
 
-function forwardLines(stream: Readable, onLine: (line: string) => void): void {
+/** Returns a function that takes the chunks of a child's stderr, or none at its end, and gives `onLine` each line. */
+export function lineReader(onLine: (line: string) => void, longestLine: number): (chunk?: Uint8Array) => void {
   const decoder = new TextDecoder();
   let unfinished = '';
   const finish = (end: string): void => {
     onLine((unfinished + end).replace(/\r$/, ''));
     unfinished = '';
   };
-  stream.on('data', (chunk: Buffer) => {
-    const lines = withoutZeros(decoder.decode(chunk, { stream: true })).split('\n');
+  return (chunk) => {
+    const lines = withoutZeros(decoder.decode(chunk, { stream: chunk !== undefined })).split('\n');
     const rest = lines.pop();
     for (const line of lines) finish(line);
     unfinished += rest;
-    if (unfinished.length > LONGEST_LINE) finish('');
-  });
-  stream.on('close', () => unfinished && finish(''));
+    if (unfinished.length > (chunk ? longestLine : 0)) finish('');
+  };
 }
 
 /** Drains a child's stderr, so that the child never blocks on it, and keeps the end of it. */
@@ -60,7 +60,10 @@ export class StderrTail {
       this.#tail = Buffer.concat([this.#tail, toBytes(chunk).subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
     });
     if (target === 'inherit') stream.on('data', writeToStderr);
-    else if (target) forwardLines(stream, target);
+    else if (target) {
+      const read = lineReader(target, LONGEST_LINE);
+      stream.on('data', read).on('close', () => read());
+    }
     this.ended = stream.closed ? Promise.resolve() : new Promise((resolve) => stream.once('close', resolve));
   }
 

@@ -26,7 +26,7 @@ export function withNetworkDefaults<Options extends PeerOptions>(options: Option
   };
 }
 
-/** Counts a peer toward the budget until it has closed. What `socket` has read since the last message is unfinished. */
+/** Counts a peer toward the budget until it has closed. The bytes read since its last whole message count too. */
 function openAccount(
   { connection, closed }: Peer,
   socket: { readonly bytesRead?: number },
@@ -63,7 +63,10 @@ export class Clients {
   readonly socketSettings: SocketSettings;
   /** The server is closing, and tells callers that what it has not started is safe to send again. */
   refusesNew = false;
-  /** It still listens, and closes no connection yet, since its client would come straight back, just as the port closes. */
+  /**
+   * A closing server keeps its connections for as long as it still listens. A client that it disconnected would connect
+   * again at once, and that new connection could be reset as the port closes.
+   */
   keepsConnections = false;
   /** Also those that wait for `authorize`, and those that are ending. */
   readonly #all = new Set<Peer>();

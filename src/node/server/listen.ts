@@ -7,8 +7,7 @@ import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
 import { inLaterTurn } from '../../util/turns.js';
-import type { Untyped } from '../../util/values.js';
-import { messageOf } from '../../util/values.js';
+import { messageOf, type Untyped } from '../../util/values.js';
 import { loadStreamParser } from '../../wire/json/json-incremental.js';
 import { type Address, checkTlsIsUsed, parseAddress, showAddress, writeAddress } from './address.js';
 import { BaseServer } from './base-server.js';
@@ -87,7 +86,8 @@ class ListeningServer extends BaseServer implements Server {
     const drain = checkAmount('drain', options.drain ?? 0);
     const end = performance.now() + drain;
     const left = (): number => Math.max(end - performance.now(), 0);
-    // A client that is cut off cannot be told that its call never ran, so then everyone who has connected is waited for.
+    // With `refuseNew`, every caller must learn whether its call ran, and a connection that is reset tells it nothing.
+    // So those that the kernel has queued are accepted before the port closes.
     const tellsEveryone = options.refuseNew === true && drain > 0;
     if (tellsEveryone) {
       this.#clients.refuseNew();

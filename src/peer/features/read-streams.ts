@@ -1,5 +1,4 @@
-import type { WaitOptions } from '../../protocol/client.js';
-import { Deadline, type Expiry } from '../../protocol/deadline.js';
+import { Deadline, type Expiry, type WaitOptions } from '../../protocol/deadline.js';
 import {
   ABORT,
   NEXT,
