@@ -205,7 +205,7 @@ test.each([
   ["the server's limit", low, {}],
   ["the client's limit", {}, low],
   ["the client's limit on values", {}, { limits: { values: 100 } }],
-  ["the server's limit, in XML-RPC", { ...low, codec: xmlrpc() }, { codec: xmlrpc() }],
+  ["the server's limit, in XML-RPC", { ...low, codec: xmlrpc(), maskErrors: false }, { codec: xmlrpc() }],
   [
     "the server's limit, in XML-RPC, with masked errors",
     { ...low, codec: xmlrpc(), maskErrors: true },
@@ -223,7 +223,7 @@ test.each([
     if (polled.push(event) === added.length) break;
   }
   expect(polled).toEqual(added);
-  expect(errors.length > 0).toBe('maskErrors' in ofServer);
+  expect(errors.length > 0).toBe('maskErrors' in ofServer && ofServer.maskErrors);
 });
 
 test("one event past the client's limit throws, after those before it", async () => {
