@@ -41,7 +41,11 @@ export interface LspTransports {
   };
 }
 
-/** Runs `vscode-languageclient`, `vscode-languageserver` or `vscode-jsonrpc` on a peer. */
+/**
+ * Runs `vscode-languageclient`, `vscode-languageserver` or `vscode-jsonrpc` on a peer.
+ * The peer closes by itself, twice its `grace` after `shutdown` is answered or `initialize` fails for good.
+ * If `shutdown` gets no response, it closes after 15 times its `grace`.
+ */
 export function lspTransports(peer: Peer): LspTransports {
   const sdk = new LspSdk(peer);
   const dispose = (): void => peer.dispose();

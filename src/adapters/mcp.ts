@@ -28,7 +28,10 @@ const CONNECTION_CLOSED = -32000;
 const PROBE = 'server/discover';
 const SCHEMA_BOUND = /^(exclusive)?(min|max)(imum|Length|Items|Properties)$/i;
 
-/** Runs the MCP SDK, as a client or as a server, on the peer that `start` makes when the SDK connects. */
+/**
+ * Runs the MCP SDK, as a client or as a server, on the peer that `start` makes when the SDK connects.
+ * If a client pins its revision and the server crashes on the first call, only `onerror` is told the cause.
+ */
 export function mcpTransport(start: () => Peer | PromiseLike<Peer>): McpTransport {
   if (typeof start === 'function') return new PeerTransport(start);
   throw new TypeError('mcpTransport takes a function that makes the peer, such as () => spawnPeer(command, args).');

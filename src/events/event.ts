@@ -42,7 +42,7 @@ export interface StoredEvent extends EventPosition {
 /** Where a bus keeps its newest events. Operations must take effect in the order in which they are called. */
 export interface EventStore {
   /**
-   * In one step, adds an event with the next id and drops all but the newest `size`, which is at least 1.
+   * In one step, adds an event with the next id and drops all but the newest `size`, which is from 1 to `Infinity`.
    * An empty store starts at id 1, in an epoch that it has never used.
    */
   add(json: string, size: number): MaybePromise<EventPosition>;

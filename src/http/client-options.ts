@@ -41,9 +41,9 @@ export interface HttpClientOptions {
   name?: string | undefined;
   /** How messages are encoded. Default JSON. */
   codec?: Codec | undefined;
-  /** `messageBytes` (after decompression), `depth` and `batchSize` apply. */
+  /** `messageBytes` (after decompression), `depth`, `values` and `batchSize` apply. */
   limits?: Partial<Limits> | undefined;
-  /** Makes the requests. Default: the global `fetch`. */
+  /** Makes the requests. Default: the global `fetch`, which by itself repeats a request once after a 421. */
   fetch?: Fetch | undefined;
   /** @internal Chooses what posts in place of `fetch`. Options that this class does not know are in its settings too. */
   choosePoster?: ((settings: Untyped) => Poster | undefined) | undefined;

@@ -10,7 +10,10 @@ const unpacker = /* @__PURE__ */ new Unpackr({ useRecords: false, int64AsType: '
 
 /** Options of `msgpack`. */
 export interface MsgpackOptions {
-  /** Writes the keys of like objects once a message. Faster and smaller, but only for two ends of this library. */
+  /**
+   * Writes the keys of like objects once a message. Faster and smaller, but only for two ends of this library.
+   * Reading gains less where msgpackr's native addon is missing, or where compiling code is forbidden.
+   */
   records?: boolean | undefined;
 }
 

@@ -183,6 +183,7 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
   // SWI-Prolog's client dies on a request without params, and its server answers a batch of notifications with [].
   prolog: { framing: 'json-stream', noParams: 'list', ignoresEmptyBatch: true },
   // jsonrpc-glib never answers a call without params, and hangs up on a batch, a lone surrogate or a null id.
+  // It also cuts a string at a NUL, wraps integers past 64 bits, and writes 1e21 as broken JSON, which we cannot mend.
   glib: {
     framing: 'content-length',
     params: 'any',

@@ -50,7 +50,10 @@ function createCodec(namedParams: boolean, isStrict: boolean): HttpCodec {
   return codec;
 }
 
-/** The XML-RPC codec, for `HttpClient` and `httpHandler`. A `Peer` throws on it. */
+/**
+ * The XML-RPC codec, for `HttpClient` and `httpHandler`. A `Peer` throws on it.
+ * A carriage return from Python arrives as a line feed, since Python does not escape it.
+ */
 export function xmlrpc({ namedParams = false }: XmlRpcOptions = {}): Codec {
   return { ...createCodec(namedParams, false), whenStrict: createCodec(namedParams, true) };
 }

@@ -16,7 +16,10 @@ export interface Framing {
   createReader(sink: FrameSink, limits: Limits): FrameReader;
 }
 
-/** Finds the frames in one connection's input. A throw from either method ends the connection, with that reason. */
+/**
+ * Finds the frames in one connection's input. A throw from either method ends the connection.
+ * A `ConnectionClosedError` keeps its reason, and anything else becomes `'protocol'`.
+ */
 export interface FrameReader {
   /** Takes the next bytes, which may start and stop anywhere. */
   push(chunk: Uint8Array): void;
