@@ -116,7 +116,10 @@ class IpcCarrier implements Carrier {
   };
 }
 
-/** A channel over Node's IPC: give it the child from `fork`, or in that child `process`. Closing it disconnects. */
+/**
+ * A channel over Node's IPC: give it the child from `fork`, or in that child `process`. Closing it disconnects. A
+ * binary codec's bytes go as text, which only this library reads.
+ */
 export function fromIpc(target: ChildProcess | NodeJS.Process): Channel {
   if (typeof target?.send === 'function') return channelOf(new IpcCarrier(target));
   throw new TypeError("This process has no IPC channel. Start the child with fork(), or with 'ipc' in its stdio.");

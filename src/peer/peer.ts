@@ -115,7 +115,10 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     return this.#connection.sender.notify(method, params, options);
   }
 
-  /** Sends several calls and notifications as one, and resolves with the outcome of each, in the order given. */
+  /**
+   * Sends several calls and notifications as one, and resolves with the outcome of each, in the order given. It rejects
+   * as a whole only if it is aborted, is refused or cannot be sent.
+   */
   batch<const Entries extends readonly NamedEntry<Remote>[]>(
     entries: BatchEntries<Remote, Entries>,
     options?: WaitOptions,
@@ -178,7 +181,11 @@ export class Peer<Remote = Untyped, Local = Untyped> extends Handlers<Local, Rem
     this.#connection.listen();
   }
 
-  /** Ends the connection, and resolves once that is complete. With `drain`, calls in flight first get that many ms. */
+  /**
+   * Ends the connection, and resolves once that is complete. With `drain`, calls in flight first get that many ms. A
+   * socket that the other side has not closed after `grace` stays open for up to 30 s, without keeping the process
+   * alive, since a reset would drop what a slow reader has not read yet.
+   */
   close(options: CloseOptions = {}): Promise<void> {
     return this.#connection.lifecycle.close(options);
   }

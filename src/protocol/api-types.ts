@@ -47,7 +47,10 @@ interface CallableType extends MethodType {
   readonly _?: readonly [unknown, unknown, unknown, ...unknown[]] | undefined;
 }
 
-/** What names one of an interface's methods: its dotted name, or a `MethodType`. A `NotificationType` cannot be called. */
+/**
+ * What names one of an interface's methods: its dotted name, or a `MethodType`. A `NotificationType` cannot be called.
+ * With a `Kind` of `'call'` or `'stream'`, it names only the methods that are used in that way.
+ */
 export type Method<Api, Kind = 'call' | 'stream' | 'notify'> =
   | (IsUntyped<Api> extends true ? string : NamesIn<Api, Kind extends 'notify' ? 'call' : Kind>)
   | ('notify' extends Kind ? MethodType : CallableType);

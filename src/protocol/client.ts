@@ -31,7 +31,7 @@ export interface CallOptions extends WaitOptions, NotifyOptions {
   id?: string | number | bigint | undefined;
   /** With `'wait'`, an abort only tells the other side, and the call settles with its response. Default `'reject'`. */
   onCancel?: 'reject' | 'wait' | undefined;
-  /** Gets each report of progress. */
+  /** Gets each report of progress, in the caller's `AsyncLocalStorage` context. */
   onProgress?: ((value: Untyped) => void) | undefined;
   /** Gets each partial result. */
   onPartialResult?: ((value: Untyped) => void) | undefined;

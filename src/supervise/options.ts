@@ -25,7 +25,7 @@ export interface SuperviseOptions<Made = Peer> {
   maxFailures?: number | undefined;
   /** The ms for which a failure counts. Default 180000. */
   failureWindow?: number | undefined;
-  /** The ms before the first new start. It doubles with each failure that counts. Default 200. */
+  /** The ms before the first new start. It doubles with each failure, less up to a quarter at random. Default 200. */
   minDelay?: number | undefined;
   /** The most ms between two starts. Default 10000. */
   maxDelay?: number | undefined;

@@ -135,7 +135,10 @@ export class ChildWire extends StreamWire {
   }
 }
 
-/** A transport over the stdio of a child that other code has spawned. Closing ends its stdin, and never kills it. */
+/**
+ * A transport over the stdio of a child that other code has spawned. Closing ends its stdin, and never kills it. If the
+ * child has already exited, Node has dropped its stderr, so the error gives only the exit code.
+ */
 export function fromChild(child: ChildProcess): Transport {
   if (typeof child?.spawnfile !== 'string') throw new TypeError('fromChild takes the ChildProcess that spawn returns.');
   if (child.pid !== undefined && !(child.stdin && child.stdout)) {

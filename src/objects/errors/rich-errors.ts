@@ -17,7 +17,10 @@ export interface RichErrorsOptions {
   stack?: boolean | undefined;
 }
 
-/** Lets a throw reach the caller with its class, its members and its cause. Both ends need it. */
+/**
+ * Lets a throw reach the caller with its class, its members and its cause. Both ends need it. A member that cannot be
+ * sent is left out, with a warning. An `RpcError` is sent as it would be without this.
+ */
 export function richErrors(options: RichErrorsOptions = {}): Extension {
   warnOfMisspelt('richErrors()', options, ['classes', 'stack']);
   const { classes = {}, stack } = options;

@@ -42,7 +42,11 @@ export interface ReferencesOptions {
 
 const DEFAULT_LIMIT = 10_000;
 
-/** Lets functions, async iterables and whatever `byRef` has marked go in params and results. Both ends need it. */
+/**
+ * Lets functions, async iterables and whatever `byRef` has marked go in params and results. Both ends need it. It
+ * refuses a reference in a notification, a bare function in a result, another connection's proxy and a stream that was
+ * sent before. A reference in a streamed value that is never read lasts until it is collected.
+ */
 export function references(options: ReferencesOptions = {}): Extension {
   warnOfMisspelt('references()', options, ['limit']);
   const limit = checkAmount('limit', options.limit ?? DEFAULT_LIMIT);

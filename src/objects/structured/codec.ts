@@ -12,6 +12,7 @@ import { revive } from './revive.js';
  * A binary codec that also carries `undefined`, `NaN`, the infinities, `-0`, `bigint`, `Date`, `RegExp`, `Map`, `Set`,
  * `ArrayBuffer`, typed arrays, `Buffer` and errors. Over a port it is the port's own clone, and carries cycles and
  * shared memory too. It refuses any other value, and names its path. Both ends need it.
+ * A browser gets a `Buffer` as a `Uint8Array`. Over a byte stream, a `RegExp` that is costly to compile is refused.
  */
 export function structured(): Codec {
   const format: Format = {
