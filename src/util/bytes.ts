@@ -1,13 +1,13 @@
+import { slicesOf } from './node-internals.js';
+
 import { attempt } from './promises.js';
 
 /** Encoded text or bytes. Text is sent as UTF-8. */
 export type Data = string | Uint8Array;
 
-type Slice = (this: Uint8Array, start?: number, end?: number) => string;
-
 // Found at run time, so that a bundler for the browser sees no import of Node's.
 const node = globalThis.process?.getBuiltinModule?.('node:buffer');
-const slices = node?.Buffer.prototype as Record<'utf8Slice' | 'latin1Slice', Slice> | undefined;
+const slices = node && slicesOf(node.Buffer);
 
 /** From this size on, Node's vectorised conversions repay their set-up. */
 const VECTORISED_FROM = 4 * 1024;

@@ -3,6 +3,13 @@
 import { ignore } from './promises.js';
 import type { Untyped } from './values.js';
 
+type Slice = (this: Uint8Array, start?: number, end?: number) => string;
+
+/** The methods behind a Buffer's `toString`. They take any `Uint8Array`, which spares making a Buffer for each message. */
+export function slicesOf(Buffer: Untyped): Record<'utf8Slice' | 'latin1Slice', Slice> {
+  return Buffer.prototype;
+}
+
 /** The socket below an open WebSocket of the `ws` package. It can be corked, and shows the parts of a large message. */
 export function socketBelow(webSocket: Untyped): Untyped {
   // Bun has a `ws` of its own, with only an address in this field.

@@ -54,3 +54,9 @@ test('the ws package shows the socket below', async () => {
   onTestFinished(() => void [client.terminate(), server.close()]);
   expect(internals.socketBelow(accepted)).toBe(request.socket);
 });
+
+test('a Buffer decodes a range of any bytes', () => {
+  const { utf8Slice, latin1Slice } = internals.slicesOf(Buffer);
+  const bytes = new TextEncoder().encode('aéb');
+  expect([utf8Slice.call(bytes, 1, 3), latin1Slice.call(bytes, 1, 3)]).toEqual(['é', 'Ã©']);
+});
