@@ -101,9 +101,11 @@ export class Inbox {
     return true;
   }
 
+  /** Input that came a while after the last handler returned shows that the event loop has had its turn meanwhile. */
   #countBusyTime(): void {
     const now = Date.now();
-    this.#busyMs += Math.max(now - Math.max(this.#handledAt, this.#shared.wire.counts.heardAt), 0);
+    const { heardAt } = this.#shared.wire.counts;
+    this.#busyMs = heardAt > this.#handledAt ? now - heardAt : this.#busyMs + now - this.#handledAt;
     this.#handledAt = now;
   }
 

@@ -11,7 +11,7 @@ const STRING_BYTES = 16;
 const VIEW_BYTES = 200;
 /** An object with a key such as "34" also gets a list with room for that index. */
 const INDEXES_BYTES = 300;
-/** A set of the objects seen would take longer than the whole walk of a small message. */
+/** Up to this many objects, a list of those seen is quicker than a set. */
 const FEW_OBJECTS = 32;
 const NINE = 0x39;
 /** Shorter text is not worth a look at whether its characters take one byte or two. */
@@ -20,7 +20,7 @@ const WIDE_CHARACTER = /[\u0100-\uffff]/;
 
 /**
  * Estimates the memory that a decoded message takes. Its size on the wire does not tell: `{},` grows twentyfold, and one
- * `€` doubles a whole string. A codec or a handler may have made cycles, so past the first few no object counts twice.
+ * `€` doubles a whole string. Each object counts once, since a codec or a handler may have made cycles.
  */
 export function memoryOf(message: unknown): number {
   const objects: Untyped[] = [];
@@ -28,7 +28,7 @@ export function memoryOf(message: unknown): number {
   let bytes = 0;
   const add = (value: unknown): void => {
     bytes += MEMBER_BYTES;
-    if (typeof value === 'object' && value !== null && !seen?.has(value)) {
+    if (typeof value === 'object' && value !== null && !(seen ? seen.has(value) : objects.includes(value))) {
       seen?.add(value);
       if (objects.push(value) === FEW_OBJECTS) seen = new Set(objects);
     }

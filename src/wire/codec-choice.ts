@@ -48,7 +48,8 @@ export class CodecChoice {
 
   /** Whether a body that starts with this byte is for the JSON codec before any other. */
   isPlainJson(firstByte: number, contentType: string | undefined): boolean {
-    return isPlainJson(this.#candidates(firstByte, contentType)[0] as Codec);
+    const isOtherCodec = (hintOfType(mediaType(contentType)) ?? hintOfFirstByte(firstByte)) !== undefined;
+    return !isOtherCodec && isPlainJson(this.#candidates(firstByte, contentType)[0] as Codec);
   }
 
   /** Decodes a body with the codec that it is in. Throws an `Unreadable`. */

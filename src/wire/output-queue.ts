@@ -151,7 +151,7 @@ export class OutputQueue {
       this.#checkLimit();
     } else if (this.#goesAlone()) {
       this.#write(parts, undefined);
-      this.#checkLimit();
+      if (size + this.#pace.windowBytes > this.#limit) this.#checkLimit();
     } else {
       this.#gather(parts, size);
     }

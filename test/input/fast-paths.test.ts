@@ -73,10 +73,10 @@ describe.each(['Node', 'a browser'])('UTF-8 in %s', (where) => {
   });
 
   test('is not needed for bytes as text, nor for a copy of their start', async () => {
-    const { toLatin1, fromLatin1, copyOfStart } = await load();
+    const { decodeLatin1, fromLatin1, copyOfStart } = await load();
     const property = fc.property(fc.uint8Array({ maxLength: 1024, size: 'max' }), fc.nat(), (bytes, cut) => {
       const size = cut % (bytes.length + 1);
-      expect([...fromLatin1(toLatin1(bytes), size)]).toEqual([...bytes.subarray(size)]);
+      expect([...fromLatin1(decodeLatin1(bytes), size)]).toEqual([...bytes.subarray(size)]);
       expect([...copyOfStart(bytes, size)]).toEqual([...bytes.subarray(0, size)]);
     });
     fc.assert(property, runs(100));

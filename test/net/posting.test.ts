@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import fc from 'fast-check';
 import { fromPort, Peer, Router } from 'jsonrpc-duplex';
+import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { fromIpc } from 'jsonrpc-duplex/node';
 import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -95,13 +96,11 @@ describe.each([
 test("a binary codec's bytes arrive as they were, be they posted as bytes or as text", async () => {
   const { port1, port2 } = new MessageChannel();
   const posted = vi.spyOn(port1, 'postMessage');
-  closing(new Peer(fromPort(port2), { router, codec: structured() }));
-  const peer = closing(new Peer(fromPort(port1), { codec: structured() }));
+  closing(new Peer(fromPort(port2), { router, codec: msgpack() }));
+  const peer = closing(new Peer(fromPort(port1), { codec: msgpack() }));
   const bytes = fc.oneof(fc.uint8Array(), fc.uint8Array({ minLength: 950, maxLength: 1050, size: 'max' }));
   const property = fc.asyncProperty(fc.array(bytes, { maxLength: 4 }), async (burst) => {
-    expect(await Promise.all(burst.map((each) => peer.call('echo', [each])))).toStrictEqual(
-      burst.map((each) => [each]),
-    );
+    expect(await Promise.all(burst.map((each) => peer.call('echo', [each])))).toEqual(burst.map((each) => [each]));
   });
   await fc.assert(property, { seed: 1, numRuns: 100 });
   const values = posted.mock.calls.map(([value]) => value);

@@ -6,7 +6,7 @@ const ADDRESS = 'http://127.0.0.1/RPC2';
 
 /** A client and a handler that speak XML-RPC in memory. `echo` returns its first param, and `params` all of them. */
 export function xmlrpcPair({ namedParams, ...options }: RouterOptions & XmlRpcOptions = {}) {
-  const router = new Router(options);
+  const router = new Router({ maskErrors: false, ...options });
   router.handle('echo', ([value]) => value);
   router.handle('params', (params) => params);
   const handler = httpHandler(router, { codec: xmlrpc({ namedParams }) });
