@@ -39,7 +39,7 @@ export class PendingCalls {
   readonly #events: Events;
   readonly #status: Status;
   readonly #hooks: HookTable['at'];
-  readonly #calls = new Map<unknown, PendingCall>();
+  #calls = new Map<unknown, PendingCall>();
   /** The ids whose responses are dropped. Two generations bound the memory, as a peer may never send them. */
   #givenUp = new Map<unknown, (result: unknown) => void>();
   #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
@@ -73,7 +73,9 @@ export class PendingCalls {
 
   /** Takes a call out of the table, without settling it. */
   remove(call: PendingCall, fate: Fate = 'unsent'): void {
-    this.#calls.delete(call.id);
+    // A Map that empties is rebuilt among long-lived objects, which is slower than making a new one.
+    if (this.#calls.size === 1 && this.#calls.has(call.id)) this.#calls = new Map();
+    else this.#calls.delete(call.id);
     call.deadline?.stop();
     call.deadline = undefined;
     if (call.cleanUps) for (const cleanUp of call.cleanUps.splice(0)) cleanUp(fate);

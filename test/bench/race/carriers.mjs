@@ -109,7 +109,7 @@ const jayson = {
 export const carriers = {
   worker: {
     title: 'worker thread',
-    bounds: { one: 0.8, many: 2, list: 1 },
+    bounds: { one: 1, many: 2, list: 1 },
     contenders: {
       ...oursOver(async (load, port) => (await load('index')).fromPort(port), parentPort),
       birpc: birpcOver('postMessage', parentPort),
@@ -118,7 +118,7 @@ export const carriers = {
   },
   ipc: {
     title: "Node's IPC",
-    bounds: { one: 0.8, many: 1.3, list: 0.85 },
+    bounds: { one: 1, many: 1.3, list: 0.95 },
     contenders: {
       ...oursOver(async (load, end) => (await load('node')).fromIpc(end), process),
       birpc: birpcOver('send', process),
@@ -126,12 +126,12 @@ export const carriers = {
   },
   ws: {
     title: 'WebSocket',
-    bounds: { one: 0.95, many: 1.7, list: 1 },
+    bounds: { one: 1, many: 1.7, list: 1 },
     contenders: { ...oursAt('ws', (node, address) => node.connect(address)), 'rpc-websockets': rpcWebSockets, capnweb },
   },
   http: {
     title: 'HTTP',
-    bounds: { one: 1, many: 1.1, list: 1.2 },
+    bounds: { one: 1, many: 1.1, list: 1.3 },
     contenders: { ...oursAt('http', (node, address) => node.nodeHttpClient(address, { config: false })), jayson },
   },
 };

@@ -6,7 +6,8 @@ import { builds, ownBuild } from './library.mjs';
 const NOTIFICATION = 'tick';
 
 const ours = (load, makeOptions) => async (readable, writable, handlers) => {
-  const { Peer } = await load('index');
+  // Every real child imports /node too, which counts toward its start.
+  const [{ Peer }] = await Promise.all([load('index'), load('node')]);
   const peer = new Peer({ readable, writable }, await makeOptions());
   for (const [name, handler] of Object.entries(handlers)) {
     if (name === NOTIFICATION) peer.onNotification(name, handler);

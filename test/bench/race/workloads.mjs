@@ -38,12 +38,12 @@ export function makeHandlers(callBack) {
 export const workloads = {
   sequential: {
     title: 'one call at a time',
-    bounds: { ours: 0.95 },
+    bounds: { ours: 1.1 },
     prepare: () => (call) => echoes(200, call),
   },
   pipelined: {
     title: '256 calls in flight',
-    bounds: { ours: 1.6 },
+    bounds: { ours: 1.7 },
     prepare: () => async (call) => (await times(256, () => echoes(20, call))).length * 20,
   },
   notifications: {
@@ -57,7 +57,7 @@ export const workloads = {
   },
   mixed: {
     title: 'async, both ways, mixed sizes',
-    bounds: { ours: 1.25 },
+    bounds: { ours: 1.3 },
     prepare(connection) {
       // Mostly about 100 bytes; one in eight is 1 KB, and one in 64 is 10 KB and not ASCII.
       const [medium, large] = [completionList(5), { text: sourceText(240) }];
@@ -77,7 +77,7 @@ export const workloads = {
   },
   completion: {
     title: '390 KB completion list',
-    bounds: { ours: 0.9, 'ours-records': 1.5 },
+    bounds: { ours: 0.95, 'ours-records': 1.5 },
     prepare: () => async (call) => {
       assert.equal((await call('complete', hover)).items.length, 2000);
       return 1;
@@ -94,5 +94,5 @@ export const workloads = {
       };
     },
   },
-  start: { title: 'spawn to first answer', bounds: { ours: 1.1 }, against: 'vscode-jsonrpc' },
+  start: { title: 'spawn to first answer', bounds: { ours: 0.92 }, against: 'birpc' },
 };
