@@ -36,6 +36,7 @@ export class Connection implements ResponderHost {
   readonly settings: Settings;
   readonly hooks = new HookTable();
   readonly isConnection = true;
+  isDropped = false;
   readonly dialect: Dialect;
   readonly grace: number;
   readonly limits: Limits;
@@ -52,7 +53,6 @@ export class Connection implements ResponderHost {
   readonly raw: (work?: Hooks) => RawMessages;
   readonly #status = new Status();
   readonly #responder: Responder;
-  #isDropped = false;
 
   constructor(peer: PeerClient, ownMethods: Methods, wire: Wire, settings: Settings) {
     this.peer = peer;
@@ -131,13 +131,8 @@ export class Connection implements ResponderHost {
     return this.#status.signalAmong(this.#responder.notifications);
   }
 
-  /** A client that has left too much unread, or has gone while it is due that much, gets no more work. */
-  get isDropped(): boolean {
-    return this.#isDropped || this.wire.counts.bufferedBytes > this.limits.bufferedBytes;
-  }
-
   send(responses: Responses, exempt: boolean): void {
-    if (!this.#isDropped) this.wire.send(responses, exempt);
+    if (!this.isDropped) this.wire.send(responses, exempt);
   }
 
   get keepsUndefined(): boolean {
@@ -157,7 +152,7 @@ export class Connection implements ResponderHost {
   }
 
   drop(error: ConnectionClosedError): void {
-    this.#isDropped = true;
+    this.isDropped = true;
     this.end(error);
   }
 

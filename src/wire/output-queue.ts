@@ -192,7 +192,7 @@ export class OutputQueue {
     this.#checkLimit();
     const isEmpty = this.#isEmpty;
     if (isEmpty) {
-      unflushed.delete(this);
+      if (!this.#isScheduled) unflushed.delete(this);
       this.#onEmpty();
     }
     return isEmpty && this.#lostBytes === undefined;
@@ -293,7 +293,7 @@ export class OutputQueue {
 
   readonly #endBurst = (): void => {
     this.#isScheduled = false;
-    if (this.#isCorked) return;
+    if (this.#isCorked && this.#burst.length > 0) return;
     this.#isBursty = this.#messagesInBurst > 1;
     this.#messagesInBurst = 0;
     this.#untilCheck = this.#uncheckedRun = this.#isBursty ? 2 : Math.min(2 * this.#uncheckedRun, MOST_UNCHECKED);

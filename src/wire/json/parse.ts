@@ -34,7 +34,10 @@ export function isExactAndShallow(value: Untyped, levels: number): boolean {
   if (Array.isArray(value)) {
     for (let at = 0; at < value.length; at++) if (!isExactAndShallow(value[at], below)) return false;
   } else {
-    for (const key in value) if (!isExactAndShallow(value[key], below)) return false;
+    for (const key in value) {
+      const member = value[key];
+      if (typeof member !== 'string' && !isExactAndShallow(member, below)) return false;
+    }
   }
   return true;
 }
