@@ -7,6 +7,7 @@ import { decodeJson } from '../../src/wire/json/json.js';
 import { Skimmer } from '../../src/wire/json/skimmer.js';
 import { withoutLoneSurrogates } from '../../src/wire/json/stringify.js';
 import { outlineOf } from '../../src/wire/json/unreadable.js';
+import { stopClock } from '../peer/links.js';
 import { call, framed, note } from '../support/peers.js';
 import { exchange, FRAMINGS, inFraming } from './exchange.js';
 
@@ -186,6 +187,7 @@ describe.each(FRAMINGS)('coalesced writes under %s', (framing) => {
   });
 
   test('make one write of a burst', async () => {
+    stopClock();
     const { writes, peer } = recorded();
     await Promise.all(Array.from({ length: 50 }, () => peer.notify('n')));
     expect(writes).toHaveLength(1);

@@ -8,6 +8,7 @@ import { fromIpc } from 'jsonrpc-duplex/node';
 import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createMessageConnection, PortMessageReader, PortMessageWriter } from 'vscode-jsonrpc/node';
+import { stopClock } from '../peer/links.js';
 import { answer, closing, failureOf, joined, note, warningsOf } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
 
@@ -60,6 +61,7 @@ describe.each([
   }
 
   test('a burst is posted as a few strings, in order', async () => {
+    stopClock();
     const { peer, posted } = await agreed();
     const order: number[] = [];
     await many(200, (n) => peer.call('echo', [n]).then(([echoed]) => order.push(echoed)));

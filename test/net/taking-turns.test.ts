@@ -4,6 +4,7 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import fc from 'fast-check';
 import { Peer, Router } from 'jsonrpc-duplex';
 import { expect, test, vi } from 'vitest';
+import { stopClock } from '../peer/links.js';
 import { answer, closing, failureOf, framed, joined, note } from '../support/peers.js';
 
 const router = new Router();
@@ -55,6 +56,7 @@ test('any conversation goes as it does over streams in memory', async () => {
 });
 
 test('a lone call is written before call() returns, and the rest of a burst in few writes', async () => {
+  stopClock();
   const { peer, near } = await takingTurns();
   const write = vi.spyOn(near, 'write');
   const calls = Array.from({ length: 50 }, (_, n) => peer.call('echo', [n]));

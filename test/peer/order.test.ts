@@ -103,6 +103,7 @@ test('the answers to one chunk go in one write, even with answers to our calls b
 });
 
 test('a message that is made inside the write of a full burst does not overtake the one that caused it', async () => {
+  stopClock();
   let written = '';
   const traced: string[] = [];
   const writable = new Writable({
