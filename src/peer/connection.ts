@@ -115,7 +115,7 @@ export class Connection implements ResponderHost {
     this.#status.listen = wire.open({
       message: (message, bytes) => reader.message(message, bytes),
       unreadable: (problem, isUpdate) => reader.unreadable(problem, isUpdate),
-      warning: (warning, mustBeSeen) => events.warn(warning, mustBeSeen),
+      warning: (warning, mustBeSeen) => inbox.warning(warning, mustBeSeen),
       ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
     });
     const { heartbeat } = settings;

@@ -1,5 +1,6 @@
 import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
 import { ErrorCode } from '../protocol/errors.js';
+import type { Warning } from '../protocol/warning.js';
 import type { Responder } from '../router/responder.js';
 import { afterMicrotasks, inLaterTurn } from '../util/turns.js';
 import type { Untyped } from '../util/values.js';
@@ -68,6 +69,13 @@ export class Inbox {
       if (!needsNoResponse) responder.refuse(problem.toResponse());
       if (problem.isOtherCodec) pending.giveUpAll(`No answer can be read. ${problem.message}`);
     });
+  }
+
+  /** Reports a warning after the messages that came before it. */
+  warning(warning: Warning, mustBeSeen?: boolean): void {
+    const warn = (): void => this.#shared.events.warn(warning, mustBeSeen);
+    if (this.#held.length > 0) this.#held.push(warn);
+    else warn();
   }
 
   /** Resolves once all that has arrived is delivered, and the code that this woke has run. */

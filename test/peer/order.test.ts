@@ -64,6 +64,14 @@ test('a handler that is added after a call gets the notification that shares a c
   expect(await new Promise((resolve) => peer.onNotification('ready', resolve))).toEqual([1]);
 });
 
+test('log text behind a slow handler is reported after the broken message before it', async () => {
+  const { peer, input, warnings, rest } = rawPeer();
+  peer.handle('slow', () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10));
+  input.write(`${framed(call(1, 'slow'))}${framed('{')}oops\n`);
+  await rest();
+  expect(warnings.map(({ kind }) => kind)).toEqual(['parse', 'noise']);
+});
+
 test('an answer that shares a batch with a notification comes first too', async () => {
   const { peer, send, read } = rawPeer();
   read().then(() => send([answer(1, null), note('ready', [1])]));
