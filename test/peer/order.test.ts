@@ -80,6 +80,7 @@ test('an answer that shares a batch with a notification comes first too', async 
 });
 
 test("in one chunk, call 0 and its cancellation abort the handler's signal", async () => {
+  stopClock();
   const { peer, send, read } = rawPeer();
   peer.handle('slow', (_, context) => new Promise(setImmediate).then(() => context.signal.aborted));
   send(call(0, 'slow'), note('$/cancelRequest', { id: 0 }));
