@@ -62,7 +62,7 @@ export function lspTransports(peer: Peer): LspTransports {
       onError: sdk.event('writeError'),
       onClose: sdk.event('close'),
       // The SDK's own writer ends only its output, so the responses that are under way still arrive.
-      end: () => void peer.close({ drain: GRACES_FOR_SHUTDOWN * peer.connection.grace }),
+      end: () => void peer.close({ drain: GRACES_FOR_SHUTDOWN * peer.connection.settings.grace }),
       dispose,
     },
   };

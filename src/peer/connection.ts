@@ -1,7 +1,5 @@
 import type { PeerClient } from '../protocol/client.js';
-import type { Dialect } from '../protocol/dialects.js';
 import type { ConnectionClosedError } from '../protocol/errors.js';
-import type { Limits } from '../protocol/limits.js';
 import type { ResponseMessage } from '../protocol/messages.js';
 import type { Sender } from '../protocol/remote.js';
 import type { Warning } from '../protocol/warning.js';
@@ -37,9 +35,6 @@ export class Connection implements ResponderHost {
   readonly hooks = new HookTable();
   readonly isConnection = true;
   isDropped = false;
-  readonly dialect: Dialect;
-  readonly grace: number;
-  readonly limits: Limits;
   readonly wire: Wire;
   readonly events: Events;
   /** Sends the user's requests, through the interceptors. The library's own go around them. */
@@ -57,9 +52,6 @@ export class Connection implements ResponderHost {
   constructor(peer: PeerClient, ownMethods: Methods, wire: Wire, settings: Settings) {
     this.peer = peer;
     this.settings = settings;
-    this.dialect = settings.dialect;
-    this.grace = settings.grace;
-    this.limits = settings.limits;
     this.wire = wire;
     this.events = new Events(settings.name);
     const { events } = this;
@@ -113,7 +105,7 @@ export class Connection implements ResponderHost {
     };
     this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
     this.#status.listen = wire.open({
-      message: (message, bytes) => reader.message(message, bytes),
+      message: (message) => reader.message(message),
       unreadable: (problem, isUpdate) => reader.unreadable(problem, isUpdate),
       warning: (warning, mustBeSeen) => inbox.warning(warning, mustBeSeen),
       ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),

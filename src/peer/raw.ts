@@ -24,7 +24,7 @@ function checkRawIsPossible({ settings, wire, status }: Shared): void {
   const option = settings.heartbeat ? 'heartbeat' : listOption;
   if (option) throw new TypeError(`raw() cannot be used with the ${option} option, which needs the peer's own calls.`);
   if (status.isRaw) throw new TypeError('raw() has already been called on this peer.');
-  if (wire.counts.messages > 0) {
+  if (wire.counts.messagesIn + wire.counts.messagesOut > 0) {
     const remedy = 'Call it before any await, or pass { listen: false }.';
     throw new TypeError(`raw() comes too late: this peer has already sent or dispatched a message. ${remedy}`);
   }

@@ -95,7 +95,7 @@ export class Restarter {
     if (!connection.error) {
       const stop = async (): Promise<unknown> => onStop(peer);
       const report = (error: unknown): unknown => error === connection.error || connection.reportThrow('onStop', error);
-      this.#stopping ??= within(connection.grace, Promise.race([stop().catch(report), peer.closed]));
+      this.#stopping ??= within(connection.settings.grace, Promise.race([stop().catch(report), peer.closed]));
       await this.#stopping;
     }
     await peer.close({ refuseNew: options.refuseNew });

@@ -16,7 +16,7 @@ export type Rejected = Unreadable | string;
 export class Decoder {
   readonly codecs: CodecChoice;
   /** Delivers a message that is decoded already, and known to be within the limits. */
-  readonly value: (message: unknown, bytes: number) => void;
+  readonly value: (message: unknown) => void;
   readonly #limits: Limits;
   readonly #envelope: Translator | undefined;
   readonly #binaryEnvelope: Translator | undefined;
@@ -48,14 +48,14 @@ export class Decoder {
       return this.#readLines(bytes.subarray(start, end), contentType, problem as Unreadable);
     }
     if (message === undefined && this.translator) return decodeUtf8(bytes, start, end);
-    this.value(message, end - start);
+    this.value(message);
     return undefined;
   }
 
   /** Delivers the message in a text. The usual one takes no detour through bytes. */
   text(text: string): Rejected | undefined {
     const message = this.readsPlainJson ? decodeUsualText(text, this.#limits) : undefined;
-    if (message !== undefined) return void this.value(message, text.length);
+    if (message !== undefined) return void this.value(message);
     const body = toBytes(text);
     return this.bytes(body, 0, body.length);
   }
@@ -74,7 +74,7 @@ export class Decoder {
   #readLines(body: Uint8Array, contentType: string | undefined, problem: Unreadable): Unreadable | undefined {
     const startsWithValue = problem.isParseError && problem.outline instanceof Skimmer && problem.outline.isComplete;
     const messages = startsWithValue ? this.#decodeLines(body, contentType) : [];
-    for (const message of messages) this.value(message, Math.ceil(body.length / messages.length));
+    for (const message of messages) this.value(message);
     if (messages.length > 0) return undefined;
     const id = this.translator?.answeredId?.(decodeUtf8(body));
     return id === undefined ? problem : problem.answering(id);

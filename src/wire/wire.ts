@@ -32,8 +32,8 @@ export interface WireSettings {
 
 /** What a wire reports to. */
 export interface Receiver {
-  /** A message or a batch, which nothing has checked yet, and about the size of its body. */
-  message(message: unknown, bytes: number): void;
+  /** A message or a batch, which nothing has checked yet. */
+  message(message: unknown): void;
   /** A body is broken or past a limit. It is reported a second time, as an update, if its id turns up only later. */
   unreadable(problem: Unreadable, isUpdate: boolean): void;
   warning(warning: Warning, mustBeSeen?: boolean): void;
@@ -43,9 +43,9 @@ export interface Receiver {
 
 /** What has passed a wire, and what waits in it. */
 export class Counts {
-  /** The messages that have been sent or read. */
-  messages = 0;
-  /** Those of them that were read. */
+  /** The messages that have been sent. */
+  messagesOut = 0;
+  /** The messages that have been read. */
   messagesIn = 0;
   /** Is told when input has come or output has been queued, so that a server can bound all its clients together. */
   onGrowth: (() => void) | undefined;
@@ -108,11 +108,10 @@ export abstract class Wire {
       receiver.warning({ kind: 'handler', message: `The trace function threw: ${messageOf(cause)}`, cause }, true);
     this.receiver = receiver;
     this.trace = trace && tracerOf(trace, name, onThrow);
-    this.decoder = new Decoder(this.settings.limits, this.codecs, this.settings.dialect, (message, bytes) => {
-      this.counts.messages++;
+    this.decoder = new Decoder(this.settings.limits, this.codecs, this.settings.dialect, (message) => {
       this.counts.messagesIn++;
       this.trace?.('in', message);
-      receiver.message(message, bytes);
+      receiver.message(message);
     });
     this.openCarrier();
     return this.pause();
@@ -130,7 +129,7 @@ export abstract class Wire {
       translator?.unsent?.();
       throw error;
     }
-    this.counts.messages++;
+    this.counts.messagesOut++;
     this.counts.onGrowth?.();
   }
 

@@ -57,7 +57,7 @@ export async function exitWith(peer: Peer, { onStdout = false } = {}): Promise<v
   // `grace` does not bound this, since a reader at the end of a pipeline may be as slow as it likes.
   if (onStdout && reason !== 'limit' && !(cause instanceof TimeoutError)) await written(process.stdout);
   const exit = (): void => void within(STDERR_MS, written(process.stderr)).then(() => process.exit());
-  startTimer(peer.connection.grace, exit, { unref: true });
+  startTimer(peer.connection.settings.grace, exit, { unref: true });
   // The parent may lose patience first, and a bare SIGTERM would skip the program's 'exit' listeners.
   if (process.listenerCount('SIGTERM') === 0) process.once('SIGTERM', exit);
 }

@@ -226,7 +226,7 @@ export class ChannelWire extends Wire {
     return this.#clones;
   }
 
-  readonly #checkClone = (message: unknown, size: number): void => {
+  readonly #checkClone = (message: unknown): void => {
     const { limits } = this.settings;
     try {
       // The first check is far quicker, and settles it for most messages.
@@ -235,17 +235,16 @@ export class ChannelWire extends Wire {
       this.receiver.unreadable(problem as Unreadable, false);
       return;
     }
-    this.decoder.value(message, size);
+    this.decoder.value(message);
   };
 
   /** A value that is not plain JSON, or may be past a limit, is read as the text that it stands for. */
   #receiveValue(value: unknown): void {
     if (this.#isStopped) return;
     const isDeliverable = this.decoder.readsPlainJson && this.#backlog === undefined;
-    const size = isDeliverable ? plainJsonSize(value, this.settings.limits) : undefined;
-    if (size !== undefined) {
+    if (isDeliverable && plainJsonSize(value, this.settings.limits) !== undefined) {
       this.heard();
-      this.decoder.value(value, size);
+      this.decoder.value(value);
       return;
     }
     let text: string;
@@ -266,16 +265,16 @@ export class ChannelWire extends Wire {
   }
 
   /** Reads a body now or after the pause, unless it is too large. */
-  #admit<Body>(body: Body, size: number, read: (body: Body, size: number) => void): void {
+  #admit<Body>(body: Body, size: number, read: (body: Body) => void): void {
     if (this.#isStopped) return;
     this.heard();
     const { limits } = this.settings;
     if (size > limits.messageBytes) {
       this.#reportEnd(overLimit(`The other side sent a message of ${size} bytes`, 'messageBytes', limits));
     } else if (this.#backlog) {
-      this.#hold(this.#backlog, size, () => read(body, size));
+      this.#hold(this.#backlog, size, () => read(body));
     } else {
-      read(body, size);
+      read(body);
     }
   }
 

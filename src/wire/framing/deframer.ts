@@ -98,7 +98,7 @@ export class Deframer implements FrameReader, Sink {
       return;
     }
     const isMessage = isMeantAsMessage(message) || (this.#settings.strict && Array.isArray(message));
-    if (isMessage) this.#deliver(message, end - start);
+    if (isMessage) this.#deliver(message);
     else this.noise(decodeUtf8(bytes, start, end));
   }
 
@@ -108,7 +108,7 @@ export class Deframer implements FrameReader, Sink {
       return;
     }
     this.#events.body?.(body);
-    this.#deliver(message, body.length);
+    this.#deliver(message);
   }
 
   offerBody(size: number, firstByte: number, contentType?: string): BodyConsumer | undefined {
@@ -117,7 +117,7 @@ export class Deframer implements FrameReader, Sink {
     const parser = new IncrementalJson(this.createParser(), this.#settings.limits);
     const end = (): void => {
       try {
-        this.#deliver(parser.end(), size);
+        this.#deliver(parser.end());
       } catch (problem) {
         if (!(problem instanceof Unreadable)) throw problem;
         this.unreadable(problem);
@@ -161,9 +161,9 @@ export class Deframer implements FrameReader, Sink {
     this.#followsText = true;
   }
 
-  #deliver(message: unknown, size: number): void {
+  #deliver(message: unknown): void {
     this.#opening = this.#cutOff = undefined;
-    this.#decoder.value(message, size);
+    this.#decoder.value(message);
   }
 
   /** Whether a body that follows log text only quotes us. A dialect's envelope may keep state, so it is not asked. */
@@ -199,7 +199,7 @@ export class Deframer implements FrameReader, Sink {
     }
     const isMessage = isMeantAsMessage(message);
     this.noise(isMessage ? text.slice(0, start) : text);
-    if (isMessage) this.#deliver(message, rest.length);
+    if (isMessage) this.#deliver(message);
   }
 
   /** Traffic in another framing may never complete a line or a frame, so its first bytes are looked at as they come. */
