@@ -135,13 +135,18 @@ describe.each([
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
     onTestFinished(() => void vi.useRealTimers());
     const [sender, receiver] = piped({ limits });
-    const [confirmed, all] = [[] as number[], latch()];
+    let wave = { confirmed: new Set<number>(), done: latch() };
     sender.handle('confirm', ([n]) => n);
     receiver.onNotification('store', async ([n]) => {
       await turn();
-      if (confirmed.push(await receiver.call('confirm', [n])) === 200) all.open();
+      if (wave.confirmed.add(await receiver.call('confirm', [n])).size === 50) wave.done.open();
     });
-    await Promise.all([flood(sender, 200), all.opened]);
+    // Each wave is enough for a pause. More at once could rightly fill bufferedBytes while reading has to go on.
+    for (let waves = 0; waves < 4; waves++) {
+      wave = { confirmed: new Set(), done: latch() };
+      await Promise.all([flood(sender, 50), wave.done.opened]);
+      expect(wave.confirmed).toEqual(new Set(times(50, (n) => n)));
+    }
     vi.useRealTimers();
   });
 
