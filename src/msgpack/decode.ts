@@ -30,12 +30,19 @@ export interface Format {
   readonly unpacker: { unpack(bytes: Uint8Array, length?: number): unknown };
   /** A body may take the memory that JSON of `messageBytes` could, or of this size if that is more. */
   readonly leastJsonBytes: number;
-  /** Finishes a message that holds an `undefined`. What it throws refuses the message. */
-  revive?(message: unknown, limits: Limits): unknown;
 }
 
-/** Decodes the bytes from `start` on, within the limits. Throws an `Unreadable`. */
-export function decode(bytes: Uint8Array, limits: Limits, format: Format, start = 0): unknown {
+/**
+ * Decodes the bytes from `start` on, within the limits. Throws an `Unreadable`.
+ * `revive` finishes a message that holds an `undefined`, and what it throws refuses the message.
+ */
+export function decode(
+  bytes: Uint8Array,
+  start: number,
+  limits: Limits,
+  format: Format,
+  revive?: (message: unknown) => unknown,
+): unknown {
   // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
   const body = new Uint8Array(bytes.buffer, bytes.byteOffset + start, bytes.length - start);
   const awkward: number[] = [];
@@ -50,7 +57,7 @@ export function decode(bytes: Uint8Array, limits: Limits, format: Format, start 
   }
   if (passed !== undefined) throw refusal(passed, limits, outline(body, limits, format));
   try {
-    return cursor.hasUndefined ? format.revive?.(message, limits) : message;
+    return cursor.hasUndefined ? revive?.(message) : message;
   } catch (cause) {
     throw new Unreadable(ErrorCode.InvalidRequest, messageOf(cause), outline(body, limits, format), { cause });
   }

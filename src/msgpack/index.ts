@@ -33,6 +33,6 @@ export function msgpack({ records = false }: MsgpackOptions = {}): Codec {
     // MessagePack never uses this byte, which is why structured() starts with it.
     canStartWith: (byte) => byte !== 0xc1,
     encode: (message) => encode(message, records),
-    decode: (body, limits) => decode(body, limits, format),
+    decode: (body, limits) => decode(body, 0, limits, format),
   };
 }

@@ -36,21 +36,22 @@ export interface Codec {
 export interface ClonePort {
   /** Posts a value that counts as `size` bytes. Throws if the port refuses it, and then nothing has moved. */
   post(value: unknown, size: number, moved?: readonly object[]): void;
-  /** Hands over a message that has arrived. The wire checks its limits. */
-  deliver(message: unknown, size: number): void;
+  /** Hands over a message that has arrived. `decode` gives it, or throws an `Unreadable`. */
+  deliver(decode: (limits: Limits) => unknown, size: number): void;
 }
 
 /** @internal A codec's work on one port. */
 export interface Clones {
-  /** Gives nothing if the message has to be encoded after all. Throws if it cannot be sent. */
-  prepare(message: unknown): PreparedClone | undefined;
+  /** Gives a body, if that says it all. Throws if the message cannot be sent. */
+  prepare(message: unknown): Uint8Array | PreparedClone;
   /** Sees all that is posted to this end, and says whether it was its own. */
   receive(posted: unknown): boolean;
 }
 
 /** @internal A message that is ready to be posted. Until it is, nothing has moved. */
 export interface PreparedClone {
-  readonly size: number;
+  /** How many bytes it counts as. */
+  readonly length: number;
   post(): void;
 }
 

@@ -65,14 +65,52 @@ test('whatever a byte stream carries arrives the same over a port', () => {
   server.handle('echo', (params) => params);
   return holds(
     fc.asyncProperty(awkward, async (value) => {
-      // A long list goes as bytes, unless an object is in it twice.
+      // In a long list, objects are written in another way.
       const others = Array.from({ length: 20 }, () => ({}));
-      for (const params of [[value], [others, value], [others, others, value]]) {
+      const last = { is: 'last' };
+      for (const params of [[value], [others, value], [others, value, last, last, value]]) {
         assert.deepEqual(await byPort.call('echo', params), await byStream.call('echo', params));
       }
     }),
     300,
   );
+});
+
+test('large text and bytes of any class arrive as they were, and are found again where they repeat', async () => {
+  const [client] = overPorts();
+  const text = '\ud800é'.repeat(20_000);
+  const large = [
+    Buffer.alloc(40_000, 'ab').subarray(1),
+    new Float64Array(5000).fill(0.5).subarray(1),
+    new Uint8Array(40_000),
+    new ArrayBuffer(40_000),
+    { [text]: text },
+    new Error(text),
+  ];
+  const back = await client.call('echo', [large, [...large]]);
+  assert.deepEqual(back[0], large);
+  expect(back[0].filter((value: unknown, at: number) => value !== back[1][at])).toEqual([]);
+});
+
+test('a Buffer that is moved or shared stays a Buffer on the same bytes', async () => {
+  const [client] = overPorts();
+  const [moved, shared] = [Buffer.alloc(9, 'abc').subarray(4), Buffer.from(new SharedArrayBuffer(8), 2, 3)];
+  const back = await client.call('echo', [moving(moved), shared]);
+  shared[0] = 7;
+  assert.deepEqual([back, moved.length], [[Buffer.from('bcabc'), Buffer.of(7, 0, 0)], 0]);
+});
+
+test('a cycle may pass through any kind of object', async () => {
+  const root: any = {};
+  root.all = [
+    new Set([root]),
+    new Map([[root, root]]),
+    [undefined, root],
+    { '\ud800': root },
+    new Error('no', { cause: root }),
+  ];
+  for (const each of [...root.all]) root.all.push({ each });
+  assert.deepEqual(await overPorts()[0].call('echo', root), root);
 });
 
 test('a long list keeps its shared objects and moves its memory, as a short one does', async () => {
@@ -249,7 +287,7 @@ test('transfer checks its list', () => {
   expect(() => transfer(bytes, [new SharedArrayBuffer(1)])).toThrow('Shared memory cannot be moved');
 });
 
-test("the receiver's limits hold for a clone too", async () => {
+test("the receiver's limits hold over a port too", async () => {
   const [client, server] = overPorts({}, { limits: { depth: 5, messageBytes: 1000 } });
   await expect(client.call('echo', [[[[[[[1]]]]]]])).rejects.toThrow('limits.depth is 5');
   client.notify('echo', ['x'.repeat(2000)]);
@@ -294,7 +332,7 @@ describe('with version 0.1 on the other end of a port, which reads only bytes', 
     expect(receiveMessageOnPort(port)).toBeUndefined();
   });
 
-  test('a first call that only a clone can carry comes as a call of a method that names the remedy', async () => {
+  test('a first call that only a port can carry comes as a call of a method that names the remedy', async () => {
     const { peer, read } = withOlder();
     void failureOf(peer.call('fill', [new SharedArrayBuffer(1)]));
     expect(await read()).toMatchObject({ id: 1, method: expect.stringMatching(/^fill .*0\.2/) });

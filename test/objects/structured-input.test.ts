@@ -62,6 +62,8 @@ test.each([
     'limits.messageBytes',
   ],
   ['a broken regular expression', tagged(5, '(', ''), '"(" is not valid here: "Unterminated group"'],
+  ['an attachment outside a port', tagged(10, 0), 'does not write'],
+  ['a repeat outside a port', tagged(11, 0), 'does not write'],
   ['an unknown kind', tagged(99), 'does not write'],
   ['a bigint in other digits', tagged(3, ' 1'), 'does not write'],
   ['JSON that is no string', tagged(1, '[[[]]]'), 'does not write'],

@@ -9,7 +9,7 @@ export const Kind = {
   List: 0,
   /** The JSON of a string with a lone surrogate, which UTF-8 cannot hold. */
   Text: 1,
-  /** The keys and values, in turn, of an object that has such a string as a key. */
+  /** The keys and values, in turn, of an object that has such a string, or a very long one, as a key. */
   Object: 2,
   /** The hexadecimal digits, after any minus sign, of a bigint past 64 bits. */
   BigInt: 3,
@@ -25,6 +25,10 @@ export const Kind = {
   Binary: 8,
   /** The name, the message, how many of its members are not enumerable, and the keys and values, those first. */
   Error: 9,
+  /** Only in a parcel: the index of a value that is attached to it. */
+  Attached: 10,
+  /** Only in a parcel: the number of an object that was written before. Objects count from 0, as they start. */
+  Repeat: 11,
 } as const;
 
 /** A `Uint8Array` is MessagePack's own binary. The order is part of the format. */

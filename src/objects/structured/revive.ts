@@ -1,11 +1,7 @@
 import { type Limits, pastLimit } from '../../protocol/limits.js';
-import type { Members } from '../../util/values.js';
-import { excerpt, messageOf } from '../../util/values.js';
+import { excerpt, type Members, messageOf, type Untyped } from '../../util/values.js';
 import { define, rebuildError } from '../classes.js';
 import { BINARY_CLASSES, Kind, MOST_BIGINT_BITS } from './format.js';
-
-/** Where the items of a tagged list start. */
-const ITEMS = 2;
 
 /**
  * These values take far more memory than bytes on the wire. So each counts toward `messageBytes` as this many bytes,
@@ -17,56 +13,76 @@ const JSON_BYTES = { collection: 9, binary: 6, regExp: 12, error: 48 };
 const MOST_TIME = 500_000;
 const COMPARING_TIME = 0.01;
 
-/** Replaces the tagged lists in a decoded message with their values. Throws if one is malformed or costs too much. */
-export function revive(message: unknown, limits: Limits): unknown {
-  return new Reviver(limits).revive(message);
-}
-
-class Reviver {
+/** Replaces the tagged lists in one decoded message with their values. Throws if one is malformed or costs too much. */
+export class Reviver {
   readonly #limits: Limits;
+  /** What came beside the body, if that came in a parcel. */
+  readonly #attached: readonly unknown[] | undefined;
+  /** A parcel's objects in the order in which they were written, which is how a repeat refers to them. */
+  readonly #objects: unknown[] = [];
   #bytesLeft: number;
   #timeLeft = MOST_TIME;
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, attached?: readonly unknown[]) {
     this.#limits = limits;
+    this.#attached = attached;
     this.#bytesLeft = limits.messageBytes;
   }
 
-  revive(value: unknown): unknown {
+  revive(value: Untyped): unknown {
     if (typeof value !== 'object' || value === null) return value;
     if (Array.isArray(value)) {
-      for (let index = 0; index < value.length; index++) {
-        if (typeof value[index] === 'object') value[index] = this.revive(value[index]);
-      }
-      return value.length > 0 && value[0] === undefined ? this.#build(value) : value;
+      return value.length > 0 && value[0] === undefined ? this.#build(value) : this.#reviveItems(this.#number(value));
     }
+    this.#number(value);
     if (ArrayBuffer.isView(value)) return value;
-    const members = value as Members;
-    for (const key in members) {
-      const member = members[key];
-      if (typeof member !== 'object' || ArrayBuffer.isView(member) || !Object.hasOwn(members, key)) continue;
+    for (const key in value) {
+      const member = value[key];
+      if (typeof member !== 'object' || !Object.hasOwn(value, key)) continue;
       const revived = this.revive(member);
       // A write by key is slow, and most members stay what they are.
-      if (revived !== member) members[key] = revived;
+      if (revived !== member) value[key] = revived;
     }
-    return members;
+    return value;
+  }
+
+  #reviveItems(list: unknown[]): unknown[] {
+    for (let index = 0; index < list.length; index++) {
+      if (typeof list[index] === 'object') list[index] = this.revive(list[index]);
+    }
+    return list;
+  }
+
+  /** An object gets its number before its contents are revived, since they may refer back to it. */
+  #number<Value>(value: Value): Value {
+    if (this.#attached && typeof value === 'object') this.#objects.push(value);
+    return value;
   }
 
   // biome-ignore format: a table
   #build(list: unknown[]): unknown {
+    const first = list[2];
     switch (list[1]) {
-      case Kind.List: return list.slice(ITEMS);
-      case Kind.Text: return parseText(textAt(list, ITEMS));
-      case Kind.Object: return defineMembers({}, list, ITEMS, 0);
-      case Kind.BigInt: return parseBigint(textAt(list, ITEMS));
-      case Kind.Date: return new Date(numberAt(list, ITEMS));
-      case Kind.RegExp: return this.#buildRegExp(textAt(list, ITEMS), textAt(list, ITEMS + 1));
-      case Kind.Map: return this.#buildMap(list);
-      case Kind.Set: return this.#buildSet(list);
-      case Kind.Binary: return this.#buildBinary(BINARY_CLASSES[numberAt(list, ITEMS)], list[ITEMS + 1]);
-      case Kind.Error: return this.#buildError(list);
+      case Kind.List: return this.#reviveItems(this.#number(list.slice(2)));
+      case Kind.Text: return parseText(first);
+      case Kind.Object: return this.#defineMembers(this.#number({}), list.slice(2), 0);
+      case Kind.BigInt: return parseBigint(this.#text(first));
+      case Kind.Date: return this.#number(new Date(numberOf(first)));
+      case Kind.RegExp: return this.#number(this.#buildRegExp(this.#text(first), this.#text(list[3])));
+      case Kind.Map: return this.#buildMap(list.slice(2));
+      case Kind.Set: return this.#buildSet(list.slice(2));
+      case Kind.Binary: return this.#number(this.#buildBinary(itemOf(BINARY_CLASSES, first), list[3]));
+      case Kind.Error: return this.#buildError(list.slice(2));
+      case Kind.Attached: return this.#number(itemOf(this.#attached, first));
+      case Kind.Repeat: return itemOf(this.#objects, first);
       default: throw malformed();
     }
+  }
+
+  #text(item: unknown): string {
+    const text = this.revive(item);
+    if (typeof text !== 'string') throw malformed();
+    return text;
   }
 
   #spend(jsonBytes: number): void {
@@ -77,15 +93,15 @@ class Reviver {
 
   #spendTime(time: number, what: string): void {
     this.#timeLeft -= time;
-    if (this.#timeLeft < 0)
-      throw new Error(`The ${what} in the message would take too long to build. Send them as strings.`);
+    if (this.#timeLeft >= 0) return;
+    throw new Error(`The ${what} in the message would take too long to build. Send them as strings.`);
   }
 
   /** V8 hashes a bigint by its lowest 64 bits, and compares a new key with each that shares them. */
-  #checkKeys(list: readonly unknown[], stride: number): void {
+  #checkKeys(items: readonly unknown[], stride: number): void {
     let counts: Map<bigint, number> | undefined;
-    for (let at = ITEMS; at < list.length; at += stride) {
-      const key = list[at];
+    for (let at = 0; at < items.length; at += stride) {
+      const key = items[at];
       if (typeof key !== 'bigint') continue;
       counts ??= new Map();
       const low = BigInt.asUintN(64, key < 0 ? -key : key);
@@ -95,19 +111,21 @@ class Reviver {
     }
   }
 
-  #buildMap(list: unknown[]): Map<unknown, unknown> {
+  #buildMap(items: unknown[]): Map<unknown, unknown> {
     this.#spend(JSON_BYTES.collection);
-    if (list.length % 2 !== 0) throw malformed();
-    this.#checkKeys(list, 2);
-    const map = new Map();
-    for (let at = ITEMS; at < list.length; at += 2) map.set(list[at], list[at + 1]);
+    if (items.length % 2 !== 0) throw malformed();
+    const map = this.#number(new Map());
+    this.#checkKeys(this.#reviveItems(items), 2);
+    for (let at = 0; at < items.length; at += 2) map.set(items[at], items[at + 1]);
     return map;
   }
 
-  #buildSet(list: unknown[]): Set<unknown> {
+  #buildSet(items: unknown[]): Set<unknown> {
     this.#spend(JSON_BYTES.collection);
-    this.#checkKeys(list, 1);
-    return new Set(list.slice(ITEMS));
+    const set = this.#number(new Set());
+    this.#checkKeys(this.#reviveItems(items), 1);
+    for (const item of items) set.add(item);
+    return set;
   }
 
   #buildRegExp(source: string, flags: string): RegExp {
@@ -122,21 +140,32 @@ class Reviver {
     }
   }
 
-  /** The bytes are a copy that fills its own buffer, so they are aligned for any class. */
-  #buildBinary(className: string | undefined, bytes: unknown): unknown {
+  /** Only a Buffer's bytes may be part of a larger buffer. Any others fill their own, and so suit any alignment. */
+  #buildBinary(className: string, item: unknown): unknown {
     this.#spend(JSON_BYTES.binary);
-    if (className === undefined || !(bytes instanceof Uint8Array)) throw malformed();
-    if (className === 'ArrayBuffer') return bytes.buffer;
-    if (className === 'Buffer') return globalThis.Buffer?.from(bytes.buffer) ?? bytes;
+    const bytes = Array.isArray(item) ? itemOf(this.#attached, item[2]) : item;
+    if (!ArrayBuffer.isView(bytes)) throw malformed();
+    const { buffer, byteOffset, byteLength } = bytes;
+    if (className === 'ArrayBuffer') return buffer;
+    if (className === 'Buffer') return globalThis.Buffer?.from(buffer, byteOffset, byteLength) ?? bytes;
     const Class = (globalThis as Members)[className] as (new (buffer: ArrayBufferLike) => unknown) | undefined;
     if (Class === undefined) throw new Error(`The message has a ${className}, which this JavaScript engine lacks.`);
-    return new Class(bytes.buffer);
+    return new Class(buffer);
   }
 
-  #buildError(list: unknown[]): Error {
+  #buildError([name, message, hidden, ...pairs]: unknown[]): Error {
     this.#spend(JSON_BYTES.error);
-    const error = rebuildError(textAt(list, ITEMS), textAt(list, ITEMS + 1));
-    return defineMembers(error, list, ITEMS + 3, numberAt(list, ITEMS + 2));
+    const error = this.#number(rebuildError(this.#text(name), this.#text(message)));
+    return this.#defineMembers(error, pairs, numberOf(hidden));
+  }
+
+  /** Gives an object the keys and values that a list has in turn. The first `hidden` are not enumerable. */
+  #defineMembers<Target extends object>(target: Target, pairs: unknown[], hidden: number): Target {
+    if (pairs.length % 2 !== 0) throw malformed();
+    for (let at = 0; at < pairs.length; at += 2) {
+      define(target, this.#text(pairs[at]), this.revive(pairs[at + 1]), at >= 2 * hidden);
+    }
+    return target;
   }
 }
 
@@ -144,21 +173,20 @@ function malformed(): Error {
   return new Error('The message has a value that this version of structured() does not write.');
 }
 
-function textAt(list: readonly unknown[], index: number): string {
-  const item = list[index];
-  if (typeof item !== 'string') throw malformed();
-  return item;
-}
-
-function numberAt(list: readonly unknown[], index: number): number {
-  const item = list[index];
+function numberOf(item: unknown): number {
   if (typeof item !== 'number') throw malformed();
   return item;
 }
 
-function parseText(json: string): string {
+function itemOf<Item>(list: readonly Item[] | undefined, index: unknown): Item {
+  const item = list?.[numberOf(index)];
+  if (item === undefined) throw malformed();
+  return item;
+}
+
+function parseText(json: unknown): string {
   // Other JSON would be values that no limit has counted.
-  if (!json.startsWith('"')) throw malformed();
+  if (typeof json !== 'string' || !json.startsWith('"')) throw malformed();
   return JSON.parse(json);
 }
 
@@ -179,12 +207,4 @@ function parsingTime(source: string, flags: string): number {
   const perCharacter = !flags.includes('v') ? 1 : source.includes('Emoji') ? 1500 : 40;
   const time = perCharacter * source.length;
   return time > MOST_TIME ? time : time + 200 * (source.match(/\\p/gi)?.length ?? 0);
-}
-
-/** Gives an object the keys and values that a list has from `start` on. The first `hidden` are not enumerable. */
-function defineMembers<Target extends object>(target: Target, list: unknown[], start: number, hidden: number): Target {
-  if ((list.length - start) % 2 !== 0) throw malformed();
-  for (let at = start; at < list.length; at += 2)
-    define(target, textAt(list, at), list[at + 1], at >= start + 2 * hidden);
-  return target;
 }

@@ -1,10 +1,10 @@
 import { type ConnectionClosedError, ErrorCode } from '../../protocol/errors.js';
-import { overLimit } from '../../protocol/limits.js';
+import { type Limits, overLimit } from '../../protocol/limits.js';
 import { byteLength, type Data, owned } from '../../util/bytes.js';
 import { guard, ignore, isThenable } from '../../util/promises.js';
 import { inLaterTurn } from '../../util/turns.js';
 import { messageOf } from '../../util/values.js';
-import { checkDecoded, checkOutgoingSize } from '../bodies.js';
+import { checkOutgoingSize } from '../bodies.js';
 import { type Clones, type Codec, isPlainJson } from '../codec.js';
 import { noiseWarning } from '../framing/deframer.js';
 import { stringify } from '../json/stringify.js';
@@ -116,7 +116,7 @@ export class ChannelWire extends Wire {
   }
 
   override sizeOf(message: unknown): number {
-    return this.#clonesOfCodec()?.prepare(message)?.size ?? super.sizeOf(message);
+    return this.#clonesOfCodec()?.prepare(message).length ?? super.sizeOf(message);
   }
 
   stopReading(): void {
@@ -162,15 +162,15 @@ export class ChannelWire extends Wire {
       return;
     }
     const { limits } = this.settings;
-    const clone = this.#clonesOfCodec()?.prepare(value);
-    if (clone && this.output.flush()) {
-      if (!exempt) checkOutgoingSize(clone.size, limits);
+    const prepared = this.#clonesOfCodec()?.prepare(value);
+    if (prepared && 'post' in prepared && this.output.flush()) {
+      if (!exempt) checkOutgoingSize(prepared.length, limits);
       // The trace comes first, since posting may move memory away.
       this.trace?.('out', message);
-      clone.post();
+      prepared.post();
       return;
     }
-    const body = this.encode(value);
+    const body = ArrayBuffer.isView(prepared) ? prepared : this.encode(value);
     // Nothing is framed here, so the exact size matters only near the limit. A UTF-16 unit takes up to three bytes.
     const isSmall = body.length < LARGE_BYTES && body.length * 3 <= limits.messageBytes;
     const size = isSmall ? body.length : byteLength(body);
@@ -221,16 +221,15 @@ export class ChannelWire extends Wire {
     if (!post) return undefined;
     this.#clones ??= codec.overPort?.({
       post,
-      deliver: (message, size) => this.#admit(message, size, this.#checkClone),
+      deliver: (decode, size) => this.#admit(decode, size, this.#readClone),
     });
     return this.#clones;
   }
 
-  readonly #checkClone = (message: unknown): void => {
-    const { limits } = this.settings;
+  readonly #readClone = (decode: (limits: Limits) => unknown): void => {
+    let message: unknown;
     try {
-      // The first check is far quicker, and settles it for most messages.
-      if (plainJsonSize(message, limits) === undefined) checkDecoded(message, limits);
+      message = decode(this.settings.limits);
     } catch (problem) {
       this.receiver.unreadable(problem as Unreadable, false);
       return;
