@@ -137,7 +137,7 @@ testInBrowser('a message that was shortened says where the rest is', async () =>
   // A page that is large enough for the command to shorten a message would take long to open.
   const page = await openReport(trace, (html) => html.replace(' end\\"]}"', '","isShortened":true'));
   await rowOf(page, 'big').click();
-  expect(await detail(page)).toMatch(/Copy the start.*"start\s+\].*Line 2 of the trace file has all of it/s);
+  expect(await detail(page)).toMatch(/Copy the start.*"start\s.*Line 2 of the trace file has all of it/s);
 });
 
 testInBrowser('a trace with no traffic says so', async () => {

@@ -3,43 +3,40 @@ import type { Peer } from '../../peer/peer.js';
 import { beforeDeadline } from '../../protocol/deadline.js';
 import { resolveDialect } from '../../protocol/dialects.js';
 import { ConnectionClosedError, ErrorCode, isCalm, RpcError } from '../../protocol/errors.js';
-import { ignorable } from '../../util/promises.js';
+import { deferred, ignorable } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { messageOf, type Untyped } from '../../util/values.js';
 import { type TargetFlags, WEB_ADDRESS } from '../flags.js';
 import { ToolError, UsageError } from '../io/exit.js';
-import { toJson } from '../io/json-text.js';
+import { toJson } from '../io/json.js';
 import { inertLine, inFlags, printNote, printResult, printWarning } from '../io/terminal.js';
 import { toolFailure } from '../trace/meaning.js';
-import { DebuggeeStart, dialectAfter, type Handshake, handshakeFor, type Sending } from './handshakes.js';
+import { dialectAfter, type Handshake, handshakeFor, type Sending } from './handshakes.js';
 import { openTarget, type Target } from './target.js';
 
-/** After this many ms, a wait says that it is still going on. */
+/** After this many ms, the user is told what the command is waiting for. */
 const SLOW_MS = 3000;
 /** How long the answer to a goodbye may take, in ms, unless `--timeout` says otherwise. */
 const GOODBYE_MS = 5000;
 /** How long a child may take to start and read a notification, in ms, unless `--timeout` says otherwise. */
 const READING_MS = 10_000;
 
-async function sayingIfSlow<Value>(wait: Promise<Value>, notice: () => string): Promise<Value> {
+/** Prints the notice if the wait takes long. */
+async function withNotice<Value>(wait: Promise<Value>, notice: () => string): Promise<Value> {
   const stop = startTimer(SLOW_MS, () => printWarning(notice()));
   return wait.finally(stop);
-}
-
-function describe(method: string, params: unknown): string {
-  return inertLine(params === undefined ? method : `${method} ${toJson(params)}`);
 }
 
 /** Language servers ask these of an editor, and some hang or exit if they get an error. */
 const ACKNOWLEDGED = /^(client\/|window\/|workspace\/(workspaceFolders|\w+\/refresh)$)/;
 
-/** An agent offers its own choices. If none of them refuses just this once, the question is called off. */
+/** An agent offers its own choices. If "reject once" is not among them, the request is cancelled. */
 function refusalAmong(options: Untyped): object {
   const refusal = Array.isArray(options) && options.find((option) => option?.kind === 'reject_once');
   return refusal ? { outcome: 'selected', optionId: refusal.optionId } : { outcome: 'cancelled' };
 }
 
-/** What a client with no settings, no files and no user answers a server's call with. Throws if it cannot. */
+/** What a client with no settings, no files and no user answers a server's call with: a result or an error. */
 function usualAnswer(method: string, params: Untyped): unknown {
   switch (method) {
     case 'workspace/configuration':
@@ -57,8 +54,7 @@ function usualAnswer(method: string, params: Untyped): unknown {
     case 'session/request_permission':
       return { outcome: refusalAmong(params?.options) };
     default:
-      if (ACKNOWLEDGED.test(method)) return null;
-      throw new RpcError(ErrorCode.MethodNotFound, `Method not found: ${method}`);
+      return ACKNOWLEDGED.test(method) ? null : new RpcError(ErrorCode.MethodNotFound, `Method not found: ${method}`);
   }
 }
 
@@ -73,37 +69,37 @@ export function printAnswer({ kind, method }: Omit<Sending, 'params'>, result: u
 /** A connection with a person watching: it shows what the other side says, answers its calls, and explains waits. */
 export class Conversation {
   readonly peer: Target['peer'];
-  /** Present if the other side is a debug adapter. */
-  readonly debuggeeStart: DebuggeeStart | undefined;
+  /** The methods that have worked, in either direction, for Tab to offer. */
+  readonly methods = new Set<string>();
   /** The results to give to the other side's calls, by method, in place of the usual ones. */
   readonly answers = new Map<string, unknown>();
-  readonly #client: Target['client'];
-  readonly #child: Target['child'];
+  readonly #target: Target;
   readonly #flags: TargetFlags;
   /** The methods that have been sent, so that no step of the goodbye is taken twice. */
   readonly #sent = new Set<string>();
   readonly #handshake: Handshake | undefined;
   /** The handshake, once it is made, with the result of its opening. */
   #greeted: (Handshake & { result: unknown }) | undefined;
-  #hasHeard = false;
+  /** A debug adapter's event that says that it takes breakpoints. */
+  readonly #initialized = deferred<unknown>();
+  #hasReceived = false;
   #hasNotified = false;
 
-  private constructor({ client, peer, child }: Target, flags: TargetFlags, handshake: Handshake | undefined) {
-    this.peer = peer;
-    this.#client = client;
-    this.#child = child;
+  private constructor(target: Target, flags: TargetFlags, handshake: Handshake | undefined) {
+    this.peer = target.peer;
+    this.#target = target;
     this.#flags = flags;
     this.#handshake = handshake;
-    this.debuggeeStart = peer && flags.dialect === 'dap' ? new DebuggeeStart(peer) : undefined;
-    peer?.on('warning', ({ message }) => printWarning(inFlags(message)));
-    peer?.on('notification', ({ method, params }) => this.#heard(`← ${describe(method, params)}`));
-    peer?.on('handle-call', (call) => this.#answer(call));
+    this.peer?.on('warning', ({ message }) => printWarning(inFlags(message)));
+    this.peer?.on('notification', ({ method, params }) => this.#showReceived(method, params));
+    this.peer?.on('notification::initialized', this.#initialized.resolve);
+    this.peer?.on('handle-call', (call) => this.#answer(call));
   }
 
   static async open(server: readonly string[], flags: TargetFlags): Promise<Conversation> {
     const handshake = await handshakeFor(flags);
     const opened = openTarget(server, flags, dialectAfter(handshake, flags.dialect));
-    const target = await sayingIfSlow(opened, () => 'Still connecting. Ctrl-C gives up.');
+    const target = await withNotice(opened, () => 'Still connecting. Ctrl-C gives up.');
     return new Conversation(target, flags, handshake);
   }
 
@@ -128,22 +124,32 @@ export class Conversation {
     }
     this.#sent.add(method);
     if (kind === 'notify') {
-      const sent = this.#client.notify(method, params, { signal });
+      const sent = this.#target.client.notify(method, params, { signal });
       await this.waitFor(sent, `the server to take "${method}"`, signal);
       this.#hasNotified = true;
       return undefined;
     }
     const notice = (): string => `Still waiting for an answer to "${method}". Ctrl-C cancels.${this.#framingHint()}`;
     try {
-      const result = await sayingIfSlow(this.#client.call(method, params, { signal }), notice);
-      this.#hasHeard = true;
+      const result = await withNotice(this.#target.client.call(method, params, { signal }), notice);
+      this.#hasReceived = true;
       return result;
     } catch (error) {
-      if (error instanceof RpcError) this.#hasHeard = true;
+      if (error instanceof RpcError) this.#hasReceived = true;
       // A server may hang up on a framing that it does not read. If it is silent instead, the timeout's error says so.
       if (error instanceof ConnectionClosedError && error.reason === 'ended') error.message += this.#framingHint();
       throw error;
     }
+  }
+
+  /**
+   * Whether a call starts a debuggee, for which the adapter may hold back `answer` until `configurationDone`. If so, it
+   * first waits until the adapter takes breakpoints or has answered.
+   */
+  async needsConfiguration({ kind, method }: Sending, answer: Promise<unknown>): Promise<boolean> {
+    const isLaunch = this.#flags.dialect === 'dap' && kind === 'call' && (method === 'launch' || method === 'attach');
+    if (isLaunch) await Promise.race([this.#initialized.promise, answer]);
+    return isLaunch;
   }
 
   /** The values of a method that streams. Only a peer can read one, so `--stream` is refused over HTTP. */
@@ -170,7 +176,7 @@ export class Conversation {
       () => outcome,
       () => signal.reason ?? tooSlow,
     );
-    return sayingIfSlow(limited, () => `Still waiting for ${what}. Ctrl-C cancels.`);
+    return withNotice(limited, () => `Still waiting for ${what}. Ctrl-C cancels.`);
   }
 
   /**
@@ -187,51 +193,49 @@ export class Conversation {
 
   /** A notification lies unread in the pipe while a child starts. It has been read once the child speaks or ends. */
   async #letChildRead(signal: AbortSignal): Promise<undefined> {
-    const { peer } = this;
-    if (!peer || !this.#child || !this.#hasNotified || this.#hasHeard || signal.aborted) return;
-    const sign = new Promise((resolve) => {
+    const { peer, child } = this.#target;
+    if (!peer || !child || !this.#hasNotified || this.#hasReceived || signal.aborted) return;
+    const hasRead = new Promise((resolve) => {
       peer.once('notification', resolve);
       void peer.closed.then(resolve);
     });
-    this.#child.stdin?.end();
-    await this.waitFor(sign, 'the server to read the notification and end', signal, READING_MS);
+    child.stdin?.end();
+    await this.waitFor(hasRead, 'the server to read the notification and end', signal, READING_MS);
   }
 
-  /** The work is done by now, so a failure is only a warning. An end of the connection is told elsewhere. */
+  /** The work is done by now, so a failure is only a warning. `close` reports an end of the connection. */
   async #sayGoodbye({ kind, method, params }: Sending): Promise<void> {
     const { timeout = GOODBYE_MS } = this.#flags;
     try {
-      if (kind === 'call') await this.#client.call(method, params, { timeout });
+      if (kind === 'call') await this.#target.client.call(method, params, { timeout });
       // Closing delivers it, and gives up on a server that no longer reads.
-      else void this.#client.notify(method, params);
+      else void this.#target.client.notify(method, params);
     } catch (error) {
       if (!(error instanceof ConnectionClosedError)) printWarning(`"${method}" failed: ${inFlags(messageOf(error))}`);
     }
   }
 
-  #heard(note: string): void {
-    this.#hasHeard = true;
-    // The trace has shown it already.
-    if (!this.#flags.verbose) printNote(note, 'dim');
+  #showReceived(method: string, params: unknown, remark = ''): void {
+    this.#hasReceived = true;
+    this.methods.add(method);
+    // Under --verbose, the trace has shown it already.
+    if (this.#flags.verbose) return;
+    printNote(inertLine(`← ${method}${params === undefined ? '' : ` ${toJson(params)}`}${remark}`), 'dim');
   }
 
   #answer({ id, method, params }: CallEvent): true {
-    const heard = (outcome: string): void => this.#heard(`← ${describe(method, params)} (a call; answered ${outcome})`);
-    try {
-      const result = this.answers.has(method) ? this.answers.get(method) : usualAnswer(method, params);
-      heard(toJson(result));
-      void this.peer?.reply(id, result);
-      return true;
-    } catch (error) {
-      heard(`with error ${(error as RpcError).code}`);
-      throw error;
-    }
+    const result = this.answers.has(method) ? this.answers.get(method) : usualAnswer(method, params);
+    const isError = result instanceof RpcError;
+    this.#showReceived(method, params, ` (a call; answered ${isError ? `with error ${result.code}` : toJson(result)})`);
+    if (isError) throw result;
+    void this.peer?.reply(id, result);
+    return true;
   }
 
-  /** Until the other side has been heard, a line to add to a message, with the likeliest other framing. */
+  /** A line that suggests the likeliest other framing, for as long as no message has arrived. */
   #framingHint(): string {
     const { url = '', dialect, framing = resolveDialect(dialect).framing, msgpack } = this.#flags;
-    if (this.#hasHeard || WEB_ADDRESS.test(url)) return '';
+    if (this.#hasReceived || WEB_ADDRESS.test(url)) return '';
     const forJson = framing === 'newline' ? 'content-length, as language servers use' : 'newline, or --dialect mcp';
     const forMsgpack = framing === 'length-prefix' ? 'content-length' : 'length-prefix';
     const other = msgpack ? forMsgpack : forJson;

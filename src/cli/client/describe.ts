@@ -1,7 +1,7 @@
 import { unescape as decodeUri } from 'node:querystring';
 import { isMembers, type Untyped } from '../../util/values.js';
 import type { TargetFlags } from '../flags.js';
-import { toJson } from '../io/json-text.js';
+import { toJson } from '../io/json.js';
 import { inert, inertLine, printResult } from '../io/terminal.js';
 import { sendOne } from './send-one.js';
 

@@ -1,13 +1,11 @@
 import { pathToFileURL } from 'node:url';
-import type { Peer } from '../../peer/peer.js';
 import { type Dialect, type DialectName, dialects } from '../../protocol/dialects.js';
 import { ErrorCode } from '../../protocol/errors.js';
-import { deferred } from '../../util/promises.js';
 import { isMembers, type Members } from '../../util/values.js';
 import { HTTP_ADDRESS, type TargetFlags } from '../flags.js';
 import { version } from '../help.js';
 import { UsageError } from '../io/exit.js';
-import { readValue } from '../io/json-input.js';
+import { readValue } from '../io/json.js';
 
 /** A call or a notification to send. */
 export interface Sending {
@@ -16,14 +14,14 @@ export interface Sending {
   readonly params: unknown;
 }
 
-export const call = (method: string, params?: unknown): Sending => ({ kind: 'call', method, params });
-export const notify = (method: string, params?: unknown): Sending => ({ kind: 'notify', method, params });
+const call = (method: string, params?: unknown): Sending => ({ kind: 'call', method, params });
+const notify = (method: string, params?: unknown): Sending => ({ kind: 'notify', method, params });
 
 /** How a client of some protocol begins and ends. */
 export interface Handshake {
   /** The first call, whose result describes the server. */
   readonly opening: Sending;
-  /** Follows its result. */
+  /** The notification that follows that result. */
   readonly confirmation?: Sending;
   /** Where there is none, closing the connection is the goodbye. */
   readonly goodbye?: readonly Sending[];
@@ -90,7 +88,7 @@ export async function handshakeFor(flags: TargetFlags): Promise<Handshake | unde
   return { ...handshake, opening: call(method, merged(params, given)) };
 }
 
-/** The dialect to speak. Where a server keeps no state, each call repeats what the handshake said of the client. */
+/** The dialect to speak. Under MCP 2026 a server keeps no state, so each call repeats what the handshake said of the client. */
 export function dialectAfter(handshake: Handshake | undefined, name: DialectName = 'default'): Dialect | DialectName {
   const dialect = dialects[name];
   if (!handshake || !dialect.callMeta) return name;
@@ -100,21 +98,3 @@ export function dialectAfter(handshake: Handshake | undefined, name: DialectName
 
 /** Tells a debug adapter that the breakpoints are set. */
 export const CONFIGURATION_DONE = call('configurationDone', {});
-
-/** A debug adapter may answer `launch` and `attach` only after `configurationDone`, so nothing can just wait for them. */
-export class DebuggeeStart {
-  readonly #configurable = deferred<unknown>();
-
-  constructor(peer: Peer) {
-    peer.once('notification::initialized', this.#configurable.resolve);
-  }
-
-  isBegunBy({ kind, method }: Sending): boolean {
-    return kind === 'call' && (method === 'launch' || method === 'attach');
-  }
-
-  /** Resolves once the adapter takes breakpoints, or has answered the call. Rejects if the call fails before that. */
-  untilConfigurable(answer: Promise<unknown>): Promise<unknown> {
-    return Promise.race([this.#configurable.promise, answer]);
-  }
-}

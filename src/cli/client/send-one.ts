@@ -1,19 +1,16 @@
 import { ignore } from '../../util/promises.js';
 import type { TargetFlags } from '../flags.js';
 import { ExitCode, exitCodeOf, interruptSignal } from '../io/exit.js';
-import { readParams } from '../io/json-input.js';
+import { readParams } from '../io/json.js';
 import { printFailure, printValues } from '../io/terminal.js';
 import { Conversation, printAnswer } from './conversation.js';
 import { CONFIGURATION_DONE, type Sending } from './handshakes.js';
 
 async function send(conversation: Conversation, sending: Sending, signal: AbortSignal): Promise<unknown> {
-  const { debuggeeStart } = conversation;
   const answer = conversation.send(sending, signal);
-  if (debuggeeStart?.isBegunBy(sending)) {
-    await debuggeeStart.untilConfigurable(answer);
-    // An adapter that does not know this call does not wait for it either.
+  // An adapter that does not know `configurationDone` does not wait for it either, so a failure does no harm.
+  if (await conversation.needsConfiguration(sending, answer))
     conversation.send(CONFIGURATION_DONE, signal).catch(ignore);
-  }
   return answer;
 }
 

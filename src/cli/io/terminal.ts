@@ -1,23 +1,18 @@
 import { RpcError } from '../../protocol/errors.js';
 import { untilAborted } from '../../util/abort.js';
 import { messageOf } from '../../util/values.js';
-import { layOutJson, type TokenKind, toJson } from './json-text.js';
+import { parse } from '../../wire/json/parse.js';
+import { toJson } from './json.js';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 } as const;
 export type Style = keyof typeof STYLES;
 
-const TOKEN_STYLES: Record<TokenKind, Style | undefined> = {
-  key: 'blue',
-  string: 'green',
-  number: 'cyan',
-  literal: 'magenta',
-  punctuation: undefined,
-};
+const VALUE_STYLES: Record<string, Style> = { string: 'green', number: 'cyan', bigint: 'cyan' };
 
 /** Control characters but for tab and line feed, and the marks that reorder text. */
 const ACTIVE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Spells out what a terminal would act on, as JSON does, so that JSON stays JSON. */
+/** Escapes the characters that a terminal would act on. It uses JSON's escapes, so that JSON stays valid. */
 export function inert(text: string): string {
   return text.replace(ACTIVE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
@@ -45,13 +40,22 @@ export function printAround(wrapper: typeof around): void {
   around = wrapper;
 }
 
+/** A JSON value, indented and in colour. */
+function pretty(value: unknown, newLine = '\n'): string {
+  const show = (style: Style, scalar: unknown): string => paint(process.stdout, style, inert(toJson(scalar)));
+  if (typeof value !== 'object' || value === null) return show(VALUE_STYLES[typeof value] ?? 'magenta', value);
+  const [open, close] = Array.isArray(value) ? '[]' : '{}';
+  const inner = `${newLine}  `;
+  const members = Object.entries(value).map(
+    ([key, member]) => inner + (open === '[' ? '' : `${show('blue', key)}: `) + pretty(member, inner),
+  );
+  return `${open}${members.join(',')}${members.length > 0 ? newLine : ''}${close}`;
+}
+
 /** Prints a result on stdout: indented on a terminal, and on one line for a program. */
 export function printResult(value: unknown): void {
-  const { stdout } = process;
-  const json = inert(toJson(value));
-  const pieces =
-    stdout.isTTY && Array.from(layOutJson(json), ([kind, text]) => paint(stdout, TOKEN_STYLES[kind], text));
-  around(() => stdout.write(`${pieces ? pieces.join('') : json}\n`));
+  const json = toJson(value);
+  around(() => process.stdout.write(`${process.stdout.isTTY ? pretty(parse(json)) : inert(json)}\n`));
 }
 
 /** Prints each value on a line of stdout, no faster than it is read, until its reader has seen enough. */

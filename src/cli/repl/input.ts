@@ -1,43 +1,42 @@
 import { clearScreenDown, createInterface, cursorTo, type Interface, moveCursor } from 'node:readline';
 import type { DialectName } from '../../protocol/dialects.js';
 import { untilAborted } from '../../util/abort.js';
+import { Wakeup } from '../../util/promises.js';
 import { cancel, interruptSignal } from '../io/exit.js';
 import { readLines } from '../io/files.js';
 import { inert, paint, printAround, printNote } from '../io/terminal.js';
-import { KEYWORDS, StatementText } from './statements.js';
 
-/** Where the repl's statements come from: a script, or a person at a terminal. */
+/** Where the repl's lines come from: a script, or a person at a terminal. */
 export interface Input {
-  /** The next statement, or nothing at the end. */
-  next(): Promise<StatementText | undefined>;
+  /** Its name and the number of its latest line, for errors. */
+  readonly name: string;
+  readonly line: number;
   /** Fires when Ctrl-C is pressed during the current statement. */
   readonly signal: AbortSignal;
+  /** The next line, or nothing at the end. A continuation belongs to the same statement as the line before. */
+  nextLine(isContinuation: boolean): Promise<string | undefined>;
   close(): void;
 }
 
 /** The script on stdin. Ctrl-C ends all of it. */
-export function scriptInput(): Input {
-  const name = 'the script';
-  const lines = readLines({ name, bytes: process.stdin });
-  let line = 0;
+export class Script implements Input {
+  readonly name = 'the script';
+  line = 0;
+  readonly signal = interruptSignal();
+  readonly #lines = readLines({ name: this.name, bytes: process.stdin });
 
-  async function next(): Promise<StatementText | undefined> {
-    let text: StatementText | undefined;
-    while (text === undefined || text.isOpen) {
-      const { done, value } = await lines.next();
-      if (done) break;
-      line++;
-      if (text) text.add(value);
-      else text = StatementText.start(value, { name, line });
-    }
-    return text;
+  async nextLine(): Promise<string | undefined> {
+    this.line++;
+    return (await untilAborted(this.#lines.next(), this.signal)).value;
   }
 
-  const signal = interruptSignal();
-  return { signal, next: () => untilAborted(next(), signal), close: () => process.stdin.destroy() };
+  close(): void {
+    process.stdin.destroy();
+  }
 }
 
 const HISTORY_LINES = 1000;
+const KEYWORDS = ['call', 'notify', '.wait', '.answer', '.help', '.exit'];
 
 const under = (prefix: string, names: string): string[] => names.split(' ').map((name) => `${prefix}/${name}`);
 
@@ -76,36 +75,38 @@ const COMMON_METHODS: Partial<Record<DialectName, readonly string[]>> = {
 
 /** A person at a terminal, with line editing, history and completion. What arrives is printed above the prompt. */
 export class Prompt implements Input {
+  readonly name = 'the input';
+  readonly line = 1;
   readonly #readline: Interface;
-  readonly #lines: AsyncIterator<string>;
+  /** The lines that have been entered and not run yet. There are several after a paste. */
+  readonly #entered: string[] = [];
+  readonly #wakeup = new Wakeup();
   #statement = new AbortController();
-  #text: StatementText | undefined;
-  /** Lines that were pasted or typed ahead. They need no prompt. */
-  #unread = 0;
-  #isAsking = false;
+  /** The prompt on the screen, if one is. */
+  #prompt: '> ' | '… ' | undefined;
   #isClosed = false;
 
-  /** `methods` gives those that have been used or heard so far, for completion. */
-  constructor(dialect: DialectName, methods: () => Iterable<string>) {
+  /** `used` grows with the methods that either side sends, which Tab then offers too. */
+  constructor(dialect: DialectName, used: ReadonlySet<string>) {
     const completer = (line: string): [string[], string] => {
       const word = line.split(/\s/).at(-1) as string;
-      const names = new Set(
-        [...(word === line ? KEYWORDS : []), ...(COMMON_METHODS[dialect] ?? []), ...methods()].map(inert),
-      );
-      return [[...names].filter((name) => name.startsWith(word)).sort(), word];
+      const names = [...(word === line ? KEYWORDS : []), ...(COMMON_METHODS[dialect] ?? []), ...used].map(inert);
+      return [[...new Set(names)].filter((name) => name.startsWith(word)).sort(), word];
     };
     // The prompt goes to stderr, so that stdout can be piped.
     const { stdin: input, stderr: output } = process;
     this.#readline = createInterface({ input, output, completer, historySize: HISTORY_LINES, prompt: '' });
-    this.#lines = this.#readline[Symbol.asyncIterator]();
-    this.#readline.on('line', () => this.#unread++);
     this.#readline.on('SIGINT', () => this.#interrupt());
-    this.#readline.on('close', () => {
-      if (this.#isAsking) output.write('\n');
-      this.#isAsking = false;
-      this.#isClosed = true;
+    this.#readline.on('line', (line) => {
+      this.#entered.push(line);
+      this.#stopAsking();
     });
-    printAround((write) => this.#printAbove(write));
+    this.#readline.on('close', () => {
+      if (this.#prompt) output.write('\n');
+      this.#isClosed = true;
+      this.#stopAsking();
+    });
+    printAround((write) => (this.#prompt && this.#readline.terminal ? this.#printAbove(write) : write()));
     printNote('Type a method and its params as JSON. .help says more, and Ctrl-D ends.', 'dim');
   }
 
@@ -113,46 +114,28 @@ export class Prompt implements Input {
     return this.#statement.signal;
   }
 
-  async next(): Promise<StatementText | undefined> {
-    this.#text = undefined;
-    do {
-      if (this.#unread === 0) this.#ask();
-      const { done, value } = await this.#lines.next();
-      this.#isAsking = false;
-      if (done) return undefined;
-      this.#unread--;
-      this.#take(value);
-    } while (this.#needsMore);
-    if (!this.#isClosed) this.#readline.setPrompt('');
-    this.#statement = new AbortController();
-    return this.#text;
+  async nextLine(isContinuation: boolean): Promise<string | undefined> {
+    if (!isContinuation) this.#statement = new AbortController();
+    if (this.#entered.length === 0 && !this.#isClosed) {
+      this.#prompt = isContinuation ? '… ' : '> ';
+      this.#readline.setPrompt(paint(process.stderr, 'bold', this.#prompt));
+      this.#readline.prompt(true);
+      await untilAborted(this.#wakeup.wait(), this.signal);
+    }
+    return this.#entered.shift();
   }
 
   close(): void {
     this.#readline.close();
   }
 
-  get #needsMore(): boolean {
-    return this.#text?.isOpen ?? true;
-  }
-
-  #take(line: string): void {
-    if (this.#text) this.#text.add(line);
-    else this.#text = StatementText.start(line, { name: 'the input', line: 1 });
-  }
-
-  #ask(): void {
-    if (this.#isClosed) return;
-    this.#isAsking = true;
-    this.#readline.setPrompt(paint(process.stderr, 'bold', this.#text ? '… ' : '> '));
-    this.#readline.prompt(true);
+  #stopAsking(): void {
+    this.#prompt = undefined;
+    this.#readline.setPrompt('');
+    this.#wakeup.wake();
   }
 
   #printAbove(write: () => void): void {
-    if (!this.#isAsking || !this.#readline.terminal) {
-      write();
-      return;
-    }
     const { rows } = this.#readline.getCursorPos();
     moveCursor(process.stderr, 0, -rows);
     cursorTo(process.stderr, 0);
@@ -163,16 +146,11 @@ export class Prompt implements Input {
     this.#readline.prompt(true);
   }
 
-  /** Ctrl-C cancels the call that is waiting, or else drops what has been typed. */
+  /** Ctrl-C erases the line that is being typed, and cancels the statement that is running or unfinished. */
   #interrupt(): void {
-    if (!this.#isAsking) {
-      cancel(this.#statement);
-      return;
-    }
-    if (this.#readline.line === '' && !this.#text) printNote('To end, press Ctrl-D or type .exit.', 'dim');
-    this.#text = undefined;
+    if (this.#prompt !== '> ') cancel(this.#statement);
+    else if (this.#readline.line === '') printNote('To end, press Ctrl-D or type .exit.', 'dim');
     this.#readline.write(null, { ctrl: true, name: 'e' });
     this.#readline.write(null, { ctrl: true, name: 'u' });
-    this.#ask();
   }
 }

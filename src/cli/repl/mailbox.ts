@@ -1,53 +1,34 @@
-import type { Peer } from '../../peer/peer.js';
-import { type Deferred, deferred } from '../../util/promises.js';
 import { isMembers } from '../../util/values.js';
+import type { Conversation } from '../client/conversation.js';
+import { UsageError } from '../io/exit.js';
 
 /** Only this many of each method are kept, so that a long session with a chatty server stays small. */
 const MOST_KEPT = 100;
 
-const matches = (params: unknown, pattern: unknown): boolean => pattern === undefined || contains(params, pattern);
-
 /** Keeps the other side's notifications, since one often arrives before the line that waits for it is read. */
 export class Mailbox {
+  readonly #conversation: Conversation;
+  /** The params of the notifications that no `.wait` has printed yet, by method. */
   readonly #unread = new Map<string, unknown[]>();
-  #wanted: (Deferred<unknown> & { method: string; pattern: unknown }) | undefined;
-  #end: Error | undefined;
 
-  constructor(peer: Peer) {
-    peer.on('notification', ({ method, params }) => this.#arrived(method, params));
-    peer.on('failed', (error) => {
-      this.#end = error;
-      this.#wanted?.reject(error);
+  constructor(conversation: Conversation) {
+    this.#conversation = conversation;
+    conversation.peer?.on('notification', ({ method, params }) => {
+      this.#unread.set(method, [...(this.#unread.get(method) ?? []), params].slice(-MOST_KEPT));
     });
   }
 
-  /** The methods that have come. */
-  get methods(): Iterable<string> {
-    return this.#unread.keys();
-  }
-
-  /** The params of the oldest such notification that contain `pattern`, if there is one, and have not been taken yet. */
-  async take(method: string, pattern: unknown): Promise<unknown> {
+  /** Removes and returns the oldest params of this method that contain `pattern`. It waits for some if need be. */
+  async take(method: string, pattern: unknown, signal: AbortSignal): Promise<unknown> {
+    const { peer } = this.#conversation;
+    if (!peer) throw new UsageError('Over HTTP the server sends no notifications, so .wait would never end.');
+    const matches = (params: unknown): boolean => pattern === undefined || contains(params, pattern);
+    const kept = this.#unread.get(method)?.filter(matches) ?? [];
+    const arrival = kept.length > 0 ? Promise.resolve(kept[0]) : peer.waitFor(method, matches);
+    const params = await this.#conversation.waitFor(arrival, `the notification "${method}"`, signal);
     const unread = this.#unread.get(method) ?? [];
-    const index = unread.findIndex((params) => matches(params, pattern));
-    if (index !== -1) return unread.splice(index, 1)[0];
-    if (this.#end) throw this.#end;
-    this.#wanted = { ...deferred<unknown>(), method, pattern };
-    return this.#wanted.promise;
-  }
-
-  /** Ends a wait that has been given up, so that the next notification is kept. */
-  stopWaiting(): void {
-    this.#wanted = undefined;
-  }
-
-  #arrived(method: string, params: unknown): void {
-    if (this.#wanted?.method === method && matches(params, this.#wanted.pattern)) {
-      this.#wanted.resolve(params);
-      this.stopWaiting();
-    } else {
-      this.#unread.set(method, [...(this.#unread.get(method) ?? []), params].slice(-MOST_KEPT));
-    }
+    if (unread.includes(params)) unread.splice(unread.indexOf(params), 1);
+    return params;
   }
 }
 

@@ -3,120 +3,99 @@ import { Conversation, printAnswer } from '../client/conversation.js';
 import { CONFIGURATION_DONE, type Sending } from '../client/handshakes.js';
 import type { TargetFlags } from '../flags.js';
 import { REPL_LINES } from '../help.js';
-import { ExitCode, exitCodeOf, UsageError } from '../io/exit.js';
+import { ExitCode, exitCodeOf } from '../io/exit.js';
 import { printFailure, printNote, printResult } from '../io/terminal.js';
-import { type Input, Prompt, scriptInput } from './input.js';
+import { type Input, Prompt, Script } from './input.js';
 import { Mailbox } from './mailbox.js';
-import type { Statement } from './statements.js';
+import { readStatement } from './statements.js';
 
 /** Runs statements one after another, each to its end. */
 class Repl {
   readonly #conversation: Conversation;
-  readonly #mailbox: Mailbox | undefined;
-  readonly #used = new Set<string>();
+  readonly #mailbox: Mailbox;
   readonly #input: Input;
   readonly #isTyped = process.stdin.isTTY;
   #exitCode: number = ExitCode.Success;
-  #hasToldOfEnd = false;
-  #isClosing = false;
+  #hasReportedEnd = false;
   /** Resolves once the outcome of a debug adapter's `launch` or `attach` has been printed. */
-  #started: Promise<void> | undefined;
+  #launched: Promise<void> | undefined;
 
   constructor(conversation: Conversation, { dialect = 'default' }: TargetFlags) {
-    const { peer } = conversation;
     this.#conversation = conversation;
-    this.#mailbox = peer && new Mailbox(peer);
-    this.#input = this.#isTyped
-      ? new Prompt(dialect, () => [...this.#used, ...(this.#mailbox?.methods ?? [])])
-      : scriptInput();
-    peer?.on('failed', (error) => this.#onEnd(error));
+    this.#mailbox = new Mailbox(conversation);
+    this.#input = this.#isTyped ? new Prompt(dialect, conversation.methods) : new Script();
   }
 
   async run(): Promise<number> {
+    const watching = this.#conversation.peer?.on('failed', (error) => this.#onEnd(error));
     try {
       await this.#conversation.greet(this.#input.signal);
       while (await this.#step());
     } catch (error) {
-      if (!this.#hasToldOfEnd) this.#fail(error, true);
+      this.#fail(error, true);
     }
-    this.#isClosing = true;
+    watching?.dispose();
     this.#input.close();
     const failure = await this.#conversation.close(this.#input.signal);
     if (failure) this.#fail(failure, true);
     return this.#exitCode;
   }
 
-  /** Resolves with whether to go on. A line that fails does not end the conversation. */
+  /** Runs one statement, and resolves with whether to go on. One that fails does not end the conversation. */
   async #step(): Promise<boolean> {
-    const text = await this.#input.next();
-    if (text === undefined) return false;
     try {
-      const statement = await text.parse();
-      if (statement.kind === '.exit') return false;
-      await this.#execute(statement);
-      return true;
+      const statement = await readStatement(this.#input);
+      switch (statement.kind) {
+        case '.exit':
+          return false;
+        case '.help':
+          printNote(REPL_LINES);
+          break;
+        case '.wait':
+          printResult(await this.#mailbox.take(statement.method, statement.params, this.#input.signal));
+          break;
+        case '.answer':
+          this.#conversation.answers.set(statement.method, statement.params);
+          break;
+        default:
+          await this.#send(statement, this.#input.signal);
+      }
     } catch (error) {
       this.#fail(error);
-      return !(error instanceof ConnectionClosedError) && (this.#isTyped || !this.#input.signal.aborted);
     }
-  }
-
-  async #execute(statement: Statement): Promise<void> {
-    const { signal } = this.#input;
-    switch (statement.kind) {
-      case 'call':
-      case 'notify':
-        await this.#send(statement, signal);
-        break;
-      case '.wait':
-        printResult(await this.#wait(statement.method, statement.params, signal));
-        break;
-      case '.answer':
-        this.#conversation.answers.set(statement.method, statement.params);
-        break;
-      default:
-        printNote(REPL_LINES);
-    }
+    return !this.#hasReportedEnd && (this.#isTyped || !this.#input.signal.aborted);
   }
 
   async #send(sending: Sending, signal: AbortSignal): Promise<void> {
-    const { debuggeeStart } = this.#conversation;
     const printed = this.#conversation.send(sending, signal).then((result) => {
-      this.#used.add(sending.method);
+      this.#conversation.methods.add(sending.method);
       printAnswer(sending, result);
     });
-    if (debuggeeStart?.isBegunBy(sending)) {
-      await debuggeeStart.untilConfigurable(printed);
-      this.#started = printed.catch((error) => this.#fail(error));
+    if (await this.#conversation.needsConfiguration(sending, printed)) {
+      this.#launched = printed.catch((error) => this.#fail(error));
       return;
     }
     await printed;
-    if (this.#started && sending.method === CONFIGURATION_DONE.method) {
-      await this.#conversation.waitFor(this.#started, 'the program to start', signal);
+    if (this.#launched && sending.method === CONFIGURATION_DONE.method) {
+      await this.#conversation.waitFor(this.#launched, 'the program to start', signal);
     }
-  }
-
-  #wait(method: string, pattern: unknown, signal: AbortSignal): Promise<unknown> {
-    const mailbox = this.#mailbox;
-    if (!mailbox) throw new UsageError('Over HTTP the server sends no notifications, so .wait would never end.');
-    const arrival = this.#conversation.waitFor(mailbox.take(method, pattern), `the notification "${method}"`, signal);
-    return arrival.finally(() => mailbox.stopWaiting());
   }
 
   #onEnd(error: ConnectionClosedError): void {
     // After an orderly end, a script fails only if it has more to send.
-    if (error.reason === 'closed' || (isCalm(error) && (this.#isClosing || !this.#isTyped))) return;
+    if (isCalm(error) && !this.#isTyped) return;
     this.#input.close();
     if (isCalm(error)) printNote('The server has ended the connection.', 'dim');
     else this.#fail(error);
   }
 
   #fail(error: unknown, isFatal = false): void {
-    const isEnd = error instanceof ConnectionClosedError;
-    if (!isEnd || !this.#hasToldOfEnd) printFailure(error);
-    this.#hasToldOfEnd ||= isEnd;
-    // A person has seen each failure and moved on.
-    if (isEnd || isFatal || !this.#isTyped) this.#exitCode = Math.max(this.#exitCode, exitCodeOf(error));
+    // Whatever fails after the connection has ended is only a consequence of that.
+    if (this.#hasReportedEnd) return;
+    this.#hasReportedEnd = error instanceof ConnectionClosedError;
+    printFailure(error);
+    // A person at a terminal has seen each failed line and moved on, so those leave the exit code alone.
+    if (isFatal || this.#hasReportedEnd || !this.#isTyped) this.#exitCode = Math.max(this.#exitCode, exitCodeOf(error));
   }
 }
 

@@ -1,6 +1,6 @@
 import { dialects } from '../../protocol/dialects.js';
 import { isMembers, type Members, type Untyped } from '../../util/values.js';
-import { toJson } from '../io/json-text.js';
+import { toJson } from '../io/json.js';
 import type { Exit } from '../trace/format.js';
 import { meaningOf, type Request } from '../trace/meaning.js';
 import type { TraceLine } from '../trace/trace-line.js';

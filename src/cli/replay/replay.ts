@@ -9,7 +9,7 @@ import { isMembers, type Members, type Untyped } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { framingOf, type ReplayFlags } from '../flags.js';
 import { exitAs, UsageError } from '../io/exit.js';
-import { toJson, withBytes } from '../io/json-text.js';
+import { toJson, withBytes } from '../io/json.js';
 import { flushed, inert, inFlags, printWarning } from '../io/terminal.js';
 import type { Exit } from '../trace/format.js';
 import { meaningOf, type Request } from '../trace/meaning.js';

@@ -12,7 +12,7 @@ import { LINE_FEED } from '../../wire/framing/partial-line.js';
 import { jsonCodec } from '../../wire/json/json.js';
 import type { StreamParser } from '../../wire/json/json-incremental.js';
 import type { WireSettings } from '../../wire/wire.js';
-import { toJson } from '../io/json-text.js';
+import { toJson } from '../io/json.js';
 import { type Direction, messageLine, noiseLine, type Passage } from '../trace/format.js';
 
 /** The two sides have their own limits, so ours only keep the recorder's memory in bounds. */

@@ -11,7 +11,7 @@ import {
 import { ErrorCode } from '../../protocol/errors.js';
 import { remoteError } from '../../protocol/responses.js';
 import { isMembers, type Members } from '../../util/values.js';
-import { toJson } from '../io/json-text.js';
+import { toJson } from '../io/json.js';
 
 /** For each notification that cancels a call, how its dialect does that. */
 const CANCELS = new Map(Object.values(dialects).map(({ cancel }) => [cancel?.method, cancel]));

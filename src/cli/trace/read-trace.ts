@@ -1,8 +1,7 @@
 import { isMembers, type Members } from '../../util/values.js';
 import { UsageError } from '../io/exit.js';
 import { fileSource, readLines } from '../io/files.js';
-import { describeBadJson } from '../io/json-input.js';
-import { toJson } from '../io/json-text.js';
+import { describeBadJson, toJson } from '../io/json.js';
 import { isHeader, TRACE_HEADER, VERSION } from './format.js';
 import { entryIn, OutputPanel, TEXT_TRACE } from './output-panel.js';
 import { type TraceLine, type TraceStart, toTraceLine, tryParse } from './trace-line.js';

@@ -3,7 +3,7 @@ import { attempt } from '../../util/promises.js';
 import { isMembers, type Members } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { Skimmer } from '../../wire/json/skimmer.js';
-import { toJson } from '../io/json-text.js';
+import { toJson } from '../io/json.js';
 import type { Exit, Passage } from './format.js';
 
 const MESSAGE_KEY = /"message"\s*:/;

@@ -1,5 +1,5 @@
 // Shows a message or a text with its long parts folded. What is folded has no elements until it is opened.
-import { layOutJson, type TokenKind } from '../../io/json-text.js';
+import { attempt } from '../../../util/promises.js';
 import { counted } from '../model.js';
 import { button, element } from './dom.js';
 
@@ -10,39 +10,24 @@ const OPEN_DEPTH = 2;
 const FIRST_MEMBERS = 50;
 const FIRST_CHARACTERS = 400;
 
-/** A value in a message. It is never parsed, so numbers keep all their digits. */
-interface Value {
-  readonly key: string | undefined;
-  readonly kind: TokenKind;
-  /** For an object or a list, its opening bracket. */
-  readonly text: string;
-  readonly members: Value[];
-  lines: number;
+/** A number as the message spells it, since parsing would round it or drop its `.0`. */
+class Digits {
+  constructor(readonly source: string) {}
 }
 
-function outline(json: string): Value | undefined {
-  const root: Value = { key: undefined, kind: 'punctuation', text: '', members: [], lines: 0 };
-  const open = [root];
-  const close = (): void => {
-    const { lines } = open.pop() as Value;
-    (open.at(-1) as Value).lines += lines;
-  };
-  let key: string | undefined;
-  for (const [kind, piece] of layOutJson(json)) {
-    const text = kind === 'punctuation' ? piece.trim() : piece;
-    if (kind === 'key') key = text;
-    else if (text === '}' || text === ']') close();
-    else if (text !== ',' && text !== ':') {
-      const value = { key, kind, text, members: [], lines: 1 };
-      key = undefined;
-      open.at(-1)?.members.push(value);
-      open.push(value);
-      if (text !== '{' && text !== '[') close();
-    }
-  }
-  // A message that was shortened leaves some open.
-  while (open.length > 1) close();
-  return root.members[0];
+function keepDigits(_: string, value: unknown, context?: { source: string }): unknown {
+  // A browser that does not give the source throws here, and then shows the message as plain text.
+  return typeof value === 'number' ? new Digits((context as Digits).source) : value;
+}
+
+/** The members of an object, or the items of a list. Other values have none. */
+function entriesOf(value: unknown): [key: string, value: unknown][] {
+  return typeof value !== 'object' || value === null || value instanceof Digits ? [] : Object.entries(value);
+}
+
+/** How many lines a value takes, not counting closing brackets. */
+function linesOf(value: unknown): number {
+  return entriesOf(value).reduce((lines, [, member]) => lines + linesOf(member), 1);
 }
 
 /** Renders the things from one index up to another. */
@@ -70,55 +55,39 @@ export function renderText(text: string, className = '', first = 10 * FIRST_CHAR
   return inSteps(element('span', className), text.length, 'character', first, (from, to) => text.slice(from, to));
 }
 
-/** Drops the escapes that JSON does not need, such as Neovim's `\/` and Python's `\u00e9`. */
-function readable(string: string): string {
-  try {
-    return JSON.stringify(JSON.parse(string));
-  } catch {
-    // The message was shortened inside this string.
-    return string;
-  }
+function renderScalar(value: unknown): HTMLElement {
+  const text = value instanceof Digits ? value.source : JSON.stringify(value);
+  const className = typeof value === 'string' ? 'json-string' : /^[[{]/.test(text) ? '' : 'json-literal';
+  return renderText(text, className, FIRST_CHARACTERS);
 }
 
-const nounOf = ({ text }: Value): string => (text === '[' ? 'item' : 'member');
+function renderValue(key: string | undefined, value: unknown, depth: number, comma: string): HTMLElement {
+  const name = key === undefined ? [] : [element('span', 'json-key', JSON.stringify(key)), ': '];
+  const entries = entriesOf(value);
+  if (entries.length === 0) return element('div', 'json-line', ...name, renderScalar(value), comma);
 
-function renderMembers(parent: Value, depth: number): HTMLElement {
-  const { members } = parent;
-  return inSteps(element('div', 'members'), members.length, nounOf(parent), FIRST_MEMBERS, (from, to) => {
+  const [start, end, noun] = Array.isArray(value) ? ['[', `]${comma}`, 'item'] : ['{', `}${comma}`, 'member'];
+  const renderMembers: Step = (from, to) => {
     const some = new DocumentFragment();
-    for (const member of members.slice(from, to)) {
-      some.append(renderValue(member, depth + 1, member === members.at(-1) ? '' : ','));
+    for (const [index, [key, member]] of entries.slice(from, to).entries()) {
+      const isLast = from + index === entries.length - 1;
+      some.append(renderValue(start === '[' ? undefined : key, member, depth + 1, isLast ? '' : ','));
     }
     return some;
-  });
-}
-
-function renderValue(value: Value, depth: number, comma: string): HTMLElement {
-  const { key, kind, text, members, lines } = value;
-  const name = key === undefined ? [] : [element('span', 'json-key', readable(key)), ': '];
-  if (members.length === 0) {
-    const shown = renderText(kind === 'string' ? readable(text) : text, `json-${kind}`, FIRST_CHARACTERS);
-    return element('div', 'json-line', ...name, shown, comma);
-  }
-  const end = (text === '[' ? ']' : '}') + comma;
-  const folded = element(
-    'span',
-    'folded',
-    element('span', 'facts', ` ${counted(members.length, nounOf(value))} `),
-    end,
-  );
-  const details = element('details', '', element('summary', '', ...name, text, folded)) as HTMLDetailsElement;
+  };
+  const folded = element('span', 'folded', element('span', 'facts', ` ${counted(entries.length, noun)} `), end);
+  const details = element('details', '', element('summary', '', ...name, start, folded)) as HTMLDetailsElement;
   const fill = (): void => {
-    if (details.open && details.children.length === 1) details.append(renderMembers(value, depth), end);
+    if (!details.open || details.children.length > 1) return;
+    details.append(inSteps(element('div', 'members'), entries.length, noun, FIRST_MEMBERS, renderMembers), end);
   };
   details.addEventListener('toggle', fill);
-  details.open = depth < OPEN_DEPTH || lines <= MOST_OPEN_LINES;
+  details.open = depth < OPEN_DEPTH || linesOf(value) <= MOST_OPEN_LINES;
   fill();
   return details;
 }
 
-/** A message, indented and coloured. */
+/** A message, indented and coloured. One that does not parse, as when it was shortened, shows as plain text. */
 export function renderJson(json: string): HTMLElement {
-  const value = outline(json);
-  return value ? renderValue(value, 0, '') : renderText(json);
+  return attempt(() => renderValue(undefined, JSON.parse(json, keepDigits), 0, '')) ?? renderText(json);
 }

@@ -1,11 +1,13 @@
-import { messageOf } from '../../util/values.js';
+// JSON as people type it, and as the command prints it.
+import { randomId } from '../../protocol/messages.js';
+import { isMembers, type Members, messageOf, type Untyped } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { stringify } from '../../wire/json/stringify.js';
 import { UsageError } from './exit.js';
 import { fileSource, readText, type TextSource } from './files.js';
 
 /** Where some text came from, for errors. */
-export interface Origin {
+interface Origin {
   readonly name: string;
   /** The line on which the text starts. Default 1. */
   readonly line?: number;
@@ -23,7 +25,7 @@ export function judgeJson(text: string): 'whole' | 'unfinished' | 'broken' {
   }
 }
 
-/** Where text stops being JSON. `JSON.parse` gives a position for only some faults, so it is found by halving. */
+/** Where text stops being JSON. `JSON.parse` gives a position for only some faults, so this bisects. */
 function faultOffset(text: string): number {
   if (judgeJson(text) !== 'broken') return text.length;
   let [good, bad] = [0, text.length];
@@ -33,11 +35,6 @@ function faultOffset(text: string): number {
     else good = middle;
   }
   return good;
-}
-
-function place(text: string, offset: number, { name, line = 1 }: Origin): string {
-  const lines = text.slice(0, offset).split(/\r\n?|\n/);
-  return `${name}, line ${line + lines.length - 1}, column ${(lines.at(-1) as string).length + 1}`;
 }
 
 function describeFault(text: string, offset: number): string {
@@ -52,10 +49,12 @@ function describeFault(text: string, offset: number): string {
 }
 
 /** Says where text that does not parse goes wrong, and how. */
-export function describeBadJson(text: string, origin: Origin): string {
+export function describeBadJson(text: string, { name, line = 1 }: Origin): string {
   const trimmed = text.trimEnd();
   const offset = faultOffset(trimmed);
-  return `Bad JSON in ${place(trimmed, offset, origin)}: ${describeFault(trimmed, offset)}.`;
+  const before = trimmed.slice(0, offset).split(/\r\n?|\n/);
+  const place = `line ${line + before.length - 1}, column ${(before.at(-1) as string).length + 1}`;
+  return `Bad JSON in ${name}, ${place}: ${describeFault(trimmed, offset)}.`;
 }
 
 /** Parses JSON that a person wrote. Throws a `UsageError` with the line and column of a fault. */
@@ -90,4 +89,34 @@ export async function readValue(text: string, origin: Origin): Promise<unknown> 
 export function readParams(argument = ''): Promise<unknown> {
   if (argument === '-') return readJson({ name: 'stdin', bytes: process.stdin });
   return readValue(argument, { name: 'the params' });
+}
+
+/** Stands before a `bigint`'s digits until the quotes around them are removed. No traffic can guess it. */
+const DIGITS_MARK = randomId();
+const MARKED_DIGITS = new RegExp(`"${DIGITS_MARK}(-?\\d+)"`, 'g');
+
+function representable(this: Members, key: string, value: unknown): unknown {
+  // A Buffer has already been through its toJSON by now.
+  const original = this[key];
+  if (original instanceof Uint8Array) return { $base64: Buffer.from(original).toString('base64') };
+  return typeof value === 'bigint' ? `${DIGITS_MARK}${value}` : value;
+}
+
+/** One line of JSON for whatever a codec decodes: a `bigint` keeps its digits, and bytes become `{ $base64 }`. */
+export function toJson(value: unknown): string {
+  try {
+    return JSON.stringify(value ?? null, representable).replace(MARKED_DIGITS, '$1');
+  } catch (error) {
+    // A peer's limits keep such a value out of every result, but a trace file may hold one.
+    if (messageOf(error).includes('call stack')) return '"(nested too deeply to show)"';
+    throw error;
+  }
+}
+
+/** A message with bytes again wherever `toJson` has written `{ $base64 }`. */
+export function withBytes(value: Untyped): Untyped {
+  if (Array.isArray(value)) return value.map(withBytes);
+  if (!isMembers(value)) return value;
+  if (typeof value.$base64 === 'string') return Buffer.from(value.$base64, 'base64');
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, withBytes(member)]));
 }
