@@ -7,8 +7,8 @@ import { inline } from './inline.js';
 import { lazyBuiltins } from './lazy-builtins.js';
 
 const { msgpack, xmlrpc, ...library } = entries;
-/** Nothing imports these entries. They only make a file of their code, which a bundler can then take or leave. */
-const keptApart = { children: 'src/node/child/children.ts', packages: 'src/node/packages.ts' };
+/** Nothing imports this entry. It only makes a file of its code, which a bundler can then take or leave. */
+const keptApart = { children: 'src/node/child/children.ts' };
 const command = { cli: 'src/cli/main.ts', 'cli-recorder': 'src/cli/tap/recorder-thread.ts' };
 
 const common: Options = {
@@ -18,7 +18,7 @@ const common: Options = {
   noExternal: [
     // Loaded as a package, this CommonJS file would make the entry /objects several times slower to import.
     'msgpackr/unpack-no-eval',
-    // See node/text-file.ts. Portable code imports the one file that is left out, so that a browser gets its own form.
+    // /node needs one small function of this. Portable code imports the file that is left out, which has a browser's form.
     /^@exodus\/bytes\/(?!encoding-browser)/,
   ],
   removeNodeProtocol: false,
@@ -34,11 +34,7 @@ export default defineConfig((flags) => [
     ...common,
     entry: { ...library, ...keptApart },
     splitting: true,
-    esbuildPlugins: [
-      embedded,
-      lazyBuiltins,
-      fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx', 'packages']),
-    ],
+    esbuildPlugins: [embedded, lazyBuiltins, fewChunks({ ...library, ...keptApart }, ['http', 'events', 'rx'])],
     // The groups' imports are there only to be followed, so it is right that esbuild leaves them out.
     esbuildOptions(options) {
       options.logOverride = { 'ignored-bare-import': 'silent' };

@@ -1,5 +1,3 @@
-// webpack drops a file that a program does not use, but never an `import()` from a file that it does use. So the build
-// keeps this file apart, and these packages stay out of the programs that have no use for them.
 import { messageOf } from '../util/values.js';
 
 const BANNER = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";

@@ -1,10 +1,9 @@
-import type { TextDecoder } from 'node:util';
+import { TextDecoder } from 'node:util';
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
 
 /** The decoder for a file that starts with these bytes: UTF-8, unless a byte order mark says UTF-16. It drops the mark. */
 export function decoderFor(start: Uint8Array, { fatal = false } = {}): TextDecoder {
-  // The build embeds this package, and `require` makes it run on first use, so a process that reads no file skips it.
-  const encoding = require('@exodus/bytes/encoding-lite.js');
-  return new encoding.TextDecoder(encoding.getBOMEncoding(start) ?? 'utf-8', { fatal });
+  return new TextDecoder(getBOMEncoding(start) ?? 'utf-8', { fatal });
 }
 
 /** The text of a file, as editors and PowerShell save it. Bytes that are not text become U+FFFD. */
