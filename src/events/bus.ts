@@ -7,7 +7,7 @@ import { excerpt, messageOf } from '../util/values.js';
 import { parse } from '../wire/json/parse.js';
 import { stringify } from '../wire/json/stringify.js';
 import { type BusEvent, EVENTS_METHOD, type EventStore, isLastId, type StoredEvent } from './event.js';
-import { Changes, LongPolls } from './long-poll.js';
+import { LongPolls } from './long-poll.js';
 
 /** The store of a bus that lives and ends with its process. */
 class MemoryStore implements EventStore {
@@ -79,13 +79,12 @@ function toEvent({ id, epoch, json }: StoredEvent): BusEvent {
 /** Keeps the newest events, for clients that can only ask for them, as over HTTP. */
 export class EventBus {
   readonly #store: EventStore;
-  readonly #changes: Changes;
+  readonly #attached = new Set<LongPolls>();
   #size: number;
 
   constructor({ size = 1000, store = new MemoryStore() }: EventBusOptions = {}) {
     this.#size = checkSize(size);
     this.#store = checkStore(store);
-    this.#changes = new Changes(store);
   }
 
   /** How many of the newest events are kept. Lowering it drops the oldest at once. */
@@ -103,7 +102,7 @@ export class EventBus {
   async add(type: string, data?: unknown): Promise<BusEvent> {
     const json = toJson(type, data);
     const { id, epoch } = await this.#store.add(json, this.#size);
-    this.#changes.announce();
+    for (const polls of this.#attached) polls.wake();
     return toEvent({ id, epoch, json });
   }
 
@@ -118,11 +117,13 @@ export class EventBus {
 
   /** Serves `system.events` on a router or a peer. Disposing stops that, and answers the polls that wait. */
   attach<Local, Remote>(router: Handlers<Local, Remote>): Disposable {
-    const polls = new LongPolls(this.#store, this.#changes);
+    const polls = new LongPolls(this.#store);
     const registration = (router as Handlers).handle(EVENTS_METHOD, async (params, { signal, limits }) =>
       (await polls.answer(params, signal, limits?.messageBytes ?? Infinity)).map(toEvent),
     );
+    this.#attached.add(polls);
     return disposable(() => {
+      this.#attached.delete(polls);
       registration.dispose();
       polls.close();
     });

@@ -1,7 +1,7 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
 import { untilAborted } from '../util/abort.js';
 import { byteLength } from '../util/bytes.js';
-import { deferred } from '../util/promises.js';
+import { Wakeup } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
 import { EVENTS_METHOD, type EventStore, isLastId, LONGEST_WAIT, PAGE_EVENTS, type StoredEvent } from './event.js';
 
@@ -11,6 +11,10 @@ interface PageSize {
   readonly bytes: number;
 }
 
+/** The most that one answer takes, however high `limits.messageBytes` is. */
+const PAGE_BYTES = 2 ** 21;
+/** What is left of `limits.messageBytes` for the response around the events. */
+const ENVELOPE_BYTES = 128;
 /** What an event takes as JSON besides its stored text and its epoch: its id, two keys and a comma. */
 const EVENT_OVERHEAD_BYTES = 34;
 /** Two, so that the usual poll, which finds one event, knows from one read that there are no more. */
@@ -41,35 +45,6 @@ async function readPage(store: EventStore, lastId: number, size: PageSize): Prom
   }
   return page;
 }
-
-/** Tells the polls that wait when there may be new events, and watches the store only while there are any. */
-export class Changes {
-  readonly #store: EventStore;
-  readonly #listeners = new Set<() => void>();
-  #stopWatching: (() => void) | undefined;
-
-  constructor(store: EventStore) {
-    this.#store = store;
-  }
-
-  /** Returns the function that stops listening. */
-  listen(listener: () => void): () => void {
-    if (this.#listeners.size === 0) this.#stopWatching = this.#store.watch?.(() => this.announce());
-    this.#listeners.add(listener);
-    return () => {
-      if (this.#listeners.delete(listener) && this.#listeners.size === 0) this.#stopWatching?.();
-    };
-  }
-
-  announce(): void {
-    for (const listener of this.#listeners) listener();
-  }
-}
-
-/** The most that one answer takes, however high `limits.messageBytes` is. */
-const PAGE_BYTES = 2 ** 21;
-/** What is left of `limits.messageBytes` for the response around the events. */
-const ENVELOPE_BYTES = 128;
 
 /** The params of a poll. */
 interface Poll {
@@ -113,15 +88,15 @@ async function readEvents(store: EventStore, poll: Poll, size: PageSize): Promis
   return hasRestarted || (await wasReplaced(store, poll)) ? readPage(store, 0, size) : events;
 }
 
-/** Answers the polls of one router. */
+/** Answers the polls of one router, and watches the store only while any of them waits. */
 export class LongPolls {
   readonly #store: EventStore;
-  readonly #changes: Changes;
+  readonly #waiting = new Set<Wakeup>();
+  #stopWatching: (() => void) | undefined;
   #isClosed = false;
 
-  constructor(store: EventStore, changes: Changes) {
+  constructor(store: EventStore) {
     this.#store = store;
-    this.#changes = changes;
   }
 
   /** Resolves as soon as there are events, or with none when the wait is over. Rejects when the caller goes. */
@@ -131,30 +106,37 @@ export class LongPolls {
     const read = (): Promise<StoredEvent[]> => untilAborted(readEvents(this.#store, poll, size), signal);
     if (poll.waitMs === 0) return read();
 
-    let changed = deferred();
+    const change = new Wakeup();
     let isOver = false;
-    // Listening starts before the first read, or an event that is added during it would wake nobody.
-    const stopListening = this.#changes.listen(() => changed.resolve());
+    if (this.#waiting.size === 0) this.#stopWatching = this.#store.watch?.(() => this.wake());
+    this.#waiting.add(change);
     const stopTimer = startTimer(poll.waitMs, () => {
       isOver = true;
-      changed.resolve();
+      change.wake();
     });
     try {
       for (;;) {
-        changed = deferred();
+        // The wait starts before the read, or an event that is added during the read would wake nobody.
+        const changed = change.wait();
         const events = await read();
         if (events.length > 0 || isOver || this.#isClosed) return events;
-        await untilAborted(changed.promise, signal);
+        await untilAborted(changed, signal);
       }
     } finally {
       stopTimer();
-      stopListening();
+      this.#waiting.delete(change);
+      if (this.#waiting.size === 0) this.#stopWatching?.();
     }
+  }
+
+  /** Has the polls that wait read the store again. */
+  wake(): void {
+    for (const change of this.#waiting) change.wake();
   }
 
   /** Ends the waits. */
   close(): void {
     this.#isClosed = true;
-    this.#changes.announce();
+    this.wake();
   }
 }

@@ -54,6 +54,12 @@ export interface PollOptions {
 const ANSWER_MS = 15_000;
 /** The least time from an empty poll to the next, so that a server which does not wait is not flooded. */
 const EMPTY_POLL_MS = 250;
+const FIRST_DELAY = 100;
+const LONGEST_DELAY = 5000;
+/** After an answer that was too large, a client asks for an eighth as many events, and then slowly for more again. */
+const SHRINKING = 8;
+const GROWTH = 1.25;
+const PAST_A_SIZE_LIMIT = /limits\.(messageBytes|values)/;
 /** An outage is printed at this many failures in a row, which take a few seconds. */
 const FAILURES_UNTIL_PRINTED = 7;
 
@@ -73,9 +79,6 @@ function startOf(after: unknown): EventPosition {
   );
 }
 
-const FIRST_DELAY = 100;
-const LONGEST_DELAY = 5000;
-
 /** Request Timeout, Too Early and Too Many Requests. */
 const PASSING_STATUSES: readonly number[] = [408, 425, 429];
 
@@ -94,108 +97,34 @@ function isOutage(error: unknown, previous: unknown): boolean {
   return typeof status !== 'number' || status < 400 || status >= 500 || PASSING_STATUSES.includes(status);
 }
 
-/** The most ms to wait after this many failures in a row. */
+/** The ms to wait after this many failures in a row. The random part keeps clients from all returning at once. */
 function delayAfter(failures: number): number {
-  return Math.min(FIRST_DELAY * 2 ** (failures - 1), LONGEST_DELAY);
+  return Math.min(FIRST_DELAY * 2 ** (failures - 1), LONGEST_DELAY) * (1 - Math.random() / 2);
 }
 
-const PAST_A_SIZE_LIMIT = /limits\.(messageBytes|values)/;
-const SHRINKING = 8;
-const GROWTH = 1.25;
-
-/**
- * How many events a client asks for at a time. The server cannot know the client's limits, nor how much its codec adds,
- * so the client asks for fewer after an answer that was too large.
- */
-class PageLimit {
-  count: number = PAGE_EVENTS;
-
-  /** Takes note of a failed poll. Returns whether it is sure to have been too large, and the next will be smaller. */
-  shrinkAfter(error: unknown): boolean {
-    const isTooLarge = PAST_A_SIZE_LIMIT.test(messageOf(error));
-    // Under maskErrors, an answer that is too large looks like any other failure of the server.
-    const mayBeTooLarge = isTooLarge || (error instanceof RpcError && error.code === ErrorCode.InternalError);
-    if (!mayBeTooLarge || this.count === 1) return false;
-    this.count = Math.ceil(this.count / SHRINKING);
-    return isTooLarge;
+/** Asks once for at most `count` events after `last`. */
+async function poll(
+  client: Client,
+  last: EventPosition,
+  count: number,
+  wait: number,
+  signal: AbortSignal,
+): Promise<BusEvent[]> {
+  throwIfAborted(signal);
+  const start = performance.now();
+  const params = [last.id, wait, last.epoch, count, ...(last.time === undefined ? [] : [last.time])];
+  // These replace the client's own limits, which are meant for calls that are not held.
+  const events: unknown = await client.call(EVENTS_METHOD, params, {
+    signal,
+    timeout: wait + ANSWER_MS,
+    deadline: Infinity,
+  });
+  if (!Array.isArray(events) || !events.every(isEvent)) {
+    throw new ProtocolError(`The result of "${EVENTS_METHOD}" is not a list of events. Serve it with bus.attach().`);
   }
-
-  /** Takes note of an answer, so that one run of large events does not slow all that follow. */
-  growAfter(received: number): void {
-    if (received === this.count) this.count = Math.min(Math.ceil(received * GROWTH), PAGE_EVENTS);
-  }
-}
-
-/** Polls a bus for one client, and keeps the position of the last event that it has yielded. */
-class Poller {
-  readonly #client: Client;
-  readonly #options: PollOptions;
-  readonly #wait: number;
-  readonly #pageLimit = new PageLimit();
-  #last: EventPosition;
-
-  constructor(client: Client, options: PollOptions) {
-    if (typeof client?.call !== 'function') throw new TypeError('pollEvents takes a Client, such as an HttpClient.');
-    this.#client = client;
-    this.#options = options;
-    this.#wait = Math.min(checkAmount('wait', options.wait ?? 25_000), LONGEST_WAIT);
-    this.#last = startOf(options.after ?? 0);
-  }
-
-  /** Yields each event in a list of its own, so that a gap is reported only once the events before it were consumed. */
-  async *events(signal: AbortSignal): AsyncGenerator<BusEvent[]> {
-    const { onGap = throwGap } = this.#options;
-    for (;;) {
-      for (const event of await this.#pollUntilAnswered(signal)) {
-        throwIfAborted(signal);
-        const gap = gapBetween(this.#last, event);
-        if (gap) await onGap(gap);
-        this.#last = positionOf(event);
-        yield [event];
-      }
-    }
-  }
-
-  async #pollUntilAnswered(signal: AbortSignal): Promise<BusEvent[]> {
-    let previous: unknown;
-    for (let failures = 0; ; ) {
-      try {
-        return await this.#poll(signal);
-      } catch (error) {
-        throwIfAborted(signal);
-        if (this.#pageLimit.shrinkAfter(error)) continue;
-        if (!isOutage(error, previous)) throw error;
-        previous = error;
-        await this.#report(error, ++failures);
-      }
-      // The random part keeps the clients of a server that comes back from all returning at once.
-      await pause(delayAfter(failures) * (1 - Math.random() / 2), signal);
-    }
-  }
-
-  async #poll(signal: AbortSignal): Promise<BusEvent[]> {
-    throwIfAborted(signal);
-    const start = performance.now();
-    const { id, epoch, time } = this.#last;
-    const params = [id, this.#wait, epoch, this.#pageLimit.count, ...(time === undefined ? [] : [time])];
-    // Both replace the client's own limits, which are meant for calls that are not held.
-    const limits = { timeout: this.#wait + ANSWER_MS, deadline: Infinity };
-    const events: unknown = await this.#client.call(EVENTS_METHOD, params, { signal, ...limits });
-    if (!Array.isArray(events) || !events.every(isEvent)) {
-      throw new ProtocolError(`The result of "${EVENTS_METHOD}" is not a list of events. Serve it with bus.attach().`);
-    }
-    this.#pageLimit.growAfter(events.length);
-    const early = start + EMPTY_POLL_MS - performance.now();
-    if (events.length === 0 && early > 0) await pause(early, signal);
-    return events;
-  }
-
-  #report(error: unknown, failures: number): unknown {
-    const { onError } = this.#options;
-    if (onError) return onError(error);
-    if (failures === FAILURES_UNTIL_PRINTED) printProblem(`Polling for events keeps failing: ${messageOf(error)}`);
-    return undefined;
-  }
+  const early = start + EMPTY_POLL_MS - performance.now();
+  if (events.length === 0 && early > 0) await pause(early, signal);
+  return events;
 }
 
 /**
@@ -206,6 +135,48 @@ export function pollEvents<Data = Untyped>(
   client: { call: (...args: Untyped) => Promise<unknown> },
   options: PollOptions = {},
 ): AsyncIterableIterator<BusEvent<Data>> {
-  const poller = new Poller(client as Client, options);
-  return leavable(options.signal, ({ signal }) => poller.events(signal));
+  if (typeof client?.call !== 'function') throw new TypeError('pollEvents takes a Client, such as an HttpClient.');
+  const { onGap = throwGap, onError } = options;
+  const wait = Math.min(checkAmount('wait', options.wait ?? 25_000), LONGEST_WAIT);
+  let last = startOf(options.after ?? 0);
+  // The server cannot know the client's limits, nor how much its codec adds, so the client finds out what fits.
+  let count: number = PAGE_EVENTS;
+
+  async function pollUntilAnswered(signal: AbortSignal): Promise<BusEvent[]> {
+    let previous: unknown;
+    for (let failures = 0; ; ) {
+      try {
+        return await poll(client as Client, last, count, wait, signal);
+      } catch (error) {
+        throwIfAborted(signal);
+        const isTooLarge = count > 1 && PAST_A_SIZE_LIMIT.test(messageOf(error));
+        // Under maskErrors, an answer that is too large looks like any other failure of the server.
+        const isInternal = error instanceof RpcError && error.code === ErrorCode.InternalError;
+        if (isTooLarge || isInternal) count = Math.ceil(count / SHRINKING);
+        if (isTooLarge) continue;
+        if (!isOutage(error, previous)) throw error;
+        previous = error;
+        failures++;
+        if (onError) await onError(error);
+        else if (failures === FAILURES_UNTIL_PRINTED)
+          printProblem(`Polling for events keeps failing: ${messageOf(error)}`);
+        await pause(delayAfter(failures), signal);
+      }
+    }
+  }
+
+  // Each event goes in a list of its own, so that a gap is reported only once the events before it were consumed.
+  return leavable(options.signal, async function* ({ signal }) {
+    for (;;) {
+      const events = await pollUntilAnswered(signal);
+      if (events.length === count) count = Math.min(Math.ceil(count * GROWTH), PAGE_EVENTS);
+      for (const event of events) {
+        throwIfAborted(signal);
+        const gap = gapBetween(last, event);
+        if (gap) await onGap(gap);
+        last = positionOf(event);
+        yield [event];
+      }
+    }
+  });
 }
