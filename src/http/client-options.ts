@@ -52,7 +52,8 @@ export interface HttpClientOptions {
 /** The options that are in force, checked and merged. */
 export interface ClientSettings extends HttpClientOptions {
   readonly url: URL;
-  readonly headers: Headers;
+  /** Their names are in lower case. */
+  readonly headers: Readonly<Record<string, string>>;
   readonly timeout: number;
   readonly codec: Codec;
   readonly limits: Limits;
@@ -61,22 +62,22 @@ export interface ClientSettings extends HttpClientOptions {
 }
 
 /** The name of every option of an `HttpClient`. */
-export const HTTP_CLIENT_OPTIONS: readonly string[] = /* @__PURE__ */ Object.keys({
-  headers: 0,
-  auth: 0,
-  timeout: 0,
-  deadline: 0,
-  intercept: 0,
-  signal: 0,
-  ids: 0,
-  strict: 0,
-  trace: 0,
-  name: 0,
-  codec: 0,
-  limits: 0,
-  fetch: 0,
-  id: 0,
-} satisfies Record<Exclude<keyof HttpClientOptions, 'choosePoster'> | 'id', 0>);
+export const HTTP_CLIENT_OPTIONS: readonly (keyof HttpClientOptions | 'id')[] = [
+  'headers',
+  'auth',
+  'timeout',
+  'deadline',
+  'intercept',
+  'signal',
+  'ids',
+  'strict',
+  'trace',
+  'name',
+  'codec',
+  'limits',
+  'fetch',
+  'id',
+];
 
 const DEFAULT_TIMEOUT = 60_000;
 
@@ -92,7 +93,7 @@ function parseUrl(address: string | URL): URL {
 export function defaultSettings(address: string | URL): ClientSettings {
   const url = parseUrl(address);
   const authorization = takeAuthorization(url);
-  const headers = new Headers(authorization === undefined ? {} : { authorization });
+  const headers: Record<string, string> = authorization === undefined ? {} : { authorization };
   return { url, headers, timeout: DEFAULT_TIMEOUT, codec: jsonCodec, limits: defaultLimits, idSources: new Map() };
 }
 
@@ -130,12 +131,12 @@ function setHeaders(headers: Headers, given: HeaderValues): void {
   }
 }
 
-function mergeHeaders(base: Headers, { headers, auth }: HttpClientOptions): Headers {
+function mergeHeaders(base: ClientSettings['headers'], { headers, auth }: HttpClientOptions): Record<string, string> {
   const merged = new Headers(base);
   if (headers) setHeaders(merged, headers);
   if (auth) merged.set('authorization', basicAuthorization(auth));
   else if (auth === false) merged.delete('authorization');
-  return merged;
+  return Object.fromEntries(merged);
 }
 
 /** Lays options over settings, and throws a `TypeError` that says what is valid. */

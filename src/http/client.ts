@@ -72,8 +72,7 @@ async function roundTrip(settings: ClientSettings, sent: unknown, body = setting
   throwIfAborted(settings.signal ?? undefined);
   checkOutgoingSize(byteLength(body), settings.limits);
   tracerOf(settings.trace || undefined, settings.name)('out', sent);
-  const label = labelOf(sent);
-  return new Reply(settings, label, sent, await post(settings, label, body));
+  return new Reply(sent, await post(settings, labelOf(sent), body));
 }
 
 /** Sends each call, notification or batch as one POST with these settings. */
@@ -100,7 +99,7 @@ class HttpSender implements Sender {
     const requests = entries.map(({ method, params, notification, meta }) =>
       buildRequest(notification ? undefined : nextId(), method, params, dialects.plain, meta),
     );
-    const ids = requests.flatMap(({ id }) => (id === undefined ? [] : [id]));
+    const ids = requests.flatMap(({ id }) => (id === undefined ? [] : [String(id)]));
     if (new Set(ids).size < ids.length) throw new TypeError('The ids function gave two calls of a batch the same id.');
     return requests.length === 0 ? [] : (await roundTrip(this.#settings, requests)).batchResults(requests);
   }
@@ -193,6 +192,6 @@ export class HttpClient<Api = Untyped, More = unknown> implements Client<Api> {
     const settings = withOptions(this.#settings, options);
     const sent = isEncoded ? peek(message, settings) : message;
     const reply = await roundTrip(settings, sent, isEncoded ? message : undefined);
-    return { text: reply.text, raw: reply.raw, data: reply.answerData(labelOf(sent)) };
+    return { text: reply.text, raw: reply.raw, data: reply.answerData() };
   }
 }

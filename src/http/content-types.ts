@@ -1,13 +1,15 @@
-import { decodeUtf8, textCodecs, toBytes } from '../util/bytes.js';
+import { decodeLatin1, textCodecs } from '../util/bytes.js';
 import { type Codec, isHttpCodec, mediaType } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
+import { broken } from '../wire/json/unreadable.js';
 
 const JSON_TYPE = /^application\/(json|json-rpc|jsonrpc|jsonrequest|[^+]+\+json)$/;
 /** IANA has registered `vnd.msgpack`, and many libraries send `x-msgpack`. */
 const MSGPACK_ALIAS = /^application\/(vnd\.|x-)msgpack$/;
 const EVENT_STREAM = /^text\/event-stream/i;
-const CHARSET = /;\s*charset="?([\w-]+)/i;
-const UTF_16 = /^utf-?16/i;
+const OTHER_CHARSET = /;\s*charset="?(?!utf-?8)([\w-]+)/i;
+/** How XML names its own encoding: with a byte order mark, or in its declaration. */
+const NAMES_ITS_ENCODING = /^(\xff\xfe|\xfe\xff|\s*<\?xml\s[^>]*encoding)/;
 const DECLARATION_BYTES = 256;
 
 function usualType(contentType: string | null): string {
@@ -45,28 +47,22 @@ export function isEventStream(contentType: string | null): boolean {
   return contentType !== null && EVENT_STREAM.test(contentType);
 }
 
-/** XML in UTF-16 shows that by its first bytes, and any other may name its encoding in its declaration. */
-function namesOwnEncoding(xml: Uint8Array, charset: string): boolean {
-  return UTF_16.test(charset) || /^\s*<\?xml\s[^>]*encoding/.test(decodeUtf8(xml.subarray(0, DECLARATION_BYTES)));
+/** The charset that a content type names, unless that is UTF-8. */
+export function otherCharset(contentType: string | null): string | undefined {
+  return OTHER_CHARSET.exec(contentType ?? '')?.[1];
 }
 
 /**
- * JSON and XML are UTF-8, but some senders (Java's, often) write them in the charset that their content type names.
- * With no codec, the body is text for people.
+ * JSON is UTF-8 (RFC 8259), and so is XML unless it says otherwise. A content type's charset cannot change that, since
+ * many senders name one by default. This throws an `Unreadable` for a body that really is in it, and would be garbled.
  */
-export function asUtf8(body: Uint8Array, contentType: string | null, codec?: Codec): Uint8Array {
-  const charset = CHARSET.exec(contentType ?? '')?.[1];
-  if (charset === undefined || /^utf-?8$/i.test(charset)) return body;
-  if (codec && (isHttpCodec(codec) ? namesOwnEncoding(body, charset) : !codec.isJson)) return body;
-  // Others name a charset by default and write UTF-8 all the same.
-  if (!UTF_16.test(charset) && !decodeUtf8(body).includes('\ufffd')) return body;
-  // Java writes "UTF-16" big-endian, which only its byte order mark shows.
-  const label = UTF_16.test(charset) && body[0] === 0xfe ? 'utf-16be' : charset;
+export function checkCharset(codec: Codec, body: Uint8Array, contentType: string | null): void {
+  const charset = otherCharset(contentType);
+  if (charset === undefined || !(codec.isJson || isHttpCodec(codec))) return;
+  if (!codec.isJson && NAMES_ITS_ENCODING.test(decodeLatin1(body.subarray(0, DECLARATION_BYTES)))) return;
   try {
-    // Without `stream`, some releases of Node read Windows-1252 as Latin-1, and lose its € and its quotes.
-    return toBytes(new textCodecs.TextDecoder(label).decode(body, { stream: true }));
+    new textCodecs.TextDecoder('utf-8', { fatal: true }).decode(body);
   } catch {
-    // The charset is unknown.
-    return body;
+    throw broken(codec.name, `it is written in ${charset}; have its sender write UTF-8`);
   }
 }

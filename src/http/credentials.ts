@@ -6,7 +6,7 @@ export interface BasicAuth {
   readonly password?: string | undefined;
 }
 
-const SECRET_NAME = /auth|cookie|key|token|secret|session|passw/;
+const SECRET_NAME = /auth|cookie|key|token|secret|session|passw/i;
 /** Hiding anything shorter would garble ordinary words. */
 const SHORTEST_SECRET = 4;
 const SHORTEST_PATH_KEY = 12;
@@ -49,9 +49,16 @@ export function showUrl(url: URL): string {
   return `${url.protocol}//${url.host}${showPath(url.pathname)}`;
 }
 
-/** Whether a request has a header or a query parameter that is named like a credential. */
-export function hasCredentials(url: URL, headers: Headers): boolean {
-  return [...url.searchParams.keys(), ...headers.keys()].some((name) => SECRET_NAME.test(name.toLowerCase()));
+/** The parts of a request that may hold credentials. */
+interface Sent {
+  readonly url: URL;
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+/** The values of a request's headers and query parameters that are named like credentials. */
+export function credentialsOf({ url, headers }: Sent): string[] {
+  const named = [...url.searchParams, ...Object.entries(headers)].filter(([name]) => SECRET_NAME.test(name));
+  return named.map(([, value]) => value);
 }
 
 function passwordsIn(header: string): string[] {
@@ -63,15 +70,11 @@ function passwordsIn(header: string): string[] {
 }
 
 /** Hides a request's credentials in a text from the server, since error pages often quote the request. */
-export function redact(text: string, url: URL, headers: Headers): string {
-  const secrets = [url.search.slice(1), ...url.pathname.split('/').filter(couldBeKey)];
-  url.searchParams.forEach((value, name) => {
-    if (SECRET_NAME.test(name.toLowerCase())) secrets.push(value);
-  });
-  headers.forEach((value, name) => {
-    if (SECRET_NAME.test(name)) secrets.push(value.replace(/^\w+ +/, ''), ...passwordsIn(value));
-  });
-  return secrets
+export function redact(text: string, sent: Sent): string {
+  const { search, pathname } = sent.url;
+  // A scheme such as "Bearer" is no secret, and a page may quote the token without it.
+  const named = credentialsOf(sent).flatMap((value) => [value.replace(/^\w+ +/, ''), ...passwordsIn(value)]);
+  return [search.slice(1), ...pathname.split('/').filter(couldBeKey), ...named]
     .filter((secret) => secret.length >= SHORTEST_SECRET)
     .reduce((rest, secret) => rest.replaceAll(secret, '***'), text);
 }

@@ -13,7 +13,7 @@ import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 import { isExactAndShallow } from '../wire/json/parse.js';
 import { outlineOf, Unreadable } from '../wire/json/unreadable.js';
-import { asUtf8, checkHttpCodec, codecFor, readerFor } from './content-types.js';
+import { checkCharset, checkHttpCodec, codecFor, readerFor } from './content-types.js';
 import { type Body, readBody } from './read-body.js';
 
 /** How the requests of one HTTP endpoint are read and answered. */
@@ -34,25 +34,22 @@ export interface EndpointOptions {
   name?: string | undefined;
 }
 
-/** @internal What a web framework made of a body that it has read: a value, or text or bytes that it has decompressed. */
-export interface ParsedBody {
-  readonly parsed: unknown;
-}
-
 /** @internal One request, as an endpoint needs it from any web server. */
-export interface HttpRequest<Sent> extends ExchangeOrigin {
+export interface HttpRequest extends ExchangeOrigin {
   readonly method: string;
+  readonly signal: AbortSignal;
   /** What its client's requests hold. Without it, all clients count as one. */
   readonly load?: Load | undefined;
-  /** A framework has read the body, and so has seen to its size and its compression. */
-  readonly isParsed?: boolean;
+  /** If a framework has read the body, what it made of it: a value, or text or bytes that it has decompressed. */
+  readonly parsed?: { readonly body: unknown } | undefined;
   /** Takes a name in lower case. */
   header(name: string): string | null;
   /** Stops reading past `limit` bytes, and rejects if the body breaks off. */
-  readBody(limit: number): Promise<Body | ParsedBody>;
+  readBody(limit: number): Promise<Body>;
+  /** Returns a promise if the request, whose body has been read, must wait before its handlers start. */
+  waitForTurn?(): Promise<void> | undefined;
   /** Is told of the memory that the body takes, as it is decompressed. */
   hold?(bytes: number): void;
-  respond(response: HttpResponse): Sent;
 }
 
 /** @internal One response, for any web server. */
@@ -91,27 +88,23 @@ export function unauthorized(): HttpResponse {
   return textResponse(401, 'The client is not authorized.', { 'www-authenticate': 'Bearer' });
 }
 
-function decompress(
-  bytes: Uint8Array,
-  format: CompressionFormat,
-  limit: number,
-  request: HttpRequest<unknown>,
-): Promise<Body> {
+function decompress({ bytes }: Body, format: CompressionFormat, limit: number, request: HttpRequest): Promise<Body> {
   const stream = new Blob([bytes as BlobPart]).stream().pipeThrough(new DecompressionStream(format));
-  return readBody(stream, limit, request.signal ?? new AbortController().signal, (chunk) =>
-    request.hold?.(chunk.length),
-  );
+  return readBody(stream, limit, request.signal, (chunk) => request.hold?.(chunk.length));
+}
+
+function unreadBody(why: string): HttpResponse {
+  return textResponse(400, `The request's body could not be read: ${why}\n`);
 }
 
 /** @internal Checks HTTP requests and answers them from a router, for `httpHandler` and for Node's servers alike. */
 export class Endpoint {
   readonly limits: Limits;
-  readonly load = new Load();
+  readonly #load = new Load();
   readonly #router: Router<Untyped, Untyped>;
   readonly #codecs: readonly Codec[];
   readonly #settings: ResponderSettings;
   readonly #trace: Tracer;
-  #last: { readonly contentType: string | null; readonly codec: Codec | undefined } | undefined;
 
   /** Throws a `TypeError` on a bad option, so that a server fails when it is set up. */
   constructor(router: Router<Untyped, Untyped>, options: EndpointOptions) {
@@ -128,83 +121,66 @@ export class Endpoint {
     this.#trace = tracerOf(checkTrace(options.trace), options.name);
   }
 
-  /** Answers one request, whatever it holds. */
-  async answer<Sent>(request: HttpRequest<Sent>): Promise<Sent> {
-    if (request.method !== 'POST') {
-      return request.respond(
-        textResponse(405, `Calls are made with POST, not ${request.method}.\n`, { allow: 'POST' }),
-      );
-    }
+  /** The response to one request, whatever it holds. */
+  async answer(request: HttpRequest): Promise<HttpResponse> {
+    const { method, parsed } = request;
+    if (method !== 'POST') return textResponse(405, `Calls are made with POST, not ${method}.\n`, { allow: 'POST' });
     // Any web page can POST the types of a form to any server with no preflight, so those are never read as JSON.
     const contentType = request.header('content-type');
-    const codec = this.#codecFor(contentType);
-    if (codec === undefined) return request.respond(this.#unknownType(contentType));
-    const body = await this.#read(request, contentType, codec);
-    if ('status' in body) return request.respond(body);
+    const codec = codecFor(contentType, this.#codecs);
+    if (codec === undefined) return this.#unknownType(contentType);
+    const read = parsed ?? (await this.#read(request));
+    if ('status' in read) return read;
+    if (read.body === undefined) return unreadBody('a middleware has read it, and has left nothing in request.body.');
+    const turn = request.waitForTurn?.();
+    if (turn) await turn;
+    if (request.isAbandoned) return NO_CONTENT;
 
-    const message = this.#decode(codec, body);
-    const load = request.load ?? this.load;
+    const message = this.#decode(codec, read.body, contentType);
+    const load = request.load ?? this.#load;
     const overload = overloadOf(load, this.limits);
     // A call is refused with an error response, but a notification must not look as if it had been delivered.
-    if (overload && ![message].flat().every(isCall)) return request.respond(textResponse(503, `${overload}\n`));
+    if (overload && ![message].flat().every(isCall)) return textResponse(503, `${overload}\n`);
     const answer = await new Exchange(this.#router.table, this.#settings, request, codec, load).answer(message);
-    if (answer === undefined || request.isAbandoned) return request.respond(NO_CONTENT);
-    const response = responseWith(200, codec.contentType, answer.body as Data);
+    if (answer === undefined || request.isAbandoned) return NO_CONTENT;
     this.#trace('out', answer.responses, '200 OK');
-    return request.respond(response);
+    return responseWith(200, codec.contentType, answer.body as Data);
   }
 
-  /** Nearly every request has the content type of the one before it, so that is parsed only once. */
-  #codecFor(contentType: string | null): Codec | undefined {
-    if (this.#last?.contentType !== contentType)
-      this.#last = { contentType, codec: codecFor(contentType, this.#codecs) };
-    return this.#last.codec;
-  }
-
-  /** The request's body, ready to be decoded, or the response that refuses it. */
-  async #read(
-    request: HttpRequest<unknown>,
-    contentType: string | null,
-    codec: Codec,
-  ): Promise<Uint8Array | ParsedBody | HttpResponse> {
+  /** The request's body, decompressed, or the response that refuses it. */
+  async #read(request: HttpRequest): Promise<{ body: Uint8Array } | HttpResponse> {
     const { messageBytes } = this.limits;
+    const announced = Number(request.header('content-length'));
+    if (announced > messageBytes) return this.#tooLarge(`The request takes ${announced} bytes`);
     const encoding = request.header('content-encoding')?.toLowerCase() || 'identity';
     const format = DECOMPRESSORS.get(encoding);
-    if (!request.isParsed) {
-      const announced = Number(request.header('content-length'));
-      if (announced > messageBytes) return this.#tooLarge(`The request takes ${announced} bytes`);
-      if (format === undefined && encoding !== 'identity') {
-        const text = `The Content-Encoding ${excerpt(encoding)} is not supported. Use gzip, deflate or none.\n`;
-        return textResponse(415, text, { 'accept-encoding': 'gzip, deflate' });
-      }
+    if (format === undefined && encoding !== 'identity') {
+      const text = `The Content-Encoding ${excerpt(encoding)} is not supported. Use gzip, deflate or none.\n`;
+      return textResponse(415, text, { 'accept-encoding': 'gzip, deflate' });
     }
     try {
       let body = await request.readBody(messageBytes);
-      if ('parsed' in body) {
-        const { parsed } = body;
-        if (parsed instanceof Uint8Array) return asUtf8(parsed, contentType, codec);
-        // A JSON parser can give a string too. Parsed again, that would be a call which the framework's hooks never saw.
-        return typeof parsed === 'string' && !codec.isJson ? toBytes(parsed) : body;
-      }
-      if (format && !body.isTooLarge) body = await decompress(body.bytes, format, messageBytes, request);
-      if (body.isTooLarge) return this.#tooLarge('The request takes more bytes than allowed');
-      return asUtf8(body.bytes, contentType, codec);
+      if (format && !body.isTooLarge) body = await decompress(body, format, messageBytes, request);
+      return body.isTooLarge ? this.#tooLarge('The request takes more bytes than allowed') : { body: body.bytes };
     } catch (cause) {
-      return textResponse(400, `The request's body could not be read: ${messageOf(cause)}\n`);
+      return unreadBody(messageOf(cause));
     }
   }
 
   /** The message in a body, or an `Unreadable`. */
-  #decode(codec: Codec, body: Uint8Array | ParsedBody): unknown {
-    let message: unknown;
+  #decode(codec: Codec, body: unknown, contentType: string | null): unknown {
+    // A JSON parser can give a string too. Parsed again, that would be a call which the framework's hooks never saw.
+    const isEncoded = body instanceof Uint8Array || (typeof body === 'string' && !codec.isJson);
     try {
-      message = 'parsed' in body ? body.parsed : decodeBody(readerFor(codec, this.#settings.strict), body, this.limits);
-      if ('parsed' in body) checkParsed(message, this.limits);
+      if (body instanceof Uint8Array) checkCharset(codec, body, contentType);
+      const message = isEncoded
+        ? decodeBody(readerFor(codec, this.#settings.strict), toBytes(body), this.limits)
+        : checkParsed(body, this.limits);
+      this.#trace('in', message);
+      return message;
     } catch (unreadable) {
       return unreadable;
     }
-    this.#trace('in', message);
-    return message;
   }
 
   #unknownType(contentType: string | null): HttpResponse {
@@ -225,10 +201,10 @@ function mayBeRounded(value: unknown): boolean {
   return typeof value === 'object' && value !== null && Object.values(value).some(mayBeRounded);
 }
 
-/** Throws an `Unreadable` if what a framework has parsed is past a limit, or may not be what the client sent. */
-function checkParsed(message: unknown, limits: Limits): void {
+/** Returns what a framework has parsed. Throws an `Unreadable` if it is past a limit, or may not be what the client sent. */
+function checkParsed(message: unknown, limits: Limits): unknown {
   checkDecoded(message, limits);
-  if (isExactAndShallow(message, limits.depth) || !mayBeRounded(message)) return;
+  if (isExactAndShallow(message, limits.depth) || !mayBeRounded(message)) return message;
   const problem = "The request holds an integer past 2⁵³, which the web framework's JSON parser may have rounded.";
   const remedy = 'Send it as a string, or have the server leave the bodies of this route unparsed.';
   throw new Unreadable(ErrorCode.InvalidRequest, `${problem} ${remedy}`, outlineOf(message));

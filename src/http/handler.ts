@@ -51,14 +51,14 @@ export function httpHandler(router: Router<Untyped, Untyped>, options: HttpHandl
   return async (request) => {
     const session = authorize && (await ask(authorize, request));
     if (authorize && !session) return toResponse(unauthorized());
-    return endpoint.answer({
+    const response = await endpoint.answer({
       method: request.method,
       session,
       request,
       signal: request.signal,
       header: (name) => request.headers.get(name),
       readBody: (limit) => readBody(request.body, limit, request.signal),
-      respond: toResponse,
     });
+    return toResponse(response);
   };
 }

@@ -44,7 +44,7 @@ export const PROXY_CREDENTIALS = "Give the proxy its credentials; the auth optio
 export const NO_EVENT_STREAMS =
   "HttpClient reads no event stream. MCP over HTTP is the job of MCP's SDK: use its StreamableHTTPClientTransport.";
 
-const CONNECTION_LOST = /ECONNRESET|EPIPE|UND_ERR_SOCKET/;
+const CONNECTION_LOST = /(?<!^connect )ECONNRESET|EPIPE|UND_ERR_SOCKET/;
 /** Under TLS 1.3, many servers refuse a client by hanging up after the handshake. */
 const MAYBE_CERTIFICATE = 'If this happens every time, the server may want a client certificate, or another one.';
 
@@ -61,6 +61,7 @@ const NETWORK_REMEDIES: readonly (readonly [RegExp, string])[] = [
     /HPE_INVALID_CONSTANT|Expected HTTP\//,
     'The server does not speak HTTP there. For JSON-RPC on a socket, use connect.',
   ],
+  [/^connect ECONNRESET/, 'The server stopped listening just then. Nothing was sent, so it is safe to call again.'],
   [CONNECTION_LOST, 'The call may or may not have run, and was not sent again.'],
   [/^bad port/, 'fetch refuses this port, which is known for another protocol. Move the server to another.'],
   [/^Failed to fetch|^NetworkError|^Load failed/, "Check that the server is running and allows this page's origin."],

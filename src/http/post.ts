@@ -1,24 +1,26 @@
-import { beforeDeadline } from '../protocol/deadline.js';
+import { Deadline, type Expiry } from '../protocol/deadline.js';
 import type { Data } from '../util/bytes.js';
 import type { ClientSettings } from './client-options.js';
-import { asUtf8, codecFor, isEventStream } from './content-types.js';
+import { isEventStream } from './content-types.js';
 import { redact, showUrl, takeAuthorization } from './credentials.js';
 import { explainFailure, HttpError, NO_EVENT_STREAMS } from './http-error.js';
-import { fetchPoster, type Poster, type Posting, type PostRequest, type ResponseHead } from './poster.js';
+import { fetchPoster, type Posting, type PostRequest, type ResponseHead } from './poster.js';
 import type { Body } from './read-body.js';
 
-/** The response after any redirects, with its body. A body that is text is in UTF-8. */
-export interface Received extends Body {
+/** The response after any redirects, with its body and what it was the response to. */
+export interface Received {
+  readonly settings: ClientSettings;
+  /** Names what was sent, for errors. */
+  readonly label: string;
+  readonly url: URL;
+  /** A redirect led to another origin, so the client's own headers were left out. */
+  readonly hasLeftOrigin: boolean;
   readonly response: ResponseHead;
   readonly contentType: string | null;
-  readonly url: URL;
-  /** On the way to it, the client's own headers were left out. */
-  readonly hasLeftOrigin: boolean;
+  readonly body: Body;
 }
 
 const MOST_REDIRECTS = 10;
-/** After any other redirect, a POST becomes a GET and the call is lost. */
-const KEEPS_THE_BODY = [307, 308];
 /** Any other header could be a credential, so only these follow a redirect to another origin. */
 const PUBLIC_HEADERS = ['content-type', 'accept', 'user-agent'];
 
@@ -36,113 +38,69 @@ export function locationOf(response: ResponseHead, from: URL): URL | undefined {
   return url;
 }
 
+/** Where to post again. After any redirect but 307 and 308, a POST becomes a GET and the call is lost. */
+function safeRedirect(response: ResponseHead, from: URL): URL | undefined {
+  const to = response.status === 307 || response.status === 308 ? locationOf(response, from) : undefined;
+  return to?.protocol === 'https:' || to?.protocol === from.protocol ? to : undefined;
+}
+
 function headersFor({ headers, codec }: ClientSettings, hasLeftOrigin: boolean): Record<string, string> {
-  const sent: Record<string, string> = { 'content-type': codec.contentType, accept: `${codec.contentType}, */*;q=0.5` };
-  headers.forEach((value, name) => {
-    if (!hasLeftOrigin || PUBLIC_HEADERS.includes(name)) sent[name] = value;
+  const all = { 'content-type': codec.contentType, accept: `${codec.contentType}, */*;q=0.5`, ...headers };
+  if (!hasLeftOrigin) return all;
+  return Object.fromEntries(Object.entries(all).filter(([name]) => PUBLIC_HEADERS.includes(name)));
+}
+
+/** What a response whose body never came has already shown of the cause. */
+function hintFrom(response: ResponseHead | undefined, contentType: string | null): string | undefined {
+  if (isEventStream(contentType)) return NO_EVENT_STREAMS;
+  return response?.ok === false ? `Its status was HTTP ${response.status}.` : undefined;
+}
+
+/**
+ * Posts a body and reads the response's, within the timeout. `label` names what was sent, for errors.
+ * Redirects are followed here, since `fetch` would hand every header but a few to another origin.
+ */
+export async function post(settings: ClientSettings, label: string, sent: Data): Promise<Received> {
+  const poster = settings.choosePoster?.(settings) ?? fetchPoster(settings.fetch ?? globalThis.fetch);
+  let { url } = settings;
+  let hasLeftOrigin = false;
+  let posting: Posting | undefined;
+  let response: ResponseHead | undefined;
+  let contentType: string | null = null;
+  let expiry: Expiry | undefined;
+
+  const onResponse: PostRequest['onResponse'] = (head, type) => {
+    response = head;
+    contentType = type;
+    // A stream of events need never end, so only its first chunk is read, to be quoted.
+    return isEventStream(type) ? 0 : settings.limits.messageBytes;
+  };
+  const deadline = new Deadline(settings, (expired) => {
+    expiry = expired;
+    posting?.cancel();
   });
-  return sent;
-}
-
-/** Reading `Headers` is slow, and most calls share their client's settings. */
-const usualHeaders = new WeakMap<ClientSettings, PostRequest['headers']>();
-
-function usualHeadersFor(settings: ClientSettings): PostRequest['headers'] {
-  let headers = usualHeaders.get(settings);
-  if (headers === undefined) {
-    headers = headersFor(settings, false);
-    usualHeaders.set(settings, headers);
-  }
-  return headers;
-}
-
-/** One body on its way to a server, and the response on its way back. */
-class RoundTrip {
-  readonly #settings: ClientSettings;
-  readonly #poster: Poster;
-  readonly #label: string;
-  #posting: Posting | undefined;
-  #response: ResponseHead | undefined;
-  #contentType: string | null = null;
-  #isCancelled = false;
-
-  constructor(settings: ClientSettings, label: string) {
-    this.#settings = settings;
-    this.#poster = settings.choosePoster?.(settings) ?? fetchPoster(settings.fetch ?? globalThis.fetch);
-    this.#label = label;
-  }
-
-  /** What a response whose body never came has already shown of the cause. */
-  get hint(): string | undefined {
-    if (isEventStream(this.#contentType)) return NO_EVENT_STREAMS;
-    return this.#response?.ok === false ? `Its status was HTTP ${this.#response.status}.` : undefined;
-  }
-
-  cancel(): void {
-    this.#isCancelled = true;
-    this.#posting?.cancel();
-  }
-
-  /** Redirects are followed here, since `fetch` would hand every header but a few to another origin. */
-  async run(body: Data): Promise<Received> {
-    const settings = this.#settings;
-    let { url } = settings;
-    let hasLeftOrigin = false;
+  try {
     for (let redirects = 0; ; redirects++) {
-      const headers = hasLeftOrigin ? headersFor(settings, true) : usualHeadersFor(settings);
-      this.#response = undefined;
-      this.#posting = this.#poster({ url, headers, body, onResponse: this.#onResponse });
-      const { bytes, isTooLarge } = await this.#posting.body.catch(this.#explain);
-      const response = this.#response as unknown as ResponseHead;
-      const next = KEEPS_THE_BODY.includes(response.status) ? locationOf(response, url) : undefined;
-      const isSafe = next?.protocol === 'https:' || next?.protocol === url.protocol;
-      if (next === undefined || !isSafe || redirects === MOST_REDIRECTS || this.#isCancelled) {
-        const contentType = this.#contentType;
-        const codec = response.ok ? settings.codec : codecFor(contentType, [settings.codec]);
-        return {
-          response,
-          contentType,
-          url,
-          hasLeftOrigin,
-          bytes: asUtf8(bytes, contentType, codec),
-          isTooLarge: isTooLarge && !isEventStream(contentType),
-        };
-      }
+      posting = poster({ url, headers: headersFor(settings, hasLeftOrigin), body: sent, onResponse });
+      const body = await posting.body;
+      const head = response as ResponseHead;
+      const next = redirects < MOST_REDIRECTS && !expiry && safeRedirect(head, url);
+      if (!next) return { settings, label, url, hasLeftOrigin, response: head, contentType, body };
       hasLeftOrigin ||= next.origin !== url.origin;
       url = next;
+      response = undefined;
     }
-  }
-
-  readonly #onResponse: PostRequest['onResponse'] = (response, contentType) => {
-    this.#response = response;
-    this.#contentType = contentType;
-    // A stream of events need never end, so only its first chunk is read, to be quoted.
-    return isEventStream(contentType) ? 0 : this.#settings.limits.messageBytes;
-  };
-
-  readonly #explain = (cause: unknown): never => {
-    const { url, headers } = this.#settings;
-    const response = this.#response;
-    const server = serverName(this.#settings);
+  } catch (cause) {
+    const server = serverName(settings);
+    const hint = hintFrom(response, contentType);
+    if (expiry) throw expiry.error(label, server, () => hint);
     const what = response
-      ? `The answer to "${this.#label}" from ${server} broke off`
-      : `The request for "${this.#label}" to ${server} failed`;
-    const why = explainFailure(cause, url, (text) => redact(text, url, headers));
+      ? `The answer to "${label}" from ${server} broke off`
+      : `The request for "${label}" to ${server} failed`;
+    const why = explainFailure(cause, url, (text) => redact(text, settings));
     const details = { status: response?.status, headers: response?.headers, cause };
-    throw new HttpError(`${what}: ${why} ${this.hint ?? ''}`.trim(), details);
-  };
-}
-
-/** Posts a body and reads the response's, within the timeout. `label` names what was sent, for errors. */
-export function post(settings: ClientSettings, label: string, body: Data): Promise<Received> {
-  const trip = new RoundTrip(settings, label);
-  // The wait ends here and not in the request, since the user's `fetch` may pay its signal no heed.
-  return beforeDeadline(
-    settings,
-    () => trip.run(body),
-    (expiry) => {
-      trip.cancel();
-      return expiry.error(label, serverName(settings), () => trip.hint);
-    },
-  );
+    throw new HttpError(`${what}: ${why} ${hint ?? ''}`.trim(), details);
+  } finally {
+    deadline.stop();
+  }
 }

@@ -1,3 +1,4 @@
+import { untilAborted } from '../util/abort.js';
 import type { Data } from '../util/bytes.js';
 import { type Body, readBody } from './read-body.js';
 import type { Fetch } from './web-types.js';
@@ -8,7 +9,7 @@ export type ResponseHead = Pick<Response, 'ok' | 'status' | 'statusText' | 'head
 /** One POST. */
 export interface PostRequest {
   readonly url: URL;
-  readonly headers: Readonly<Record<string, string>>;
+  readonly headers: Record<string, string>;
   readonly body: Data;
   /** Is told when the response starts, and returns the most bytes to read of its body. */
   onResponse(response: ResponseHead, contentType: string | null): number;
@@ -18,11 +19,11 @@ export interface PostRequest {
 export interface Posting {
   /** The response's body, decompressed. */
   readonly body: Promise<Body>;
-  /** Ends the request, and the reading of its response. */
+  /** Ends the request, and rejects `body` at once. */
   cancel(): void;
 }
 
-/** Makes one POST, and follows no redirect. */
+/** Makes one POST, through `fetch` or through undici, and follows no redirect. */
 export type Poster = (request: PostRequest) => Posting;
 
 /** Posts through a `fetch`. A body that is not a stream makes it send a Content-Length, which many servers need. */
@@ -31,11 +32,11 @@ export function fetchPoster(fetch: Fetch): Poster {
     const controller = new AbortController();
     const { signal } = controller;
     const run = async (): Promise<Body> => {
-      // The headers are copied, since a user's `fetch` may add to them.
-      const sent = { method: 'POST', headers: { ...headers }, body: body as BodyInit };
-      const response = await fetch(url.href, { ...sent, redirect: 'manual', signal });
+      const options = { method: 'POST', headers, body: body as BodyInit, redirect: 'manual', signal } as const;
+      const response = await fetch(url.href, options);
       return readBody(response.body, onResponse(response, response.headers.get('content-type')), signal);
     };
-    return { body: run(), cancel: () => controller.abort() };
+    // A user's `fetch` may pay the signal no heed.
+    return { body: untilAborted(run(), signal), cancel: () => controller.abort() };
   };
 }

@@ -8,12 +8,11 @@ import { decodeUtf8 } from '../util/bytes.js';
 import type { Members, Untyped } from '../util/values.js';
 import { decodeBody } from '../wire/bodies.js';
 import { isHttpCodec } from '../wire/codec.js';
-import type { Unreadable } from '../wire/json/unreadable.js';
-import type { ClientSettings } from './client-options.js';
-import { codecFor, readerFor } from './content-types.js';
+import { Unreadable } from '../wire/json/unreadable.js';
+import { checkCharset, codecFor, isEventStream, readerFor } from './content-types.js';
 import { RefusedAnswer } from './http-error.js';
 import type { Received } from './post.js';
-import { ResponseReport } from './response-report.js';
+import { badStatus, detailsOf, noAnswer, othersOnly, refusal, statusOf } from './response-report.js';
 
 /** One answer, as `send` gives it. */
 export type AnswerData =
@@ -30,44 +29,66 @@ function leftOut({ id, method }: RequestMessage, stray: RpcError | undefined): P
   return new ProtocolError(`${message} ${hint}`, { cause: stray });
 }
 
+/** What a response's body holds: a message, an `Unreadable`, or nothing. */
+function decode(sent: unknown, { settings, contentType, body }: Received): unknown {
+  if (body.isTooLarge || body.bytes.length === 0) return undefined;
+  const codec = readerFor(settings.codec, settings.strict);
+  let { limits } = settings;
+  // The answer to a batch is as long as the batch.
+  if (Array.isArray(sent)) limits = { ...limits, batchSize: Math.max(limits.batchSize, sent.length) };
+  try {
+    checkCharset(codec, body.bytes, contentType);
+    if (isHttpCodec(codec)) return codec.decodeAnswer(body.bytes, limits, sent);
+    return decodeBody(codecFor(contentType, [codec]) ?? codec, body.bytes, limits);
+  } catch (unreadable) {
+    return unreadable;
+  }
+}
+
+/** Throws unless it is right that a response with a good status holds no answer. */
+function checkUnanswered(sent: unknown, received: Received, message: unknown): void {
+  if (received.body.isTooLarge && !isEventStream(received.contentType)) {
+    throw refusal(received, pastLimit('It takes more bytes than allowed', 'messageBytes', received.settings.limits));
+  }
+  const unreadable = message instanceof Unreadable ? message : undefined;
+  if (unreadable?.isParseError === false) throw refusal(received, unreadable.message);
+  if (Array.isArray(message) && message.length === 0) return;
+  // A notification may be acknowledged in any words, but a web page means that it never arrived.
+  if ([sent].flat().some(isCall) || /^\s*<(!doctype html|html)/i.test(detailsOf(received).body)) {
+    throw noAnswer(received, unreadable);
+  }
+}
+
+/** An id as calls and answers are matched by it. Some servers echo the id 7 as "7". */
+function idText(id: unknown): string | undefined {
+  return typeof id === 'object' || id === undefined ? undefined : String(id);
+}
+
 /** @internal A response, read as the answer to what was sent. */
 export class Reply {
   /** Whether the answers came as a list. */
   readonly #isList: boolean;
   readonly #answers: readonly Members[];
-  readonly #settings: ClientSettings;
-  readonly #report: ResponseReport;
   readonly #received: Received;
-  #unreadable: Unreadable | undefined;
 
   /** Throws an `HttpError` unless the response holds answers, or rightly holds none. */
-  constructor(settings: ClientSettings, label: string, sent: unknown, received: Received) {
-    const { response, contentType, bytes, isTooLarge } = received;
-    const report = new ResponseReport(settings, label, received);
-    this.#settings = settings;
-    this.#report = report;
+  constructor(sent: unknown, received: Received) {
+    const { trace, name } = received.settings;
+    const message = decode(sent, received);
+    const answers = (Array.isArray(message) ? message : [message]).filter(isCertainlyResponse);
     this.#received = received;
-    const message = isTooLarge || bytes.length === 0 ? undefined : this.#decode(sent, contentType);
     this.#isList = Array.isArray(message);
-    this.#answers = (Array.isArray(message) ? message : [message]).filter(isCertainlyResponse);
-
-    if (settings.trace) {
-      const traced = this.#answers.length > 0 ? message : report.details.body || undefined;
-      tracerOf(settings.trace, settings.name)('in', traced, report.status);
+    this.#answers = answers;
+    if (trace) {
+      const traced = answers.length > 0 ? message : detailsOf(received).body || undefined;
+      tracerOf(trace, name)('in', traced, statusOf(received));
     }
-    if (!response.ok && !this.#answers.some(isFailure)) throw report.badStatus();
-    if (isTooLarge)
-      throw report.refusal(pastLimit('It takes more bytes than allowed', 'messageBytes', settings.limits));
-    if (this.#unreadable?.isParseError === false) throw report.refusal(this.#unreadable.message);
-    if (this.#answers.length > 0 || (Array.isArray(message) && message.length === 0)) return;
-    // A notification may be acknowledged in any words, but a web page means that it never arrived.
-    if ([sent].flat().some(isCall) || /^\s*<(!doctype html|html)/i.test(report.details.body)) {
-      throw report.noAnswer(this.#unreadable);
-    }
+    if (!received.response.ok && !answers.some(isFailure)) throw badStatus(received);
+    if (answers.length === 0) checkUnanswered(sent, received, message);
   }
 
   get text(): string {
-    return decodeUtf8(this.#received.bytes).replace(/^\ufeff/, '');
+    return decodeUtf8(this.#received.body.bytes).replace(/^\ufeff/, '');
   }
 
   /** The response as `fetch` gives it, also if it came another way. */
@@ -80,15 +101,14 @@ export class Reply {
     return Object.defineProperties(new Response(null, { headers }), Object.fromEntries(values));
   }
 
-  /** The result of a lone call. Some servers echo the id 7 as "7", and one that cannot read a call has no id to give. */
+  /** The result of a lone call. A server that cannot read a call has no id to give. */
   callResult({ id, method }: RequestMessage): unknown {
     const answers = this.#answers;
     const answer =
-      answers.find((each) => each.id === id) ??
-      answers.find((each) => typeof each.id !== 'object' && String(each.id) === String(id)) ??
+      answers.find((each) => each.id === id || idText(each.id) === idText(id)) ??
       (answers.length === 1 ? answers.find((each) => (each.id ?? null) === null) : undefined);
     if (answer) return this.#resultOf(answer, method, this.#isList ? 'it is a list' : undefined);
-    throw answers.length > 0 ? this.#report.othersOnly(id) : this.#report.noAnswer(undefined);
+    throw answers.length > 0 ? othersOnly(this.#received, id) : noAnswer(this.#received);
   }
 
   /** Throws the error that a notification was answered with, if it was. */
@@ -99,21 +119,19 @@ export class Reply {
 
   /** The outcome of each entry of a batch. Throws the error of a server that refuses the batch as a whole. */
   batchResults(sent: readonly RequestMessage[]): PromiseSettledResult<unknown>[] {
-    const ids = new Set<unknown>(sent.flatMap(({ id }) => (id === undefined ? [] : [id])));
-    // Some servers echo the id 7 as "7".
-    const idsByText = new Map([...ids].map((id) => [String(id), id]));
+    const ids = new Set(sent.flatMap(({ id }) => idText(id) ?? []));
     const answers = new Map<unknown, Members>();
     let stray: RpcError | undefined;
     for (const answer of this.#answers) {
-      const id = ids.has(answer.id) || typeof answer.id === 'object' ? answer.id : idsByText.get(String(answer.id));
-      if (ids.has(id)) answers.set(id, answers.get(id) ?? answer);
+      const id = idText(answer.id);
+      if (id !== undefined && ids.has(id)) answers.set(id, answers.get(id) ?? answer);
       else if (isFailure(answer)) stray ??= remoteError(answer.error, BATCH);
     }
     if (stray !== undefined && !this.#isList) throw stray;
 
     const outcomeOf = (message: RequestMessage): unknown => {
       if (message.id === undefined) return undefined;
-      const answer = answers.get(message.id);
+      const answer = answers.get(idText(message.id));
       if (answer === undefined) throw leftOut(message, stray);
       return this.#resultOf(answer, message.method, idQuirk(answer, message.id));
     };
@@ -127,7 +145,8 @@ export class Reply {
   }
 
   /** The answers as `send` gives them: one, a list, or none. */
-  answerData(label: string): AnswerData | AnswerData[] | undefined {
+  answerData(): AnswerData | AnswerData[] | undefined {
+    const { label } = this.#received;
     const list = this.#answers.map((answer): AnswerData => {
       this.#check(answer, label);
       const id = (answer.id ?? null) as Id;
@@ -146,21 +165,7 @@ export class Reply {
 
   /** Throws if `strict` refuses an answer to this method. */
   #check(answer: Members, method: string, otherQuirk?: string): void {
-    const quirk = this.#settings.strict ? (responseQuirk(answer) ?? otherQuirk) : undefined;
-    if (quirk !== undefined) throw new RefusedAnswer(refusedResponse(method, quirk).message, this.#report.details);
-  }
-
-  #decode(sent: unknown, contentType: string | null): unknown {
-    const { limits: given, strict } = this.#settings;
-    const codec = readerFor(this.#settings.codec, strict);
-    // The answer to a batch is as long as the batch.
-    const limits = Array.isArray(sent) ? { ...given, batchSize: Math.max(given.batchSize, sent.length) } : given;
-    try {
-      if (isHttpCodec(codec)) return codec.decodeAnswer(this.#received.bytes, limits, sent);
-      return decodeBody(codecFor(contentType, [codec]) ?? codec, this.#received.bytes, limits);
-    } catch (problem) {
-      this.#unreadable = problem as Unreadable;
-      return undefined;
-    }
+    const quirk = this.#received.settings.strict ? (responseQuirk(answer) ?? otherQuirk) : undefined;
+    if (quirk !== undefined) throw new RefusedAnswer(refusedResponse(method, quirk).message, detailsOf(this.#received));
   }
 }

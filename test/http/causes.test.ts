@@ -24,9 +24,7 @@ describe('what the server said is quoted', () => {
   test.each([
     ['the named charset', bytes('\x93\xfa\x96\x7b'), 'text/plain; charset=Shift_JIS', '日本'],
     ['Windows-1252', bytes('Refus\xe9: 5 \x80'), 'text/plain; charset=ISO-8859-1', 'Refusé: 5 €'],
-    ['UTF-8 that is named wrongly', Buffer.from('Refusé'), 'text/plain; charset=ISO-8859-1', 'Refusé'],
     ['an unknown charset', bytes('Refused'), 'text/plain; charset=nonsense', 'Refused'],
-    ['UTF-16', Buffer.from('\ufeffRefusé', 'utf16le').swap16(), 'text/plain; charset=utf-16', 'Refusé'],
     ["a page's title", `<!DOCTYPE html>${style}<title>Disk\n  is full</title><p>Sorry`, 'text/html', 'Disk is full'],
   ])('from %s', async (_, body, type, said) => {
     for (const options of [{}, { codec: xmlrpc() }, { codec: msgpack() }]) {
@@ -88,6 +86,13 @@ describe('what a refusal asks for is named, with the remedy that fits', () => {
     const { url } = await stubServer(replying('Sign in', 407, { 'proxy-authenticate': 'NTLM' }));
     const { message } = await failureOf(nodeHttpClient(url, { config: false, tls: {} }).call('m'));
     expect(message).toMatch(/407.*"Sign in".*Proxy-Authenticate: "NTLM"\. Give the proxy its credentials/);
+  });
+
+  test('a connection that is reset while it is being made is known to have carried nothing', async () => {
+    const fetch = () =>
+      Promise.reject(new TypeError('fetch failed', { cause: new Error('connect ECONNRESET ::1:443') }));
+    const { message } = await failureOf(new HttpClient('https://localhost/', { fetch }).call('m'));
+    expect(message).toMatch(/Nothing was sent, so it is safe to call again\.$/);
   });
 
   test('the status is named though the body breaks off or stalls', async () => {

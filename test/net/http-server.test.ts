@@ -148,7 +148,7 @@ describe.each(['http', 'embedded http'])('over %s', (scheme) => {
     const { server, port } = await serve(scheme);
     const odd = createConnection(port, '127.0.0.1');
     odd.write('TRACE / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n');
-    expect(await text(odd)).toMatch(/^HTTP\/1.1 400/);
+    expect(await text(odd)).toMatch(/^HTTP\/1.1 405/);
     await once(createConnection(port, '127.0.0.1').end(rawPost('{', 100)).resume(), 'close');
     expect((await post(server.address, call(1, 'echo'))).status).toBe(200);
   });

@@ -4,9 +4,7 @@ import { HttpClient } from '../../http/client.js';
 import { type ClientSettings, HTTP_CLIENT_OPTIONS, type HttpClientOptions } from '../../http/client-options.js';
 import type { Poster } from '../../http/poster.js';
 import { warnOfMisspelt } from '../../util/options.js';
-import { ignorable } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
-import { loadUndici, type Undici } from '../packages.js';
 import { loadConfig } from './config.js';
 import { undiciPoster } from './undici-poster.js';
 
@@ -52,11 +50,14 @@ function checkOptions({ tls, fetch }: HttpClientOptions & WithTls): void {
 }
 
 /** Posts over connections of its own. After a redirect, only `origin` is shown the client certificate. */
-function tlsPoster(undici: Promise<Undici>, tls: HttpTlsOptions, origin: string): Poster {
-  const agentWith = (connect: object): Promise<Dispatcher> =>
-    ignorable(undici.then(({ Agent }) => new Agent({ connect })));
-  const [own, foreign] = [agentWith(tls), agentWith({ ca: tls.ca })];
-  return undiciPoster((url) => (url.origin === origin ? own : foreign));
+function tlsPoster(tls: HttpTlsOptions, origin: string): Poster {
+  let own: Dispatcher | undefined;
+  let foreign: Dispatcher | undefined;
+  return undiciPoster(({ Agent }, url) => {
+    own ??= new Agent({ connect: tls as object });
+    foreign ??= new Agent({ connect: { ca: tls.ca } });
+    return url.origin === origin ? own : foreign;
+  });
 }
 
 /** An `HttpClient` with TLS settings, whose defaults come from `.jsonrpcclientrc`. */
@@ -67,16 +68,14 @@ export function nodeHttpClient<Api = Untyped>(
   warnOfMisspelt('nodeHttpClient', given, [...HTTP_CLIENT_OPTIONS, 'tls', 'config']);
   const { config, ...options } = given;
   checkOptions(options);
-  let loading: Promise<Undici> | undefined;
-  const undici = (): Promise<Undici> => (loading ??= loadUndici());
-  const usualPoster = undiciPoster(() => undici().then(({ getGlobalDispatcher }) => getGlobalDispatcher()));
+  const usualPoster = undiciPoster((undici) => undici.getGlobalDispatcher());
   // The connections of each last only as long as its settings.
   const tlsPosters = new WeakMap<HttpTlsOptions, Poster>();
   const choosePoster = (settings: ClientSettings & WithTls): Poster | undefined => {
     checkOptions(settings);
     const { tls, fetch, url } = settings;
     if (!tls) return !fetch && hasNodesFetch() ? usualPoster : undefined;
-    if (!tlsPosters.has(tls)) tlsPosters.set(tls, tlsPoster(undici(), tls, url.origin));
+    if (!tlsPosters.has(tls)) tlsPosters.set(tls, tlsPoster(tls, url.origin));
     return tlsPosters.get(tls);
   };
   const defaults = config === false ? {} : loadConfig(config);

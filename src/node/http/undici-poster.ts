@@ -2,7 +2,8 @@ import type { Transform } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { Poster, Posting, PostRequest, ResponseHead } from '../../http/poster.js';
 import { type Body, BodyBuffer } from '../../http/read-body.js';
-import { deferred } from '../../util/promises.js';
+import { ignore } from '../../util/promises.js';
+import { loadUndici, type Undici } from '../packages.js';
 
 /** The headers that `fetch` adds to a request, as far as they matter. */
 const DEFAULT_HEADERS = { 'user-agent': 'node', 'accept-encoding': 'gzip, br' };
@@ -51,27 +52,34 @@ function decompressorFor(encoding: string | null): Transform | undefined {
 
 /** Reads one response. Its `on…` methods are undici's, in the form that the dispatchers of all its versions call. */
 class ResponseHandler implements Posting, Dispatcher.DispatchHandler {
-  readonly #outcome = deferred<Body>();
-  readonly body = this.#outcome.promise;
+  readonly body: Promise<Body>;
   readonly #request: PostRequest;
+  #resolve: (body: Body) => void = ignore;
+  #reject: (error: unknown) => void = ignore;
   #abort: (() => void) | undefined;
-  #isCancelled = false;
+  #isOver = false;
   #buffer!: BodyBuffer;
   #decompressor: Transform | undefined;
 
   constructor(request: PostRequest) {
     this.#request = request;
+    this.body = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
   }
 
-  cancel(): void {
-    this.#isCancelled = true;
+  cancel(error?: unknown): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#reject(error);
     this.#decompressor?.destroy();
     this.#abort?.();
   }
 
   onConnect(abort: () => void): void {
     this.#abort = abort;
-    if (this.#isCancelled) abort();
+    if (this.#isOver) abort();
   }
 
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void, statusText: string): boolean {
@@ -95,12 +103,11 @@ class ResponseHandler implements Posting, Dispatcher.DispatchHandler {
   onComplete(): void {
     this.#abort = undefined;
     if (this.#decompressor) this.#decompressor.end();
-    else this.#outcome.resolve(this.#buffer.take());
+    else this.#resolve(this.#buffer.take());
   }
 
   onError(error: Error): void {
-    this.#outcome.reject(error);
-    if (!this.#isCancelled) this.cancel();
+    this.cancel(error);
   }
 
   #collect(chunk: Buffer): void {
@@ -108,32 +115,45 @@ class ResponseHandler implements Posting, Dispatcher.DispatchHandler {
   }
 
   #finish(): void {
-    this.#outcome.resolve(this.#buffer.take());
+    this.#resolve(this.#buffer.take());
     this.cancel();
   }
 }
 
-/**
- * Posts through the dispatcher of undici that `dispatcherFor` chooses. The `Request`, the `Response` and the web streams
- * that `fetch` makes cost several times as much as the request itself.
- */
-export function undiciPoster(dispatcherFor: (url: URL) => Dispatcher | Promise<Dispatcher>): Poster {
+/** Is loaded for the first request. */
+let undici: Undici | undefined;
+
+/** Chooses the connections for a request. */
+type ChooseDispatcher = (undici: Undici, url: URL) => Dispatcher;
+
+async function dispatch(
+  { url, headers, body }: PostRequest,
+  handler: ResponseHandler,
+  choose: ChooseDispatcher,
+): Promise<void> {
+  const options: Dispatcher.DispatchOptions = {
+    origin: url.origin,
+    path: url.pathname + url.search,
+    method: 'POST',
+    headers: { ...DEFAULT_HEADERS, ...headers },
+    body,
+    // Only the client's own timeout applies. undici would give up after five minutes.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+  };
+  try {
+    undici ??= await loadUndici();
+    choose(undici, url).dispatch(options, handler);
+  } catch (error) {
+    handler.cancel(error);
+  }
+}
+
+/** Posts through undici. The `Request`, `Response` and web streams of `fetch` cost several times as much as the request. */
+export function undiciPoster(choose: ChooseDispatcher): Poster {
   return (request) => {
-    const { url, headers, body } = request;
     const handler = new ResponseHandler(request);
-    const options: Dispatcher.DispatchOptions = {
-      origin: url.origin,
-      path: url.pathname + url.search,
-      method: 'POST',
-      headers: { ...DEFAULT_HEADERS, ...headers },
-      body,
-      // Only the client's own timeout applies. undici would give up after five minutes.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    };
-    Promise.resolve(dispatcherFor(url))
-      .then((dispatcher) => dispatcher.dispatch(options, handler))
-      .catch((error) => handler.onError(error));
+    void dispatch(request, handler, choose);
     return handler;
   };
 }

@@ -3,12 +3,12 @@ import { PEER_OPTIONS, type PeerOptions, resolveSettings, type Settings } from '
 import { Peer } from '../../peer/peer.js';
 import { ConnectionClosedError } from '../../protocol/errors.js';
 import { defaultLimits, resolveLimits, withBoundedValues } from '../../protocol/limits.js';
-import { printingEmitter, printProblem } from '../../protocol/warning.js';
+import { printingEmitter } from '../../protocol/warning.js';
 import type { Emitter } from '../../util/emitter.js';
 import { within } from '../../util/timers.js';
 import type { Transport } from '../../wire/transport.js';
 import { Account, startBudget } from './budget.js';
-import { type Admission, describeClient, Guards, type Refusal } from './guards.js';
+import { type Admission, describeClient, Guards } from './guards.js';
 import type { ListenOptions } from './server.js';
 import { resolveSocketSettings, SOCKET_OPTIONS, type SocketSettings } from './sockets.js';
 
@@ -80,7 +80,7 @@ export class Clients {
     this.settings = resolveSettings(this.#peerOptions, isFramed);
     startBudget();
     this.socketSettings = resolveSocketSettings(options);
-    this.guards = new Guards(options, ownHostname, (refusal) => this.#reportRefusal(refusal));
+    this.guards = new Guards(options, ownHostname, this.socketSettings.handshakeTimeout, this.events);
   }
 
   /** Makes a peer that reads nothing yet, but already answers for its transport's errors and its end. */
@@ -143,11 +143,5 @@ export class Clients {
 
   #turnAway(peer: Peer): void {
     if (!this.keepsConnections) void peer.close({ refuseNew: this.refusesNew });
-  }
-
-  /** A refusal is routine, but a throw in `authorize` may be a fault in the program, and must not pass unseen. */
-  #reportRefusal(refusal: Refusal): void {
-    const isHeard = this.events.emit('peer-refused', refusal);
-    if (!isHeard && refusal.reason === 'authorize' && refusal.cause) printProblem(refusal.message, refusal.cause);
   }
 }

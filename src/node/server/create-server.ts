@@ -5,11 +5,10 @@ import type { Duplex } from 'node:stream';
 import { warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
-import { type Codec, isHttpCodec } from '../../wire/codec.js';
-import { BaseServer } from './base-server.js';
+import { baseServer } from './base-server.js';
 import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
 import { notFound, servesPath } from './node-request.js';
-import { HttpService } from './serve-http.js';
+import { HttpService, withoutHttpCodecs } from './serve-http.js';
 import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
 
@@ -44,17 +43,6 @@ function checkOptions({ path, tls }: CreateServerOptions & ListenOptions): void 
   if (tls !== undefined) throw new TypeError('createServer takes no tls option. Give it to your own web server.');
   if (path === undefined || (typeof path === 'string' && /^\/[^?#]*$/.test(path))) return;
   throw new TypeError("The path option must start with / and have no query, as in '/rpc'.");
-}
-
-/** A codec that only works over HTTP, as XML-RPC's does, is kept from the peers. */
-function forPeers(options: CreateServerOptions): CreateServerOptions {
-  const { codec, accept } = options;
-  const isHttpOnly = (each: Codec | undefined): boolean => Boolean(each && isHttpCodec(each));
-  return {
-    ...withNetworkDefaults(options),
-    codec: isHttpOnly(codec) ? undefined : codec,
-    accept: Array.isArray(accept) ? accept.filter((each) => !isHttpOnly(each)) : accept,
-  };
 }
 
 /** Takes a response over from Fastify, with the headers that its hooks have set. */
@@ -107,7 +95,7 @@ export function createServer<Remote = Untyped, Local = Untyped>(
   warnOfMisspelt('createServer', options, [...serverOptionNames(), 'path']);
   checkOptions(options);
   const { path } = options;
-  const clients = new Clients(forPeers(options), false, undefined);
+  const clients = new Clients(withoutHttpCodecs(withNetworkDefaults(options)), false, undefined);
   const requests = new HttpService(clients, options, path);
   const webSockets = new WebSocketService(clients);
 
@@ -133,5 +121,7 @@ export function createServer<Remote = Untyped, Local = Untyped>(
       refuseUpgrade(socket, notFound());
     }
   };
-  return Object.assign(new BaseServer(clients, requests), { request, upgrade }) as EmbeddedServer<Untyped, Untyped>;
+  const stop = (drain: number, refuseNew: boolean): Promise<unknown> =>
+    Promise.all([clients.close({ drain, refuseNew }), requests.close(drain)]);
+  return { ...baseServer(clients, stop), request, upgrade };
 }

@@ -58,10 +58,8 @@ export async function readRefusal(
   timeout: number,
 ): Promise<Error> {
   const { statusCode, statusMessage = '', headers } = response;
-  const sent = new Headers(sentHeaders);
-  const credentials = takeAuthorization(new URL(url));
-  if (credentials) sent.set('url-authorization', credentials);
-  const quote = (text: string): string => excerpt(redact(text, url, sent).replace(/\s+/g, ' ').trim(), 300);
+  const sent = { url, headers: { ...sentHeaders, 'url-authorization': takeAuthorization(new URL(url)) ?? '' } };
+  const quote = (text: string): string => excerpt(redact(text, sent).replace(/\s+/g, ' ').trim(), 300);
 
   const { location, 'www-authenticate': challenge, 'retry-after': retryAfter } = headers;
   const body = await readStart(response, timeout);

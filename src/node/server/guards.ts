@@ -4,12 +4,12 @@ import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { type HttpResponse, textResponse, unauthorized } from '../../http/endpoint.js';
 import { checkAuthorize } from '../../http/handler.js';
 import { beforeDeadline } from '../../protocol/deadline.js';
-import { disposable } from '../../util/emitter.js';
+import { printProblem } from '../../protocol/warning.js';
+import type { Emitter } from '../../util/emitter.js';
 import { checkAmount } from '../../util/options.js';
 import { excerpt, messageOf, type Untyped } from '../../util/values.js';
 import { hostOf } from './address.js';
 import { hostHeaderOf, urlOf } from './node-request.js';
-import { resolveSocketSettings, type SocketOptions } from './sockets.js';
 
 /** What is known of a client before any of its messages is read. */
 export interface ClientInfo {
@@ -86,17 +86,13 @@ export class Guards {
   readonly #ownHostname: string | undefined;
   readonly #maxPeers: number;
   readonly #handshakeTimeout: number;
-  readonly #onRefused: (refusal: Refusal) => void;
+  readonly #events: Emitter;
   /** Ends the waits for `authorize`. */
   readonly #closing = new AbortController();
-  #count = 0;
+  readonly #admitted = new Set<ClientInfo>();
 
   /** Checks the options. Pages that come from `ownHostname` count as the server's own. */
-  constructor(
-    options: GuardOptions & SocketOptions,
-    ownHostname: string | undefined,
-    onRefused: (refusal: Refusal) => void,
-  ) {
+  constructor(options: GuardOptions, ownHostname: string | undefined, handshakeTimeout: number, events: Emitter) {
     const origins = options.origins ?? [];
     if (!Array.isArray(origins))
       throw new TypeError("The origins option must be a list, such as ['https://a.example'].");
@@ -104,8 +100,8 @@ export class Guards {
     this.#origins = new Set(origins.map(normalise));
     this.#ownHostname = ownHostname;
     this.#maxPeers = checkAmount('maxPeers', options.maxPeers ?? MAX_PEERS);
-    this.#handshakeTimeout = resolveSocketSettings(options).handshakeTimeout;
-    this.#onRefused = onRefused;
+    this.#handshakeTimeout = handshakeTimeout;
+    this.#events = events;
   }
 
   get isClosed(): boolean {
@@ -115,7 +111,9 @@ export class Guards {
   /** Reports a refusal, and returns it. */
   refuse({ remoteAddress }: ClientInfo, reason: Refusal['reason'], message: string, cause?: unknown): Refusal {
     const refusal = { reason, message, remoteAddress, cause };
-    this.#onRefused(refusal);
+    const isHeard = this.#events.emit('peer-refused', refusal);
+    // A refusal is routine, but a throw in `authorize` may be a fault in the program, and must not pass unseen.
+    if (!isHeard && reason === 'authorize' && cause) printProblem(message, cause);
     return refusal;
   }
 
@@ -130,8 +128,8 @@ export class Guards {
   async admit(client: ClientInfo): Promise<Admission | Refusal> {
     const refusal = this.checkOrigin(client) ?? this.#checkOpen(client) ?? this.#checkRoom(client);
     if (refusal) return refusal;
-    this.#count++;
-    const release = disposable(() => this.#count--).dispose;
+    this.#admitted.add(client);
+    const release = (): void => void this.#admitted.delete(client);
     const authorize = this.#authorize;
     if (authorize === undefined) return { session: undefined, release };
     try {
@@ -167,7 +165,7 @@ export class Guards {
   }
 
   #checkRoom(client: ClientInfo): Refusal | undefined {
-    if (this.#count < this.#maxPeers) return undefined;
+    if (this.#admitted.size < this.#maxPeers) return undefined;
     return this.refuse(client, 'maxPeers', `The server is full: maxPeers is ${this.#maxPeers}.`);
   }
 

@@ -1,130 +1,25 @@
-import { once } from 'node:events';
-import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
-import type { CloseOptions } from '../../peer/lifecycle.js';
+import { createServer, type Server as NetServer, type Socket } from 'node:net';
 import { ConnectionClosedError } from '../../protocol/errors.js';
-import { printProblem } from '../../protocol/warning.js';
-import { checkAmount, warnOfMisspelt } from '../../util/options.js';
+import { warnOfMisspelt } from '../../util/options.js';
 import { ignore } from '../../util/promises.js';
-import { within } from '../../util/timers.js';
 import { inLaterTurn } from '../../util/turns.js';
 import { messageOf, type Untyped } from '../../util/values.js';
 import { loadStreamParser } from '../../wire/json/json-incremental.js';
-import { type Address, checkTlsIsUsed, parseAddress, showAddress, writeAddress } from './address.js';
-import { BaseServer } from './base-server.js';
+import { type Address, checkTlsIsUsed, parseAddress, writeAddress } from './address.js';
+import { baseServer } from './base-server.js';
 import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
 import { cannotListen } from './failures.js';
 import { describeClient } from './guards.js';
+import { Listener } from './listener.js';
 import { notFound, servesPath } from './node-request.js';
-import { HttpService } from './serve-http.js';
+import { HttpService, withoutHttpCodecs } from './serve-http.js';
 import { askForUpgrade, refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';
-import { listenOnFile } from './socket-file.js';
-import { asNodeTimeout, resolveSocketSettings } from './sockets.js';
+import { asNodeTimeout } from './sockets.js';
 
-/** With Node's 511, a crowd that arrives at once, as after a restart, would wait for TCP to try again. */
-const BACKLOG = 4096;
 /** Node's own limit on the time that a request may take to arrive, in ms. */
 const REQUEST_MS = 300_000;
-/** By this time, in ms, Node has ended an idle HTTP connection. It tells clients to count on one for 5 s. */
-const IDLE_HTTP_MS = 7000;
-/** The kernel's queue counts as empty once this many turns of the event loop have accepted nobody. */
-const QUIET_TURNS = 3;
-const SHORT_TURN_MS = 0.2;
-const WAIT_FOR_SHORT_TURNS_MS = 200;
 const HTTP_REQUEST = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) \//;
-
-/** The servers that are closing and still hold their address. One that replaces them in this process waits for that. */
-const unbinding = new Set<Promise<void>>();
-
-/** A server that has a port or a socket file of its own. */
-class ListeningServer extends BaseServer implements Server {
-  address = '';
-  readonly #server: NetServer;
-  readonly #clients: Clients;
-  /** Every connection, also one that is still in a handshake. */
-  readonly #sockets = new Set<Socket>();
-  /** Resolves once it has stopped listening and every connection has closed. */
-  readonly #closed: Promise<unknown>;
-  #accepted = 0;
-
-  constructor(clients: Clients, requests: HttpService | undefined, server: NetServer) {
-    super(clients, requests);
-    this.#server = server;
-    this.#clients = clients;
-    this.#closed = new Promise((resolve) => server.once('close', resolve));
-    server.on('connection', (socket) => {
-      this.#accepted++;
-      this.#sockets.add(socket);
-      socket.on('close', () => this.#sockets.delete(socket));
-    });
-    server.on('tlsClientError', (cause: Error, socket: Socket) => {
-      const message = `The TLS handshake failed: ${messageOf(cause).trim()}`;
-      clients.guards.refuse(describeClient(socket), 'tls', message, cause);
-      // Node leaves a socket open whose handshake timed out.
-      socket.destroy();
-    });
-  }
-
-  async bind(address: Address): Promise<void> {
-    const server = this.#server;
-    await Promise.all(unbinding);
-    if (address.url === undefined) {
-      await listenOnFile(server, address.endpoint.path);
-    } else {
-      await once(server.listen({ ...address.endpoint, backlog: BACKLOG }), 'listening');
-      address.url.port = String((server.address() as AddressInfo).port);
-    }
-    this.address = address.url ? writeAddress(address.url, address.url.pathname) : address.shown;
-    server.on('error', (error) =>
-      printProblem(
-        `${address.url ? showAddress(address.url) : address.shown} could not accept a client: ${error.message}`,
-      ),
-    );
-  }
-
-  override async close(options: CloseOptions = {}): Promise<void> {
-    const drain = checkAmount('drain', options.drain ?? 0);
-    const end = performance.now() + drain;
-    const left = (): number => Math.max(end - performance.now(), 0);
-    // With `refuseNew`, every caller must learn whether its call ran, and a connection that is reset tells it nothing.
-    // So those that the kernel has queued are accepted before the port closes.
-    const tellsEveryone = options.refuseNew === true && drain > 0;
-    if (tellsEveryone) {
-      this.#clients.refuseNew();
-      const unbound = this.#acceptQueued(end).then(() => this.#unbind());
-      unbinding.add(unbound);
-      await unbound;
-      unbinding.delete(unbound);
-    }
-    this.#unbind();
-    await super.close({ ...options, drain: left() });
-    // What remains is in a handshake, or is an idle HTTP connection that its client may be about to use.
-    if (tellsEveryone) await within(Math.min(left(), IDLE_HTTP_MS), this.#closed);
-    for (const socket of this.#sockets) socket.destroy();
-    await this.#closed;
-  }
-
-  /**
-   * Closing resets the connections that the kernel has queued, and Node accepts only one of them in each turn. A client
-   * may also arrive between the last look at the queue and the closing, so that is done after short turns if possible.
-   */
-  async #acceptQueued(end: number): Promise<void> {
-    const start = performance.now();
-    const mostAccepted = this.#accepted + BACKLOG;
-    let quiet = 0;
-    for (let now = start; quiet < QUIET_TURNS && now < end && this.#accepted < mostAccepted; ) {
-      const [accepted, turnStart] = [this.#accepted, now];
-      await new Promise<void>(inLaterTurn);
-      now = performance.now();
-      const isShortEnough = now - turnStart < SHORT_TURN_MS || now - start > WAIT_FOR_SHORT_TURNS_MS;
-      quiet = this.#accepted === accepted && isShortEnough ? quiet + 1 : 0;
-    }
-  }
-
-  #unbind(): void {
-    if (this.#server.listening) this.#server.close();
-  }
-}
 
 function checkTls(address: Address, { tls }: ListenOptions): void {
   checkTlsIsUsed(address, tls);
@@ -142,8 +37,11 @@ function closeIfStillIdle(socket: Socket): void {
 }
 
 /** Makes Node's server for an address. Its module is loaded only now, since TLS and HTTP are slow to load. */
-function createNodeServer({ protocol, isSecure }: Address, options: ListenOptions): NetServer {
-  const { handshakeTimeout, tune } = resolveSocketSettings(options);
+function createNodeServer(
+  { protocol, isSecure }: Address,
+  options: ListenOptions,
+  handshakeTimeout: number,
+): NetServer {
   const timeout = asNodeTimeout(handshakeTimeout);
   const tls = { handshakeTimeout: timeout, ...options.tls };
   const http = {
@@ -151,17 +49,13 @@ function createNodeServer({ protocol, isSecure }: Address, options: ListenOption
     requestTimeout: Math.max(timeout, REQUEST_MS),
     connectionsCheckingInterval: Math.min(timeout, 5000),
   };
-  if (protocol === 'stream') {
-    const server = isSecure ? process.getBuiltinModule('node:tls').createServer(tls) : createServer();
-    return server.on('connection', tune);
-  }
+  if (protocol === 'stream') return isSecure ? process.getBuiltinModule('node:tls').createServer(tls) : createServer();
   const server = isSecure
     ? process.getBuiltinModule('node:https').createServer({ ...http, ...tls })
     : process.getBuiltinModule('node:http').createServer(http);
   // Node would call this on closing, and it takes a connection for idle whose response is still being written.
   server.closeIdleConnections = ignore;
-  server.on('timeout', closeIfStillIdle);
-  return server.on('connection', tune);
+  return server.on('timeout', closeIfStillIdle);
 }
 
 /** Serves a client of `tcp://`, `tls://` or `unix:`. */
@@ -186,30 +80,49 @@ async function serveWebSockets(server: NetServer, clients: Clients, path: string
   });
 }
 
-/** Over HTTP no peer is made, so a codec that only works there is welcome. */
-function withoutCodecs(options: ListenOptions): ListenOptions {
-  return { ...options, codec: undefined, accept: undefined };
+function refuseHandshake(clients: Clients, cause: Error, socket: Socket): void {
+  clients.guards.refuse(describeClient(socket), 'tls', `The TLS handshake failed: ${messageOf(cause).trim()}`, cause);
+  // Node leaves a socket open whose handshake timed out.
+  socket.destroy();
 }
 
-/** Puts a server together that speaks the protocol of an address. It is not bound yet. */
-async function assemble(address: Address, options: ListenOptions): Promise<ListeningServer> {
+/** Puts a server together that speaks the protocol of an address, and binds it. */
+async function start(address: Address, options: ListenOptions): Promise<Server<Untyped, Untyped>> {
   const { protocol, isSecure, url } = address;
   const forPeers = url ? withNetworkDefaults(options) : options;
   const clients = new Clients(
-    protocol === 'http' ? withoutCodecs(forPeers) : forPeers,
+    protocol === 'http' ? withoutHttpCodecs(forPeers) : forPeers,
     protocol === 'stream',
     url?.hostname,
   );
   // Once a crowd has used up the file descriptors, an import would fail, and go on failing.
   const { framing, incrementalAbove } = clients.settings;
   if (framing.parsesIncrementally || incrementalAbove !== Infinity) await loadStreamParser();
-  const server = createNodeServer(address, options);
+  const { handshakeTimeout, tune } = clients.socketSettings;
+  const server = createNodeServer(address, options, handshakeTimeout);
+  server.on('connection', tune).on('tlsClientError', (cause, socket) => refuseHandshake(clients, cause, socket));
   const path = url?.pathname === '/' ? undefined : url?.pathname;
   const requests = protocol === 'http' ? new HttpService(clients, options, path) : undefined;
   if (requests) server.on('request', (incoming, outgoing) => requests.serve(incoming, outgoing));
   else if (protocol === 'ws') await serveWebSockets(server, clients, path);
   else server.on(isSecure ? 'secureConnection' : 'connection', (socket) => serveStream(clients, socket));
-  return new ListeningServer(clients, requests, server);
+  const listener = new Listener(server);
+  await listener.bind(address);
+
+  async function stop(drain: number, refuseNew: boolean): Promise<void> {
+    const end = performance.now() + drain;
+    const left = (): number => Math.max(end - performance.now(), 0);
+    // With `refuseNew`, every caller must learn whether its call ran, and a connection that is reset tells it nothing.
+    const tellsEveryone = refuseNew && drain > 0;
+    if (tellsEveryone) {
+      clients.refuseNew();
+      await listener.unbindGently(end);
+    }
+    listener.unbind();
+    await Promise.all([clients.close({ drain: left(), refuseNew }), requests?.close(left())]);
+    await listener.closeConnections(tellsEveryone ? left() : 0);
+  }
+  return { ...baseServer(clients, stop), address: url ? writeAddress(url, url.pathname) : address.shown };
 }
 
 /** Serves `tcp://`, `tls://`, `unix:`, `ws://`, `wss://`, `http://` or `https://`. Port 0 takes a free port. */
@@ -221,9 +134,7 @@ export async function listen<Remote = Untyped, Local = Untyped>(
   const address = parseAddress(target);
   checkTls(address, options);
   try {
-    const server = await assemble(address, options);
-    await server.bind(address);
-    return server as Server<Untyped, Untyped>;
+    return await start(address, options);
   } catch (cause) {
     throw cause instanceof TypeError ? cause : cannotListen(address, cause);
   }

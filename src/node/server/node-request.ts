@@ -1,16 +1,17 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { type HttpRequest, type HttpResponse, type ParsedBody, textResponse } from '../../http/endpoint.js';
+import { type HttpRequest, type HttpResponse, textResponse } from '../../http/endpoint.js';
 import { type Body, BodyBuffer } from '../../http/read-body.js';
 import type { Load } from '../../router/load.js';
 import { abortError, sharedController } from '../../util/abort.js';
-import { ignore } from '../../util/promises.js';
+import { Wakeup } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { afterMicrotasks } from '../../util/turns.js';
 import { Account } from './budget.js';
 import { asNodeTimeout } from './sockets.js';
 
-const GONE = 'The client has gone.';
+/** About the memory that a request and its response take until that is written, besides their bodies. */
+const REQUEST_BYTES = 4096;
 /** About the memory that one chunk of a body takes besides its bytes. */
 const CHUNK_BYTES = 256;
 
@@ -41,21 +42,6 @@ export function notFound(): HttpResponse {
   return textResponse(404, 'Nothing is served here.');
 }
 
-function collect(request: NodeRequest, limit: number): Promise<Body> {
-  const { incoming } = request;
-  return new Promise((resolve, reject) => {
-    const buffer = new BodyBuffer(limit);
-    const onEnd = (): void => resolve(buffer.take());
-    const onData = (chunk: Buffer): void => {
-      request.hold(chunk.length + CHUNK_BYTES);
-      if (buffer.push(chunk)) return;
-      incoming.off('data', onData).off('end', onEnd).pause();
-      onEnd();
-    };
-    incoming.on('data', onData).on('end', onEnd).on('error', reject);
-  });
-}
-
 /** The URL that a request asks for. If it has no valid Host, that is the address that it came to. */
 function fullUrlOf(incoming: IncomingMessage, socket: Socket): URL {
   const { localAddress = 'localhost', localPort } = socket;
@@ -69,33 +55,30 @@ function fullUrlOf(incoming: IncomingMessage, socket: Socket): URL {
 }
 
 /** A request of `node:http` with its response. A web `Request` and a signal are costly, and are made only on demand. */
-export class NodeRequest implements HttpRequest<void> {
+export class NodeRequest implements HttpRequest {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
-  readonly isParsed: boolean;
+  readonly socket: Socket;
+  readonly load: Load;
+  readonly parsed: HttpRequest['parsed'];
   session: unknown;
   /** Ends the request's count toward `maxPeers`. */
   release: (() => void) | undefined;
-  readonly #parsed: unknown;
+  /** The memory that its body and its response hold until it has ended. */
+  bodyBytes = 0;
+  responseBytes = 0;
   readonly #connection: HttpConnection;
   #request: Request | undefined;
   #controller: AbortController | undefined;
 
-  /** `parsed` is what a framework offers as the body. Some offer `{}` for one that they have left unread. */
-  constructor(incoming: IncomingMessage, outgoing: ServerResponse, parsed: unknown, connection: HttpConnection) {
+  /** `body` is what a framework offers as the body. Some offer `{}` for one that they have left unread. */
+  constructor(incoming: IncomingMessage, outgoing: ServerResponse, body: unknown, connection: HttpConnection) {
     this.incoming = incoming;
     this.outgoing = outgoing;
-    this.isParsed = incoming.readableDidRead || incoming.readableEnded;
-    this.#parsed = parsed;
+    this.socket = connection.socket;
+    this.load = connection.load;
+    this.parsed = incoming.readableDidRead || incoming.readableEnded ? { body } : undefined;
     this.#connection = connection;
-  }
-
-  get socket(): Socket {
-    return this.#connection.socket;
-  }
-
-  get load(): Load {
-    return this.#connection.load;
   }
 
   get method(): string {
@@ -135,15 +118,22 @@ export class NodeRequest implements HttpRequest<void> {
     this.#connection.hold(this, bytes);
   }
 
-  async readBody(limit: number): Promise<Body | ParsedBody> {
-    if (this.isParsed && this.#parsed === undefined) {
-      throw new Error('a middleware has read it, and has left nothing in request.body.');
-    }
-    const body = this.isParsed ? { parsed: this.#parsed } : await collect(this, limit);
-    const turn = this.#connection.waitForTurn();
-    if (turn) await turn;
-    if (this.isAbandoned) throw new Error(GONE);
-    return body;
+  readBody(limit: number): Promise<Body> {
+    return new Promise((resolve, reject) => {
+      const buffer = new BodyBuffer(limit);
+      const onEnd = (): void => resolve(buffer.take());
+      const onData = (chunk: Buffer): void => {
+        this.hold(chunk.length + CHUNK_BYTES);
+        if (buffer.push(chunk)) return;
+        this.incoming.off('data', onData).off('end', onEnd).pause();
+        onEnd();
+      };
+      this.incoming.on('data', onData).on('end', onEnd).on('error', reject);
+    });
+  }
+
+  waitForTurn(): Promise<void> | undefined {
+    return this.#connection.waitForTurn();
   }
 
   respond({ status, headers, body }: HttpResponse): void {
@@ -160,7 +150,7 @@ export class NodeRequest implements HttpRequest<void> {
   }
 
   abortIfAbandoned(): void {
-    if (this.#controller && this.isAbandoned) this.#controller.abort(abortError(GONE));
+    if (this.#controller && this.isAbandoned) this.#controller.abort(abortError('The client has gone.'));
   }
 }
 
@@ -168,14 +158,9 @@ export class NodeRequest implements HttpRequest<void> {
 export interface ConnectionSettings {
   readonly bufferedBytes: number;
   readonly grace: number;
-  /** Is told once a request has been answered in full, or its client has gone. */
-  onEnded(request: NodeRequest): void;
   /** Is told just before the budget drops a connection. */
   onDropped(socket: Socket, error: Error): void;
 }
-
-/** About the memory that a request and its response take until that is written, besides their bodies. */
-const REQUEST_BYTES = 4096;
 
 /** Closing on a client that is still sending would lose the answer, so the rest is dropped, for a short while. */
 function discardRest({ incoming, socket }: NodeRequest, grace: number): void {
@@ -193,10 +178,12 @@ function discardRest({ incoming, socket }: NodeRequest, grace: number): void {
 export class HttpConnection {
   /** Over HTTP/2 this stands for one stream, and destroying it leaves the others alone. */
   readonly socket: Socket;
-  readonly #settings: ConnectionSettings;
   readonly load: Account;
-  /** Each request, with the memory that its body and its response hold. */
-  readonly #requests = new Map<NodeRequest, { body: number; response: number }>();
+  /** Those that have not been answered in full, in the order in which they came. */
+  readonly requests: Set<NodeRequest> = new Set();
+  /** Wakes when the last of them has ended. */
+  readonly idle: Wakeup = new Wakeup();
+  readonly #settings: ConnectionSettings;
   #bodyBytes = 0;
   #unreadBytes = 0;
   /** While responses are unread, they count as one client, so that one connection cannot fill the server. */
@@ -215,42 +202,39 @@ export class HttpConnection {
     });
     // A response that waits behind another is never told that its client has gone.
     socket.once('close', () => {
-      for (const request of this.#requests.keys()) this.#end(request);
+      for (const request of this.requests) this.#end(request);
       this.load.close();
     });
   }
 
-  add(incoming: IncomingMessage, outgoing: ServerResponse, parsed: unknown): NodeRequest {
-    const request = new NodeRequest(incoming, outgoing, parsed, this);
-    this.#requests.set(request, { body: 0, response: 0 });
-    incoming.on('error', ignore);
+  add(incoming: IncomingMessage, outgoing: ServerResponse, body: unknown): NodeRequest {
+    const request = new NodeRequest(incoming, outgoing, body, this);
+    this.requests.add(request);
     outgoing.on('close', () => this.#end(request));
     return request;
   }
 
   /** Requests that came together start one by one, so that each response is counted before the next is made. */
   waitForTurn(): Promise<void> | undefined {
-    if (this.#requests.size === 1) return undefined;
+    if (this.requests.size === 1) return undefined;
     this.#lastTurn = this.#lastTurn.then(() => new Promise(afterMicrotasks));
     return this.#lastTurn;
   }
 
   /** Counts memory for a request until it has ended. */
   hold(request: NodeRequest, bytes: number): void {
-    const held = this.#requests.get(request);
-    if (held === undefined) return;
-    held.body += bytes;
+    if (!this.requests.has(request)) return;
+    request.bodyBytes += bytes;
     this.#bodyBytes += bytes;
     this.load.update();
   }
 
   /** Counts a response just before it is written, and drops a client that leaves too much unread. */
   willSend(request: NodeRequest, bytes: number): void {
-    const held = this.#requests.get(request);
-    if (held === undefined) return;
+    if (!this.requests.has(request)) return;
     const isOnlyResponse = this.#unreadBytes === 0;
-    held.response = bytes + REQUEST_BYTES;
-    this.#unreadBytes += held.response;
+    request.responseBytes = bytes + REQUEST_BYTES;
+    this.#unreadBytes += request.responseBytes;
     this.load.update();
     if (this.#release) request.release?.();
     else this.#release = request.release;
@@ -264,11 +248,9 @@ export class HttpConnection {
   }
 
   #end(request: NodeRequest): void {
-    const held = this.#requests.get(request);
-    if (held === undefined) return;
-    this.#requests.delete(request);
-    this.#bodyBytes -= held.body;
-    this.#unreadBytes -= held.response;
+    if (!this.requests.delete(request)) return;
+    this.#bodyBytes -= request.bodyBytes;
+    this.#unreadBytes -= request.responseBytes;
     if (this.#unreadBytes === 0) {
       this.#release?.();
       this.#release = undefined;
@@ -276,6 +258,6 @@ export class HttpConnection {
     request.release?.();
     request.abortIfAbandoned();
     if (!request.incoming.readableEnded) discardRest(request, this.#settings.grace);
-    this.#settings.onEnded(request);
+    if (this.requests.size === 0) this.idle.wake();
   }
 }

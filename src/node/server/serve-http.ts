@@ -5,12 +5,23 @@ import { describeCode, ErrorCode, RpcError } from '../../protocol/errors.js';
 import type { Limits } from '../../protocol/limits.js';
 import { printProblem } from '../../protocol/warning.js';
 import { Router } from '../../router/router.js';
-import { Wakeup } from '../../util/promises.js';
 import { within } from '../../util/timers.js';
+import { type Codec, isHttpCodec } from '../../wire/codec.js';
 import type { Clients } from './clients.js';
 import { type ClientInfo, describeClient, type Refusal, responseTo } from './guards.js';
 import { type ConnectionSettings, HttpConnection, type NodeRequest, notFound, servesPath } from './node-request.js';
 import type { ListenOptions } from './server.js';
+
+/** The options for the peers of a server that also serves HTTP. They get no codec that only works there, as XML-RPC's. */
+export function withoutHttpCodecs(options: ListenOptions): ListenOptions {
+  const { codec, accept } = options;
+  const fits = (each: Codec | undefined): boolean => !each || !isHttpCodec(each);
+  return {
+    ...options,
+    codec: fits(codec) ? codec : undefined,
+    accept: Array.isArray(accept) ? accept.filter(fits) : accept,
+  };
+}
 
 /** Lets the page that asked read the answer. Its origin has been checked. */
 function allowOrigin({ method, headers }: IncomingMessage, outgoing: ServerResponse, origin: string): void {
@@ -42,9 +53,7 @@ export class HttpService {
   readonly #endpoint: Endpoint;
   readonly #closingEndpoint: Endpoint;
   readonly #connectionSettings: ConnectionSettings;
-  readonly #connections = new WeakMap<Socket, HttpConnection>();
-  readonly #inFlight = new Set<NodeRequest>();
-  readonly #ended = new Wakeup();
+  readonly #connections = new Map<Socket, HttpConnection>();
 
   constructor(clients: Clients, options: ListenOptions, path: string | undefined) {
     this.#clients = clients;
@@ -56,10 +65,6 @@ export class HttpService {
       bufferedBytes: this.#endpoint.limits.bufferedBytes,
       grace: clients.settings.grace,
       onDropped: (socket, { message }) => void clients.guards.refuse(describeClient(socket), 'memory', message),
-      onEnded: (request) => {
-        this.#inFlight.delete(request);
-        this.#ended.wake();
-      },
     };
   }
 
@@ -68,7 +73,6 @@ export class HttpService {
     // A framework's middleware may have taken so long that the client has gone, or has been answered.
     if (incoming.socket?.destroyed !== false || outgoing.headersSent) return;
     const request = this.#connectionOf(incoming.socket).add(incoming, outgoing, wrapper.body);
-    this.#inFlight.add(request);
     this.#answer(request, describeClient(request.socket, incoming, wrapper)).catch((error) => {
       printProblem('An HTTP request could not be answered.', error);
       request.respond(textResponse(500, 'Internal error'));
@@ -77,16 +81,19 @@ export class HttpService {
 
   /** Gives the requests in flight `drain` ms, and cuts off those that are left. */
   async close(drain: number): Promise<void> {
-    if (this.#clients.refusesNew) {
-      const lastOnEachSocket = new Map([...this.#inFlight].map((request) => [request.socket, request]));
-      for (const request of lastOnEachSocket.values()) request.closeAfterResponse();
-    }
+    if (this.#clients.refusesNew) for (const { requests } of this.#busy()) [...requests].at(-1)?.closeAfterResponse();
     await within(drain, this.#untilIdle());
-    for (const { socket } of this.#inFlight) socket.destroy();
+    for (const { socket } of this.#busy()) socket.destroy();
+  }
+
+  #busy(): HttpConnection[] {
+    return [...this.#connections.values()].filter(({ requests }) => requests.size > 0);
   }
 
   async #untilIdle(): Promise<void> {
-    while (this.#inFlight.size > 0) await this.#ended.wait();
+    for (let busy = this.#busy(); busy.length > 0; busy = this.#busy()) {
+      await Promise.all(busy.map(({ idle }) => idle.wait()));
+    }
   }
 
   #connectionOf(socket: Socket): HttpConnection {
@@ -94,6 +101,7 @@ export class HttpService {
     if (connection === undefined) {
       connection = new HttpConnection(socket, this.#connectionSettings);
       this.#connections.set(socket, connection);
+      socket.once('close', () => this.#connections.delete(socket));
     }
     return connection;
   }
@@ -103,22 +111,16 @@ export class HttpService {
     if (early) return request.respond(early);
     const outcome = await this.#clients.guards.admit(client);
     if ('reason' in outcome) return this.#refuse(request, outcome);
-    if (request.isAbandoned || !this.#inFlight.has(request)) return outcome.release();
+    // While `authorize` was asked, the client may have gone, or a framework may have answered on a timeout of its own.
+    if (request.isAbandoned || request.outgoing.headersSent) return outcome.release();
     request.session = outcome.session ?? this.#defaultSession;
     request.release = outcome.release;
-    await this.#endpoint.answer(request);
+    request.respond(await this.#endpoint.answer(request));
   }
 
   async #refuse(request: NodeRequest, refusal: Refusal): Promise<void> {
     if (refusal.reason !== 'closing' || !this.#clients.refusesNew) return request.respond(responseTo(refusal));
-    const response = await this.#closingEndpoint.answer({
-      method: request.method,
-      isParsed: request.isParsed,
-      hold: (bytes) => request.hold(bytes),
-      header: (name) => request.header(name),
-      readBody: (limit) => request.readBody(limit),
-      respond: (answer) => answer,
-    });
+    const response = await this.#closingEndpoint.answer(request);
     // Closing on a client that is still sending would lose the response.
     if (request.incoming.readableEnded && !this.#clients.keepsConnections) request.closeAfterResponse();
     // Only a call can be answered with an error, and a notification must not look as if it had been delivered.
@@ -133,7 +135,6 @@ export class HttpService {
     if (origin !== undefined) allowOrigin(incoming, outgoing, origin);
     if (!servesPath(this.#path, incoming)) return notFound();
     // A browser's preflight has no credentials, so `authorize` could only refuse it.
-    if (origin !== undefined && method === 'OPTIONS') return { status: 204, headers: {} };
-    return method === 'TRACE' ? textResponse(400, 'TRACE is not served.') : undefined;
+    return origin !== undefined && method === 'OPTIONS' ? { status: 204, headers: {} } : undefined;
   }
 }

@@ -12,9 +12,9 @@ const CLIENTS = 50;
 const CALLS_EACH = 4;
 const REPLACEMENTS = 200;
 
-/** An HTTP client has no supervisor to connect again for it, so it also retries a connection that was refused. */
+/** An HTTP client has no supervisor to connect again for it, so it also retries a connection that was never made. */
 function neverStarted(error) {
-  return [ErrorCode.Closing, 'ECONNREFUSED'].includes(error.code) || (error.cause && neverStarted(error.cause));
+  return error.code === ErrorCode.Closing || error.syscall === 'connect' || (error.cause && neverStarted(error.cause));
 }
 
 function clientOf(address, tls) {
