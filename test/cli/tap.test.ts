@@ -58,8 +58,8 @@ test('records pretty-printed values back to back', async () => {
 
 test('a message keeps its digits and its size, on one line', async () => {
   const body = '{"method": "é",\r\n"params": [12345678901234567890]}';
-  expect((await recorded(framed(body))).text).toContain(
-    '"bytes":51,"message":{"method": "é", "params": [12345678901234567890]}}',
+  expect((await recorded(framed(body))).text).toMatch(
+    /"bytes":51,.*"message":\{"method": "é", "params": \[12345678901234567890\]\}\}/,
   );
 });
 

@@ -7,7 +7,7 @@ const LONGEST_HINT = 160;
 const MOST_VALUES = 12;
 const DEEPEST = 4;
 /** Members that many calls have, and that say nothing of what they are about. */
-const DULL = /^(_meta|capabilities|workDoneToken|partialResultToken)$/;
+const BOILERPLATE = /^(_meta|capabilities|workDoneToken|partialResultToken)$/;
 const FILE = /^(?:file:\/|\/|[a-z]:\\)(?:.*[/\\])?([^/\\]+)$/i;
 const FILE_KEY = /ur[il]|path|file|program/i;
 
@@ -25,7 +25,7 @@ function* leavesOf(value: unknown, key = '', depth = 0): Generator<[key: string,
     const members = Array.isArray(value)
       ? value.slice(0, MOST_VALUES).map((item) => ['', item])
       : Object.entries(value);
-    for (const [name, member] of members) if (!DULL.test(name)) yield* leavesOf(member, name, depth + 1);
+    for (const [name, member] of members) if (!BOILERPLATE.test(name)) yield* leavesOf(member, name, depth + 1);
   }
 }
 

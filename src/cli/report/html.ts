@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Report, Sighting } from './model.js';
+import type { Content, Report } from './model.js';
 import body from './page/body.html?inline';
 import script from './page/main.ts?inline';
 import style from './page/style.css?inline';
@@ -8,13 +8,13 @@ import style from './page/style.css?inline';
 const MOST_TEXT = 100_000_000;
 
 function shortenMessages({ rows }: Report): void {
-  const sightings = rows.flatMap(({ first, answer }): Sighting[] => (answer ? [first, answer] : [first]));
+  const contents = rows.flatMap(({ first, answer }): Content[] => (answer ? [first, answer] : [first]));
   let most = MOST_TEXT;
-  while (sightings.reduce((sum, { text }) => sum + Math.min(text.length, most), 0) > MOST_TEXT) most >>= 1;
-  for (const sighting of sightings) {
-    if (sighting.text.length <= most) continue;
-    sighting.text = sighting.text.slice(0, most);
-    sighting.isShortened = true;
+  while (contents.reduce((sum, { text }) => sum + Math.min(text.length, most), 0) > MOST_TEXT) most >>= 1;
+  for (const content of contents) {
+    if (content.text.length <= most) continue;
+    content.text = content.text.slice(0, most);
+    content.isShortened = true;
   }
 }
 

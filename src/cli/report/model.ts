@@ -1,13 +1,14 @@
 // What a report holds. The page's script shares this file, so nothing here may need Node.
 import type { Direction } from '../trace/format.js';
 
-/** One message, or one piece of text. */
-export interface Sighting {
+/** A message or a piece of text, as it passed. */
+export interface Content {
   /** In ms since 1970. */
   readonly time: number;
   readonly bytes: number;
   /** Its line in the trace file. */
   readonly line: number;
+  /** Empty, unless the report is for the page. */
   text: string;
   isShortened?: true;
 }
@@ -38,8 +39,8 @@ export interface Row {
   readonly hint: string;
   /** Which of the joined traces it belongs to, from 1. */
   readonly trace: number;
-  readonly first: Sighting;
-  answer?: Sighting;
+  readonly first: Content;
+  answer?: Content;
   /** The time at which the caller cancelled. */
   cancelledAt?: number;
   /** Its answer says only that it was cancelled, which is no error. */
@@ -52,7 +53,7 @@ export interface Row {
   error?: string | undefined;
   faults?: Fault[];
   /** For an exit, the last lines of the server's log. */
-  lastWords?: string;
+  logTail?: string;
 }
 
 /** What stands out about a row. Every count of trouble is a count of these, so that they all agree. */
@@ -143,7 +144,7 @@ export function endOf(row: Row): number {
 }
 
 /** What came of a call that was cancelled or never answered, in words. */
-export function fateOf(row: Row): string | undefined {
+export function describeWait(row: Row): string | undefined {
   const { first, answer, cancelledAt, waitedUntil } = row;
   const after = (time: number): string => showDuration(Math.max(time - first.time, 0));
   if (cancelledAt === undefined) return waitedUntil === undefined ? undefined : `no answer in ${after(waitedUntil)}`;

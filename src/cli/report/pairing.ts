@@ -1,65 +1,66 @@
 import { excerpt } from '../../util/values.js';
-import type { Direction, Exit } from '../trace/format.js';
+import { type Direction, type Exit, type Run, splitBatch, type TraceLine } from '../trace/format.js';
 import { meaningOf, type Request, type Response, toolFailure } from '../trace/meaning.js';
-import { jsonOfEntries, type TraceLine, type TraceStart } from '../trace/trace-line.js';
 import { hintOfParams, hintOfText } from './hint.js';
-import { fateOf, type Row, type Sighting } from './model.js';
+import { type Content, describeWait, type Row } from './model.js';
 
 const OPPOSITE: Record<Direction, Direction> = { in: 'out', out: 'in' };
-const LAST_WORDS_LINES = 30;
+const LOG_TAIL_LINES = 30;
 /** Of a stack trace that is longer still, only the end is kept. */
 const MOST_LOG_LINES = 1000;
 
 /** Which trace is paired, and for what. */
-interface PairingOptions extends TraceStart {
+interface PairingOptions {
+  /** Whether it begins where the connection does. If not, it may hold responses to earlier calls. */
+  readonly isWhole: boolean;
   /** Its number among those that were joined. */
   readonly trace: number;
   /** Whether the rows hold their messages, which only the page needs. */
   readonly keepsText: boolean;
 }
 
-function blame(row: Row, { line }: Sighting, fault: Request['fault']): void {
+function addFault(row: Row, fault: Request['fault'], { line }: Content = row.first): void {
   if (!fault) return;
   row.faults ??= [];
   row.faults.push({ ...fault, line });
 }
 
 /** The end of a log. It does not start among the frames of a stack trace, but at the exception above them. */
-function lastWordsOf(log: readonly string[]): string {
-  let start = Math.max(log.length - LAST_WORDS_LINES, 0);
+function tailOf(log: readonly string[]): string {
+  let start = Math.max(log.length - LOG_TAIL_LINES, 0);
   while (start > 0 && /^(\s|at |#\d)/.test(log[start] as string)) start--;
   return log.slice(start).join('\n');
 }
 
 /** An id as it may come back from a side that turns numbers into strings, or the reverse, or rounds them. */
-function blurred(id: string): string {
+function looseId(id: string): string {
   const digits = /^"?(-?\d+(?:\.\d+)?(?:e\+?\d+)?)"?$/.exec(id)?.[1];
   return digits === undefined ? id : String(Number(digits));
 }
 
 /** The calls of one side in one trace, by their ids. */
 class Calls {
-  /** Those that wait for an answer, oldest first, by their blurred id. */
+  /** Those that wait for an answer, oldest first, by their loose id. */
   readonly #waiting = new Map<string, Row[]>();
   /** The last that was answered under each id. */
   readonly #answered = new Map<string, Row>();
 
   add(id: string, call: Row): void {
-    const key = blurred(id);
+    const key = looseId(id);
     if (!this.#waiting.get(key)?.push(call)) this.#waiting.set(key, [call]);
   }
 
   /** The call that an id names: one that waits, else one that was answered, else one whose id is nearly that. */
   find(id: string): Row | undefined {
-    const similar = this.#waiting.get(blurred(id));
+    const similar = this.#waiting.get(looseId(id));
     return similar?.find((call) => call.id === id) ?? this.#answered.get(id) ?? similar?.[0];
   }
 
   /** Notes that a call which `find` gave waits no longer. */
   settle(call: Row): void {
     const id = call.id as string;
-    const similar = this.#waiting.get(blurred(id)) as Row[];
-    if (similar.length === 1) this.#waiting.delete(blurred(id));
+    const similar = this.#waiting.get(looseId(id)) as Row[];
+    if (similar.length === 1) this.#waiting.delete(looseId(id));
     else similar.splice(similar.indexOf(call), 1);
     this.#answered.set(id, call);
   }
@@ -71,12 +72,13 @@ class Calls {
 }
 
 /** Turns the lines of one trace into rows, joining each answer to its call and noting what breaks the protocol. */
-export class Pairing {
+export class Pairing implements Run {
   readonly #options: PairingOptions;
   readonly #rows: Row[] = [];
   /** Each side has ids of its own. */
   readonly #calls = { in: new Calls(), out: new Calls() };
-  readonly #lastWords: string[] = [];
+  /** The latest lines of the server's log. */
+  readonly #log: string[] = [];
   #end = -Infinity;
 
   constructor(options: PairingOptions) {
@@ -84,27 +86,21 @@ export class Pairing {
   }
 
   add(traceLine: TraceLine): void {
-    const { time, text, message } = traceLine;
-    this.#end = Math.max(this.#end, time);
-    if (message === undefined) this.#addText(traceLine);
-    else if (!Array.isArray(message) || message.length === 0) this.#addMessage(traceLine);
-    else {
-      for (const [index, json] of jsonOfEntries(message, text).entries()) {
-        this.#addMessage({ ...traceLine, message: message[index], text: json, bytes: Buffer.byteLength(json) });
-      }
-    }
+    this.#end = Math.max(this.#end, traceLine.time);
+    if (traceLine.message === undefined) this.#addText(traceLine);
+    else for (const single of splitBatch(traceLine)) this.#addMessage(single);
   }
 
   /** Ends the trace, and returns its rows. */
   finish(): Row[] {
     for (const call of [...this.#calls.out.waiting, ...this.#calls.in.waiting]) {
       call.waitedUntil = this.#end;
-      if (!call.needsNoAnswer) blame(call, call.first, { name: 'unanswered', cause: fateOf(call) as string });
+      if (!call.needsNoAnswer) addFault(call, { name: 'unanswered', cause: describeWait(call) as string });
     }
     return this.#rows;
   }
 
-  #sight({ time, bytes, line, text }: TraceLine): Sighting {
+  #contentOf({ time, bytes, line, text }: TraceLine): Content {
     return { time, bytes, line, text: this.#options.keepsText ? text : '' };
   }
 
@@ -112,7 +108,7 @@ export class Pairing {
     const { direction, text } = traceLine;
     const { kind, method, id, error } = facts;
     const { trace } = this.#options;
-    const first = this.#sight(traceLine);
+    const first = this.#contentOf(traceLine);
     const row = { kind, direction, method, id, error, trace, first, hint: hint ?? hintOfText(text) };
     this.#rows.push(row);
     return row;
@@ -124,24 +120,24 @@ export class Pairing {
     else if (problem) this.#addUnreadable(traceLine, problem);
     else if (log) {
       this.#addRow(traceLine, { kind: 'log', method: `(${log})` });
-      if (this.#lastWords.push(text) > MOST_LOG_LINES) this.#lastWords.shift();
+      if (this.#log.push(text) > MOST_LOG_LINES) this.#log.shift();
     } else {
       const row = this.#addRow(traceLine, { kind: 'noise', method: '(noise)' });
       const name = `log text on ${direction === 'in' ? 'stdout' : 'stdin'}`;
-      blame(row, row.first, { name, cause: excerpt(row.hint) });
+      addFault(row, { name, cause: excerpt(row.hint) });
     }
   }
 
   #addExit(traceLine: TraceLine, { code, requested }: Exit): void {
     const error = code === 0 || (code === undefined && requested) ? undefined : traceLine.text;
     const row = this.#addRow({ ...traceLine, bytes: 0 }, { kind: 'exit', method: '(exit)', error });
-    row.lastWords = lastWordsOf(this.#lastWords.splice(0));
-    if (error !== undefined) blame(row, row.first, { name: 'exit', cause: error });
+    row.logTail = tailOf(this.#log.splice(0));
+    if (error !== undefined) addFault(row, { name: 'exit', cause: error });
   }
 
   #addUnreadable(traceLine: TraceLine, error: string): void {
     const row = this.#addRow(traceLine, { kind: 'unreadable', method: '(unreadable)', error });
-    blame(row, row.first, { name: 'unreadable', cause: error });
+    addFault(row, { name: 'unreadable', cause: error });
   }
 
   #addMessage(traceLine: TraceLine): void {
@@ -154,7 +150,7 @@ export class Pairing {
   #addRequest(traceLine: TraceLine, { method, id, params, cancels, fault }: Request): void {
     const hint = this.#options.keepsText ? hintOfParams(params) : '';
     const row = this.#addRow(traceLine, { kind: id === undefined ? 'notification' : 'call', method, id }, hint);
-    blame(row, row.first, fault);
+    addFault(row, fault);
     if (cancels) this.#cancel(traceLine, cancels);
     if (id !== undefined) this.#calls[traceLine.direction].add(id, row);
   }
@@ -177,11 +173,11 @@ export class Pairing {
       return;
     }
     calls.settle(call);
-    call.answer = this.#sight(traceLine);
+    call.answer = this.#contentOf(traceLine);
     call.error = error ?? toolFailure(call.method, result);
     if (isCancellation) call.endedAsCancelled = true;
-    if (id !== call.id) blame(call, call.answer, { name: 'id changed', cause: `the answer has the id ${id}` });
-    blame(call, call.answer, fault);
+    if (id !== call.id) addFault(call, { name: 'id changed', cause: `the answer has the id ${id}` }, call.answer);
+    addFault(call, fault, call.answer);
   }
 
   #addStray(traceLine: TraceLine, { id, error }: Response, answered: Row | undefined): void {
@@ -191,9 +187,9 @@ export class Pairing {
     const isExpected = (id === 'null' && error !== undefined) || !this.#options.isWhole;
     if (answered) {
       const cause = `${answered.method} (id ${id}) was already answered in line ${answered.answer?.line}`;
-      blame(row, row.first, { name: 'answered twice', cause });
+      addFault(row, { name: 'answered twice', cause });
     } else if (!isExpected) {
-      blame(row, row.first, { name: 'answer to no call', cause: `no call has the id ${id}` });
+      addFault(row, { name: 'answer to no call', cause: `no call has the id ${id}` });
     }
   }
 }

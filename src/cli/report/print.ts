@@ -63,11 +63,11 @@ export function renderTable(report: Report): string {
 }
 
 function showFault(row: Row, { name, cause, line }: Fault): string {
-  const { kind, direction, method, id, lastWords } = row;
+  const { kind, direction, method, id, logTail } = row;
   const subject = kind === 'call' ? `${method} (id ${id})` : method;
   const isRequest = kind === 'call' || kind === 'notification';
   const details = inertLine(`${ARROWS[direction]} ${isRequest ? `${subject}: ${cause}` : cause}`);
-  const log = isCrash(row) && lastWords ? `Its log ends with:\n${stripVTControlCharacters(lastWords)}` : '';
+  const log = isCrash(row) && logTail ? `Its log ends with:\n${stripVTControlCharacters(logTail)}` : '';
   const quoted = log && `\n${inert(log).replace(/^/gm, '    ')}`;
   return `line ${line}: ${paint(process.stdout, 'red', name)}: ${details}${quoted}\n`;
 }

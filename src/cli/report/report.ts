@@ -76,7 +76,7 @@ async function analyse(path: string, keepsText: boolean): Promise<Report> {
   const traces = await readRuns(
     path,
     (problem) => problems.push(problem),
-    (start, trace) => new Pairing({ ...start, trace, keepsText }),
+    (isWhole, trace) => new Pairing({ isWhole, trace, keepsText }),
   );
 
   const rows = traces.flatMap((trace) => trace.finish()).sort((a, b) => a.first.time - b.first.time);

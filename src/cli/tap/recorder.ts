@@ -3,7 +3,7 @@ import type { FramingName } from '../../protocol/dialects.js';
 import { within } from '../../util/timers.js';
 import { fileError } from '../io/exit.js';
 import { printWarning } from '../io/terminal.js';
-import { type Direction, type Exit, exitLine } from '../trace/format.js';
+import type { Direction, Entry, Exit } from '../trace/format.js';
 
 const MOST_BACKLOG_BYTES = 256 * 2 ** 20;
 /** At the end, how long the trace may go without progress before it is given up, in ms. */
@@ -26,9 +26,6 @@ export interface Traffic {
   readonly time: number;
   readonly chunk: Uint8Array | undefined;
 }
-
-/** The line that ends the trace, and with it the thread. */
-export type LastLine = string;
 
 const now = (): number => Math.round((performance.timeOrigin + performance.now()) * 1000) / 1000;
 
@@ -64,7 +61,7 @@ export class Recorder {
   /** Records how the server ended, which `text` says in words. Resolves once all is written, or writing has stalled. */
   async finish(exit: Exit, text: string): Promise<void> {
     for (const stream of ['out', 'in', 'stderr'] as const) this.record(stream);
-    this.#thread.postMessage(exitLine(now(), exit, text) satisfies LastLine);
+    this.#thread.postMessage({ direction: 'in', time: now(), exit, text } satisfies Entry);
     let before: number;
     do {
       before = Atomics.load(this.#setup.backlog, 0);

@@ -8,8 +8,7 @@ import { ignore } from '../../util/promises.js';
 import { framingOf, type TapFlags } from '../flags.js';
 import { exitAs, UsageError } from '../io/exit.js';
 import { printFailure } from '../io/terminal.js';
-import { type Exit, isHeader } from '../trace/format.js';
-import { tryParse } from '../trace/trace-line.js';
+import { type Exit, isHeader, tryParse } from '../trace/format.js';
 import { Recorder } from './recorder.js';
 import { relay, relayStderr } from './relay.js';
 
@@ -20,43 +19,8 @@ const PASSED_SIGNALS: readonly NodeJS.Signals[] =
     ? ['SIGINT', 'SIGBREAK', 'SIGHUP']
     : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'];
 
-/** How the server ended, for a shell and in words. */
-interface Fate {
-  readonly status: number | NodeJS.Signals;
-  readonly text: string;
-}
-
-/** Says why the server could not be started. The status is the one that a shell would exit with. */
-function failToStart(command: string, cause: NodeJS.ErrnoException): Fate {
-  const error = spawnError({ command, cwd: undefined }, cause);
-  printFailure(error);
-  return { status: cause.code === 'ENOENT' ? 127 : 126, text: error.message };
-}
-
-function start(command: string, args: readonly string[]): Server | Fate {
-  try {
-    return spawn(command, args, { windowsHide: true }) as Server;
-  } catch (cause) {
-    // Node throws the rarer refusals, such as ENOTDIR, rather than emitting them.
-    return failToStart(command, cause as NodeJS.ErrnoException);
-  }
-}
-
-function fateOf(server: Server, command: string): Promise<Fate> {
-  return new Promise((resolve) => {
-    server.once('exit', (code, signal) => {
-      resolve({ status: signal ?? (code as number), text: `The server ${describeExit(server)}.` });
-    });
-    server.on('error', (cause: NodeJS.ErrnoException) => {
-      if (cause.syscall !== 'kill') resolve(failToStart(command, cause));
-    });
-  });
-}
-
-function nextSignal(): Promise<unknown> {
-  return new Promise((resolve) => {
-    for (const signal of PASSED_SIGNALS) process.once(signal, resolve);
-  });
+function onSignal(listener: (signal: NodeJS.Signals) => void): void {
+  for (const signal of PASSED_SIGNALS) process.on(signal, listener);
 }
 
 /** Appending to any other file would spoil it. A file that cannot be read is left for the recorder to report. */
@@ -69,18 +33,39 @@ async function refuseOtherFile(path: string): Promise<void> {
   throw new UsageError(`--out ${path} is not a trace file in UTF-8, so tap will not add to it. Name another file.`);
 }
 
-/** Relays a server's stdio until it has ended, and all of its output has been passed on. */
-async function accompany(server: Server, command: string, recorder: Recorder): Promise<Fate> {
-  const drains = [relay(server, recorder), relayStderr(server, recorder)];
-  const fate = await fateOf(server, command);
-  await Promise.race([Promise.all(drains.map((drain) => drain())), nextSignal()]);
-  return fate;
+/** Rejects if the server could not be started. */
+function exited(server: Server): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    server.once('exit', resolve);
+    server.on('error', (error: NodeJS.ErrnoException) => error.syscall === 'kill' || reject(error));
+  });
 }
 
-/** Says whether the client asked for the end, so that a report blames no signal of its own, and a replay waits for it. */
-function exitOf({ status }: Fate, passed: ReadonlySet<NodeJS.Signals>): Exit {
-  if (typeof status === 'string') return { signal: status, requested: passed.has(status) };
-  return { code: status, requested: passed.size > 0 || process.stdin.readableEnded };
+/** Runs a server until it has ended and all its output has been passed on. Resolves with how it ended, also in words. */
+async function runServer(command: string, args: readonly string[], recorder: Recorder): Promise<[Exit, string]> {
+  const passed = new Set<NodeJS.Signals>();
+  let server: Server | undefined;
+  // Listening comes first, so that no signal can end us and leave the server behind.
+  onSignal((signal) => {
+    passed.add(signal);
+    server?.kill(signal);
+  });
+  try {
+    server = spawn(command, args, { windowsHide: true }) as Server;
+    const drains = [relay(server, recorder), relayStderr(server, recorder)];
+    await exited(server);
+    await Promise.race([Promise.all(drains.map((drain) => drain())), new Promise(onSignal)]);
+  } catch (cause) {
+    const error = spawnError({ command, cwd: undefined }, cause as Error);
+    printFailure(error);
+    // These are the codes that a shell gives.
+    return [{ code: (cause as NodeJS.ErrnoException).code === 'ENOENT' ? 127 : 126, requested: false }, error.message];
+  }
+  const { exitCode, signalCode: signal } = server;
+  const exit = signal
+    ? { signal, requested: passed.has(signal) }
+    : { code: exitCode as number, requested: passed.size > 0 || process.stdin.readableEnded };
+  return [exit, `The server ${describeExit(server)}.`];
 }
 
 /** Runs a server with its stdio passing through us, records the traffic, and ends as the server does. */
@@ -88,18 +73,8 @@ export async function tap([command, ...args]: readonly string[], flags: TapFlags
   if (!command) throw new UsageError('Name the server to run after --, as in: tap --out trace.jsonl -- clangd');
   const path = flags.out.replaceAll('{pid}', String(process.pid));
   await refuseOtherFile(path);
-  const passed = new Set<NodeJS.Signals>();
-  const pass = (signal: NodeJS.Signals): void => {
-    passed.add(signal);
-    if ('kill' in started) started.kill(signal);
-  };
-  // Listening comes first, so that no signal can end us and leave the server behind.
-  for (const signal of PASSED_SIGNALS) process.on(signal, pass);
-  const started = start(command, args);
   const recorder = new Recorder(path, framingOf(flags));
-
-  const fate = 'kill' in started ? await accompany(started, command, recorder) : started;
-  const exit = exitOf(fate, passed);
-  await recorder.finish(exit, fate.text);
+  const [exit, text] = await runServer(command, args, recorder);
+  await recorder.finish(exit, text);
   process.exit(exitAs(exit));
 }

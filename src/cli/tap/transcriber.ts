@@ -13,7 +13,7 @@ import { jsonCodec } from '../../wire/json/json.js';
 import type { StreamParser } from '../../wire/json/json-incremental.js';
 import type { WireSettings } from '../../wire/wire.js';
 import { toJson } from '../io/json.js';
-import { type Direction, messageLine, noiseLine, type Passage } from '../trace/format.js';
+import type { Direction, Entry } from '../trace/format.js';
 
 /** The two sides have their own limits, so ours only keep the recorder's memory in bounds. */
 const LIMITS = { messageBytes: 256 * 2 ** 20, batchSize: Infinity };
@@ -35,25 +35,24 @@ function verbatim(body: Uint8Array | undefined): string | undefined {
   return text && /^[[{].*[\]}]$/s.test(text) ? text.replace(/[\r\n]+/g, ' ') : undefined;
 }
 
-/** Turns the bytes that go one way into lines of a trace file, reading them as a peer would. */
+/** Takes an entry, and the JSON of its message if it has one. */
+type Write = (entry: Entry, message?: string) => void;
+
+/** Turns the bytes that go one way into entries of a trace file, reading them as a peer would. */
 export class Transcriber {
   readonly #settings: WireSettings;
   readonly #sink: Deframer;
-  readonly #write: (line: string) => void;
+  readonly #direction: Direction;
+  readonly #write: Write;
   #reader: FrameReader;
-  #now: Passage;
+  #time = 0;
   /** The body that is being reported on, if the framing has shown one. */
   #body: Uint8Array | undefined;
   /** The start of what has passed since the last entry, to quote where no whole body is at hand. */
   #unrecorded: Uint8Array[] = [];
   #unrecordedBytes = 0;
 
-  constructor(
-    direction: Direction,
-    framing: FramingName,
-    createParser: () => StreamParser,
-    write: (line: string) => void,
-  ) {
+  constructor(direction: Direction, framing: FramingName, createParser: () => StreamParser, write: Write) {
     this.#settings = resolveSettings({ framing, limits: LIMITS });
     const codecs = new CodecChoice(jsonCodec, [msgpack()]);
     const decoder = new Decoder(this.#settings.limits, codecs, {}, (message) => this.#message(message));
@@ -62,21 +61,21 @@ export class Transcriber {
         this.#body = body;
       },
       unreadable: ({ message }, isUpdate) => isUpdate || this.#unreadable(message),
-      warning: ({ kind, cause }) => kind === 'noise' && this.#noise(String(cause)),
+      warning: ({ kind, cause }) => kind === 'noise' && this.#record({ text: String(cause) }),
       detected: ignore,
       isQuotation: () => false,
     });
     this.#sink.createParser = createParser;
+    this.#direction = direction;
     this.#write = write;
     this.#reader = this.#createReader();
-    this.#now = { direction, time: 0 };
   }
 
   /** Takes the bytes that passed at `time`, or with none, the end of the stream. */
   push(time: number, chunk: Uint8Array | undefined): void {
-    this.#now = { ...this.#now, time };
+    this.#time = time;
     if (chunk === undefined) this.#read(() => this.#reader.end());
-    // A reader does not say where it failed. Fed a line at a time, it takes none of the later messages down with it.
+    // A reader does not say where it failed. It gets one line at a time, so that a failure loses no later message.
     else for (const line of linesOf(chunk)) this.#readLine(line);
   }
 
@@ -102,25 +101,19 @@ export class Transcriber {
   }
 
   #message(message: unknown): void {
-    const body = this.#body;
-    const json = verbatim(body) ?? toJson(message);
-    this.#record(messageLine(this.#now, json, byteLength(body ?? json)));
-  }
-
-  #noise(text: string): void {
-    this.#record(noiseLine(this.#now, text));
+    const json = verbatim(this.#body) ?? toJson(message);
+    this.#record({ bytes: byteLength(this.#body ?? json) }, json);
   }
 
   #unreadable(problem: string): void {
-    const body = this.#body;
-    const text = body ? decodeUtf8(body) : decodeUtf8(Buffer.concat(this.#unrecorded)).trim();
-    this.#record(noiseLine(this.#now, text, problem));
+    const text = this.#body ? decodeUtf8(this.#body) : decodeUtf8(Buffer.concat(this.#unrecorded)).trim();
+    this.#record({ text, problem });
   }
 
-  #record(entry: string): void {
+  #record(members: Partial<Entry>, message?: string): void {
     this.#body = undefined;
     this.#unrecorded = [];
     this.#unrecordedBytes = 0;
-    this.#write(entry);
+    this.#write({ direction: this.#direction, time: this.#time, ...members }, message);
   }
 }

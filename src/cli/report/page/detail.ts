@@ -1,16 +1,15 @@
 import {
   badgesOf,
+  type Content,
   counted,
+  describeWait,
   durationOf,
-  fateOf,
-  type Report,
   type Row,
   type RowKind,
-  type Sighting,
   showBytes,
   showDuration,
 } from '../model.js';
-import { button, byId, element } from './dom.js';
+import { button, byId, element, report } from './dom.js';
 import { renderJson, renderText } from './folding.js';
 import { showClock } from './time.js';
 
@@ -19,7 +18,7 @@ const COLOURS = /\x1b\[[\d;]*m/g;
 const COPIED_MS = 1500;
 const NEARBY_LINES = 200;
 
-const MEANINGS: Record<RowKind, string> = {
+const KIND_NAMES: Record<RowKind, string> = {
   call: 'Call',
   notification: 'Notification',
   stray: 'Answer',
@@ -46,17 +45,13 @@ function copyButton(text: string, label: string): HTMLElement {
 }
 
 function renderSection(title: string, facts: string, copy: HTMLElement, ...content: (Node | string)[]): HTMLElement {
-  return element(
-    'section',
-    '',
-    element('div', 'section-head', element('h3', '', title), element('span', 'facts', facts), copy),
-    ...content,
-  );
+  const head = element('div', 'section-head', element('h3', '', title), element('span', 'facts', facts), copy);
+  return element('section', '', head, ...content);
 }
 
 const renderLog = (text: string): HTMLElement => element('pre', '', renderText(text.replace(COLOURS, '')));
 
-function renderSighting(title: string, { time, bytes, line, text, isShortened }: Sighting, isJson = true): HTMLElement {
+function renderMessage(title: string, { time, bytes, line, text, isShortened }: Content, isJson = true): HTMLElement {
   return renderSection(
     title,
     `${showClock(time)} · ${showBytes(bytes)} · line ${line}`,
@@ -71,7 +66,8 @@ function renderExcerpt(title: string, log: string): HTMLElement {
 }
 
 /** A line of the log with those that came right before and after it, since a stack trace is of use only whole. */
-function passageOf(row: Row, rows: readonly Row[]): string {
+function passageOf(row: Row): string {
+  const { rows } = report;
   const index = rows.indexOf(row);
   const belongs = (at: number): boolean =>
     Math.abs(at - index) <= NEARBY_LINES && rows[at]?.kind === 'log' && rows[at].trace === row.trace;
@@ -85,51 +81,53 @@ function passageOf(row: Row, rows: readonly Row[]): string {
 }
 
 /** The end of a server's log, and a button for the whole of it. */
-function renderLastWords(lastWords: string, exit: Row, rows: readonly Row[]): HTMLElement[] {
-  const lines = rows.filter(({ kind, trace }) => kind === 'log' && trace === exit.trace).map(({ first }) => first.text);
+function renderLogTail(logTail: string, exit: Row): HTMLElement[] {
+  const lines = report.rows
+    .filter(({ kind, trace }) => kind === 'log' && trace === exit.trace)
+    .map(({ first }) => first.text);
   const log = lines.join('\n');
-  const end = renderExcerpt('Its log ends with', lastWords);
+  const end = renderExcerpt('Its log ends with', logTail);
   const showAll = (): void => end.replaceWith(renderExcerpt('Its whole log', log));
-  if (log !== lastWords)
+  if (log !== logTail)
     end.querySelector('pre')?.before(button('more', showAll, `Show all ${counted(lines.length, 'line')}`));
   return [end];
 }
 
-function renderContent(row: Row, rows: readonly Row[]): HTMLElement[] {
-  const { kind, first, answer, lastWords } = row;
-  if (kind === 'exit') return lastWords ? renderLastWords(lastWords, row, rows) : [];
+function renderContent(row: Row): HTMLElement[] {
+  const { kind, first, answer, logTail } = row;
+  if (kind === 'exit') return logTail ? renderLogTail(logTail, row) : [];
   if (kind === 'call') {
     const absent = element('p', 'aside', 'The trace ends with no answer to this call.');
-    return [renderSighting('Request', first), answer ? renderSighting('Answer', answer) : absent];
+    return [renderMessage('Request', first), answer ? renderMessage('Answer', answer) : absent];
   }
-  const content = renderSighting('Content', first, kind === 'notification' || kind === 'stray');
-  const passage = kind === 'log' ? passageOf(row, rows) : first.text;
+  const content = renderMessage('Content', first, kind === 'notification' || kind === 'stray');
+  const passage = kind === 'log' ? passageOf(row) : first.text;
   return passage === first.text ? [content] : [content, renderExcerpt('With the lines around it', passage)];
 }
 
 /** All that is to be said of how a row ended, each thing once. */
 function outcomesOf(row: Row): string[] {
-  const said = [row.kind === 'exit' ? row.first.text : row.error, fateOf(row)];
+  const said = [row.kind === 'exit' ? row.first.text : row.error, describeWait(row)];
   const faults = row.faults?.filter(({ cause }) => !said.includes(cause)) ?? [];
   const others = faults.map(({ name, cause }) => (row.kind === 'noise' ? name : `${name}: ${cause}`));
   return [...said, ...others].filter((text) => text !== undefined);
 }
 
 /** Shows a row's messages in the side panel. */
-export function showDetail(row: Row, { rows, traces }: Report): void {
+export function showDetail(row: Row): void {
   const { kind, direction, method, id, trace, answer } = row;
   const facts = [
-    `${MEANINGS[kind]} from the ${direction === 'out' ? 'client' : 'server'}`,
+    `${KIND_NAMES[kind]} from the ${direction === 'out' ? 'client' : 'server'}`,
     id !== undefined && `id ${id}`,
     answer && `answered in ${showDuration(durationOf(row) as number)}`,
-    traces > 1 && `trace ${trace}`,
+    report.traces > 1 && `trace ${trace}`,
   ];
   const panel = byId('detail');
   panel.replaceChildren(
     element('h2', '', method),
     element('p', 'facts', facts.filter(Boolean).join(' · ')),
     ...outcomesOf(row).map((text) => element('p', `problem ${badgesOf(row)[0] ?? 'cancelled'}`, renderText(text))),
-    ...renderContent(row, rows),
+    ...renderContent(row),
   );
   panel.scrollTop = 0;
 }

@@ -1,3 +1,5 @@
+import type { Report } from '../model.js';
+
 /** An element of the page's fixed markup. */
 export function byId<Kind extends HTMLElement = HTMLElement>(id: string): Kind {
   return document.getElementById(id) as Kind;
@@ -24,11 +26,16 @@ export interface Span {
   readonly to: number;
 }
 
-/** Lays an element over the part of its parent that `part` takes of `whole`. */
-export function placeOver(target: HTMLElement, part: Span, whole: Span): HTMLElement {
-  const percent = (ms: number): string => `${(100 * ms) / (whole.to - whole.from)}%`;
-  target.style.left = percent(part.from - whole.from);
-  if (part.to > part.from) target.style.width = percent(Math.min(part.to, whole.to) - part.from);
-  else target.style.width = '';
+/** The report that the page holds. */
+export const report: Report = JSON.parse(byId('report').textContent ?? '');
+
+/** The whole of its trace. */
+export const whole: Span = { from: report.start, to: report.start + Math.max(report.duration, 1) };
+
+/** Lays an element over the part of its parent that `part` takes of `span`. */
+export function placeOver(target: HTMLElement, part: Span, span: Span): HTMLElement {
+  const percent = (ms: number): string => `${(100 * ms) / (span.to - span.from)}%`;
+  target.style.left = percent(part.from - span.from);
+  target.style.width = part.to > part.from ? percent(Math.min(part.to, span.to) - part.from) : '';
   return target;
 }

@@ -1,69 +1,54 @@
-import { counted, isCrash, type Report, type Row, showBytes, showCount, showDuration } from '../model.js';
-import { button, byId, element } from './dom.js';
+import { counted, isCrash, type Row, showBytes, showCount, showDuration } from '../model.js';
+import { button, byId, element, report } from './dom.js';
+import { choose, filter, onChoice, show } from './search.js';
 import { showClock } from './time.js';
+import { select } from './timeline.js';
 
 const MOST_CRASHES = 3;
+const DATE_STYLE = { dateStyle: 'medium', timeStyle: 'medium', hourCycle: 'h23' } as const;
 
-/** What a click in the header asks for. */
-interface HeaderEvents {
-  /** `show` is a value of the toolbar's menu of that name. */
-  counted(show: string): void;
-  crashed(row: Row): void;
-}
-
-function renderCount(label: string, count: number, show: string, events: HeaderEvents): HTMLElement {
+/** A total that lists its rows when it is clicked. `shown` is a value of the toolbar's menu `show`. */
+function renderCount(label: string, count: number, shown: string): HTMLElement {
+  const toggle = (): void => choose('', show.value === shown && filter.value === '' ? 'all' : shown);
   const content = [element('b', '', showCount(count)), element('span', '', label)];
-  const rendered = button(`figure ${count > 0 ? show : ''}`, () => events.counted(show), ...content);
-  rendered.dataset.show = show;
-  return rendered;
+  const figure = button(`figure ${count > 0 ? shown : ''}`, toggle, ...content);
+  onChoice(() => figure.setAttribute('aria-pressed', String(show.value === shown)));
+  return figure;
 }
 
-function renderCrash(row: Row, events: HeaderEvents): HTMLElement {
-  const when = element('span', 'facts', showClock(row.first.time));
-  return element(
-    'li',
-    '',
-    button('problem error', () => events.crashed(row), when, ` ${row.hint}`),
-  );
+function renderCrash(row: Row): HTMLElement {
+  const reveal = (): void => {
+    choose('', 'all');
+    select(row);
+  };
+  const notice = button('problem error', reveal, element('span', 'facts', showClock(row.first.time)), ` ${row.hint}`);
+  return element('li', '', notice);
 }
 
 /** One notice for all the lines that could not be read, which opens to say why. */
-function renderSkipped(count: number, warnings: readonly string[]): HTMLElement {
-  const summary = element('summary', '', `${counted(count, 'line')} of the file could not be read.`);
-  const reasons = element('div', 'reasons', ...warnings.map((warning) => element('p', '', warning)));
+function renderSkipped(): HTMLElement {
+  const summary = element('summary', '', `${counted(report.skipped, 'line')} of the file could not be read.`);
+  const reasons = element('div', 'reasons', ...report.warnings.map((warning) => element('p', '', warning)));
   return element('li', 'problem unanswered', element('details', 'skipped', summary, reasons));
 }
 
 /** Fills in the title, the totals, and the notices of crashes and of damage to the file. */
-export function showHeader(report: Report, events: HeaderEvents): void {
-  const { title, start, duration, traces, totals, warnings, skipped, rows } = report;
+export function showHeader(): void {
+  const { title, start, duration, traces, totals, skipped, rows } = report;
   document.title = `${title} · JSON-RPC trace`;
   byId('title').textContent = title;
   const kind = traces > 1 ? `${traces} JSON-RPC traces` : 'JSON-RPC trace';
-  const date = new Date(start).toLocaleString(undefined, {
-    dateStyle: 'medium',
-    timeStyle: 'medium',
-    hourCycle: 'h23',
-  });
+  const date = new Date(start).toLocaleString(undefined, DATE_STYLE);
   const facts = rows.length > 0 ? [kind, date, showDuration(duration), showBytes(totals.bytes)] : [kind];
   byId('subtitle').textContent = facts.join(' · ');
   byId('totals').append(
-    renderCount('Calls', totals.calls, 'call', events),
-    renderCount('Notifications', totals.notifications, 'notification', events),
-    renderCount('Cancelled', totals.cancelled, 'cancelled', events),
-    renderCount('Errors', totals.error, 'error', events),
-    renderCount('Unanswered', totals.unanswered, 'unanswered', events),
-    renderCount('Other faults', totals.fault, 'fault', events),
+    renderCount('Calls', totals.calls, 'call'),
+    renderCount('Notifications', totals.notifications, 'notification'),
+    renderCount('Cancelled', totals.cancelled, 'cancelled'),
+    renderCount('Errors', totals.error, 'error'),
+    renderCount('Unanswered', totals.unanswered, 'unanswered'),
+    renderCount('Other faults', totals.fault, 'fault'),
   );
-  const crashes = rows.filter(isCrash).slice(0, MOST_CRASHES);
-  byId('notices').append(
-    ...crashes.map((row) => renderCrash(row, events)),
-    skipped > 0 ? renderSkipped(skipped, warnings) : '',
-  );
-}
-
-/** Marks the count whose rows are listed. */
-export function markCount(show: string): void {
-  for (const count of byId('totals').querySelectorAll('button'))
-    count.ariaPressed = String(count.dataset.show === show);
+  byId('notices').append(...rows.filter(isCrash).slice(0, MOST_CRASHES).map(renderCrash));
+  if (skipped > 0) byId('notices').append(renderSkipped());
 }

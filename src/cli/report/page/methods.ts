@@ -1,5 +1,6 @@
 import { ARROWS, type Badge, type MethodSummary, showBytes, showCount, showDuration } from '../model.js';
-import { button, byId, element } from './dom.js';
+import { button, byId, element, report } from './dom.js';
+import { choose, filter } from './search.js';
 
 /** Traffic can make up a method for each message, and a table that long would stall the page. */
 const MOST_METHODS = 500;
@@ -53,8 +54,9 @@ function compare(key: Column['key'], a: MethodSummary, b: MethodSummary): number
   return key === 'method' ? a.method.localeCompare(b.method) : Number(a[key] ?? -1) - Number(b[key] ?? -1);
 }
 
-/** Fills in the table by method. A click on a heading sorts by it, and one on a line picks that. */
-export function showMethods(methods: readonly MethodSummary[], pick: (summary: MethodSummary) => void): void {
+/** Fills in the table by method. A click on a heading sorts by it, and one on a line lists its rows. */
+export function showMethods(): void {
+  const { methods } = report;
   // A column of zeros would only take the room that the names need.
   const columns = COLUMNS.filter(({ key }) => key === 'total' || methods.some((summary) => summary[key] !== 0));
   const headings = new Map<Column['key'], HTMLElement>();
@@ -65,7 +67,8 @@ export function showMethods(methods: readonly MethodSummary[], pick: (summary: M
 
   function renderLine(summary: MethodSummary): HTMLElement {
     const line = element('tr', summary.direction, ...columns.map(({ key, cell }) => inColumn(key, cell(summary))));
-    line.addEventListener('click', () => pick(summary));
+    const term = `${summary.direction}:${JSON.stringify(summary.method)}`;
+    line.addEventListener('click', () => choose(filter.value === term ? '' : term, 'all'));
     return line;
   }
 

@@ -1,4 +1,4 @@
-import { ARROWS, badgesOf, durationOf, endOf, fateOf, type Row, showDuration } from '../model.js';
+import { ARROWS, badgesOf, describeWait, durationOf, endOf, type Row, showDuration } from '../model.js';
 import { element, placeOver, type Span } from './dom.js';
 import { findMatch } from './search.js';
 import { showClock } from './time.js';
@@ -12,37 +12,27 @@ function label(className: string, text: string): HTMLElement {
   return made;
 }
 
-/** What went wrong, to stand above the bar. */
-function captionOf(row: Row): string | undefined {
-  if (row.kind === 'exit') return undefined;
-  return row.error ?? fateOf(row) ?? row.faults?.[0]?.name;
-}
-
 function renderTrack(row: Row, span: Span): HTMLElement {
   const mark = element('span', row.kind === 'call' ? 'bar' : 'dot');
   placeOver(mark, { from: row.first.time, to: endOf(row) }, span);
-  const caption = captionOf(row);
-  const isLate = row.first.time > (span.from + span.to) / 2;
-  return element(
-    'span',
-    'track',
-    caption === undefined ? '' : label(isLate ? 'caption late' : 'caption', caption),
-    mark,
-  );
+  // What went wrong stands above the bar, on the side where the bar is.
+  const caption = row.kind === 'exit' ? undefined : (row.error ?? describeWait(row) ?? row.faults?.[0]?.name);
+  const className = row.first.time > (span.from + span.to) / 2 ? 'caption late' : 'caption';
+  return element('span', 'track', caption === undefined ? '' : label(className, caption), mark);
 }
 
 /** The row's hint, or if a search found the row, the place where it did. */
-function renderHint(row: Row, searched: string): HTMLElement {
-  const match = findMatch(row, searched);
+function renderHint(row: Row): HTMLElement {
+  const match = findMatch(row);
   return match ? element('span', 'hint', match[0], element('mark', '', match[1]), match[2]) : label('hint', row.hint);
 }
 
 /** One line of the timeline, whose track shows `span`. */
-export function renderRow(row: Row, span: Span, searched: string): HTMLElement {
+export function renderRow(row: Row, span: Span): HTMLElement {
   const { kind, direction, method, id = '', first } = row;
   const [badges, duration] = [badgesOf(row), durationOf(row)];
   const pills = badges.map((badge) => element('span', `badge ${badge}`, badge));
-  const summary = [label('name', method), ...pills, renderHint(row, searched)];
+  const summary = [label('name', method), ...pills, renderHint(row)];
   return element(
     'div',
     `row columns ${direction} ${kind} ${badges[0] ?? ''}`,

@@ -1,4 +1,4 @@
-import type { Span } from './dom.js';
+import { type Span, whole } from './dom.js';
 
 const PIXELS_PER_TICK = 80;
 /** A clock time with decimals is this many times as wide as the other labels. */
@@ -38,7 +38,7 @@ function ticksOf({ from, to }: Span, origin: number, step: number, label: (time:
 }
 
 /** Round times in a span that is `width` pixels wide: since the start of a short trace, or on the clock in a long one. */
-export function axisOf(span: Span, width: number, whole: Span): Axis {
+export function axisOf(span: Span, width: number): Axis {
   const least = (span.to - span.from) / Math.max(width / PIXELS_PER_TICK, 1);
   if (whole.to - whole.from < MINUTE) {
     const step = stepOf(least);
