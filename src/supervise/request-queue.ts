@@ -1,9 +1,10 @@
+import type { Events } from '../peer/events.js';
 import type { Peer } from '../peer/peer.js';
 import { Deadline, type Expiry, type WaitOptions } from '../protocol/deadline.js';
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
 import { snapshot } from '../protocol/snapshot.js';
-import type { Warning } from '../protocol/warning.js';
 import { isAborted } from '../util/abort.js';
+import { type Disposable, disposable } from '../util/emitter.js';
 import { captureAsyncContext, release } from '../util/iterables.js';
 import { deferred, ignore, rejected } from '../util/promises.js';
 import { startTimer } from '../util/timers.js';
@@ -52,14 +53,15 @@ export class RequestQueue {
   /** The peer that is starting or running. */
   peer: Peer | undefined;
   readonly #defaults: WaitOptions;
-  readonly #warn: (warning: Warning) => void;
+  readonly #events: Events;
   readonly #waiters = new Set<Waiter>();
+  readonly #endListeners = new Set<(error: ConnectionClosedError) => void>();
   #stage: Stage = 'unavailable';
   #stoppedBy: ConnectionClosedError | undefined;
 
-  constructor({ timeout, deadline }: WaitOptions, warn: (warning: Warning) => void) {
+  constructor({ timeout, deadline }: WaitOptions, events: Events) {
     this.#defaults = { timeout, deadline };
-    this.#warn = warn;
+    this.#events = events;
   }
 
   get stage(): Stage {
@@ -105,6 +107,14 @@ export class RequestQueue {
   end(error: ConnectionClosedError): void {
     this.endedBy = error;
     for (const waiter of this.#waiters) waiter.reject(error);
+    for (const listener of this.#endListeners) listener(error);
+  }
+
+  /** Calls the listener when no peer will come, or at once if that is so already. */
+  onEnd(listener: (error: ConnectionClosedError) => void): Disposable {
+    if (this.endedBy) listener(this.endedBy);
+    else this.#endListeners.add(listener);
+    return disposable(() => this.#endListeners.delete(listener));
   }
 
   /** A peer rejects its calls before it reports its end, so a call made in a `catch` must look at the peer itself. */
@@ -133,7 +143,7 @@ export class RequestQueue {
     if (notification === undefined || stop === undefined) return undefined;
     const what = `The notification "${notification}" was not sent, since the service is starting again.`;
     const error = withMessage(stop, `${what} Rebuild its state in onStart. It stopped with: ${stop.message}`);
-    this.#warn({ kind: 'invalid', message: error.message, cause: error });
+    this.#events.warn({ kind: 'invalid', message: error.message, cause: error });
     return error;
   }
 

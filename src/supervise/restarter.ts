@@ -7,24 +7,12 @@ import { forwardAbort, untilAborted } from '../util/abort.js';
 import { ignore, isThenable } from '../util/promises.js';
 import { pause, within } from '../util/timers.js';
 import { messageOf } from '../util/values.js';
+import type { LastingHandlers } from './lasting-handlers.js';
 import type { SuperviseOptions } from './options.js';
-import { withMessage } from './request-queue.js';
+import { type RequestQueue, withMessage } from './request-queue.js';
 
 /** Makes a peer. The signal is aborted when that peer is no longer wanted. */
 export type Start<Made = Peer> = (context: { signal: AbortSignal }) => MaybePromise<Made>;
-
-/** What a restarter reports. */
-interface RestarterEvents {
-  /** A peer exists, and has read nothing yet. */
-  created(peer: Peer): void;
-  /** `onStart` has finished. If there is no `onReady` to wait for, `isReady` is true. */
-  started(peer: Peer, isReady: boolean): void;
-  /** `onReady` has finished. */
-  ready(): void;
-  stopped(error: ConnectionClosedError): void;
-  gaveUp(error: ConnectionClosedError): void;
-  threw(who: string, error: unknown): void;
-}
 
 /** How long a start that is no longer wanted is waited for, in ms. If it takes longer, its peer is closed later. */
 const ABANDON_MS = 2000;
@@ -54,21 +42,22 @@ async function abandon(making: MaybePromise<Peer> | undefined): Promise<void> {
   await within(ABANDON_MS, closed);
 }
 
-/** Keeps one peer running at a time: starts it, waits for its end, and starts the next. */
+/** Keeps one peer running for a queue: starts it, waits for its end, and starts the next. */
 export class Restarter {
   readonly #start: Start;
   readonly #options: SuperviseOptions;
-  readonly #events: RestarterEvents;
+  readonly #queue: RequestQueue;
+  readonly #handlers: LastingHandlers;
   #controller: AbortController | undefined;
   #running: Promise<void> | undefined;
-  #peer: Peer | undefined;
   /** The run of `onStop` for this peer, which several calls of `end` share. */
   #stopping: Promise<unknown> | undefined;
 
-  constructor(start: Start, options: SuperviseOptions, events: RestarterEvents) {
+  constructor(start: Start, options: SuperviseOptions, queue: RequestQueue, handlers: LastingHandlers) {
     this.#start = start;
     this.#options = { ...options };
-    this.#events = events;
+    this.#queue = queue;
+    this.#handlers = handlers;
   }
 
   /** Starts afresh, once the peer before has gone, since the two may need the same port or lock. */
@@ -83,7 +72,8 @@ export class Restarter {
   /** Closes the peer, and starts no other. */
   async end(options: CloseOptions): Promise<void> {
     this.#controller?.abort();
-    await Promise.all([this.#peer && this.#close(this.#peer, options), this.#running]);
+    const { peer } = this.#queue;
+    await Promise.all([peer && this.#close(peer, options), this.#running]);
   }
 
   /** Calls in flight finish first, since a server that has been told to shut down would not answer them. */
@@ -114,8 +104,12 @@ export class Restarter {
       if (isRefused || failedAt.length >= maxFailures) {
         const failures = failedAt.length === 1 ? '1 failure' : `${failedAt.length} failures`;
         const why = isRefused ? 'since shouldRestart returned false' : `after ${failures}`;
-        const message = `Gave up ${why}; restart() tries again. The last failure was: ${error.message}`;
-        this.#events.gaveUp(withMessage(error, message));
+        const gaveUp = withMessage(
+          error,
+          `Gave up ${why}; restart() tries again. The last failure was: ${error.message}`,
+        );
+        this.#queue.end(gaveUp);
+        this.#handlers.own.emit('failed', gaveUp);
         return;
       }
       await pause(delayAfter(failedAt.length, this.#options), signal).catch(ignore);
@@ -127,7 +121,7 @@ export class Restarter {
     try {
       return shouldRestart?.(error) === false;
     } catch (thrown) {
-      this.#events.threw('shouldRestart', thrown);
+      this.#handlers.events.threw('shouldRestart', thrown);
       return false;
     }
   }
@@ -143,16 +137,19 @@ export class Restarter {
         cause: expiry.error('start', 'the service', () => message),
       });
       attempt.abort(error);
-      this.#peer?.connection.end(error);
+      this.#queue.peer?.connection.end(error);
     });
     try {
       const made = await this.#create(attempt.signal);
       if (made instanceof ConnectionClosedError) {
-        if (!signal.aborted) this.#events.stopped(made);
+        if (!signal.aborted) this.#onStopped(made);
         return made;
       }
       void this.#prepare(made, attempt.signal, deadline);
-      return await this.#awaitEnd(made);
+      const error = await new Promise<ConnectionClosedError>((resolve) => made.connection.onEnd(resolve));
+      this.#onStopped(error);
+      await made.closed;
+      return error;
     } finally {
       deadline.stop();
       stopForwarding();
@@ -165,8 +162,8 @@ export class Restarter {
       making = this.#start({ signal });
       const peer = checkPeer(isThenable(making) ? await untilAborted(Promise.resolve(making), signal) : making);
       signal.throwIfAborted();
-      this.#peer = peer;
-      this.#events.created(peer);
+      this.#queue.peer = peer;
+      this.#handlers.moveTo(peer);
       return peer;
     } catch (cause) {
       if (signal.aborted) await abandon(making);
@@ -182,21 +179,22 @@ export class Restarter {
     try {
       if (isWanted()) await onStart?.(peer);
       startDeadline.stop();
-      if (isWanted()) this.#events.started(peer, onReady === undefined);
+      if (!isWanted()) return;
+      peer.listen();
+      this.#queue.advance(onReady ? 'started' : 'ready');
+      this.#handlers.own.emit('started', peer);
       if (onReady === undefined) return;
       hook = 'onReady';
       if (isWanted()) await onReady(peer);
-      if (isWanted()) this.#events.ready();
+      if (isWanted()) this.#queue.advance('ready');
     } catch (cause) {
       if (isWanted()) peer.connection.end(asFailure(cause, 'closed', hook));
     }
   }
 
-  async #awaitEnd(peer: Peer): Promise<ConnectionClosedError> {
-    const error = await new Promise<ConnectionClosedError>((resolve) => peer.connection.onEnd(resolve));
-    this.#events.stopped(error);
-    await peer.closed;
-    this.#peer = this.#stopping = undefined;
-    return error;
+  #onStopped(error: ConnectionClosedError): void {
+    this.#queue.peer = this.#stopping = undefined;
+    this.#queue.stop(error);
+    this.#handlers.own.emit('stopped', error);
   }
 }

@@ -7,13 +7,14 @@ import type { Client, PeerClient } from '../protocol/client.js';
 import type { WaitOptions } from '../protocol/deadline.js';
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
 import { Face } from '../protocol/remote.js';
+import { snapshot } from '../protocol/snapshot.js';
 import { Handlers } from '../router/handlers.js';
-import { type Disposable, disposable } from '../util/emitter.js';
+import type { Disposable } from '../util/emitter.js';
 import { leavable } from '../util/iterables.js';
 import { checkAmount } from '../util/options.js';
-import { ignorable, ignore, rejected } from '../util/promises.js';
+import { ignorable, rejected } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
-import { LastingListeners } from './lasting-listeners.js';
+import { LastingHandlers } from './lasting-handlers.js';
 import { checkSuperviseOptions, type SuperviseOptions } from './options.js';
 import { RequestQueue } from './request-queue.js';
 import { Restarter, type Start } from './restarter.js';
@@ -49,7 +50,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   /** Mirrors `remote`, and notifies. */
   readonly notifier: NotifierOf<Remote> = this.#face.notifier;
 
-  readonly #listeners = new LastingListeners();
+  readonly #handlers = new LastingHandlers(this.table);
   readonly #queue: RequestQueue;
   readonly #sender: ReturnType<typeof sendersTo>;
   readonly #restarter: Restarter;
@@ -60,17 +61,10 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     super();
     if (typeof start !== 'function') throw new TypeError('supervise takes a function that makes a peer.');
     checkSuperviseOptions(options);
-    const { events } = this.#listeners;
-    this.#queue = new RequestQueue(options, (warning) => events.warn(warning));
+    const { events } = this.#handlers;
+    this.#queue = new RequestQueue(options, events);
     this.#sender = sendersTo(this.#queue, options.intercept, events);
-    this.#restarter = new Restarter(start, options, {
-      created: (peer) => this.#onCreated(peer),
-      started: (peer, isReady) => this.#onStarted(peer, isReady),
-      ready: () => this.#queue.advance('ready'),
-      stopped: (error) => this.#onStopped(error),
-      gaveUp: (error) => this.#onGaveUp(error),
-      threw: (who, error) => events.threw(who, error),
-    });
+    this.#restarter = new Restarter(start, options, this.#queue, this.#handlers);
     this.#restarter.begin();
   }
 
@@ -100,12 +94,16 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     this.#sender().batch(entries, options);
 
   /** Reads a stream, once the service is ready. A stop ends it with an error. */
-  readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped =>
-    leavable(options?.signal, ({ signal }) => readStream(this.#sender, method, params, { ...options, signal }));
+  readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped => {
+    // The request goes only when the loop starts.
+    const sent = snapshot(params);
+    return leavable(options?.signal, ({ signal }) => readStream(this.#sender, method, sent, { ...options, signal }));
+  };
 
   /** Resolves with the params of the next such notification, from any peer. Rejects on giving up, and on `close()`. */
   readonly waitFor: Peer<Remote, Local>['waitFor'] = (method, predicate, options): Untyped => {
-    const source = { name: this.#queue.peer?.name, on: this.on.bind(this), onEnd: this.#onEnd.bind(this) };
+    const queue = this.#queue;
+    const source = { name: queue.peer?.name, on: this.on.bind(this), onEnd: queue.onEnd.bind(queue) };
     return ignorableAtEnd(waitForNotification(source, method, predicate, options));
   };
 
@@ -116,17 +114,17 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
 
   /** Listens to `started`, `stopped` or `failed`, or to another event of every peer. */
   on<Event extends keyof SupervisorEvents>(event: Event, listener: Listener<Remote, Made, Event>): Disposable {
-    return this.#listeners.add(event, listener, 'on');
+    return this.#handlers.add(event, listener, 'on');
   }
 
   /** Listens to the next occurrence of an event. */
   once<Event extends keyof SupervisorEvents>(event: Event, listener: Listener<Remote, Made, Event>): Disposable {
-    return this.#listeners.add(event, listener, 'once');
+    return this.#handlers.add(event, listener, 'once');
   }
 
   /** Removes a listener. */
   off<Event extends keyof SupervisorEvents>(event: Event, listener: Listener<Remote, Made, Event>): void {
-    this.#listeners.off(event, listener);
+    this.#handlers.off(event, listener);
   }
 
   /** Closes the peer, forgets the failures and starts again. Resolves once that is ready; may be ignored. */
@@ -143,7 +141,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   async close(options: CloseOptions = {}): Promise<void> {
     checkAmount('drain', options.drain ?? 0);
     this.#isClosed = true;
-    this.#end(new ConnectionClosedError('closed', 'The supervised service was closed by this side.'));
+    this.#queue.end(new ConnectionClosedError('closed', 'The supervised service was closed by this side.'));
     await this.#restarter.end(options);
   }
 
@@ -158,41 +156,6 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
-  }
-
-  #onEnd(listener: (error: ConnectionClosedError) => void): Disposable {
-    const { endedBy } = this.#queue;
-    if (endedBy === undefined) return this.#listeners.own.once('end', listener);
-    listener(endedBy);
-    return disposable(ignore);
-  }
-
-  #end(error: ConnectionClosedError): void {
-    this.#queue.end(error);
-    this.#listeners.own.emit('end', error);
-  }
-
-  #onCreated(peer: Peer): void {
-    this.#queue.peer = peer;
-    peer.connection.addMethods(this.table);
-    this.#listeners.moveTo(peer);
-  }
-
-  #onStarted(peer: Peer, isReady: boolean): void {
-    peer.listen();
-    this.#queue.advance(isReady ? 'ready' : 'started');
-    this.#listeners.own.emit('started', peer);
-  }
-
-  #onStopped(error: ConnectionClosedError): void {
-    this.#queue.peer = undefined;
-    this.#queue.stop(error);
-    this.#listeners.own.emit('stopped', error);
-  }
-
-  #onGaveUp(error: ConnectionClosedError): void {
-    this.#end(error);
-    this.#listeners.own.emit('failed', error);
   }
 }
 

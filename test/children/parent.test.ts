@@ -48,7 +48,6 @@ describe('children can save their state, on the end of stdin or on SIGTERM', () 
   test.each([
     ['on', { code: 7, stdout }],
     ['once', { signal: 'SIGINT', stdout }],
-    ['prependOnceListener', { signal: 'SIGINT', stdout }],
   ])("with no shell, after the parent's own signal handler from %s", (plan, end) =>
     expectSaved({ hasShell: false, signal: 'SIGINT', plan }, end),
   );

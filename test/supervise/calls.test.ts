@@ -224,6 +224,15 @@ describe('a stream', () => {
     await stopped;
   });
 
+  test('its params go as they were when it was made, not when its loop starts', async () => {
+    const { service, seen } = inMemory();
+    const params = { from: 1 };
+    const values = service.stream('count', params);
+    params.from = 2;
+    await collect(values);
+    expect(seen).toEqual([['count', { from: 1 }]]);
+  });
+
   test('a stop ends it with an error', async () => {
     const { service, far } = inMemory();
     far().handle('rows', async function* () {

@@ -87,19 +87,9 @@ function signalExitListeners(): number {
  * the signal decides for itself whether it exits. Returns the function that stops listening.
  */
 function beforeOurEnd(cleanUp: () => void): () => void {
-  /** Node removes a handler from `prependOnceListener` before ours runs, and it must still count as the program's. */
-  let justRemoved: string | symbol | undefined;
-  const onRemoved = (event: string | symbol, listener: object): void => {
-    if (OURS in listener || !FATAL_SIGNALS.includes(event as NodeJS.Signals)) return;
-    justRemoved = event;
-    queueMicrotask(() => {
-      justRemoved = undefined;
-    });
-  };
-
   const onSignal = (signal: NodeJS.Signals): void => {
     const others = process.listeners(signal).filter((listener) => !(OURS in listener));
-    if (others.length > signalExitListeners() || justRemoved === signal) return;
+    if (others.length > signalExitListeners()) return;
     stopListening();
     cleanUp();
     // Windows can raise neither SIGHUP nor SIGBREAK, and its SIGINT just ends the process.
@@ -108,13 +98,10 @@ function beforeOurEnd(cleanUp: () => void): () => void {
 
   const stopListening = (): void => {
     process.off('exit', cleanUp);
-    process.off('removeListener', onRemoved);
     for (const signal of FATAL_SIGNALS) process.off(signal, onSignal);
   };
 
-  // These calls are not chained, since `process.on` returns nothing in VS Code's extension host.
   process.on('exit', cleanUp);
-  process.on('removeListener', onRemoved);
   // Ours goes first in line, since a `once` handler is no longer counted after it has run.
   for (const signal of FATAL_SIGNALS) process.prependListener(signal, Object.assign(onSignal, { [OURS]: true }));
   return stopListening;

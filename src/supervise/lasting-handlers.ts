@@ -1,6 +1,7 @@
 import { Events } from '../peer/events.js';
 import type { Peer } from '../peer/peer.js';
 import { printingEmitter } from '../protocol/warning.js';
+import type { MethodTable } from '../router/method-table.js';
 import { type Disposable, disposable } from '../util/emitter.js';
 import type { Untyped } from '../util/values.js';
 
@@ -16,13 +17,19 @@ interface Entry {
 
 const OWN_EVENTS = ['started', 'stopped', 'failed'];
 
-/** A supervisor's listeners: those of its own events, and those that it adds to each of its peers. */
-export class LastingListeners {
+/** A supervisor's methods and listeners, which it hands to each of its peers. */
+export class LastingHandlers {
+  /** For the events that are the supervisor's own. */
   readonly own = printingEmitter();
   /** For the supervisor's own warnings, which may come while there is no peer. */
   readonly events: Events = new Events(undefined);
   readonly #entries = new Set<Entry>();
+  readonly #methods: MethodTable;
   #peer: Peer | undefined;
+
+  constructor(methods: MethodTable) {
+    this.#methods = methods;
+  }
 
   add(event: string, listener: Listener, times: 'on' | 'once'): Disposable {
     if (OWN_EVENTS.includes(event)) return this.own[times](event, listener);
@@ -47,6 +54,7 @@ export class LastingListeners {
 
   moveTo(peer: Peer): void {
     this.#peer = peer;
+    peer.connection.addMethods(this.#methods);
     for (const entry of this.#entries) entry.onPeer = peer.on(entry.event, entry.run);
   }
 
