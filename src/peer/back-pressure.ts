@@ -28,7 +28,7 @@ export class BackPressure extends Load implements Hooks {
   readonly #wire: Wire;
   readonly #limits: Limits;
   readonly #status: Status;
-  readonly #isNotified: () => boolean;
+  readonly #running: { readonly notifications: number };
   readonly #end: (error: ConnectionClosedError) => void;
   /** The notifications that are held, and their bytes. */
   #count = 0;
@@ -43,27 +43,23 @@ export class BackPressure extends Load implements Hooks {
   #hasPausedInStep = false;
   #stalledMs = 0;
 
-  /** `isNotified` says whether the handler of a notification is running. */
+  /** `running` counts the handlers of notifications, even those that have not returned yet. */
   constructor(
     { wire, settings, status }: Shared,
-    isNotified: () => boolean,
+    running: { readonly notifications: number },
     end: (error: ConnectionClosedError) => void,
   ) {
     super();
+    this.output = wire.counts;
     this.#wire = wire;
     this.#limits = settings.limits;
     this.#status = status;
-    this.#isNotified = isNotified;
+    this.#running = running;
     this.#end = end;
   }
 
-  /** Unsent output counts too. */
-  override get bytes(): number {
-    return super.bytes + this.#wire.counts.bufferedBytes;
-  }
-
   outgoingParams(_request: unknown, call: PendingCall | undefined): void {
-    if (call === undefined || !this.#isNotified()) return;
+    if (call === undefined || this.#running.notifications === 0) return;
     this.#callsBack++;
     this.#update();
     call.addCleanUp(() => {
@@ -86,7 +82,7 @@ export class BackPressure extends Load implements Hooks {
   protected override holdBytes(bytes: number, isNotification: boolean): () => void {
     const release = super.holdBytes(bytes, isNotification);
     if (!isNotification) return release;
-    const isOverflow = !this.#resume && this.#excess > 1 && this.bytes - bytes > this.#limits.bufferedBytes;
+    const isOverflow = !this.#resume && this.#excess > 1 && this.#allBytes - bytes > this.#limits.bufferedBytes;
     this.#count++;
     this.#notificationBytes += bytes;
     if (isOverflow) this.#overflow();
@@ -98,6 +94,10 @@ export class BackPressure extends Load implements Hooks {
       this.#stalledMs = 0;
       this.#update();
     };
+  }
+
+  get #allBytes(): number {
+    return this.bytes + this.#wire.counts.bufferedBytes;
   }
 
   /** How many times over the notifications fill what they may. Up to 1, all is well. */
@@ -135,7 +135,7 @@ export class BackPressure extends Load implements Hooks {
   };
 
   #overflow(): void {
-    const what = `${this.#count} notifications are still being handled, and the connection holds ${this.bytes} bytes`;
+    const what = `${this.#count} notifications are still being handled, and the connection holds ${this.#allBytes} bytes`;
     this.#end(overLimit(what, 'bufferedBytes', this.#limits));
   }
 }

@@ -72,7 +72,7 @@ export class Connection implements ResponderHost {
     const responder = new Responder(this, dispatcher);
     this.#responder = responder;
     this.listeners = new CallListeners(shared, responder);
-    this.load = new BackPressure(shared, () => responder.notifications > 0, end);
+    this.load = new BackPressure(shared, responder, end);
     shared.hooks.add(this.load);
 
     // The features, which may use both halves.
@@ -97,19 +97,20 @@ export class Connection implements ResponderHost {
 
     // What joins the two halves to the wire.
     const inbox = new Inbox(shared, { pending, responder });
-    let reader: Pick<Receiver, 'message' | 'unreadable'> = inbox;
+    this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
+    const receiver: Receiver = {
+      message: inbox.message.bind(inbox),
+      unreadable: inbox.unreadable.bind(inbox),
+      warning: inbox.warning.bind(inbox),
+      ended: this.lifecycle.end.bind(this.lifecycle),
+    };
     this.raw = (work) => {
       const raw = new RawMessages(shared, responder, work);
-      reader = raw;
+      receiver.message = raw.message.bind(raw);
+      receiver.unreadable = raw.unreadable.bind(raw);
       return raw;
     };
-    this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
-    this.#status.listen = wire.open({
-      message: (message) => reader.message(message),
-      unreadable: (problem, isUpdate) => reader.unreadable(problem, isUpdate),
-      warning: (warning, mustBeSeen) => inbox.warning(warning, mustBeSeen),
-      ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
-    });
+    this.#status.listen = wire.open(receiver);
     const { heartbeat } = settings;
     if (heartbeat) shared.hooks.add(new Heartbeat(shared, heartbeat, pending, end));
   }

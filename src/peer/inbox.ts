@@ -94,7 +94,10 @@ export class Inbox {
       this.#recipients.responder.refusalsInARow = 0;
       this.#recipients.pending.settle(item);
       if (item.id === null) this.#checkCodec(item.error);
-    } else if (this.#isAfterResponse || (this.#busyMs >= SLICE_MS && !this.#hasIdled)) {
+    } else if (
+      this.#isAfterResponse ||
+      (this.#busyMs >= SLICE_MS && this.#shared.wire.counts.heardAt <= this.#handledAt)
+    ) {
       return false;
     } else if (typeof item === 'function') {
       // It may settle calls, as a response does.
@@ -110,14 +113,10 @@ export class Inbox {
   }
 
   /** Input that came a while after the last handler returned shows that the event loop has had its turn meanwhile. */
-  get #hasIdled(): boolean {
-    return this.#shared.wire.counts.heardAt > this.#handledAt;
-  }
-
   #countBusyTime(): void {
     const now = Date.now();
     const { heardAt } = this.#shared.wire.counts;
-    this.#busyMs = this.#hasIdled ? now - heardAt : this.#busyMs + now - this.#handledAt;
+    this.#busyMs = heardAt > this.#handledAt ? now - heardAt : this.#busyMs + now - this.#handledAt;
     this.#handledAt = now;
   }
 

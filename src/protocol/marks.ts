@@ -1,33 +1,40 @@
-// What `byRef` and `transfer` have marked. The tables are kept on the global object, so that every copy of the library
-// knows them, and are made on first use, so that a program with no marks never looks anything up.
 import type { Untyped } from '../util/values.js';
 
-/** A `WeakSet` of all that is marked in either way. */
-const MARKED = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.byRef');
-/** A `WeakMap` from what `transfer` has marked to the buffers and ports that move with it. */
-const TRANSFER_LISTS = /* @__PURE__ */ Symbol.for('jsonrpc-duplex.transfer');
+/** What `byRef` and `transfer` have marked. Each table is made on first use, so most programs never look anything up. */
+interface Marks {
+  /** All that is marked in either way. */
+  values?: WeakSet<object>;
+  /** The buffers and ports that move with what `transfer` has marked. */
+  transferLists?: WeakMap<object, readonly object[]>;
+}
 
-function tableOf(key: symbol, Table: new () => object): Untyped {
-  if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: new Table() });
+function sharedMarks(): Marks {
+  const key = Symbol.for('jsonrpc-duplex.marks');
+  if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: {} });
   return (globalThis as Untyped)[key];
 }
 
+/** They are kept on the global object, so that every copy of the library knows them. */
+export const marks: Marks = /* @__PURE__ */ sharedMarks();
+
 export function markByRef(value: object): void {
-  tableOf(MARKED, WeakSet).add(value);
+  marks.values ??= new WeakSet();
+  marks.values.add(value);
 }
 
 export function markForTransfer(value: object, list: readonly object[]): void {
-  tableOf(MARKED, WeakSet).add(value);
-  tableOf(TRANSFER_LISTS, WeakMap).set(value, list);
+  markByRef(value);
+  marks.transferLists ??= new WeakMap();
+  marks.transferLists.set(value, list);
 }
 
 /** All that is marked in either way, if anything ever was. */
 export function markedValues(): WeakSet<object> | undefined {
-  return (globalThis as Untyped)[MARKED];
+  return marks.values;
 }
 
 export function transferListOf(value: object): readonly object[] | undefined {
-  return (globalThis as Untyped)[TRANSFER_LISTS]?.get(value);
+  return marks.transferLists?.get(value);
 }
 
 export function isByRef(value: object): boolean {

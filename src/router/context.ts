@@ -64,6 +64,8 @@ export class RequestContext implements Context {
   readonly peer: PeerClient;
   readonly session: unknown;
   declare reference?: Context['reference'];
+  /** A handler that runs on after its call has ended still holds the params, so they count until its promise settles. */
+  isAwaited = false;
 
   readonly #source: RequestSource;
   readonly #message: RequestMessage;
@@ -72,7 +74,6 @@ export class RequestContext implements Context {
   #controller: AbortController | undefined;
   #sharedSignal: AbortSignal | undefined;
   #release: (() => void) | undefined;
-  #isAwaited = false;
   #abortReason: Error | undefined;
   #ending: Ending | undefined;
   #done: Deferred<Ending> | undefined;
@@ -136,9 +137,9 @@ export class RequestContext implements Context {
     this.#release = this.id === undefined ? load.holdNotification(this.#message) : load.hold(this.#message);
   }
 
-  /** A handler that runs on after its call has ended still holds the params, so they count until its promise settles. */
-  setAwaited(isAwaited: boolean): void {
-    this.#isAwaited = isAwaited;
+  /** The handler's promise has settled. */
+  stopAwaiting(): void {
+    this.isAwaited = false;
     this.#releaseIfOver();
   }
 
@@ -146,12 +147,12 @@ export class RequestContext implements Context {
   finish(ending: Ending): void {
     if (this.#ending) return;
     this.#ending = ending;
-    this.#releaseIfOver();
+    if (this.#release) this.#releaseIfOver();
     this.#done?.resolve(ending);
   }
 
   #releaseIfOver(): void {
-    if (this.#isAwaited || !this.#ending) return;
+    if (this.isAwaited || !this.#ending) return;
     this.#release?.();
     this.#release = undefined;
   }

@@ -18,45 +18,53 @@ const NINE = 0x39;
 const LONG_TEXT = 256;
 const WIDE_CHARACTER = /[\u0100-\uffff]/;
 
+/** The objects of a message, each once. Its methods return the bytes that they have counted. */
+class FoundObjects {
+  readonly list: Untyped[] = [];
+  seen: Set<unknown> | undefined = undefined;
+
+  add(value: unknown): number {
+    if (typeof value === 'string') {
+      const isWide = value.length < LONG_TEXT || WIDE_CHARACTER.test(value);
+      return MEMBER_BYTES + STRING_BYTES + value.length * (isWide ? 2 : 1);
+    }
+    const { list, seen } = this;
+    if (typeof value === 'object' && value !== null && !(seen ? seen.has(value) : list.includes(value))) {
+      seen?.add(value);
+      if (list.push(value) === FEW_OBJECTS) this.seen = new Set(list);
+    }
+    return MEMBER_BYTES;
+  }
+
+  addContents(object: Untyped): number {
+    let bytes = 0;
+    if (Array.isArray(object)) {
+      for (let at = 0; at < object.length; at++) bytes += this.add(object[at]);
+    } else if (ArrayBuffer.isView(object) || object instanceof ArrayBuffer) {
+      bytes += VIEW_BYTES + (isMovedOrShared(object) ? 0 : object.byteLength);
+    } else if (object instanceof Map || object instanceof Set) {
+      for (const item of object) bytes += this.add(item);
+    } else {
+      let hasIndexes = false;
+      for (const key in object) {
+        hasIndexes ||= key.charCodeAt(0) <= NINE;
+        bytes += key.length + this.add(object[key]);
+      }
+      if (hasIndexes) bytes += INDEXES_BYTES;
+    }
+    return bytes;
+  }
+}
+
 /**
  * Estimates the memory that a decoded message takes. Its size on the wire does not tell: `{},` grows twentyfold, and one
  * `€` doubles a whole string. Each object counts once, since a codec or a handler may have made cycles.
  */
 export function memoryOf(message: unknown): number {
-  const objects: Untyped[] = [];
-  let seen: Set<unknown> | undefined;
-  let bytes = 0;
-  const add = (value: unknown): void => {
-    bytes += MEMBER_BYTES;
-    if (typeof value === 'object' && value !== null && !(seen ? seen.has(value) : objects.includes(value))) {
-      seen?.add(value);
-      if (objects.push(value) === FEW_OBJECTS) seen = new Set(objects);
-    }
-    if (typeof value !== 'string') return;
-    const isWide = value.length < LONG_TEXT || WIDE_CHARACTER.test(value);
-    bytes += STRING_BYTES + value.length * (isWide ? 2 : 1);
-  };
-  add(message);
+  const found = new FoundObjects();
+  let bytes = found.add(message);
   try {
-    for (let next = 0; next < objects.length; next++) {
-      const object = objects[next];
-      bytes += OBJECT_BYTES;
-      if (Array.isArray(object)) {
-        for (let at = 0; at < object.length; at++) add(object[at]);
-      } else if (ArrayBuffer.isView(object) || object instanceof ArrayBuffer) {
-        bytes += VIEW_BYTES + (isMovedOrShared(object) ? 0 : object.byteLength);
-      } else if (object instanceof Map || object instanceof Set) {
-        for (const item of object) add(item);
-      } else {
-        let hasIndexes = false;
-        for (const key in object) {
-          hasIndexes ||= key.charCodeAt(0) <= NINE;
-          bytes += key.length;
-          add(object[key]);
-        }
-        if (hasIndexes) bytes += INDEXES_BYTES;
-      }
-    }
+    for (let next = 0; next < found.list.length; next++) bytes += OBJECT_BYTES + found.addContents(found.list[next]);
   } catch {
     // A handler has put a getter that throws into its params. What was counted until then will do.
   }
@@ -67,19 +75,17 @@ export function memoryOf(message: unknown): number {
 export class Load {
   /** A load that counts these bytes too, such as that of a whole server. */
   parent: Load | undefined;
-  #bytes = 0;
+  bytes = 0;
+  /** The client's unsent output, which counts toward the same limit. */
+  output: { readonly bufferedBytes: number } | undefined;
 
   constructor(parent?: Load) {
     this.parent = parent;
   }
 
-  get bytes(): number {
-    return this.#bytes;
-  }
-
   /** A negative number takes bytes off. */
   add(bytes: number): void {
-    this.#bytes += bytes;
+    this.bytes += bytes;
     this.parent?.add(bytes);
   }
 
@@ -100,7 +106,8 @@ export class Load {
 }
 
 /** Why a load has no room for another request, if it has none. */
-export function overloadOf({ bytes }: Load, limits: Limits): string | undefined {
+export function overloadOf(load: Load, limits: Limits): string | undefined {
+  const bytes = load.bytes + (load.output?.bufferedBytes ?? 0);
   if (bytes <= limits.bufferedBytes) return undefined;
   return pastLimit(`Requests in flight and unsent output hold ${bytes} bytes`, 'bufferedBytes', limits);
 }

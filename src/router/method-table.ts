@@ -58,17 +58,13 @@ export class MethodTable implements Methods {
   readonly notifications = {
     get: (method: string): readonly Run[] | undefined => this.#notifications.get(method)?.items,
   };
+  middleware: readonly Middleware[] = [];
   readonly #notifications = new Map<string, Registry<Run>>();
-  readonly #middleware = new Registry<Middleware>();
   /** Is called whenever something is added. */
   onAdd: (() => void) | undefined;
 
   get isEmpty(): boolean {
-    return this.calls.size + this.#notifications.size + this.#middleware.size === 0;
-  }
-
-  get middleware(): readonly Middleware[] {
-    return this.#middleware.items;
+    return this.calls.size + this.#notifications.size + this.middleware.length === 0;
   }
 
   /** Adds all of these methods, or none if one of the names is taken. */
@@ -98,8 +94,13 @@ export class MethodTable implements Methods {
   }
 
   addMiddleware(middleware: Middleware): Disposable {
+    // The same function may be added twice, so each entry is a function of its own.
+    const entry: Middleware = (request, next) => middleware(request, next);
+    this.middleware = [...this.middleware, entry];
     this.onAdd?.();
-    return disposable(this.#middleware.add(middleware));
+    return disposable(() => {
+      this.middleware = this.middleware.filter((other) => other !== entry);
+    });
   }
 }
 

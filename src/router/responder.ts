@@ -13,6 +13,7 @@ import {
 import { invalidRequest, isDeliberate, resultResponse, thrownResponse } from '../protocol/responses.js';
 import { snapshot } from '../protocol/snapshot.js';
 import type { Warning } from '../protocol/warning.js';
+import { IdTable } from '../util/id-table.js';
 import { isThenable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
 import { BatchResponses, type Destination, sendable } from './batch-responses.js';
@@ -93,7 +94,7 @@ export class Responder implements Destination {
   readonly settings: ResponderSettings;
   readonly dispatcher: Dispatcher;
   /** A connection's calls in flight. */
-  byId = new Map<unknown, IncomingCall>();
+  readonly byId = new IdTable<IncomingCall>();
   /** Each open stream counts as a call toward `concurrentCalls`. */
   openStreams = 0;
   /** The notifications whose handlers are running. */
@@ -183,7 +184,7 @@ export class Responder implements Destination {
   resolve(call: IncomingCall, outcome: unknown): void {
     if (outcome === RESPONSE_FOLLOWS) return;
     try {
-      if (isThenable(outcome)) void this.#awaitCall(call, outcome);
+      if (isThenable(outcome)) this.#awaitCall(call, outcome);
       else this.#conclude(call, this.#responseFor(call, outcome), SUCCESS);
     } catch (error) {
       this.reject(call, error);
@@ -261,7 +262,7 @@ export class Responder implements Destination {
 
   #startCall(request: RequestMessage, id: Id, batch: BatchResponses | undefined): void {
     const host = this.#host;
-    if (this.byId.has(id)) {
+    if (this.byId.get(id) !== undefined) {
       this.#refuseInvalid(`a call with the id ${showId(id)} is still in flight`, undefined, batch);
       return;
     }
@@ -273,7 +274,7 @@ export class Responder implements Destination {
     }
     const context = new RequestContext(host, request, host.isConnection);
     const call = new IncomingCall(context, reserved !== undefined, batch?.reserve());
-    if (host.isConnection) this.byId.set(id, call);
+    if (host.isConnection) this.byId.add(call);
     if (reserved) this.#reservedCalls++;
     this.#calls++;
     try {
@@ -285,14 +286,19 @@ export class Responder implements Destination {
     context.holdWhileRunning();
   }
 
-  async #awaitCall(call: IncomingCall, outcome: PromiseLike<unknown>): Promise<void> {
-    call.context.setAwaited(true);
-    try {
-      this.resolve(call, await outcome);
-    } catch (error) {
-      this.reject(call, error);
-    }
-    call.context.setAwaited(false);
+  #awaitCall(call: IncomingCall, outcome: PromiseLike<unknown>): void {
+    const { context } = call;
+    context.isAwaited = true;
+    Promise.resolve(outcome).then(
+      (result) => {
+        this.resolve(call, result);
+        context.stopAwaiting();
+      },
+      (error) => {
+        this.reject(call, error);
+        context.stopAwaiting();
+      },
+    );
   }
 
   #responseFor(call: IncomingCall, given: unknown): ResponseMessage {
@@ -309,13 +315,11 @@ export class Responder implements Destination {
   #conclude(call: IncomingCall, given: ResponseMessage | undefined, ending: Ending): void {
     if (!call.isWaiting) return;
     call.isWaiting = false;
-    // V8 rebuilds a Map that becomes empty, in the part of the heap that is costly to collect. A new one is cheaper.
-    if (this.byId.size === 1) this.byId = new Map();
-    else this.byId.delete(call.id);
+    this.byId.delete(call);
     if (call.isReserved) this.#reservedCalls--;
     this.#calls--;
     if (call.cleanUps) for (const cleanUp of call.cleanUps) cleanUp();
-    const response = call.context.isAborted && this.settings.dialect.cancel?.answered === false ? undefined : given;
+    const response = this.settings.dialect.cancel?.answered === false && call.context.isAborted ? undefined : given;
     let error: Error | undefined;
     if (call.fillSlot) call.fillSlot(response);
     else if (response) error = this.send(response);
@@ -336,23 +340,29 @@ export class Responder implements Destination {
   #startNotification(request: RequestMessage): void {
     if (this.#host.hooks.notifications.get(request.method)?.(request.params)) return;
     const context = new RequestContext(this.#host, request, false);
-    const onThrow = (error: unknown): void => this.#endNotification(context, { error });
     this.notifications++;
     try {
       this.#prepareParams(context, undefined);
       const outcome = this.dispatcher.notify(context);
-      if (isThenable(outcome)) Promise.resolve(outcome).then(() => this.#endNotification(context, SUCCESS), onThrow);
+      if (isThenable(outcome)) this.#awaitNotification(context, outcome);
       else this.#endNotification(context, SUCCESS);
     } catch (error) {
-      onThrow(error);
+      this.#endNotification(context, { error });
     }
     context.holdWhileRunning();
+  }
+
+  #awaitNotification(context: RequestContext, outcome: PromiseLike<unknown>): void {
+    Promise.resolve(outcome).then(
+      () => this.#endNotification(context, SUCCESS),
+      (error) => this.#endNotification(context, { error }),
+    );
   }
 
   #endNotification(context: RequestContext, ending: Ending): void {
     this.notifications--;
     context.finish(ending);
-    if ('error' in ending)
+    if (ending !== SUCCESS)
       this.reportThrow(`The handler of the notification ${excerpt(context.method)}`, ending.error, true);
     this.#host.wake();
   }

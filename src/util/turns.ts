@@ -1,4 +1,4 @@
-import { ignorable } from './promises.js';
+import { ignorable, RESOLVED } from './promises.js';
 
 type Task = () => void;
 
@@ -70,9 +70,10 @@ export class Pacer {
   pace(promise: Promise<void>): Promise<void> {
     if (promise === this.#lastGiven) return this.#lastPaced;
     const turn = this.overdueTurn();
-    if (turn === undefined) return promise;
+    // A write that ends at once gives the same promise every time, so that one says nothing of a burst.
+    if (turn === undefined && promise === RESOLVED) return promise;
     this.#lastGiven = promise;
-    this.#lastPaced = ignorable(turn.then(() => promise));
+    this.#lastPaced = turn ? ignorable(turn.then(() => promise)) : promise;
     return this.#lastPaced;
   }
 }

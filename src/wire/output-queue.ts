@@ -85,6 +85,8 @@ function unpack({ bytes, sizes }: Block): Data[] {
  * is over, full or old. While the other side is behind, bursts wait here as blocks of bytes.
  */
 export class OutputQueue {
+  /** Whether input has come since the last message was added. */
+  isOurTurn = true;
   readonly #outlet: Outlet;
   readonly #pace: Pace;
   readonly #limit: number;
@@ -106,9 +108,8 @@ export class OutputQueue {
   #isBackedUp = false;
   #bursts = 0;
   #messagesInBurst = 0;
-  /** Whether the last burst had several messages, so that the next message is likely to have company. */
+  /** Whether the last burst gathered several messages, so that the next message is likely to have company. */
   #isBursty = false;
-  #hasHeardInput = true;
   /** How many lone messages may go before one schedules the end of a burst again, and how many of those are left. */
   #uncheckedRun = 2;
   #untilCheck = 0;
@@ -165,11 +166,6 @@ export class OutputQueue {
   /** Makes way for a message that goes to the carrier without the queue, and says whether it can go now. */
   makeWay(): boolean {
     return this.#goesAlone() || (this.flush() && this.#hasRoom(this.#pace.windowBytes));
-  }
-
-  /** Is told of input, after which it is our turn. */
-  heardInput(): void {
-    this.#hasHeardInput = true;
   }
 
   /** While corked, a burst goes on until it is full or old. */
@@ -253,11 +249,9 @@ export class OutputQueue {
     const isFree = this.#burst.length === 0 && !this.#isWriting && this.#hasRoom(this.#pace.windowBytes);
     if (isFree && this.#pace.burstBytes === 0) return true;
     const isAlone = isFree && !this.#isScheduled && !this.#isCorked && !this.#isBursty && this.#outlet.writesAtOnce;
-    if (!isAlone || !this.#hasHeardInput || this.#untilCheck-- <= 0) {
-      this.#messagesInBurst++;
-      this.#schedule();
-    }
-    this.#hasHeardInput = false;
+    if (!isAlone) this.#messagesInBurst++;
+    if (!isAlone || !this.isOurTurn || this.#untilCheck-- <= 0) this.#schedule();
+    this.isOurTurn = false;
     return isAlone;
   }
 

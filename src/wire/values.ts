@@ -1,7 +1,7 @@
 // What may be sent. Most messages hold nothing but JSON's own values, which one quick walk confirms. Any other message
 // is copied by a slower walk, which converts what has a meaning in the format and refuses the rest by its path.
 import type { Limits } from '../protocol/limits.js';
-import { describeMarked, markedValues } from '../protocol/marks.js';
+import { describeMarked, marks } from '../protocol/marks.js';
 import { isMembers, isPlain, type Members, type Untyped } from '../util/values.js';
 import { type Key, Path } from './path.js';
 
@@ -10,46 +10,45 @@ const QUICK_LEVELS = 64;
 /** JSON may take this many bytes for a character, and for a number that is counted as four. */
 const MOST_BYTES_PER_UNIT = 7;
 
-/** What the quick walk looks out for. */
-interface Walk {
-  /** It stops early once the size is past this. */
-  readonly most: number;
-  /** The size of `undefined` and of `-0`, which JSON changes in harmless ways. */
-  readonly inexactSize: number;
-  readonly marks: WeakSet<object> | undefined;
-}
+/** The largest number that V8 keeps as a small integer on every platform. */
+const MOST_ROOM = 2 ** 30 - 1;
+const REFUSED = -1;
 
-/** The quick walk. It adds about the characters of a value's JSON to `size`, and `Infinity` for what is not JSON's own. */
-function addSize(size: number, value: Untyped, levels: number, walk: Walk): number {
-  if (typeof value === 'string') return size + value.length + 3;
+/**
+ * The quick walk. It takes about the characters of a value's JSON off `room`, and gives a negative number if that runs
+ * out or the value is not JSON's own. Unless it `isExact`, it allows `undefined` and `-0`, which JSON changes harmlessly.
+ */
+function roomAfter(room: number, value: Untyped, levels: number, isExact: boolean): number {
+  if (typeof value === 'string') return room - value.length - 3;
   if (typeof value !== 'object' || value === null) {
-    if (value === undefined || Object.is(value, -0)) return size + walk.inexactSize;
-    return Number.isFinite(value) || typeof value === 'boolean' || value === null ? size + 4 : Infinity;
+    if (value === undefined || Object.is(value, -0)) return isExact ? REFUSED : room;
+    return Number.isFinite(value) || typeof value === 'boolean' || value === null ? room - 4 : REFUSED;
   }
-  if (levels < 1 || size > walk.most || walk.marks?.has(value)) return Infinity;
-  let sum = size + 3;
+  if (levels < 1 || room < 0 || marks.values?.has(value)) return REFUSED;
+  let left = room - 3;
   if (Array.isArray(value)) {
-    if ('toJSON' in value) return Infinity;
-    for (let at = 0; at < value.length && sum <= walk.most; at++) sum = addSize(sum, value[at], levels - 1, walk);
-    return sum;
+    if ('toJSON' in value) return REFUSED;
+    for (let at = 0; at < value.length && left >= 0; at++) left = roomAfter(left, value[at], levels - 1, isExact);
+    return left;
   }
-  if (value.constructor !== Object) return Infinity;
+  if (value.constructor !== Object) return REFUSED;
   // A `toJSON` among the members is a function, and so ends the walk.
   for (const key in value) {
     const member = value[key];
-    sum += key.length + 3;
+    left -= key.length + 3;
     // Most members are text or positive numbers, and sparing them a call makes the walk a quarter quicker.
-    if (typeof member === 'string') sum += member.length + 3;
-    else if (typeof member === 'number' && member > 0 && member < Infinity) sum += 4;
-    else sum = addSize(sum, member, levels - 1, walk);
+    if (typeof member === 'string') left -= member.length + 3;
+    else if (typeof member === 'number' && member > 0 && member < Infinity) left -= 4;
+    else left = roomAfter(left, member, levels - 1, isExact);
+    if (left < 0) return REFUSED;
   }
   // The constructor is quicker to read than the prototype, but in Node 20 an iterator has that one too.
-  return sum > size + 3 || isPlain(value) ? sum : Infinity;
+  return left < room - 3 || isPlain(value) ? left : REFUSED;
 }
 
 /** Whether a value holds nothing but JSON's own values and `undefined`, so that an encoder needs no `copyToSend`. */
 export function isJsonData(value: unknown): boolean {
-  return addSize(0, value, QUICK_LEVELS, { most: Number.MAX_VALUE, inexactSize: 0, marks: markedValues() }) < Infinity;
+  return roomAfter(MOST_ROOM, value, QUICK_LEVELS, false) >= 0;
 }
 
 /**
@@ -59,10 +58,11 @@ export function isJsonData(value: unknown): boolean {
 export function plainJsonSize(message: unknown, limits: Limits): number | undefined {
   if (!isMembers(message)) return undefined;
   // Each value counts as three or more.
-  const most = Math.min(limits.messageBytes / MOST_BYTES_PER_UNIT, 3 * (limits.values ?? Infinity), 2 ** 30);
-  const walk = { most, inexactSize: Infinity, marks: markedValues() };
-  const size = addSize(0, message, Math.min(limits.depth, QUICK_LEVELS), walk);
-  return size <= most ? size : undefined;
+  const room = Math.floor(
+    Math.min(limits.messageBytes / MOST_BYTES_PER_UNIT, 3 * (limits.values ?? Infinity), MOST_ROOM),
+  );
+  const left = roomAfter(room, message, Math.min(limits.depth, QUICK_LEVELS), true);
+  return left >= 0 ? room - left : undefined;
 }
 
 /** Makes the `TypeError` for the value in hand, from what it is and what to do about it. */
@@ -101,7 +101,6 @@ function membersOfError(error: Untyped): Members {
 class Copier {
   readonly #path: Path;
   readonly #natives: Natives;
-  readonly #marks = markedValues();
 
   constructor(format: string, natives: Natives) {
     this.#path = new Path(format);
@@ -113,7 +112,7 @@ class Copier {
     if (Number.isFinite(value)) return value;
     const refuse: Refuse = (what, remedy) => this.#path.refusal(what, remedy, key);
     if (typeof value === 'number') throw refuse(String(value), `Send null or a string, ${USE_STRUCTURED}`);
-    if (this.#marks?.has(value)) throw refuse(...describeMarked(value));
+    if (marks.values?.has(value)) throw refuse(...describeMarked(value));
     // A program may give BigInt a `toJSON`. That must not change an id, which the other side could then not match.
     const hasToJson = asksToJson && typeof value.toJSON === 'function';
     const isConverted = hasToJson && !(typeof value === 'bigint' && MESSAGE_ID.test(this.#path.to(key)));

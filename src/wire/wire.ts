@@ -205,7 +205,7 @@ export abstract class Wire {
   protected heard(): void {
     this.counts.inputs++;
     this.counts.heardAt = Date.now();
-    this.output.heardInput();
+    this.output.isOurTurn = true;
     this.counts.onGrowth?.();
   }
 

@@ -2,9 +2,9 @@ import { isFailure, isPlainlyResponse, responseQuirk } from '../../protocol/enve
 import { type ConnectionClosedError, ErrorCode, ProtocolError } from '../../protocol/errors.js';
 import { checkCallId, type ErrorObject, type Id, showId } from '../../protocol/messages.js';
 import { idQuirk, refusedResponse, remoteError, resultIn } from '../../protocol/responses.js';
+import { IdTable } from '../../util/id-table.js';
 import { ignorable, ignore } from '../../util/promises.js';
-import type { Members } from '../../util/values.js';
-import { excerpt } from '../../util/values.js';
+import { excerpt, type Members } from '../../util/values.js';
 import type { Unreadable } from '../../wire/json/unreadable.js';
 import type { Events } from '../events.js';
 import type { HookTable } from '../hooks.js';
@@ -33,16 +33,42 @@ function retyped(id: unknown): Id | undefined {
   return isDigits && String(Number(id)) === String(id) ? Number(id) : undefined;
 }
 
+type OnResult = (result: unknown) => void;
+
+/** The ids whose responses are dropped. Two generations bound the memory, as a peer may never send them. */
+class GivenUpIds {
+  #newer = new Map<unknown, OnResult>();
+  #older = new Map<unknown, OnResult>();
+
+  get size(): number {
+    return this.#newer.size + this.#older.size;
+  }
+
+  has(id: unknown): boolean {
+    return this.#newer.has(id) || this.#older.has(id);
+  }
+
+  add(id: Id, onResult: OnResult): void {
+    if (this.#newer.size >= REMEMBERED_IDS) [this.#older, this.#newer] = [this.#newer, new Map()];
+    this.#newer.set(id, onResult);
+  }
+
+  take(id: unknown): OnResult | undefined {
+    const generation = this.#newer.has(id) ? this.#newer : this.#older;
+    const onResult = generation.get(id);
+    generation.delete(id);
+    return onResult;
+  }
+}
+
 /** Our calls in flight. Each leaves this table once, and settles as it does. */
 export class PendingCalls {
   readonly #settings: Settings;
   readonly #events: Events;
   readonly #status: Status;
   readonly #hooks: HookTable['at'];
-  #calls = new Map<unknown, PendingCall>();
-  /** The ids whose responses are dropped. Two generations bound the memory, as a peer may never send them. */
-  #givenUp = new Map<unknown, (result: unknown) => void>();
-  #givenUpEarlier: Map<unknown, (result: unknown) => void> | undefined;
+  readonly #calls = new IdTable<PendingCall>();
+  #givenUp: GivenUpIds | undefined;
 
   constructor({ settings, events, status, hooks }: Shared) {
     this.#hooks = hooks.at;
@@ -58,24 +84,22 @@ export class PendingCalls {
   /** The id for a new call: the one given, or else the next. Throws a `TypeError` if it cannot be used. */
   freeId(given: unknown): Id {
     let id = given === undefined ? this.#settings.nextId() : checkCallId(given);
-    if (!this.#isInUse(id)) return id;
+    if (this.#calls.get(id) === undefined && this.#givenUp === undefined) return id;
     // The user may have given a call one of the ids to come. The count bounds the search, since their function may repeat.
-    let left = given === undefined ? this.#calls.size + this.#givenUp.size + (this.#givenUpEarlier?.size ?? 0) : 0;
+    let left = given === undefined ? this.#calls.size + (this.#givenUp?.size ?? 0) : 0;
     while (left-- > 0 && this.#isInUse(id)) id = this.#settings.nextId();
     if (!this.#isInUse(id)) return id;
-    const state = this.#calls.has(id) ? 'is still in flight' : 'was given up, and its answer may still come';
+    const state = this.#calls.get(id) ? 'is still in flight' : 'was given up, and its answer may still come';
     throw new TypeError(`A call with the id ${showId(id)} ${state}. Use another id.`);
   }
 
   add(call: PendingCall): void {
-    this.#calls.set(call.id, call);
+    this.#calls.add(call);
   }
 
   /** Takes a call out of the table, without settling it. */
   remove(call: PendingCall, fate: Fate = 'unsent'): void {
-    // A Map that empties is rebuilt among long-lived objects, which is slower than making a new one.
-    if (this.#calls.size === 1 && this.#calls.has(call.id)) this.#calls = new Map();
-    else this.#calls.delete(call.id);
+    this.#calls.delete(call);
     call.deadline?.stop();
     call.deadline = undefined;
     if (call.cleanUps) for (const cleanUp of call.cleanUps.splice(0)) cleanUp(fate);
@@ -94,9 +118,9 @@ export class PendingCalls {
   }
 
   /** Has the response with this id dropped in silence, if it ever comes. */
-  dropResponse(id: Id, onResult: (result: unknown) => void = ignore): void {
-    if (this.#givenUp.size >= REMEMBERED_IDS) [this.#givenUpEarlier, this.#givenUp] = [this.#givenUp, new Map()];
-    this.#givenUp.set(id, onResult);
+  dropResponse(id: Id, onResult: OnResult = ignore): void {
+    this.#givenUp ??= new GivenUpIds();
+    this.#givenUp.add(id, onResult);
   }
 
   /** Rejects every call as if the other side had answered it with this error, as it may yet do. */
@@ -116,8 +140,7 @@ export class PendingCalls {
       ignorable(call.promise);
       call.resolve(Promise.reject(error));
     }
-    this.#givenUp.clear();
-    this.#givenUpEarlier = undefined;
+    this.#givenUp = undefined;
   }
 
   /** The call that a response with this id belongs to. */
@@ -173,19 +196,18 @@ export class PendingCalls {
   }
 
   #isInUse(id: Id): boolean {
-    return this.#calls.has(id) || this.#wasGivenUp(id);
+    return this.#calls.get(id) !== undefined || this.#wasGivenUp(id);
   }
 
   #wasGivenUp(id: unknown): boolean {
-    return this.#givenUp.has(id) || this.#givenUpEarlier?.has(id) === true;
+    return this.#givenUp?.has(id) === true;
   }
 
   #dropStray(response: Members): void {
     const { id = null, result, error } = response;
     const ownId = this.#wasGivenUp(id) ? id : retyped(id);
     if (this.#wasGivenUp(ownId)) {
-      (this.#givenUp.get(ownId) ?? this.#givenUpEarlier?.get(ownId))?.(result);
-      if (!this.#givenUp.delete(ownId)) this.#givenUpEarlier?.delete(ownId);
+      this.#givenUp?.take(ownId)?.(result);
     } else if (id === null && isFailure(response)) {
       const cause = remoteError(error, undefined);
       const message = `The other side reported error ${cause.code} for no call in particular: ${excerpt(cause.message)}`;

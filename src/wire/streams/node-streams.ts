@@ -39,7 +39,7 @@ export interface NodeWritable extends NodeStream {
   cork?(): void;
   uncork?(): void;
   readonly writableLength?: number;
-  readonly writableEnded?: boolean;
+  readonly writable?: boolean;
   readonly writableFinished?: boolean;
 }
 
@@ -204,9 +204,8 @@ export class NodeOutput implements Output {
 
   /** Reports a stream that cannot be written to any more, since its events may have passed, or come too late. */
   #isWritable(): boolean {
-    const { destroyed, writableEnded, errored } = this.#stream;
-    if (!destroyed && !writableEnded && !errored) return true;
-    this.#onLost(errored ?? undefined);
+    if (this.#stream.writable !== false) return true;
+    this.#onLost(this.#stream.errored ?? undefined);
     return false;
   }
 }

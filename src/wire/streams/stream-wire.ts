@@ -44,7 +44,7 @@ function join(parts: readonly Data[]): readonly Data[] {
   return runs.flatMap((run) => (run.length > 1 ? [joinBytes(run, sizeOf(run))] : run));
 }
 
-const PACE: Pace = { burstBytes: 16 * 1024, windowBytes: 64 * 1024, atBurstEnd: afterBurst, join };
+const PACE: Pace = { burstBytes: 8 * 1024, windowBytes: 64 * 1024, atBurstEnd: afterBurst, join };
 
 /** A number that is quick to make, and rarely the same for two messages. It survives a change in the order of keys. */
 function fingerprint({ id, method }: Untyped, size: number): number {
