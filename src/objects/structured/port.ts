@@ -1,11 +1,14 @@
 import type { Limits } from '../../protocol/limits.js';
-import { decodeLatin1, fromLatin1, owned } from '../../util/bytes.js';
+import { owned } from '../../util/bytes.js';
 import { attempt } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
+import { checkDecoded } from '../../wire/bodies.js';
 import { PROBE } from '../../wire/channels/port.js';
 import type { ClonePort, Clones, PreparedClone } from '../../wire/codec.js';
+import { plainJsonSize } from '../../wire/values.js';
 import { encode } from './encode.js';
 import { Parcel } from './parcel.js';
+import { messageOf, type ShortForm, shortFormOf } from './short-form.js';
 
 /**
  * A parcel as it is posted, or with no `body` a greeting that says that this end reads parcels. It looks like the
@@ -14,8 +17,7 @@ import { Parcel } from './parcel.js';
 interface Envelope {
   readonly id: typeof PROBE;
   readonly size: number;
-  /** One character for each byte, since a port posts text sooner than bytes. */
-  readonly body?: string;
+  readonly body?: Uint8Array;
   readonly attached?: unknown[];
   /** The sender had not yet heard what this end reads, so the same message follows as plain bytes. */
   readonly isRepeated?: boolean;
@@ -42,18 +44,25 @@ export class PortCodec implements Clones {
     this.#greet();
   }
 
-  prepare(message: unknown): Uint8Array | PreparedClone {
+  prepare(message: Untyped): Uint8Array | PreparedClone {
     if (this.#otherEndReads === 'bytes') return encode(message);
+    const short = this.#otherEndReads && shortFormOf(message);
+    if (short) return { length: short.form[0], post: () => this.#port.post(short.form, short.form[0], short.moved) };
     const parcel = new Parcel();
     const body = encode(message, parcel);
     if (parcel.isEmpty) return body;
     const size = body.length + parcel.copiedBytes;
     const post = (): void => {
-      const { attached } = parcel;
       const moved = [...parcel.moved];
       const repeat = this.#otherEndReads ? undefined : plainBytesOf(message, moved);
-      const envelope: Envelope = { id: PROBE, size, body: decodeLatin1(body), attached };
-      this.#port.post(repeat ? { ...envelope, isRepeated: true } : envelope, size, moved);
+      const envelope: Envelope = {
+        id: PROBE,
+        size,
+        body: owned(body),
+        attached: parcel.attached,
+        isRepeated: !!repeat,
+      };
+      this.#port.post(envelope, size, moved);
       if (repeat) this.#port.post(owned(repeat), 0);
     };
     return { length: size, post };
@@ -62,12 +71,15 @@ export class PortCodec implements Clones {
   receive(posted: Untyped): boolean {
     if (this.#skipsNext) {
       this.#skipsNext = false;
-      return true;
+    } else if (this.#otherEndReads === 'parcels' && Array.isArray(posted) && typeof posted[0] === 'number') {
+      this.#port.deliver((limits) => checked(messageOf(posted as ShortForm), limits), posted[0]);
+    } else if (posted?.id === PROBE && typeof posted.size === 'number') {
+      this.#open(posted);
+    } else {
+      this.#otherEndReads ??= 'bytes';
+      return false;
     }
-    const isEnvelope = posted?.id === PROBE && typeof posted.size === 'number';
-    if (isEnvelope) this.#open(posted);
-    else this.#otherEndReads ??= 'bytes';
-    return isEnvelope;
+    return true;
   }
 
   #open({ size, body, attached, isRepeated }: Envelope): void {
@@ -75,13 +87,18 @@ export class PortCodec implements Clones {
     if (this.#otherEndReads !== 'parcels') this.#greet();
     this.#otherEndReads = 'parcels';
     this.#skipsNext = isRepeated === true;
-    if (typeof body !== 'string') return;
-    this.#port.deliver((limits) => this.#decode(fromLatin1(body, 0), limits, attached), size);
+    if (ArrayBuffer.isView(body)) this.#port.deliver((limits) => this.#decode(body, limits, attached), size);
   }
 
   #greet(): void {
     this.#port.post({ id: PROBE, size: 0 } satisfies Envelope, 0);
   }
+}
+
+/** Throws if a message is past a limit. The first check is far quicker, and settles it for most. */
+function checked(message: unknown, limits: Limits): unknown {
+  if (plainJsonSize(message, limits) === undefined) checkDecoded(message, limits);
+  return message;
 }
 
 /** A message as plain bytes. If only a parcel can carry it, they hold a message that fails the call and says why. */

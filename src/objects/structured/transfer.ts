@@ -8,6 +8,10 @@ import { isShared } from '../classes.js';
 export function transfer<Value>(value: Value, list: readonly object[]): Value {
   if (Object(value) !== value) throw new TypeError(`transfer takes an object, not ${String(value)}.`);
   checkList(list);
+  if (ArrayBuffer.isView(value)) {
+    markForTransfer(value, [...list]);
+    return value;
+  }
   const listed = new Set(list);
   const unseen = new Set(list);
   // The marks go on the views and ports themselves, so that they survive a copy of the objects around them.
