@@ -51,12 +51,6 @@ export function define(target: object, key: string, value: unknown, enumerable: 
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
 
-/** A quicker `define`, for a plain object. */
-export function setMember(target: object, key: string, value: unknown): void {
-  if (key === '__proto__') define(target, key, value, true);
-  else (target as Members)[key] = value;
-}
-
 /** An error that was thrown on the other side, of the built-in class with that name if there is one. */
 export function rebuildError(name: string, message: string): Error {
   const Class = ERROR_CLASSES.find((known) => known.name === name) ?? Error;

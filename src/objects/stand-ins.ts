@@ -1,7 +1,9 @@
+// A stand-in is a plain object with a marker key, which goes on the wire in the place of a reference or an error.
 import { markedValues } from '../protocol/marks.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
 import { type Key, Path } from '../wire/path.js';
-import { builtInClassOf, isError, isOrdinary, setMember, shownAs } from './classes.js';
+import type { Refuse } from '../wire/values.js';
+import { builtInClassOf, define, isError, isOrdinary, shownAs } from './classes.js';
 
 /** The key that marks StreamJsonRpc's stand-in for an object. */
 export const MARSHALED = '__jsonrpc_marshaled';
@@ -15,7 +17,7 @@ const LOOK_ALIKE = /^__jsonrpc_(marshaled|duplex)~*$/;
 export const DATA = Symbol('data');
 
 /** Gives the stand-in for an object or a function. `refuse` makes an error that names its path. */
-export type Replace = (value: object, key: Key, refuse: (what: string, remedy: string) => TypeError) => unknown;
+export type Replace = (value: object, key: Key, refuse: Refuse) => unknown;
 
 function isLookAlike(key: string): boolean {
   return key.length >= MARKER.length && LOOK_ALIKE.test(key);
@@ -73,7 +75,7 @@ interface Rules {
   membersOf(instance: object): object | undefined;
   /** Gives what an object is sent as, if that is not the object itself. */
   show?(value: object, key: Key): unknown;
-  /** Whether an object that is met twice is rewritten twice, if anything in it is replaced. */
+  /** An object with a replacement in it is rewritten each time that it is met, rather than once. */
   readonly repeats?: boolean;
 }
 
@@ -124,7 +126,7 @@ class Rewriter {
     this.#fill(copy, source);
     this.#path?.leave();
     entry.isComplete = true;
-    // Among cycles there may be countless ways to one object, so there each is copied only once.
+    // In a value with cycles, the ways to one object may be exponentially many, so there it is copied only once.
     if (this.#rules.repeats && this.#changes > changesBefore && !this.#hasCycle) this.#copies.delete(owner);
     return copy;
   }
@@ -142,7 +144,9 @@ class Rewriter {
       for (const key of Object.keys(source)) {
         const renamed = this.#rules.rename(key);
         if (renamed !== key) this.#changes++;
-        setMember(copy, renamed, this.#visit(source[key], key));
+        const member = this.#visit(source[key], key);
+        if (key === '__proto__') define(copy, key, member, true);
+        else (copy as Members)[renamed] = member;
       }
     }
   }

@@ -9,14 +9,14 @@ export interface Holding extends Omit<Terms, 'handle'> {
   /** The method that it first came with. */
   readonly origin: string;
   readonly holder: Holdings;
-  /** Any of them will do for a call. It is held for as long as there is one. */
+  /** A call may use any of these. The holding ends when the last one is gone. */
   readonly handles: Set<number>;
-  /** A handle that no error response can free any more. With one such, the others are not needed. */
-  lasting: number | undefined;
+  /** A handle whose call has succeeded, so that no error response can free it. Later ones are then released. */
+  lasting?: number | undefined;
   /** How often it has arrived and not been disposed of, so that one user's dispose does not end another's use. */
   users: number;
   /** Weak, since a proxy that nothing else refers to is released. */
-  proxy: WeakRef<object> | undefined;
+  proxy?: WeakRef<object>;
 }
 
 /** A handle by which to use a holding, unless it has ended. */
@@ -26,8 +26,8 @@ export function handleOf({ lasting, handles }: Holding): number | undefined {
 
 /** All that one connection holds, by the other side's handles. */
 export class Holdings {
+  readonly byHandle = new Map<number | undefined, Holding>();
   readonly #host: ExtensionHost;
-  readonly #byHandle = new Map<number | undefined, Holding>();
   readonly #byIdentity = new Map<number, Holding>();
   readonly #collected = new FinalizationRegistry<Holding>((holding) => this.release(holding));
 
@@ -35,18 +35,10 @@ export class Holdings {
     this.#host = host;
   }
 
-  get size(): number {
-    return this.#byHandle.size;
-  }
-
-  has(handle: number): boolean {
-    return this.#byHandle.has(handle);
-  }
-
-  /** The origin of what a call of ours carries: its method, or for a call on a handle that handle's own origin. */
+  /** The method that the references in a call of ours count as coming with. A call on a proxy passes on its own. */
   originOf(method: string): string {
     const target = invocationOf(method);
-    return (target && this.#byHandle.get(target.handle)?.origin) ?? method;
+    return (target && this.byHandle.get(target.handle)?.origin) ?? method;
   }
 
   /** Holds a handle, and returns the proxy that its original already has here, or else a new one. */
@@ -55,18 +47,7 @@ export class Holdings {
     let holding = this.#byIdentity.get(identity);
     let proxy = holding?.kind === kind && holding.endsWithCall === endsWithCall ? holding.proxy?.deref() : undefined;
     if (holding === undefined || proxy === undefined) {
-      const handles = new Set<number>();
-      holding = {
-        identity,
-        kind,
-        endsWithCall,
-        origin,
-        holder: this,
-        handles,
-        lasting: undefined,
-        users: 0,
-        proxy: undefined,
-      };
+      holding = { identity, kind, endsWithCall, origin, holder: this, handles: new Set(), users: 0 };
       proxy = makeProxy(holding);
       holding.proxy = new WeakRef(proxy);
       this.#byIdentity.set(identity, holding);
@@ -74,13 +55,13 @@ export class Holdings {
     }
     holding.users++;
     holding.handles.add(handle);
-    this.#byHandle.set(handle, holding);
+    this.byHandle.set(handle, holding);
     return proxy;
   }
 
-  /** Notes that a handle came in a result, or in a call that has succeeded. One such is kept for each holding. */
+  /** Notes that a handle came in a result, or in a call that has succeeded. A holding needs only one such handle. */
   confirm(handle: number): void {
-    const holding = this.#byHandle.get(handle);
+    const holding = this.byHandle.get(handle);
     if (holding === undefined) return;
     holding.lasting ??= handle;
     if (holding.lasting === handle) return;
@@ -90,16 +71,12 @@ export class Holdings {
 
   /** Lets go of a handle that its owner has ended, and says whether it was still held. */
   forget(handle: number | undefined): boolean {
-    const holding = this.#byHandle.get(handle);
+    const holding = this.byHandle.get(handle);
     if (holding === undefined) return false;
-    // The user who came with this handle may have disposed of it already, so the last one is not counted off.
+    // Whoever got this handle may have disposed of the proxy already, so the count of users never falls to zero here.
     if (holding.users > 1) holding.users--;
     this.#drop(handle as number, holding);
     return true;
-  }
-
-  forgetAll(): void {
-    for (const handle of this.#byHandle.keys()) this.forget(handle);
   }
 
   /** Lets go of all the handles of a holding, and tells its owner. */
@@ -115,7 +92,7 @@ export class Holdings {
   }
 
   #drop(handle: number, holding: Holding): void {
-    this.#byHandle.delete(handle);
+    this.byHandle.delete(handle);
     holding.handles.delete(handle);
     if (holding.lasting === handle) holding.lasting = undefined;
     if (holding.handles.size > 0) return;

@@ -1,11 +1,14 @@
 import type { ExtensionHost, Upload } from '../../peer/extension.js';
-import { exposedFunctions } from '../../router/method-table.js';
+import { tokenIn } from '../../protocol/enumerator.js';
+import type { IncomingCall, RequestContext } from '../../router/context.js';
+import { methodNotFound } from '../../router/dispatcher.js';
+import { exposedFunctions, type Methods, type Run } from '../../router/method-table.js';
 import { abortError } from '../../util/abort.js';
 import { disposable } from '../../util/emitter.js';
 import { keepAsyncContext } from '../../util/iterables.js';
 import { guard, ignore } from '../../util/promises.js';
-import { excerpt } from '../../util/values.js';
-import { CALL_FUNCTION, type Terms } from './messages.js';
+import { excerpt, type Untyped } from '../../util/values.js';
+import { argumentsIn, CALL_FUNCTION, handleFrom, INVOKE, invocationOf, type Terms, unknownHandle } from './messages.js';
 
 type AnyFunction = (...args: unknown[]) => unknown;
 
@@ -13,60 +16,60 @@ type AnyFunction = (...args: unknown[]) => unknown;
 export const DISPOSE: symbol = Symbol.dispose ?? Symbol.for('Symbol.dispose');
 export const ASYNC_DISPOSE: symbol = Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose');
 
+/** Something of ours that the other side may use. */
+export interface Loan extends Terms {
+  readonly original: Untyped;
+  /** The method that handed it out. */
+  readonly origin: string;
+  /** Disposes of the original, if that is disposable and outlasts its call. */
+  readonly dispose: AnyFunction | undefined;
+  upload?: Upload;
+  methods?: Map<string, AnyFunction>;
+  onEnd?: () => void;
+}
+
+/** What middleware sees as `context.reference` of a call on a loan. */
+interface Invocation {
+  readonly origin: string;
+  readonly run: Run;
+}
+
 /**
  * For each disposable original, how many users it has: its loans on all connections, and the calls on it that are
  * still in middleware. It is disposed of when that count falls to zero.
  */
-const claims = new WeakMap<object, number>();
+const users = new WeakMap<object, number>();
 
 /** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
 export const usedStreams = new WeakSet<object>();
 
-function disposerOf(original: object): AnyFunction | undefined {
-  const members = original as Record<symbol, AnyFunction | undefined>;
-  return members[DISPOSE] ?? members[ASYNC_DISPOSE];
+const invoke: Run = (params, context) => (context.reference as Invocation | undefined)?.run(params, context);
+
+/** Handles the calls on loans as a router would, so that they pass middleware and limits as all others do. */
+export const invocations: Methods = {
+  calls: { get: (method) => (method.startsWith(INVOKE) ? invoke : undefined) },
+  notifications: { get: () => undefined },
+  middleware: [],
+};
+
+/** The function that the other side may call under this name, if there is one. */
+function methodOf(loan: Loan, name: string): AnyFunction | undefined {
+  if (loan.kind === 'function') return name === CALL_FUNCTION ? loan.original : undefined;
+  loan.methods ??= new Map(exposedFunctions(loan.original));
+  return loan.methods.get(name);
 }
 
-/** Something of ours that the other side may use. */
-export class Loan implements Terms {
-  readonly handle: number;
-  readonly identity: number;
-  readonly kind: Terms['kind'];
-  readonly endsWithCall: boolean;
-  readonly original: object;
-  /** The method that handed it out. */
-  readonly origin: string;
-  upload: Upload | undefined;
-  /** Runs when it ends. */
-  onEnd: () => void = ignore;
-  #methods: Map<string, AnyFunction> | undefined;
-
-  constructor({ handle, identity, kind, endsWithCall }: Terms, original: object, origin: string) {
-    this.handle = handle;
-    this.identity = identity;
-    this.kind = kind;
-    this.endsWithCall = endsWithCall;
-    this.original = original;
-    this.origin = origin;
-  }
-
-  /** Whether its original is disposed of once nothing needs that any more. */
-  get isDisposable(): boolean {
-    return !this.endsWithCall && typeof disposerOf(this.original) === 'function';
-  }
-
-  /** The function that the other side may call under this name, if there is one. */
-  method(name: string): AnyFunction | undefined {
-    if (this.kind === 'function') return name === CALL_FUNCTION ? (this.original as AnyFunction) : undefined;
-    this.#methods ??= new Map(exposedFunctions(this.original));
-    return this.#methods.get(name);
-  }
+/** Changes how many users a disposable original has, and returns the new count. */
+function addUsers({ original }: Loan, change: number): number {
+  const count = (users.get(original) ?? 0) + change;
+  users.set(original, count);
+  return count;
 }
 
 /** All that one connection has lent, by handle. A handle is never used twice, so a stale one finds nothing. */
 export class Loans {
+  readonly byHandle = new Map<number | undefined, Loan>();
   readonly #host: ExtensionHost;
-  readonly #byHandle = new Map<number | undefined, Loan>();
   readonly #firstHandles = new WeakMap<object, number>();
   #lastHandle = 0;
 
@@ -74,70 +77,96 @@ export class Loans {
     this.#host = host;
   }
 
-  get size(): number {
-    return this.#byHandle.size;
-  }
-
-  get(handle: number | undefined): Loan | undefined {
-    return this.#byHandle.get(handle);
-  }
-
-  lend(original: object, kind: Terms['kind'], endsWithCall: boolean, origin: string): Loan {
+  lend(original: Untyped, kind: Terms['kind'], endsWithCall: boolean, origin: string): Loan {
     const handle = ++this.#lastHandle;
     const identity = this.#firstHandles.get(original) ?? handle;
     this.#firstHandles.set(original, identity);
-    const loan = new Loan({ handle, identity, kind, endsWithCall }, original, origin);
-    if (kind === 'stream') loan.upload = this.#offer(original as AsyncIterable<unknown>, loan);
-    if (loan.isDisposable) this.#addClaims(loan, 1);
-    this.#byHandle.set(loan.handle, loan);
+    const dispose = endsWithCall ? undefined : (original[DISPOSE] ?? original[ASYNC_DISPOSE])?.bind?.(original);
+    const loan: Loan = { handle, identity, kind, endsWithCall, original, origin, dispose };
+    if (dispose) addUsers(loan, 1);
+    if (kind === 'stream') {
+      usedStreams.add(original);
+      // This also keeps a stream that fails before it is read, as that of a missing file does, from crashing the process.
+      keepAsyncContext(original);
+      loan.upload = this.#host.served.open(original, { method: origin, onEnd: () => this.release([loan]) });
+    }
+    this.byHandle.set(handle, loan);
     return loan;
   }
 
-  /** Ends a loan, and disposes of its original if this was the last. */
-  release(loan: Loan): void {
-    if (!this.#byHandle.delete(loan.handle)) return;
-    loan.onEnd();
-    loan.upload?.stop(
-      abortError(`The stream in the params of ${excerpt(loan.origin)} was closed, since that call is over.`),
-    );
-    if (loan.isDisposable) this.#dropClaim(loan);
+  /** Ends loans, and disposes of each original that has no other user. */
+  release(loans: Iterable<Loan> = []): void {
+    for (const loan of loans) {
+      if (!this.byHandle.delete(loan.handle)) continue;
+      loan.onEnd?.();
+      loan.upload?.stop(
+        abortError(`The stream in the params of ${excerpt(loan.origin)} was closed, since that call is over.`),
+      );
+      this.#dropUser(loan);
+    }
   }
 
-  releaseAll(): void {
-    for (const loan of this.#byHandle.values()) this.release(loan);
+  /** Undoes loans that were never sent, and leaves their originals as they were. */
+  withdraw(loans: Iterable<Loan> = []): void {
+    for (const loan of loans) {
+      if (!this.byHandle.delete(loan.handle)) continue;
+      loan.upload?.withdraw();
+      usedStreams.delete(loan.original);
+      if (loan.dispose) addUsers(loan, -1);
+    }
   }
 
-  /** Undoes a loan that was never sent, and leaves its original as it was. */
-  withdraw(loan: Loan): void {
-    if (!this.#byHandle.delete(loan.handle)) return;
-    loan.upload?.withdraw();
-    usedStreams.delete(loan.original);
-    if (loan.isDisposable) this.#addClaims(loan, -1);
+  /** The object or function that the other side has handed back. */
+  originalOf(handle: unknown): object {
+    const loan = this.byHandle.get(handleFrom(handle));
+    if (loan === undefined || loan.upload) throw unknownHandle(handle);
+    return loan.original;
   }
 
-  /** Keeps a loan's original from being disposed of until the function that this returns is called. */
-  claim(loan: Loan): () => void {
-    this.#addClaims(loan, 1);
-    return disposable(() => this.#dropClaim(loan)).dispose;
+  /** Looks up a request's handle as soon as it arrives, since a release may come while it waits in middleware. */
+  admit(context: RequestContext, call: IncomingCall | undefined): void {
+    const target = invocationOf(context.method);
+    if (target === undefined) return;
+    const loan = this.byHandle.get(target.handle);
+    if (loan && !loan.upload) context.reference = this.#invocation(loan, target.member, context);
+    else if (call) throw unknownHandle(target.handle);
   }
 
-  #offer(source: AsyncIterable<unknown>, loan: Loan): Upload {
-    usedStreams.add(source);
-    // This also keeps a stream that fails before it is read, as that of a missing file does, from crashing the process.
-    keepAsyncContext(source);
-    return this.#host.served.open(source, { method: loan.origin, onEnd: () => this.release(loan) });
+  /** The other side knows an upload by its handle. The table of streams serves it, under a token of its own. */
+  pull(call: IncomingCall): Promise<void> {
+    const handle = tokenIn(call.context.params);
+    const loan = this.byHandle.get(handleFrom(handle));
+    if (loan?.upload === undefined) throw unknownHandle(handle);
+    call.context.reference = { origin: loan.origin };
+    return this.#host.served.pull(loan.upload.token, call);
   }
 
-  #addClaims({ original }: Loan, change: number): number {
-    const count = (claims.get(original) ?? 0) + change;
-    claims.set(original, count);
-    return count;
+  /** The original is not disposed of until the method has started, or middleware has refused the request. */
+  #invocation(loan: Loan, member: string, context: RequestContext): Invocation {
+    let letGo = ignore;
+    if (loan.dispose) {
+      addUsers(loan, 1);
+      letGo = disposable(() => this.#dropUser(loan)).dispose;
+      void context.done.then(letGo);
+    }
+    const run: Run = (params, { id, method }) => {
+      const target = methodOf(loan, member);
+      try {
+        // As with any other method, a notification that nothing handles is dropped.
+        if (target === undefined && id !== undefined) throw methodNotFound(method);
+        return target?.(...argumentsIn(params));
+      } finally {
+        letGo();
+      }
+    };
+    return { origin: loan.origin, run };
   }
 
-  #dropClaim(loan: Loan): void {
-    if (this.#addClaims(loan, -1) > 0) return;
+  #dropUser(loan: Loan): void {
+    const { dispose, origin } = loan;
+    if (dispose === undefined || addUsers(loan, -1) > 0) return;
     const onThrow = (error: unknown): void =>
-      this.#host.events.threw(`Disposing of what ${excerpt(loan.origin)} had lent`, error);
-    guard((original) => disposerOf(original)?.call(original), loan.original, onThrow);
+      this.#host.events.threw(`Disposing of what ${excerpt(origin)} had lent`, error);
+    guard(() => dispose(), undefined, onThrow);
   }
 }

@@ -22,6 +22,9 @@ export const PULL = '$/upload/next';
 /** Holds the arguments of a call on a handle, in a dialect that takes no list as params. */
 const ARGUMENTS = '$arguments';
 
+/** Where in a message a stand-in is: in the params of a call or of a notification, or in a result. */
+export type Place = 'call' | 'notification' | 'result';
+
 /** What a stand-in says of a reference. */
 export interface Terms {
   readonly handle: number;

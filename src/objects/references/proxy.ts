@@ -14,7 +14,7 @@ import { CALL_FUNCTION, freedReference, INVOKE, PULL, paramsFor } from './messag
 /** The key under which a proxy has its holding. Every copy of the library knows it, and so refuses another's proxy. */
 const HOLDING = Symbol.for('jsonrpc-duplex.holding');
 
-/** What the proxy of an object shows itself as, when it is printed. */
+/** The proxy of an object is printed with the name of this class. */
 class Reference {}
 
 /** The holding behind a proxy that can be handed back. */
@@ -38,16 +38,14 @@ function invoke(host: ExtensionHost, holding: Holding, member: string, args: unk
 
 /**
  * Listeners and callbacks are often called with no `await`, and the other side must not be able to end this process
- * by a throw or a cancellation. So a failure that is ignored is a warning, or nothing if the caller has only left.
+ * by a throw or a cancellation. So a failure that is ignored is a warning, unless the call or connection had only ended.
  */
 function reported(host: ExtensionHost, holding: Holding, outcome: Promise<unknown>): Promise<unknown> {
   return onIgnoredRejection(outcome, (cause: Untyped) => {
     if (host.status.caused(cause) || (holding.endsWithCall && cause?.code === UNKNOWN_TOKEN)) return;
     const what = `A call on the ${holding.kind} that came with ${excerpt(holding.origin)}`;
-    host.events.warn(
-      { kind: 'handler', message: `${what} failed, and nothing awaits it: ${messageOf(cause)}`, cause },
-      true,
-    );
+    const message = `${what} failed, and nothing awaits it: ${messageOf(cause)}`;
+    host.events.warn({ kind: 'handler', message, cause }, true);
   });
 }
 
@@ -69,13 +67,11 @@ function methodOf(parent: Untyped, key: string | symbol): unknown {
 }
 
 function disposableProxy(host: ExtensionHost, holding: Holding): object {
-  // This refers to the proxy, so that is not collected while a call is under way or one of its methods is kept.
-  const send = (member: string, args: unknown[]): Promise<unknown> =>
-    reported(
-      host,
-      holding,
-      invoke(host, holding, member, args).finally(() => proxy),
-    );
+  function send(member: string, args: unknown[]): Promise<unknown> {
+    // Naming the proxy keeps it from being collected while a call is under way, or while one of its methods is kept.
+    const outcome = invoke(host, holding, member, args).finally(() => proxy);
+    return reported(host, holding, outcome);
+  }
   const isFunction = holding.kind === 'function';
   const dispose = (): void => {
     const handle = handleOf(holding);
@@ -90,11 +86,10 @@ function disposableProxy(host: ExtensionHost, holding: Holding): object {
     [DISPOSE]: { value: dispose },
     [ASYNC_DISPOSE]: { value: async () => dispose() },
   });
-  const methods = isFunction ? undefined : methodProxy(send);
-  const proxy: object = readOnly(
-    target,
-    methods && ((_, key) => (Object.hasOwn(target, key) ? target[key] : methodOf(methods, key))),
-  );
+  const methods = methodProxy(send);
+  const get = (_: object, key: string | symbol): unknown =>
+    Object.hasOwn(target, key) ? target[key] : methodOf(methods, key);
+  const proxy: object = readOnly(target, isFunction ? undefined : get);
   return proxy;
 }
 

@@ -1,15 +1,19 @@
 import type { Extension, ExtensionHost } from '../../peer/extension.js';
 import type { Hooks } from '../../peer/hooks.js';
 import type { RemoteOf } from '../../protocol/api-types.js';
+import { ignorableAtEnd } from '../../protocol/errors.js';
 import { markByRef } from '../../protocol/marks.js';
+import type { Sender } from '../../protocol/remote.js';
+import { snapshot } from '../../protocol/snapshot.js';
+import { release } from '../../util/iterables.js';
 import { checkAmount, warnOfMisspelt } from '../../util/options.js';
 import type { Untyped } from '../../util/values.js';
+import { isMereData } from '../stand-ins.js';
 import { Holdings } from './holdings.js';
-import { closingUnsent, Lending, type Tables } from './lending.js';
-import { Loans } from './loans.js';
+import { Lending } from './lending.js';
+import { invocations, Loans, usedStreams } from './loans.js';
 import { PULL, RELEASE } from './messages.js';
-import { Receiving } from './receiving.js';
-import { invocations, Serving } from './serving.js';
+import { discard, receiveParams, receiveRelease, receiveResult, type Tables } from './receiving.js';
 
 /** The holder of a function that is declared to return nothing ignores its result, so any result will do. */
 // biome-ignore lint/suspicious/noConfusingVoidType: this asks whether the result is exactly `void`
@@ -53,42 +57,64 @@ export function references(options: ReferencesOptions = {}): Extension {
   return { name: 'references', wrapSender: closingUnsent, attach: (host) => attach(host, limit) };
 }
 
-function excess(lent: number, held: number, limit: number): string | undefined {
-  if (lent + held <= limit) return undefined;
-  const cause = `This would make ${lent} references lent and ${held} held, but the limit of references() is ${limit}.`;
-  return `${cause} Dispose of those that are no longer needed, or raise the limit.`;
-}
-
 function attach(host: ExtensionHost, limit: number): Hooks {
   const loans = new Loans(host);
   const holdings = new Holdings(host);
-  const tables: Tables = { loans, holdings, excess: (more) => excess(loans.size, holdings.size + more, limit) };
-  const lending = new Lending(host, tables);
-  const receiving = new Receiving(host, tables);
-  const serving = new Serving(host, tables);
+  function excess(more: number): string | undefined {
+    const [lent, held] = [loans.byHandle.size, holdings.byHandle.size + more];
+    if (lent + held <= limit) return undefined;
+    const cause = `This would make ${lent} references lent and ${held} held, but the limit of references() is ${limit}.`;
+    return `${cause} Dispose of those that are no longer needed, or raise the limit.`;
+  }
+  const tables: Tables = { host, loans, holdings, excess };
+  const lending = new Lending(tables);
   host.dispatcher.addMethods(invocations);
   return {
     keepsValues: true,
-    calls: { [PULL]: () => (call) => serving.pull(call) },
-    notifications: { [RELEASE]: (params) => serving.release(params) },
-    outgoingParams(request, call, options): void {
-      if (call) call.origin = holdings.originOf(options?.stream?.method ?? request.method);
-      lending.params(request, call, options);
-    },
+    calls: { [PULL]: () => (call) => loans.pull(call) },
+    notifications: { [RELEASE]: (params) => receiveRelease(tables, params) },
+    outgoingParams: (request, call, options) => lending.params(request, call, options),
     incomingParams(context, call): void {
-      serving.admit(context, call);
-      receiving.params(context, call);
+      loans.admit(context, call);
+      receiveParams(tables, context, call);
     },
     outgoingResult: (result, call) => lending.result(result, call),
-    incomingResult: (result, call) => receiving.result(result, call),
+    incomingResult: (result, call) => receiveResult(tables, result, call),
     unsentResponse: (response) => lending.unsentResponse(response),
     droppedResponse(response): void {
       lending.droppedResponse(response);
-      receiving.discard(response.result);
+      discard(tables, response.result);
     },
     stop(): void {
-      holdings.forgetAll();
-      loans.releaseAll();
+      for (const handle of holdings.byHandle.keys()) holdings.forget(handle);
+      loans.release(loans.byHandle.values());
     },
   };
+}
+
+/** Closes the uploads of a call that fails before they are sent, wherever that happens, so that no file stays open. */
+function closingUnsent(sender: Sender): Sender {
+  return {
+    call(method, params, options): Promise<unknown> {
+      const outcome = sender.call(method, params, options);
+      if (isMereData(params)) return outcome;
+      const close = (error: unknown): never => {
+        closeUnsent(params);
+        throw error;
+      };
+      return ignorableAtEnd(outcome.catch(close));
+    },
+    notify: (method, params, options) => sender.notify(method, params, options),
+    batch: (entries, options) => ignorableAtEnd(sender.batch(entries, options).finally(() => closeUnsent(entries))),
+  };
+}
+
+function closeUnsent(value: unknown): void {
+  if (isMereData(value)) return;
+  // The copy is not needed, but this walk finds every stream and never throws.
+  snapshot(value, (stream) => {
+    if (usedStreams.has(stream)) return;
+    usedStreams.add(stream);
+    release(stream);
+  });
 }
