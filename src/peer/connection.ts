@@ -98,19 +98,18 @@ export class Connection implements ResponderHost {
     // What joins the two halves to the wire.
     const inbox = new Inbox(shared, { pending, responder });
     this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
-    const receiver: Receiver = {
-      message: inbox.message.bind(inbox),
-      unreadable: inbox.unreadable.bind(inbox),
-      warning: inbox.warning.bind(inbox),
-      ended: this.lifecycle.end.bind(this.lifecycle),
-    };
+    let reader: Pick<Receiver, 'message' | 'unreadable'> = inbox;
     this.raw = (work) => {
       const raw = new RawMessages(shared, responder, work);
-      receiver.message = raw.message.bind(raw);
-      receiver.unreadable = raw.unreadable.bind(raw);
+      reader = raw;
       return raw;
     };
-    this.#status.listen = wire.open(receiver);
+    this.#status.listen = wire.open({
+      message: (message) => reader.message(message),
+      unreadable: (problem, isUpdate) => reader.unreadable(problem, isUpdate),
+      warning: (warning, mustBeSeen) => inbox.warning(warning, mustBeSeen),
+      ended: (error, canStillWrite) => this.lifecycle.end(error, canStillWrite),
+    });
     const { heartbeat } = settings;
     if (heartbeat) shared.hooks.add(new Heartbeat(shared, heartbeat, pending, end));
   }
