@@ -20,7 +20,7 @@ import type {
   MethodDefinition,
   NamedHandlers,
 } from './types.js';
-import { errorsByCode, type KnownError, Validator } from './validation.js';
+import { type ErrorsByCode, errorsByCode, Validator } from './validation.js';
 
 /** A router, a peer or a supervisor, whatever interfaces type it. */
 type Callee = Record<'handle' | 'onNotification', (...args: Untyped) => Disposable>;
@@ -77,7 +77,7 @@ function handlerMismatch({ peer }: Context, what: string, issues: string): RpcEr
 }
 
 /** Wraps a method's handler, so that all that it gives is validated before it is sent. */
-function answering(name: string, method: MethodDefinition, errors: ReadonlyMap<number, KnownError>, run: Run): Run {
+function answering(name: string, method: MethodDefinition, errors: ErrorsByCode, run: Run): Run {
   const { result, yields, progress } = method;
   return (params, context) => {
     const validator = new Validator(name, errors, (what, issues) => handlerMismatch(context, what, issues));
@@ -101,11 +101,12 @@ function answering(name: string, method: MethodDefinition, errors: ReadonlyMap<n
 
 function implement(
   definition: ContractDefinition,
-  errors: ReadonlyMap<number, KnownError>,
+  errors: ErrorsByCode,
   ...[callee, handlers, options]: Parameters<Contract<Untyped>['implement']>
 ): Disposable {
-  if (typeof callee?.handle !== 'function')
+  if (typeof callee?.handle !== 'function') {
     throw new TypeError('implement takes a router, a peer or a supervisor first.');
+  }
   const handlerOf = (name: string, { params }: MethodDefinition): Run => {
     const handler = (handlers as Untyped)?.[name];
     if (typeof handler === 'function') return (given, context) => handler.call(handlers, params && given, context);
@@ -136,12 +137,7 @@ function answerMismatch(what: string, issues: string): ProtocolError {
 }
 
 /** The function that calls a method, and validates all that comes back. */
-function calling(
-  name: string,
-  method: MethodDefinition,
-  errors: ReadonlyMap<number, KnownError>,
-  caller: Caller,
-): unknown {
+function calling(name: string, method: MethodDefinition, errors: ErrorsByCode, caller: Caller): unknown {
   const { result, yields, progress } = method;
   return (params: unknown = method.params && {}, options: Untyped = undefined) => {
     const validator = new Validator(name, errors, answerMismatch);
@@ -149,33 +145,21 @@ function calling(
       if (caller.stream) return validator.stream(yields, caller.stream(name, params, options));
       throw new TypeError(`"${name}" is a stream, which HTTP cannot carry. Call it through a Peer.`);
     }
-    // Behind an async schema, the listener runs outside the peer, which would have reported its throw.
+    // After an async schema, the peer cannot catch the listener's throw, so it is reported here.
     const onThrow = (error: unknown): void => printProblem(`The progress listener of "${name}" threw.`, error);
     const passOn = (output: unknown): void => guard(options.onProgress, output, onThrow);
     const report = (value: unknown): void => validator.progress(progress as Untyped, value, passOn);
-    const answer = caller.call(
-      name,
-      params,
-      progress && options?.onProgress ? { ...options, onProgress: report } : options,
-    );
-    return ignorableAtEnd(
-      answer.then(
-        (value) => validator.result(result, value),
-        (error) => validator.rethrow(error),
-      ),
-    );
+    const withProgress = progress && options?.onProgress ? { ...options, onProgress: report } : options;
+    const conclude = (value: unknown): unknown => validator.result(result, value);
+    return ignorableAtEnd(caller.call(name, params, withProgress).then(conclude, (error) => validator.rethrow(error)));
   };
 }
 
-function client(
-  { methods = {}, notifications = {} }: ContractDefinition,
-  errors: ReadonlyMap<number, KnownError>,
-  caller: Caller,
-): Untyped {
+function client({ methods, notifications }: ContractDefinition, errors: ErrorsByCode, caller: Caller): Untyped {
   if (typeof caller?.call !== 'function') throw new TypeError('client takes a peer, a supervisor or an HttpClient.');
   return Object.fromEntries([
-    ...Object.entries(methods).map(([name, method]) => [name, calling(name, method, errors, caller)]),
-    ...Object.entries(notifications).map(([name, notification]) => [
+    ...Object.entries(methods ?? {}).map(([name, method]) => [name, calling(name, method, errors, caller)]),
+    ...Object.entries(notifications ?? {}).map(([name, notification]) => [
       name,
       (params: unknown = notification.params && {}, options?: unknown) => caller.notify(name, params, options),
     ]),

@@ -4,8 +4,10 @@ import { isMembers, type Untyped } from '../util/values.js';
 import { jsonSchemaOf } from './openrpc.js';
 import type { ContractDefinition, MethodDefinition } from './types.js';
 
+const CONTRACT_KEYS = ['name', 'version', 'description', 'errors', 'methods', 'notifications'];
+const METHOD_KEYS = ['description', 'params', 'result', 'yields', 'progress', 'errors'];
 const SCHEMA_KEYS = ['params', 'result', 'yields', 'progress', 'data'];
-/** JSON-RPC and this library keep the first two for themselves, and `await` would call a client's `then`. */
+/** JSON-RPC reserves `rpc.`, this library reserves `$/`, and `await` would call a client's `then`. */
 const RESERVED_NAME = /^(rpc\.|\$\/|then$)/;
 /** The types other than an object, as JSON Schema, zod and valibot call them. */
 const NO_OBJECT =
@@ -50,10 +52,7 @@ export function checkDefinition(definition: ContractDefinition): void {
   const check = (subject: string, fault: string | undefined | false): void => {
     if (fault) throw new TypeError(`${subject} ${fault}.`);
   };
-  check(
-    'A contract',
-    faultOfKeys(definition, ['name', 'version', 'description', 'errors', 'methods', 'notifications']),
-  );
+  check('A contract', faultOfKeys(definition, CONTRACT_KEYS));
   const { name, version, errors = {}, methods = {}, notifications = {} } = definition;
   check('A contract', (typeof name !== 'string' || name === '') && 'needs a name');
   const of = `of the contract "${name}"`;
@@ -67,8 +66,8 @@ export function checkDefinition(definition: ContractDefinition): void {
     nameOfCode.set(error.code, key);
   }
   for (const [key, method] of Object.entries(methods)) {
-    const keys = ['description', 'params', 'result', 'yields', 'progress', 'errors'];
-    check(`The method "${key}" ${of}`, faultOfKeys(method, keys) ?? faultOfMethod(key, method, Object.keys(errors)));
+    const fault = faultOfKeys(method, METHOD_KEYS) ?? faultOfMethod(key, method, Object.keys(errors));
+    check(`The method "${key}" ${of}`, fault);
   }
   for (const [key, notification] of Object.entries(notifications)) {
     const fault = faultOfKeys(notification, ['description', 'params']) ?? faultOfMethod(key, notification, []);

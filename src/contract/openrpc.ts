@@ -21,7 +21,7 @@ type Side = 'input' | 'output';
 const SHARED = '#/components/schemas/';
 /** A reference within one schema: to a definition or else to the root, and then perhaps to a part of that. */
 const LOCAL_REFERENCE = /^#(?:\/(?:definitions|\$defs)\/([^/]+))?(.*)$/;
-/** The result of a method that streams. Its values are then pulled by that token. */
+/** The result of a method that streams: a token, by which the caller then pulls the values. */
 const STREAM_OPENING = { type: 'object', properties: { token: {} } };
 
 /** What a Standard JSON Schema says of itself in draft 7, which OpenRPC uses. Any other schema gives `{}`. */
@@ -82,7 +82,7 @@ function describeParams(name: string, params: Schema | undefined, components: Co
   if (properties === undefined) return { params: [], 'x-params': whole };
   const described = Object.entries<Members>(properties).map(([key, schema]) => ({
     name: key,
-    ...(schema.description !== undefined && { description: schema.description }),
+    description: schema.description,
     required: required.includes(key),
     schema,
   }));
@@ -90,90 +90,67 @@ function describeParams(name: string, params: Schema | undefined, components: Co
   return { params: described.sort((a, b) => b.required - a.required) };
 }
 
-function describeContract(
-  { methods = {}, notifications = {}, errors = {} }: ContractDefinition,
+function describeRequest(name: string, { description, params }: MethodDefinition, components: Components): Members {
+  return { name, description, paramStructure: 'by-name', ...describeParams(name, params, components) };
+}
+
+function describeMethod(
+  name: string,
+  method: MethodDefinition,
+  { errors = {} }: ContractDefinition,
   components: Components,
-): Untyped[] {
-  const output = (schema: Schema, label: string): unknown => components.add(schema, 'output', label);
-  const describeError = (name: string): Members => {
-    const { code, data } = errors[name] ?? {};
-    return { code, message: name, ...(data && { data: output(data, name) }) };
+): Members {
+  const output = (schema: Schema | undefined, label: string): unknown =>
+    schema && components.add(schema, 'output', label);
+  const request = describeRequest(name, method, components);
+  const result = output(method.result, `${name}.result`) ?? (method.yields ? STREAM_OPENING : { type: 'null' });
+  return {
+    ...request,
+    result: { name: 'result', schema: result },
+    errors: method.errors?.map((key) => ({
+      code: errors[key]?.code,
+      message: key,
+      data: output(errors[key]?.data, key),
+    })),
+    'x-yields': output(method.yields, `${name}.yields`),
+    'x-progress': output(method.progress, `${name}.progress`),
   };
-  const describeRequest = (name: string, { description, params }: MethodDefinition): Members => ({
-    name,
-    ...(description !== undefined && { description }),
-    paramStructure: 'by-name',
-    ...describeParams(name, params, components),
-  });
-  const describeMethod = (name: string, method: MethodDefinition): Members => {
-    const { result, yields, progress } = method;
-    const schema = result ? output(result, `${name}.result`) : yields ? STREAM_OPENING : { type: 'null' };
-    return {
-      ...describeRequest(name, method),
-      result: { name: 'result', schema },
-      ...(method.errors && { errors: method.errors.map(describeError) }),
-      ...(yields && { 'x-yields': output(yields, `${name}.yields`) }),
-      ...(progress && { 'x-progress': output(progress, `${name}.progress`) }),
-    };
-  };
-  return [
-    ...Object.entries(methods).map(([name, method]) => describeMethod(name, method)),
-    // In OpenRPC, a method with no result is a notification.
-    ...Object.entries(notifications).map(([name, notification]) => describeRequest(name, notification)),
-  ];
 }
 
 /** The document for one contract, or for several that are served together. `info` is that of the first. */
 export function documentOf(definitions: readonly ContractDefinition[]): OpenRpcDocument {
   const components = new Components();
-  const infos = definitions.map(({ name, version, description }) => ({
-    title: name,
-    version,
-    ...(description !== undefined && { description }),
-  }));
-  return {
-    openrpc: '1.3.2',
-    info: infos[0] as OpenRpcDocument['info'],
-    methods: definitions.flatMap((definition) => describeContract(definition, components)),
-    components: { schemas: components.schemas },
-    ...(infos.length > 1 && { 'x-contracts': infos }),
-  };
-}
-
-function misfit(
-  { name, version }: ContractDefinition,
-  faults: readonly string[],
-  options?: ErrorOptions,
-): ProtocolError {
-  return new ProtocolError(
-    `The other side does not fit the contract "${name}" ${version}: ${faults.join('; ')}.`,
-    options,
-  );
+  const infos = definitions.map(({ name, version, description }) => ({ title: name, version, description }));
+  const methods = definitions.flatMap((each) => [
+    ...Object.entries(each.methods ?? {}).map(([name, method]) => describeMethod(name, method, each, components)),
+    // In OpenRPC, a method with no result is a notification.
+    ...Object.entries(each.notifications ?? {}).map(([name, entry]) => describeRequest(name, entry, components)),
+  ]);
+  const document = { openrpc: '1.3.2', info: infos[0], methods, components: { schemas: components.schemas } };
+  // Going through JSON leaves out the members that are `undefined`.
+  return JSON.parse(JSON.stringify(infos.length > 1 ? { ...document, 'x-contracts': infos } : document));
 }
 
 /** Resolves with the version that the answer to `rpc.discover` gives, or rejects with each way in which it does not fit. */
-export async function checkDocument(
-  definition: ContractDefinition,
-  answer: Promise<Untyped>,
-): Promise<{ version: string }> {
+export async function checkDocument(ours: ContractDefinition, answer: Promise<Untyped>): Promise<{ version: string }> {
+  const misfit = (faults: string, options?: ErrorOptions): ProtocolError =>
+    new ProtocolError(`The other side does not fit the contract "${ours.name}" ${ours.version}: ${faults}.`, options);
   const document = await answer.catch((cause) => {
     const isUnknown = cause instanceof RpcError && cause.code === ErrorCode.MethodNotFound;
-    throw isUnknown ? misfit(definition, [`it does not serve ${DISCOVER}`], { cause }) : cause;
+    throw isUnknown ? misfit(`it does not serve ${DISCOVER}`, { cause }) : cause;
   });
   if (!isMembers(document?.info) || !Array.isArray(document.methods)) {
-    throw misfit(definition, [`its answer to ${DISCOVER} is no OpenRPC document`]);
+    throw misfit(`its answer to ${DISCOVER} is no OpenRPC document`);
   }
   const infos: Untyped[] = [document['x-contracts'] ?? []].flat();
-  const info = infos.find((each) => each?.title === definition.name) ?? document.info;
+  const info = infos.find((each) => each?.title === ours.name) ?? document.info;
   const [title, version] = [String(info.title), String(info.version)];
   const served = new Set(document.methods.map((method: Untyped) => method?.name));
-  const lacking = Object.keys({ ...definition.methods, ...definition.notifications }).filter(
-    (name) => !served.has(name),
-  );
+  const lacking = Object.keys({ ...ours.methods, ...ours.notifications }).filter((name) => !served.has(name));
   const faults: string[] = [];
-  if (title !== definition.name) faults.push(`its name is ${excerpt(title)}`);
-  if (version.split('.')[0] !== definition.version.split('.')[0]) faults.push(`its version is ${excerpt(version)}`);
+  if (title !== ours.name) faults.push(`its name is ${excerpt(title)}`);
+  if (version.split('.')[0] !== ours.version.split('.')[0]) faults.push(`its version is ${excerpt(version)}`);
   if (lacking.length > 0) faults.push(`it lacks ${lacking.map((name) => `"${name}"`).join(', ')}`);
-  if (faults.length > 0) throw misfit(definition, faults);
+  if (faults.length > 0) throw misfit(faults.join('; '));
   return { version };
 }

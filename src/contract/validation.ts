@@ -1,4 +1,4 @@
-import { type ProtocolError, RpcError } from '../protocol/errors.js';
+import { RpcError } from '../protocol/errors.js';
 import { andThen, describeIssues, plainIssues, type Schema } from '../router/schema.js';
 import { iteratorOf } from '../util/iterables.js';
 import { guard, ignorable, ignore, isThenable } from '../util/promises.js';
@@ -6,13 +6,15 @@ import type { Untyped } from '../util/values.js';
 import type { ErrorDefinition } from './types.js';
 
 /** One of a contract's errors, with its class. */
-export interface KnownError extends ErrorDefinition {
+interface KnownError extends ErrorDefinition {
   readonly name: string;
   readonly Class: new (message: string, data?: unknown) => RpcError;
 }
 
+export type ErrorsByCode = ReadonlyMap<number, KnownError>;
+
 /** Makes the class of each error, and returns the errors by their code. */
-export function errorsByCode(errors: Readonly<Record<string, ErrorDefinition>> = {}): Map<number, KnownError> {
+export function errorsByCode(errors: Readonly<Record<string, ErrorDefinition>> = {}): ErrorsByCode {
   const known = Object.entries(errors).map(([name, error]): KnownError => {
     const Class = class extends RpcError {
       constructor(message: string, data?: unknown) {
@@ -41,17 +43,13 @@ function trimming(schema: Schema & { onDeepUndeclaredKey?(behaviour: 'delete'): 
  */
 export class Validator {
   readonly #method: string;
-  readonly #errors: ReadonlyMap<number, KnownError>;
-  readonly #mismatch: (what: string, issues: string) => RpcError | ProtocolError;
+  readonly #errors: ErrorsByCode;
+  readonly #mismatch: (what: string, issues: string) => Error;
   /** Settles once all progress so far has been passed on. It rejects from the first mismatch on. */
   #progress: unknown;
 
   /** `mismatch` makes the error for a value that does not fit. */
-  constructor(
-    method: string,
-    errors: ReadonlyMap<number, KnownError>,
-    mismatch: (what: string, issues: string) => Error,
-  ) {
+  constructor(method: string, errors: ErrorsByCode, mismatch: (what: string, issues: string) => Error) {
     this.#method = method;
     this.#errors = errors;
     this.#mismatch = mismatch;
@@ -113,7 +111,7 @@ export class Validator {
       if (!verdict.issues) return verdict.value;
       throw this.#mismatch(`${what} of "${this.#method}"`, describeIssues(plainIssues(verdict.issues), 'the value'));
     };
-    // JSON turns `undefined` into `null`.
+    // JSON turns `undefined` into `null`, so a `null` that does not fit is tried again as `undefined`.
     return andThen(standard.validate(value), (verdict) =>
       verdict.issues && value === null
         ? andThen(standard.validate(undefined), (retried) => conclude(retried.issues ? verdict : retried))

@@ -57,7 +57,7 @@ export function spells(bytes: Uint8Array, start: number, end: number, word: stri
 export class Cursor {
   readonly bytes: Uint8Array;
   at = 0;
-  /** Why the body must not be read, although it could be stepped through. */
+  /** Why the body is refused although it is well formed, such as an extension that we do not read. */
   objection: string | undefined;
   /** How many values of bytes it has passed. */
   binaries = 0;
@@ -157,7 +157,7 @@ export class Cursor {
     return SCALAR;
   }
 
-  /** msgpackr takes 2 ** 53 and its negative for safe integers. */
+  /** msgpackr reads 2 ** 53 and its negative as numbers, although they are not safe integers. */
   #passInt64(start: number): number {
     const [high, low] = [this.#readSize(4), this.#readSize(4)];
     if (low === 0 && Math.abs(high | 0) === 2 ** 21) this.#awkward?.push(start, this.at);

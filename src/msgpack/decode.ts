@@ -12,7 +12,7 @@ import {
   Unreadable,
 } from '../wire/json/unreadable.js';
 import { Cursor, type Extensions, isArray, isBinary, isMap, SCALAR, spells, textStart } from './cursor.js';
-import { StandIns } from './stand-ins.js';
+import { unpackAround } from './placeholders.js';
 
 /** JSON spends this on each array or object. MessagePack can spend one byte, and so fill three times the memory. */
 const JSON_BYTES_PER_CONTAINER = 3;
@@ -43,7 +43,7 @@ export function decode(
   format: Format,
   revive?: (message: unknown) => unknown,
 ): unknown {
-  // A view of our own, since msgpackr adds a property to what it is given, and copies a Buffer's bytes as Buffers.
+  // msgpackr gets a view of our own. It adds a property to what it is given, and from a Buffer it would read Buffers.
   const body = new Uint8Array(bytes.buffer, bytes.byteOffset + start, bytes.length - start);
   const awkward: number[] = [];
   const cursor = new Cursor(body, format.extensions, awkward);
@@ -80,6 +80,7 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
   let containersLeft = Math.max(limits.messageBytes, leastJsonBytes) / JSON_BYTES_PER_CONTAINER;
   let isInMap = isMap(bytes[0] as number);
   let valuesLeft = (limits.values ?? Infinity) - 1 - (isInMap ? left / 2 : Math.max(left, 0));
+  // For each container around the current one: how many of its keys and values are left, and whether it is a map.
   const leftAbove: number[] = [];
   const isInMapAbove: boolean[] = [];
   while (valuesLeft >= 0 && (left > 0 || leftAbove.length > 0)) {
@@ -91,6 +92,7 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
     const start = cursor.at;
     const type = bytes[start] as number;
     const inside = cursor.step();
+    // In a map, an odd number is left after each key.
     if (isInMap && left % 2 === 1 && isBinary(type)) cursor.noteBinaryKey(start);
     if (inside === SCALAR) continue;
     if (leftAbove.push(left) >= limits.depth) return 'depth';
@@ -110,16 +112,13 @@ function check(cursor: Cursor, limits: Limits, { leastJsonBytes }: Format): Pass
 }
 
 function unpack(bytes: Uint8Array, awkward: readonly number[], { unpacker }: Format): unknown {
-  if (awkward.length > 0) {
-    const standIns = new StandIns(bytes, awkward);
-    return standIns.restore(unpacker.unpack(standIns.substitute()));
-  }
+  if (awkward.length > 0) return unpackAround(bytes, awkward, (copy) => unpacker.unpack(copy));
   if (bytes.length > smallBody.length) return unpacker.unpack(bytes);
   smallBody.set(bytes);
   return unpacker.unpack(smallBody, bytes.length);
 }
 
-/** What the key `id` takes. */
+/** No key of a message is shorter than `id`, which takes this much. */
 const SHORTEST_KEY_BYTES = 3;
 
 /** The ids and kinds of the messages in a body that cannot be decoded, as far as they can be seen. */

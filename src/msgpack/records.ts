@@ -5,7 +5,7 @@ export const RECORD_EXTENSION = 0x72;
 export const FIRST_RECORD = 0x40;
 export const MOST_RECORDS = 0x40;
 
-/** Past these, objects are taken for dictionaries, whose keys do not repeat. */
+/** Past these counts, an object is probably a dictionary, whose keys do not repeat. */
 export const MOST_KEYS = 64;
 const MOST_BRANCHES = 32;
 

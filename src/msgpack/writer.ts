@@ -19,7 +19,7 @@ const MOST_INTEGER = 2n ** 64n - 1n;
 /** Whether MessagePack has an integer type for a value. */
 export const fits64Bits = (value: bigint): boolean => value >= LEAST_INTEGER && value <= MOST_INTEGER;
 
-/** Is taken while in use, since a getter may encode another message, and is not returned after a throw. */
+/** One writer is reused. This is empty while it is in use, since a `toJSON` may encode another message meanwhile. */
 let idleWriter: Writer | undefined;
 
 /** The bytes that `write` gives to an empty writer. */

@@ -6,7 +6,7 @@ import type { Key } from '../wire/path.js';
 
 const ERROR_CLASSES = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
-/** The members that an error has without listing them. */
+/** The members of an error that are not enumerable, and that are sent all the same. */
 export const HIDDEN_MEMBERS = ['cause', 'errors'];
 
 /** The name of the built-in class that an object is of, or that its own class extends. */
@@ -15,7 +15,7 @@ export function tagOf(value: object): string {
   return typeof tag === 'string' ? tag : Object.prototype.toString.call(value).slice('[object '.length, -1);
 }
 
-/** The same, but `undefined` for a subclass, which would arrive without its behaviour. */
+/** The name of an object's built-in class. It is `undefined` for a subclass, which would arrive without its behaviour. */
 export function builtInClassOf(value: object): string | undefined {
   const tag = tagOf(value);
   return (value.constructor?.name || tag) === tag ? tag : undefined;

@@ -23,20 +23,12 @@ function isLookAlike(key: string): boolean {
   return key.length >= MARKER.length && LOOK_ALIKE.test(key);
 }
 
-function escapeKey(key: string): string {
-  return isLookAlike(key) ? `${key}~` : key;
-}
-
-function unescapeKey(key: string): string {
-  return isLookAlike(key) ? key.slice(0, -1) : key;
-}
-
-/** A value that goes deeper than this may have a cycle, so it is left to the `Rewriter`. */
+/** A value that goes deeper than this may have a cycle, so it is left to `rewrite`. */
 const DEEPEST_QUICK_CHECK = 32;
 
 /**
  * Whether a value surely has no reference, no stand-in and no look-alike in it. Most have none, and this tells so
- * several times faster than the `Rewriter`.
+ * several times faster than `rewrite`.
  */
 export function isMereData(value: unknown): boolean {
   return isScalar(value) || holdsMereData(value, markedValues(), 0);
@@ -70,97 +62,83 @@ function holdsMereData(value: Untyped, marks: WeakSet<object> | undefined, depth
 interface Rules {
   /** Gives what takes the place of an object or a function, or `DATA` if it stays. */
   replace(value: object, key: Key): unknown;
+  /** Gives the new name of a key that looks like a marker. */
   rename(key: string): string;
-  /** The members to look into, of an object that is not plain. With none, it is left whole. */
-  membersOf(instance: object): object | undefined;
-  /** Gives what an object is sent as, if that is not the object itself. */
-  show?(value: object, key: Key): unknown;
-  /** An object with a replacement in it is rewritten each time that it is met, rather than once. */
-  readonly repeats?: boolean;
+  /** Only a value that is being sent has instances to look into, and a path to keep for errors. */
+  readonly sending?: { readonly path: Path; membersOf(instance: object): object | undefined };
 }
 
-/** Makes a changed copy of one value. Cycles keep their shape, and the value itself is never changed. */
-class Rewriter {
-  readonly #rules: Rules;
-  readonly #path: Path | undefined;
-  readonly #copies = new Map<object, { readonly copy: object; isComplete: boolean }>();
-  #changes = 0;
-  #hasCycle = false;
-
-  constructor(rules: Rules, path?: Path) {
-    this.#rules = rules;
-    this.#path = path;
-  }
-
-  /** Returns the value itself if there is nothing to change in it. */
-  rewrite(root: unknown, key: Key): unknown {
-    const copy = this.#visit(root, key);
-    return this.#changes > 0 ? copy : root;
-  }
+/** A changed copy of a value, or the value itself if there is nothing to change in it. Cycles keep their shape. */
+function rewrite(root: unknown, rootKey: Key, { replace, rename, sending }: Rules): unknown {
+  const copies = new Map<object, { readonly copy: object; isComplete: boolean }>();
+  let changes = 0;
+  let hasCycle = false;
 
   /** `owner` is the object whose `toJSON` gave this value, if any did. */
-  #visit(value: Untyped, key: Key, owner: object = value): unknown {
+  function visit(value: Untyped, key: Key, owner: object = value): unknown {
     if (isScalar(value)) return value;
-    const replacement = this.#rules.replace(value, key);
+    const replacement = replace(value, key);
     if (replacement !== DATA) {
-      this.#changes++;
+      changes++;
       return replacement;
     }
-    const known = this.#copies.get(owner);
+    const known = copies.get(owner);
     if (known) {
-      this.#hasCycle ||= !known.isComplete;
+      hasCycle ||= !known.isComplete;
       return known.copy;
     }
-    const shown = owner === value && this.#rules.show ? this.#rules.show(value, key) : value;
-    return shown === value ? this.#copy(value, key, owner) : this.#visit(shown, key, owner);
+    const shown = sending && owner === value ? shownAs(value, key) : value;
+    return shown === value ? copyObject(value, key, owner) : visit(shown, key, owner);
   }
 
-  #copy(value: object, key: Key, owner: object): object {
-    const copy = emptyCollectionLike(value) ?? {};
-    const source = isPlain(value) || !isPlain(copy) ? value : this.#rules.membersOf(value);
+  function copyObject(value: object, key: Key, owner: object): object {
+    const collection = emptyCollectionLike(value);
+    const source = collection || isPlain(value) ? value : sending?.membersOf(value);
     if (source === undefined) return value;
-    const entry = { copy, isComplete: false };
-    const changesBefore = this.#changes;
-    this.#copies.set(owner, entry);
-    this.#path?.enter(value, key);
-    this.#fill(copy, source);
-    this.#path?.leave();
+    const entry = { copy: collection ?? {}, isComplete: false };
+    const changesBefore = changes;
+    copies.set(owner, entry);
+    sending?.path.enter(value, key);
+    fill(entry.copy, source);
+    sending?.path.leave();
     entry.isComplete = true;
-    // In a value with cycles, the ways to one object may be exponentially many, so there it is copied only once.
-    if (this.#rules.repeats && this.#changes > changesBefore && !this.#hasCycle) this.#copies.delete(owner);
-    return copy;
+    // A handle may be in a message only once, so an object with a stand-in in it is rewritten each time that it is met.
+    // Only a value with cycles is spared that, since there the ways to one object may be exponentially many.
+    if (sending && changes > changesBefore && !hasCycle) copies.delete(owner);
+    return entry.copy;
   }
 
-  #fill(copy: object, source: Untyped): void {
+  function fill(copy: Untyped, source: Untyped): void {
     if (Array.isArray(copy)) {
-      for (let index = 0; index < source.length; index++) copy.push(this.#visit(source[index], index));
+      for (let index = 0; index < source.length; index++) copy.push(visit(source[index], index));
     } else if (copy instanceof Set) {
-      for (const [index, member] of [...source].entries()) copy.add(this.#visit(member, index));
+      for (const [index, member] of [...source].entries()) copy.add(visit(member, index));
     } else if (copy instanceof Map) {
-      for (const [index, [key, member]] of [...source].entries()) {
-        copy.set(this.#visit(key, -1 - index), this.#visit(member, index));
-      }
+      for (const [index, [key, member]] of [...source].entries())
+        copy.set(visit(key, -1 - index), visit(member, index));
     } else {
       for (const key of Object.keys(source)) {
-        const renamed = this.#rules.rename(key);
-        if (renamed !== key) this.#changes++;
-        const member = this.#visit(source[key], key);
-        if (key === '__proto__') define(copy, key, member, true);
-        else (copy as Members)[renamed] = member;
+        const name = isLookAlike(key) ? rename(key) : key;
+        if (name !== key) changes++;
+        if (name === '__proto__') define(copy, name, visit(source[key], key), true);
+        else copy[name] = visit(source[key], key);
       }
     }
   }
+
+  const copy = visit(root, rootKey);
+  return changes > 0 ? copy : root;
 }
 
 function emptyCollectionLike(value: object): object | undefined {
   if (Array.isArray(value)) return [];
-  const builtIn = builtInClassOf(value);
+  const builtIn = isPlain(value) ? undefined : builtInClassOf(value);
   return builtIn === 'Map' ? new Map() : builtIn === 'Set' ? new Set() : undefined;
 }
 
 /** Who is sending a value, and how. */
 interface Sending {
-  /** The extension, and the member of the message, for errors. */
+  /** The extension, and the member of the message, as an error names them. */
   readonly carrier: string;
   readonly member: string;
   /** Whether the codec sends an error as an error. Any other codec sends it as a plain object. */
@@ -171,28 +149,23 @@ interface Sending {
 export function withStandIns(root: unknown, { carrier, member, keepsValues }: Sending, replace: Replace): unknown {
   const path = new Path(carrier);
   path.enter({}, '');
-  const rules: Rules = {
+  function membersOf(instance: Untyped): object | undefined {
+    if (!isError(instance)) return isOrdinary(instance) ? instance : undefined;
+    const { name, message, code } = instance;
+    return keepsValues ? undefined : { ...instance, name, message, code, stack: undefined };
+  }
+  return rewrite(root, member, {
     replace: (value, key) => replace(value, key, (what, remedy) => path.refusal(what, remedy, key)),
-    rename: escapeKey,
-    membersOf(instance: Untyped): object | undefined {
-      if (!isError(instance)) return isOrdinary(instance) ? instance : undefined;
-      const { name, message, code } = instance;
-      return keepsValues ? undefined : { ...instance, name, message, code, stack: undefined };
-    },
-    show: shownAs,
-    // Each handle may be in a message only once, and most codecs write an object again each time that they meet it.
-    repeats: true,
-  };
-  return new Rewriter(rules, path).rewrite(root, member);
+    rename: (key) => `${key}~`,
+    sending: { path, membersOf },
+  });
 }
 
 /** Undoes `withStandIns`. `revive` gives the value for each stand-in, and throws if it knows of none. */
 export function withoutStandIns(root: unknown, revive: (standIn: Members, key: Key) => unknown): unknown {
   const isStandIn = (value: object): value is Members => (MARKER in value || MARSHALED in value) && isPlain(value);
-  const rules: Rules = {
+  return rewrite(root, '', {
     replace: (value, key) => (isStandIn(value) ? revive(value, key) : DATA),
-    rename: unescapeKey,
-    membersOf: () => undefined,
-  };
-  return new Rewriter(rules).rewrite(root, '');
+    rename: (key) => key.slice(0, -1),
+  });
 }

@@ -6,7 +6,7 @@ import type { ConnectionClosedError } from '../protocol/errors.js';
 import { type MethodType, nameOf, unwrapParams } from '../protocol/params.js';
 import type { Untyped } from '../util/values.js';
 
-/** A call that a subscriber of `calls$` has taken, and must answer. */
+/** A call that `calls$` has emitted. The subscriber must answer it. */
 export interface IncomingCall<Params = Untyped, Result = Untyped, Remote = Untyped> extends CallEvent<Remote> {
   readonly params: Params;
   /** Answers with a result. */
@@ -46,9 +46,9 @@ export function failed$(peer: Peer): Observable<ConnectionClosedError> {
   });
 }
 
-/** Takes the calls that have no handler, while subscribed. Completes when the connection ends. */
+/** Emits the calls that have no handler, while subscribed. Completes when the connection ends. */
 export function calls$<Remote>(peer: Peer<Remote>): Observable<IncomingCall<Untyped, Untyped, Remote>>;
-/** Takes the calls of one method, while subscribed. Completes when the connection ends. */
+/** Emits the calls of one method, while subscribed. Completes when the connection ends. */
 export function calls$<Remote, Local, const Name extends Method<Local>>(
   peer: Peer<Remote, Local>,
   method: Name,

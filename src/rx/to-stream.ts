@@ -14,114 +14,73 @@ export interface ToStreamOptions {
 type Overflow = NonNullable<ToStreamOptions['overflow']>;
 
 const DEFAULT_BUFFER = 10_000;
-const OVERFLOWS: Record<Overflow, Overflow> = {
-  error: 'error',
-  'drop-oldest': 'drop-oldest',
-  'drop-newest': 'drop-newest',
-};
+const OVERFLOWS = { error: 'error', 'drop-oldest': 'drop-oldest', 'drop-newest': 'drop-newest' } as const;
 const DONE: IteratorReturnResult<undefined> = { done: true, value: undefined };
 
-/** First in, first out. `Array.shift` moves every item of a long list. */
-class Queue<Item> {
-  #arriving: Item[] = [];
-  #leaving: Item[] = [];
-
-  get length(): number {
-    return this.#arriving.length + this.#leaving.length;
-  }
-
-  push(item: Item): void {
-    this.#arriving.push(item);
-  }
-
-  shift(): Item {
-    if (this.#leaving.length === 0) [this.#leaving, this.#arriving] = [this.#arriving.reverse(), this.#leaving];
-    return this.#leaving.pop() as Item;
-  }
-}
-
 /** This is no generator, since that could not unsubscribe from a quiet source: its `return` waits for the next value. */
-class SubscribedIterator<Value> implements AsyncIterator<Value, undefined> {
-  readonly #source: Observable<Value>;
-  readonly #buffer: number;
-  readonly #overflow: Overflow;
-  readonly #unsubscribe = new Subject<void>();
-  readonly #readers: Deferred<IteratorResult<Value, undefined>>[] = [];
-  #values = new Queue<Value>();
-  #state: 'unread' | 'subscribed' | 'ended' = 'unread';
-  #failure: { readonly error: unknown } | undefined;
+function iterate<Value>(source: Observable<Value>, buffer: number, overflow: Overflow): AsyncIterator<Value> {
+  /** The values that wait, by their number. A list's `shift` would move all the others each time. */
+  const values = new Map<number, Value>();
+  let oldest = 0;
+  const readers: Deferred<IteratorResult<Value>>[] = [];
+  const unsubscribe = new Subject<void>();
+  let state: 'unread' | 'subscribed' | 'ended' = 'unread';
+  let failure: { readonly error: unknown } | undefined;
 
-  constructor(source: Observable<Value>, buffer: number, overflow: Overflow) {
-    this.#source = source;
-    this.#buffer = buffer;
-    this.#overflow = overflow;
+  /** Readers get the values first, then the failure if there is one, and then the end. */
+  function serveReaders(): void {
+    while (readers.length > 0 && values.size > 0) {
+      readers.shift()?.resolve({ done: false, value: values.get(oldest) as Value });
+      values.delete(oldest++);
+    }
+    if (state !== 'ended' || readers.length === 0) return;
+    if (failure) readers.shift()?.reject(failure.error);
+    failure = undefined;
+    for (const reader of readers.splice(0)) reader.resolve(DONE);
   }
 
-  next(): Promise<IteratorResult<Value, undefined>> {
-    const reader = deferred<IteratorResult<Value, undefined>>();
-    this.#readers.push(reader);
-    if (this.#state === 'unread') this.#subscribe();
-    this.#serveReaders();
-    return reader.promise;
+  function end(withFailure?: typeof failure): void {
+    if (state === 'ended') return;
+    state = 'ended';
+    failure = withFailure;
+    serveReaders();
+    unsubscribe.next();
   }
 
-  async return(): Promise<IteratorReturnResult<undefined>> {
-    this.#values = new Queue();
-    this.#failure = undefined;
-    this.#end();
-    return DONE;
-  }
-
-  #subscribe(): void {
-    this.#state = 'subscribed';
-    // `takeUntil` also stops a source that emits before `subscribe` has returned.
-    this.#source.pipe(takeUntil(this.#unsubscribe)).subscribe({
-      next: (value) => this.#enqueue(value),
-      error: (error) => this.#fail(error),
-      complete: () => this.#end(),
-    });
-  }
-
-  /** An observable may emit one object again and again, changing it in between, so each value is copied at once. */
-  #enqueue(value: Value): void {
-    if (this.#values.length < this.#buffer + this.#readers.length) {
-      this.#values.push(snapshot(value));
-      this.#serveReaders();
-    } else if (this.#overflow === 'drop-oldest') {
-      this.#values.push(snapshot(value));
-      this.#values.shift();
-    } else if (this.#overflow === 'error') {
-      const cause = `The observable ran more than ${this.#buffer} values ahead of the stream's reader.`;
-      this.#fail(new Error(`${cause} Raise the buffer option of toStream, or let its overflow option drop values.`));
+  function add(value: Value): void {
+    const isFull = values.size >= buffer + readers.length;
+    if (!isFull || overflow === 'drop-oldest') {
+      // An observable may emit one object again and again, changing it in between.
+      values.set(oldest + values.size, snapshot(value));
+      if (isFull) values.delete(oldest++);
+      serveReaders();
+    } else if (overflow === 'error') {
+      const cause = `The observable ran more than ${buffer} values ahead of the stream's reader.`;
+      end({
+        error: new Error(`${cause} Raise the buffer option of toStream, or let its overflow option drop values.`),
+      });
     }
   }
 
-  #fail(error: unknown): void {
-    this.#failure = { error };
-    this.#end();
-  }
-
-  #end(): void {
-    if (this.#state === 'ended') return;
-    this.#state = 'ended';
-    this.#serveReaders();
-    this.#unsubscribe.next();
-  }
-
-  /** The values come first, then the failure if there is one, and then the end. */
-  #serveReaders(): void {
-    while (this.#values.length > 0 || this.#state === 'ended') {
-      const reader = this.#readers.shift();
-      if (reader === undefined) return;
-      if (this.#values.length > 0) {
-        reader.resolve({ done: false, value: this.#values.shift() });
-      } else {
-        if (this.#failure) reader.reject(this.#failure.error);
-        else reader.resolve(DONE);
-        this.#failure = undefined;
+  return {
+    next(): Promise<IteratorResult<Value>> {
+      const reader = deferred<IteratorResult<Value>>();
+      readers.push(reader);
+      if (state === 'unread') {
+        state = 'subscribed';
+        // `takeUntil` also stops a source that emits before `subscribe` has returned.
+        source.pipe(takeUntil(unsubscribe)).subscribe({ next: add, error: (error) => end({ error }), complete: end });
       }
-    }
-  }
+      serveReaders();
+      return reader.promise;
+    },
+    async return(): Promise<IteratorResult<Value>> {
+      values.clear();
+      failure = undefined;
+      end();
+      return DONE;
+    },
+  };
 }
 
 /** An observable as a stream for a handler to return. It subscribes when first read, and unsubscribes when left. */
@@ -131,5 +90,5 @@ export function toStream<Value>(observable: Observable<Value>, options: ToStream
   }
   const buffer = checkAmount('buffer', options.buffer ?? DEFAULT_BUFFER);
   const overflow = choose('overflow', options.overflow ?? 'error', OVERFLOWS, 'leave it out');
-  return { [Symbol.asyncIterator]: () => new SubscribedIterator(observable, buffer, overflow) };
+  return { [Symbol.asyncIterator]: () => iterate(observable, buffer, overflow) };
 }

@@ -4,7 +4,7 @@ import { readScalar, SCALAR_TYPES } from './scalars.js';
 /** An element that is being read. Its children are complete, so only their names and values are kept. */
 export interface Element {
   readonly name: string;
-  /** If it is a value that does not fit its type, or of an unknown type, it is read as its text. */
+  /** Whether it is read as plain text if its type is unknown, or its text does not fit that type. */
   readonly isLenient: boolean;
   text: string;
   readonly names: string[];

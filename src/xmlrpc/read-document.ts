@@ -7,7 +7,7 @@ import { refused, Unreadable } from '../wire/json/unreadable.js';
 import { type Call, closeElement, type Element, type Outcome, openElement } from './elements.js';
 import { MULTICALL, NAMED_PARAMS } from './messages.js';
 
-/** XML-RPC has none but for namespaces, and each takes far more memory than its few bytes. */
+/** XML-RPC uses attributes only for namespaces, and each takes far more memory than its few bytes. */
 const MOST_ATTRIBUTES = 100;
 const DECLARATION_BYTES = 256;
 const DECLARED_ENCODING = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']/;
@@ -24,68 +24,6 @@ function isContainer({ name }: Element): boolean {
   return name === 'array' || name === 'struct';
 }
 
-/** Builds values as their elements end, with no tree and no recursion, and stops as soon as a limit is passed. */
-class DocumentReader implements XmlRpcDocument {
-  content!: Call | Outcome;
-  readonly named = new Set<number>();
-  readonly #limits: Limits;
-  readonly #isStrict: boolean;
-  readonly #open: Element[] = [];
-  #depth = 0;
-  #values = 0;
-  #attributes = 0;
-  #isMulticall = false;
-
-  constructor(limits: Limits, isStrict: boolean) {
-    this.#isStrict = isStrict;
-    this.#limits = limits;
-  }
-
-  open(tag: string): void {
-    // An odd value must not spoil those beside it. One that is the whole result has none, and an error says more.
-    const isAmongOthers = this.#depth > 0 || this.#open[0]?.name === 'methodCall';
-    const element = openElement(tag, this.#open.at(-1), isAmongOthers && !this.#isStrict);
-    this.#attributes = 0;
-    this.#open.push(element);
-    if (isContainer(element) && ++this.#depth > this.#limits.depth) throw refused('depth', this.#limits);
-    if (element.name === 'value' && ++this.#values > (this.#limits.values ?? Infinity)) {
-      throw refused('values', this.#limits);
-    }
-  }
-
-  countAttribute(): void {
-    if (++this.#attributes > MOST_ATTRIBUTES) refuse(`an element has more than ${MOST_ATTRIBUTES} attributes`);
-  }
-
-  addText(text: string): void {
-    const element = this.#open.at(-1);
-    if (element) element.text += text;
-  }
-
-  markNamed(positions: string): void {
-    for (const [position] of positions.matchAll(/\d+/g)) {
-      if (Number(position) <= this.#limits.batchSize) this.named.add(Number(position));
-    }
-  }
-
-  close(): void {
-    const element = this.#open.pop() as Element;
-    const value = closeElement(element);
-    if (isContainer(element)) this.#depth--;
-    if (element.name === 'methodName') this.#isMulticall = value === MULTICALL;
-    const parent = this.#open.at(-1);
-    if (parent === undefined) this.content = value as Call | Outcome;
-    else this.#append(parent, element.name, value);
-  }
-
-  #append(parent: Element, name: string, value: unknown): void {
-    parent.names.push(name);
-    parent.values.push(value);
-    const isBatch = this.#isMulticall && this.#depth === 1;
-    if (isBatch && parent.values.length > this.#limits.batchSize) throw refused('batchSize', this.#limits);
-  }
-}
-
 function refuse(problem: string): never {
   throw new Error(problem);
 }
@@ -93,7 +31,7 @@ function refuse(problem: string): never {
 /** The text of a document. If it has bytes that its encoding does not allow, they are U+FFFD, and `flaw` says so. */
 function decodeXml(body: Uint8Array): { text: string; flaw?: string } {
   const declared = DECLARED_ENCODING.exec(decodeLatin1(body.subarray(0, DECLARATION_BYTES)))?.[1] ?? 'UTF-8';
-  // .NET declares UTF-16 for any XML that it writes to a string, but then the declaration could not have been read here.
+  // .NET declares UTF-16 for any XML that it writes to a string. A declaration that reads as ASCII cannot be UTF-16.
   const encoding = getBOMEncoding(body) ?? declared.replace(/^utf-16.*/i, 'UTF-8');
   if (normalizeEncoding(encoding) === null) refuse(`its encoding, ${excerpt(encoding)}, is unknown; send UTF-8`);
   try {
@@ -124,21 +62,49 @@ function createParser(isStrict: boolean): SaxesParser<{ position: false }> {
   }) as SaxesParser<{ position: false }>;
 }
 
-/** Reads a call or a response. Throws an `Unreadable` for a limit, and else an error that says what is wrong where. */
-export function readDocument(body: Uint8Array, limits: Limits, isStrict: boolean): XmlRpcDocument {
-  const { text, flaw } = decodeXml(body);
-  if (flaw !== undefined && isStrict) refuse(flaw);
-  const reader = new DocumentReader(limits, isStrict);
+/** Builds values as their elements end, with no tree and no recursion, and stops as soon as a limit is passed. */
+function parse(text: string, limits: Limits, isStrict: boolean): XmlRpcDocument {
   const parser = createParser(isStrict);
-  parser.on('attribute', () => reader.countAttribute());
-  parser.on('opentag', ({ name }) => reader.open(name));
-  parser.on('closetag', () => reader.close());
-  parser.on('text', (piece) => reader.addText(piece));
-  parser.on('cdata', (piece) => reader.addText(piece));
-  parser.on('doctype', () => refuse('a DOCTYPE is not allowed'));
-  parser.on('processinginstruction', (instruction) => {
-    if (instruction.target === NAMED_PARAMS) reader.markNamed(instruction.body);
+  const open: Element[] = [];
+  const named = new Set<number>();
+  let content: unknown;
+  let [depth, values, attributes] = [0, 0, 0];
+  let isMulticall = false;
+
+  parser.on('attribute', () => {
+    if (++attributes > MOST_ATTRIBUTES) refuse(`an element has more than ${MOST_ATTRIBUTES} attributes`);
   });
+  parser.on('opentag', ({ name }) => {
+    // A value that does not fit its type must not spoil those beside it. If it is the whole result, an error says more.
+    const isAmongOthers = depth > 0 || open[0]?.name === 'methodCall';
+    const element = openElement(name, open.at(-1), isAmongOthers && !isStrict);
+    open.push(element);
+    attributes = 0;
+    if (isContainer(element) && ++depth > limits.depth) throw refused('depth', limits);
+    if (element.name === 'value' && ++values > (limits.values ?? Infinity)) throw refused('values', limits);
+  });
+  parser.on('closetag', () => {
+    const element = open.pop() as Element;
+    content = closeElement(element);
+    if (isContainer(element)) depth--;
+    if (element.name === 'methodName') isMulticall = content === MULTICALL;
+    const parent = open.at(-1);
+    parent?.names.push(element.name);
+    const count = parent?.values.push(content) ?? 0;
+    if (isMulticall && depth === 1 && count > limits.batchSize) throw refused('batchSize', limits);
+  });
+  const addText = (piece: string): void => {
+    const element = open.at(-1);
+    if (element) element.text += piece;
+  };
+  parser.on('text', addText);
+  parser.on('cdata', addText);
+  parser.on('doctype', () => refuse('a DOCTYPE is not allowed'));
+  parser.on('processinginstruction', ({ target, body }) => {
+    if (target !== NAMED_PARAMS) return;
+    for (const [digits] of body.matchAll(/\d+/g)) if (Number(digits) <= limits.batchSize) named.add(Number(digits));
+  });
+
   try {
     // A script's stray blank line before the declaration is common, and harmless.
     parser.write(text.trimStart()).close();
@@ -147,7 +113,16 @@ export function readDocument(body: Uint8Array, limits: Limits, isStrict: boolean
     const problem = messageOf(cause).slice(0, 200).replace(/\.$/, '');
     throw new Error(`${problem}, at line ${parser.line}, column ${parser.column}`, { cause });
   }
-  const { result } = reader.content as { result?: unknown };
+  // The root is the last element to end.
+  return { content: content as Call | Outcome, named };
+}
+
+/** Reads a call or a response. Throws an `Unreadable` for a limit, and else an error that says what is wrong where. */
+export function readDocument(body: Uint8Array, limits: Limits, isStrict: boolean): XmlRpcDocument {
+  const { text, flaw } = decodeXml(body);
+  if (flaw !== undefined && isStrict) refuse(flaw);
+  const document = parse(text, limits, isStrict);
+  const { result } = document.content as { result?: unknown };
   if (flaw !== undefined && typeof result === 'string' && result.includes('\ufffd')) refuse(flaw);
-  return reader;
+  return document;
 }

@@ -68,13 +68,11 @@ function writeAny(value: unknown, key: Key, path: Path): string {
     return `<value>${writeAt(path, key, writeScalar, value)}</value>`;
   }
   path.enter(value, key);
-  const xml = Array.isArray(value) ? writeArray(value, path) : writeStruct(value, path);
+  const xml = Array.isArray(value)
+    ? `<array><data>${value.map((item, at) => writeAny(item, at, path)).join('')}</data></array>`
+    : writeStruct(value, path);
   path.leave();
   return `<value>${xml}</value>`;
-}
-
-function writeArray(items: readonly unknown[], path: Path): string {
-  return `<array><data>${items.map((item, at) => writeAny(item, at, path)).join('')}</data></array>`;
 }
 
 function writeStruct(members: object, path: Path): string {

@@ -22,6 +22,7 @@ export function transfer<Value>(value: Value, list: readonly object[]): Value {
     markForTransfer(each, [movable]);
     unseen.delete(movable);
   }
+  // What was not found, such as a port in a private field, moves with the value as a whole.
   if (listed.size === 0 || unseen.size > 0) markForTransfer(value as object, [...listed]);
   return value;
 }
