@@ -12,7 +12,7 @@ import { Unreadable } from '../wire/json/unreadable.js';
 import { checkCharset, codecFor, isEventStream, readerFor } from './content-types.js';
 import { RefusedAnswer } from './http-error.js';
 import type { Received } from './post.js';
-import { badStatus, detailsOf, noAnswer, othersOnly, refusal, statusOf } from './response-report.js';
+import { badStatus, detailsOf, noAnswer, othersOnly, refusal, statusOf, textOf } from './response-report.js';
 
 /** One answer, as `send` gives it. */
 export type AnswerData =
@@ -54,7 +54,7 @@ function checkUnanswered(sent: unknown, received: Received, message: unknown): v
   if (unreadable?.isParseError === false) throw refusal(received, unreadable.message);
   if (Array.isArray(message) && message.length === 0) return;
   // A notification may be acknowledged in any words, but a web page means that it never arrived.
-  if ([sent].flat().some(isCall) || /^\s*<(!doctype html|html)/i.test(detailsOf(received).body)) {
+  if ([sent].flat().some(isCall) || /^\s*<(!doctype html|html)/i.test(textOf(received))) {
     throw noAnswer(received, unreadable);
   }
 }
@@ -80,7 +80,7 @@ export class Reply {
     this.#isList = Array.isArray(message);
     this.#answers = answers;
     if (trace) {
-      const traced = answers.length > 0 ? message : detailsOf(received).body || undefined;
+      const traced = answers.length > 0 ? message : textOf(received) || undefined;
       tracerOf(trace, name)('in', traced, statusOf(received));
     }
     if (!received.response.ok && !answers.some(isFailure)) throw badStatus(received);

@@ -73,7 +73,7 @@ function statusRemedy({ settings, response, hasLeftOrigin }: Received): string |
 }
 
 /** The start of the body. Credentials are hidden before it is shortened, so that no half of one is left. */
-function textOf({ body, contentType, settings }: Received): string {
+export function textOf({ body, contentType, settings }: Received): string {
   const start = body.bytes.subarray(0, READ_BYTES);
   // An unknown charset throws. With `stream`, a character that was cut in two is left out.
   const text = attempt(() => new textCodecs.TextDecoder(otherCharset(contentType)).decode(start, { stream: true }));

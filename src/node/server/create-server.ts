@@ -7,7 +7,7 @@ import { ignore } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
 import { baseServer } from './base-server.js';
 import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
-import { notFound, servesPath } from './node-request.js';
+import { notFound, servesPath } from './request-target.js';
 import { HttpService, withoutHttpCodecs } from './serve-http.js';
 import { refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';

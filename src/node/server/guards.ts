@@ -9,7 +9,7 @@ import type { Emitter } from '../../util/emitter.js';
 import { checkAmount } from '../../util/options.js';
 import { excerpt, messageOf, type Untyped } from '../../util/values.js';
 import { hostOf } from './address.js';
-import { hostHeaderOf, urlOf } from './node-request.js';
+import { hostHeaderOf, urlOf } from './request-target.js';
 
 /** What is known of a client before any of its messages is read. */
 export interface ClientInfo {

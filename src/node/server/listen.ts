@@ -11,7 +11,7 @@ import { Clients, serverOptionNames, withNetworkDefaults } from './clients.js';
 import { cannotListen } from './failures.js';
 import { describeClient } from './guards.js';
 import { Listener } from './listener.js';
-import { notFound, servesPath } from './node-request.js';
+import { notFound, servesPath } from './request-target.js';
 import { HttpService, withoutHttpCodecs } from './serve-http.js';
 import { askForUpgrade, refuseUpgrade, WebSocketService } from './serve-websockets.js';
 import type { ListenOptions, Server } from './server.js';

@@ -1,6 +1,6 @@
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { type HttpRequest, type HttpResponse, textResponse } from '../../http/endpoint.js';
+import type { HttpRequest, HttpResponse } from '../../http/endpoint.js';
 import { type Body, BodyBuffer } from '../../http/read-body.js';
 import type { Load } from '../../router/load.js';
 import { abortError, sharedController } from '../../util/abort.js';
@@ -8,51 +8,13 @@ import { Wakeup } from '../../util/promises.js';
 import { startTimer } from '../../util/timers.js';
 import { afterMicrotasks } from '../../util/turns.js';
 import { Account } from './budget.js';
+import { fullUrlOf } from './request-target.js';
 import { asNodeTimeout } from './sockets.js';
 
 /** About the memory that a request and its response take until that is written, besides their bodies. */
 const REQUEST_BYTES = 4096;
 /** About the memory that one chunk of a body takes besides its bytes. */
 const CHUNK_BYTES = 256;
-
-/** A request may name its target as a whole URL, as it would to a proxy. */
-function withoutOrigin(target = '/'): string {
-  return target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?/i, '/');
-}
-
-/** The host that a request is for. HTTP/2 has its own name for that header. */
-export function hostHeaderOf(headers: IncomingHttpHeaders): string | undefined {
-  return (headers[':authority'] as string | undefined) ?? headers.host;
-}
-
-/** A request's path and query as the client sent them. Express rewrites `url` inside a mounted router. */
-export function urlOf(request: IncomingMessage & { originalUrl?: string }): string {
-  return withoutOrigin(request.originalUrl ?? request.url);
-}
-
-/** A server with a path serves only that path, and one without serves all. */
-export function servesPath(path: string | undefined, request: IncomingMessage): boolean {
-  return (
-    path === undefined || [urlOf(request), withoutOrigin(request.url)].some((url) => url.split('?', 1)[0] === path)
-  );
-}
-
-/** What a request for another path is told. */
-export function notFound(): HttpResponse {
-  return textResponse(404, 'Nothing is served here.');
-}
-
-/** The URL that a request asks for. If it has no valid Host, that is the address that it came to. */
-function fullUrlOf(incoming: IncomingMessage, socket: Socket): URL {
-  const { localAddress = 'localhost', localPort } = socket;
-  const scheme = 'encrypted' in socket && socket.encrypted ? 'https' : 'http';
-  const own = `${scheme}://${localAddress.includes(':') ? `[${localAddress}]` : localAddress}:${localPort ?? ''}`;
-  const named = `${scheme}://${hostHeaderOf(incoming.headers) ?? ''}`;
-  const base = URL.canParse(named) ? named : own;
-  const url = new URL(URL.canParse(urlOf(incoming), base) ? urlOf(incoming) : '/', base);
-  // A `Request` takes no URL that has credentials.
-  return Object.assign(url, { username: '', password: '' });
-}
 
 /** A request of `node:http` with its response. A web `Request` and a signal are costly, and are made only on demand. */
 export class NodeRequest implements HttpRequest {

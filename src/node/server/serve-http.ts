@@ -9,7 +9,8 @@ import { within } from '../../util/timers.js';
 import { type Codec, isHttpCodec } from '../../wire/codec.js';
 import type { Clients } from './clients.js';
 import { type ClientInfo, describeClient, type Refusal, responseTo } from './guards.js';
-import { type ConnectionSettings, HttpConnection, type NodeRequest, notFound, servesPath } from './node-request.js';
+import { type ConnectionSettings, HttpConnection, type NodeRequest } from './node-request.js';
+import { notFound, servesPath } from './request-target.js';
 import type { ListenOptions } from './server.js';
 
 /** The options for the peers of a server that also serves HTTP. They get no codec that only works there, as XML-RPC's. */
