@@ -7,7 +7,7 @@ import { fromPort, type Interceptor, logTrace, Peer, type PeerOptions } from 'js
 import { contract } from 'jsonrpc-duplex/contract';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { spawnWorker, supervise } from 'jsonrpc-duplex/node';
-import { structured, transfer } from 'jsonrpc-duplex/objects';
+import { byRef, structured, transfer } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { options, tour } from '../../fixtures/objects/memory.mjs';
@@ -111,6 +111,18 @@ test('a cycle may pass through any kind of object', async () => {
   ];
   for (const each of [...root.all]) root.all.push({ each });
   assert.deepEqual(await overPorts()[0].call('echo', root), root);
+});
+
+test.each([
+  [{ run() {} }, 'params[0].run is a function'],
+  [{ [Symbol.iterator]: 1 }, 'params[0] is an object whose only keys are symbols'],
+  [2n ** 65_536n, 'params[0] is a bigint of more than'],
+  [byRef({ a: 1 }), 'params[0] is a byRef() value'],
+])('refusal %#: a small call is refused as it is over a byte stream', async (value, why) => {
+  const [client] = overPorts();
+  // The two ends use the port's own clone only once they have heard from each other.
+  await client.call('echo', []);
+  await expect(client.call('echo', [value])).rejects.toThrow(why);
 });
 
 test('a long list keeps its shared objects and moves its memory, as a short one does', async () => {
