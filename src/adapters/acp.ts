@@ -23,7 +23,7 @@ export function acpStream(peer: Peer): AcpStream {
   let queue!: ReadableStreamDefaultController;
   let isOpen = true;
   /** Whether the SDK has read all that there is, and asks for more. */
-  let isStarved = false;
+  let wantsMore = false;
   /**
    * A stream does not call `pull` until the promise from `start` has resolved. Those calls cost time for each message,
    * and are needed only to end the connection, so this promise is kept pending until then.
@@ -33,13 +33,13 @@ export function acpStream(peer: Peer): AcpStream {
   let lastFlush: Promise<void> | undefined;
 
   const receive = (message: unknown): void => {
-    isStarved = false;
+    wantsMore = false;
     if (isOpen) queue.enqueue(message);
   };
 
   /** Failing a stream drops what it holds, so the end waits until the SDK has read it all. */
   const finish = (): void => {
-    if (!isOpen || !isStarved || !cause) return;
+    if (!isOpen || !wantsMore || !cause) return;
     isOpen = false;
     if (isCalm(cause)) queue.close();
     else queue.error(cause);
@@ -50,7 +50,7 @@ export function acpStream(peer: Peer): AcpStream {
     dialect: dialects.acp,
     closedCode: ErrorCode.InternalError,
     receive,
-    unreadable: ({ message }) => connection.calls.raw.respond(errorResponse(null, ErrorCode.ParseError, message)),
+    unreadable: ({ message }) => connection.raw.respond(errorResponse(null, ErrorCode.ParseError, message)),
     isBehind(): boolean {
       ending.resolve();
       return isOpen && (queue.desiredSize ?? 0) < 0;
@@ -77,8 +77,8 @@ export function acpStream(peer: Peer): AcpStream {
         return ending.promise;
       },
       pull(): void {
-        isStarved = true;
-        connection.calls.raw.wake();
+        wantsMore = true;
+        connection.raw.wake();
         finish();
       },
       cancel(): Promise<void> {

@@ -26,64 +26,65 @@ export async function bridge(one: Peer, other: Peer, options: BridgeOptions = {}
   if (options.intercept !== undefined && typeof options.intercept !== 'function') {
     throw new TypeError('The intercept option of bridge must be one function.');
   }
-  const [left, right] = [new CallTracker('bridge', one), new CallTracker('bridge', other)];
-  const first = Promise.race([new Lane(left, right, options).open(), new Lane(right, left, options).open()]);
+  const [left, right] = [new Side(one, options), new Side(other, options)];
+  const first = Promise.race([left.joinTo(right), right.joinTo(left)]);
   await Promise.all([one.closed, other.closed]);
   return first;
 }
 
-/** One direction of a bridge. It passes on what one peer receives, and answers each call that cannot be passed on. */
-class Lane {
-  readonly #from: CallTracker;
-  readonly #to: CallTracker;
+/** One peer of a bridge. It passes on what that peer receives, and answers each call that cannot be passed on. */
+class Side extends CallTracker {
   readonly #options: BridgeOptions;
+  readonly #cause = deferred<ConnectionClosedError>();
+  #other!: Side;
   #isPacing = false;
 
-  constructor(from: CallTracker, to: CallTracker, options: BridgeOptions) {
-    this.#from = from;
-    this.#to = to;
+  constructor(peer: Peer, options: BridgeOptions) {
+    super('bridge', peer);
     this.#options = options;
   }
 
-  /** Starts passing messages, and resolves with the cause once no more will come. */
-  open(): Promise<ConnectionClosedError> {
-    const { peer, raw } = this.#to;
-    const stopped = deferred<ConnectionClosedError>();
+  /** Starts passing messages on, and resolves with the cause once no more will come. */
+  joinTo(other: Side): Promise<ConnectionClosedError> {
+    this.#other = other;
     // A page may leave the dialect to the server's side, or the other way round.
-    this.#from.dialects.push(raw.settings.dialect);
-    this.#from.listen({
-      message: this.#receive,
-      stopped: (cause) => {
-        stopped.resolve(cause);
-        this.#from.outgoing.takeAll();
-        this.#failOpenCalls(this.#to, cause);
-      },
-      ended: (cause) => (isCalm(cause) ? peer.dispose() : peer.connection.end(passOn(cause))),
-    });
-    return stopped.promise;
+    this.dialects.push(other.raw.settings.dialect);
+    this.listen();
+    return this.#cause.promise;
   }
 
-  /** Answers the calls of one peer, since the other has stopped. */
-  #failOpenCalls(caller: CallTracker, cause: ConnectionClosedError): void {
-    const text = this.#options.stderr ? cause.message : withoutOutput(cause);
-    for (const id of caller.incoming.takeAll()) caller.raw.respond(errorResponse(id, ErrorCode.InternalError, text));
-  }
-
-  readonly #receive = (item: unknown): void => {
+  protected received(item: unknown): void {
     if (Array.isArray(item) && item.length > 0) this.#passBatch(item);
     else this.#pass(this.#admit(item), item);
     if (!this.#isPacing) void this.#pace();
-  };
+  }
+
+  protected stopped(cause: ConnectionClosedError): void {
+    this.#cause.resolve(cause);
+    this.outgoing.takeAll();
+    this.#other.#failOpenCalls(cause);
+  }
+
+  protected ended(cause: ConnectionClosedError): void {
+    if (isCalm(cause)) this.#other.peer.dispose();
+    else this.#other.peer.connection.end(passOn(cause));
+  }
+
+  /** Answers this peer's calls, since the other has stopped. */
+  #failOpenCalls(cause: ConnectionClosedError): void {
+    const text = this.#options.stderr ? cause.message : withoutOutput(cause);
+    for (const id of this.incoming.takeAll()) this.raw.respond(errorResponse(id, ErrorCode.InternalError, text));
+  }
 
   #passBatch(entries: readonly unknown[]): void {
     // A list inside a batch could arrive as a batch of its own, whose calls `intercept` has never seen.
     const admitted = entries.map((entry) =>
-      Array.isArray(entry) ? this.#from.refuse(entry, 'a batch cannot hold a list') : this.#admit(entry),
+      Array.isArray(entry) ? this.refuse(entry, 'a batch cannot hold a list') : this.#admit(entry),
     );
     const batch = admitted.filter((passed) => passed !== undefined);
-    if (batch.length > 0 && this.#to.raw.settings.dialect.batches !== false) {
+    if (batch.length > 0 && this.#other.raw.settings.dialect.batches !== false) {
       try {
-        this.#to.raw.write(batch);
+        this.#other.raw.write(batch);
         return;
       } catch {
         // Entry by entry, only those fail that cannot be sent.
@@ -94,17 +95,17 @@ class Lane {
 
   /** Returns what to pass on for a message, or `undefined` for nothing. */
   #admit(message: unknown): unknown {
-    if (!this.#from.admit(message)) return undefined;
-    if (this.#to.stoppedBy && awaitsResponse(message)) return this.#failOpenCalls(this.#from, this.#to.stoppedBy);
+    if (!this.admit(message)) return undefined;
+    if (this.#other.stoppedBy && awaitsResponse(message)) return this.#failOpenCalls(this.#other.stoppedBy);
     const passed = this.#intercept(message);
-    return passed === undefined ? undefined : this.#to.prepare(passed);
+    return passed === undefined ? undefined : this.#other.prepare(passed);
   }
 
   #intercept(message: Untyped): unknown {
     const { intercept } = this.#options;
     if (!intercept) return message;
     try {
-      const passed: unknown = intercept(message, this.#from.peer);
+      const passed: unknown = intercept(message, this.peer);
       if (isThenable(passed)) {
         passed.then(undefined, ignore);
         throw new TypeError('It returned a promise, but must be synchronous.');
@@ -114,7 +115,7 @@ class Lane {
       if (awaitsResponse(message)) this.#fail(message, ErrorCode.MethodNotFound, `Method not found: ${message.method}`);
       else this.#fail(message, ErrorCode.InternalError, 'The bridge has dropped the response.');
     } catch (error) {
-      this.#from.peer.connection.reportThrow('The intercept function of the bridge', error);
+      this.peer.connection.reportThrow('The intercept function of the bridge', error);
       this.#fail(message, ErrorCode.InternalError, describeCode(ErrorCode.InternalError));
     }
     return undefined;
@@ -122,7 +123,7 @@ class Lane {
 
   #pass(passed: unknown, original: unknown): void {
     try {
-      if (passed !== undefined) this.#to.write(passed);
+      if (passed !== undefined) this.#other.write(passed);
     } catch (cause) {
       this.#fail(original, ErrorCode.InternalError, `The bridge cannot pass this call on: ${messageOf(cause)}`);
     }
@@ -130,8 +131,8 @@ class Lane {
 
   /** A message will not be passed on, so this answers the call that it is, or that it responds to. */
   #fail(message: Untyped, code: number, text: string): void {
-    if (awaitsResponse(message)) this.#from.fail(message.id, code, text);
-    else if (isResponse(message)) this.#to.fail((message as Untyped).id, code, text);
+    if (awaitsResponse(message)) this.fail(message.id, code, text);
+    else if (isResponse(message)) this.#other.fail((message as Untyped).id, code, text);
   }
 
   /**
@@ -141,13 +142,13 @@ class Lane {
   async #pace(): Promise<void> {
     this.#isPacing = true;
     let isFlushed = false;
-    const flushed = this.#to.peer.connection.wire.flushed().then(() => {
+    const flushed = this.#other.peer.connection.wire.flushed().then(() => {
       isFlushed = true;
     }, ignore);
     await new Promise<void>(inLaterTurn);
     if (!isFlushed) {
-      const resume = this.#from.peer.connection.wire.pause();
-      await within(this.#from.raw.settings.grace, flushed);
+      const resume = this.peer.connection.wire.pause();
+      await within(this.raw.settings.grace, flushed);
       resume();
     }
     this.#isPacing = false;

@@ -61,35 +61,23 @@ class OpenCalls {
   }
 }
 
-/** What a tracker reports to: an SDK, or the other peer of a bridge. */
-interface Owner {
-  /** Whether it keeps a call's params in memory until the response, so that they count toward `bufferedBytes`. */
-  readonly runsHandlers?: boolean;
-  /** A message or a batch has arrived. The owner gives each message to `admit`. */
-  message(item: unknown): void;
-  /** Whether it has received messages that it has not looked at yet. It calls `raw.wake` when that is over. */
-  isBehind?(): boolean;
-  /** No more input will come, so the outgoing calls will never be answered. */
-  stopped(cause: ConnectionClosedError): void;
-  /** Nothing can be sent any more either. */
-  ended(cause: ConnectionClosedError): void;
-}
-
 /**
  * Takes over a peer's messages, and follows the calls among them in both directions. So the peer can limit those calls
- * and wait for them as it would for its own, and the owner can answer the ones that an ending leaves open.
+ * and wait for them as it would for its own, and a subclass can answer the ones that an ending leaves open.
  */
-export class CallTracker {
+export abstract class CallTracker {
   readonly incoming = new OpenCalls();
   readonly outgoing = new OpenCalls();
   readonly peer: Peer;
   readonly raw: RawMessages;
-  /** The dialects whose cancellations count. The owner adds its own, since the peer may have been given none. */
+  /** The dialects whose cancellations count. A subclass adds its own, since the peer may have been given none. */
   readonly dialects: Dialect[];
   /** Why no more input will come, once that is so. */
   stoppedBy: ConnectionClosedError | undefined;
+  /** Whether a call's params stay in memory until its response, so that they count toward `bufferedBytes`. */
+  protected runsHandlers = false;
   readonly #adapter: string;
-  #owner: Owner | undefined;
+  #isListening = false;
 
   /** `adapter` is the name of the public function, for errors. */
   constructor(adapter: string, peer: Peer) {
@@ -97,7 +85,7 @@ export class CallTracker {
       const remedy = isThenable(peer) ? 'This is a promise: await it first.' : 'Make one with spawnPeer or new Peer.';
       throw new TypeError(`${adapter} needs a Peer. ${remedy}`);
     }
-    const isAnswering = (): boolean => this.incoming.size > 0 || this.#owner?.isBehind?.() === true;
+    const isAnswering = (): boolean => this.incoming.size > 0 || (this.#isListening && this.isBehind?.() === true);
     this.peer = peer;
     this.#adapter = adapter;
     this.raw = peer.connection.raw({
@@ -108,14 +96,23 @@ export class CallTracker {
     this.dialects = [this.raw.settings.dialect];
   }
 
-  /** Starts reading. The owner hears nothing before this, not even of the end. */
-  listen(owner: Owner): void {
-    this.#owner = owner;
-    if (this.stoppedBy) owner.stopped(this.stoppedBy);
-    this.raw.onMessage(owner.message);
+  /** A message or a batch has arrived. Each message has to go through `admit`. */
+  protected abstract received(item: unknown): void;
+  /** Whether messages have been received but not looked at yet. Call `raw.wake` when that is over. */
+  protected isBehind?(): boolean;
+  /** No more input will come, so the outgoing calls will never be answered. */
+  protected abstract stopped(cause: ConnectionClosedError): void;
+  /** Nothing can be sent any more either. */
+  protected abstract ended(cause: ConnectionClosedError): void;
+
+  /** Starts reading. None of the methods above is called before this, not even for the end. */
+  listen(): void {
+    this.#isListening = true;
+    if (this.stoppedBy) this.stopped(this.stoppedBy);
+    this.raw.onMessage((item) => this.received(item));
     this.peer.connection.onEnd((cause) => {
       this.#stop(cause);
-      owner.ended(cause);
+      this.ended(cause);
       this.incoming.takeAll();
     });
   }
@@ -177,7 +174,7 @@ export class CallTracker {
     if (isResponse(message)) {
       received.take(message.id);
     } else if (isCall(message)) {
-      const isHeld = made === this.incoming && this.#owner?.runsHandlers;
+      const isHeld = made === this.incoming && this.runsHandlers;
       made.add(message.id, isHeld ? this.peer.connection.load.hold(message) : ignore);
       if (this.dialects.some(({ endless }) => endless?.includes(message.method))) made.stopAwaiting(message.id);
       return;
@@ -195,7 +192,7 @@ export class CallTracker {
   #stop(cause: ConnectionClosedError): void {
     if (this.stoppedBy) return;
     this.stoppedBy = cause;
-    this.#owner?.stopped(cause);
+    if (this.#isListening) this.stopped(cause);
   }
 }
 

@@ -82,7 +82,7 @@ class LspSdk implements Sdk {
   readonly #releases: (() => void)[] = [];
   #cause: ConnectionClosedError | undefined;
   /** The pending call of `initialize` or `shutdown`. */
-  #milestone: { id: unknown; method: string } | undefined;
+  #lifecycleCall: { id: unknown; method: string } | undefined;
   #cancelClose: () => void = ignore;
 
   constructor(peer: Peer) {
@@ -110,20 +110,20 @@ class LspSdk implements Sdk {
   write(message: Untyped): Promise<void> {
     const { id, method } = message;
     if (method === 'initialize' || method === 'shutdown') {
-      this.#milestone = { id, method };
+      this.#lifecycleCall = { id, method };
       this.#closeAfter(method === 'shutdown' ? GRACES_FOR_SHUTDOWN : Infinity);
     }
     return this.#connection.send(message);
   }
 
   receive(message: Untyped): void {
-    if (this.#milestone && message.method === undefined && message.id === this.#milestone.id) {
+    if (this.#lifecycleCall && message.method === undefined && message.id === this.#lifecycleCall.id) {
       const hasFailed = message.error && !message.error.data?.retry;
-      if (hasFailed || this.#milestone.method === 'shutdown') this.#closeAfter(GRACES_TO_EXIT);
-      this.#milestone = undefined;
+      if (hasFailed || this.#lifecycleCall.method === 'shutdown') this.#closeAfter(GRACES_TO_EXIT);
+      this.#lifecycleCall = undefined;
     }
     if (this.#queued >= SHORT_QUEUE)
-      this.#releases.push(this.#connection.calls.peer.connection.load.holdNotification(message));
+      this.#releases.push(this.#connection.peer.connection.load.holdNotification(message));
     this.#countUp();
     this.#callback?.(message);
   }
@@ -153,7 +153,7 @@ class LspSdk implements Sdk {
       inLaterTurn(this.#countDown);
       return;
     }
-    this.#connection.calls.raw.wake();
+    this.#connection.raw.wake();
     const cause = this.#cause;
     this.#cause = undefined;
     if (!cause) return;
@@ -169,7 +169,7 @@ class LspSdk implements Sdk {
    * it kills only a process that it started itself. So the peer closes by itself, after this many times its `grace`.
    */
   #closeAfter(graces: number): void {
-    const { peer, raw } = this.#connection.calls;
+    const { peer, raw } = this.#connection;
     this.#cancelClose();
     if (graces === Infinity || peer.connection.error) return;
     this.#cancelClose = startTimer(graces * raw.settings.grace, () => peer.dispose());

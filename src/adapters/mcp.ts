@@ -44,7 +44,9 @@ class PeerTransport implements McpTransport {
   /** Version 2 recognises stdio by `stderr` and `pid`. Only there does it fall back when a probe gets no response. */
   readonly stderr = null;
   readonly #start: Start;
-  readonly #inbox = new McpInbox((message) => this.#tell(this.onmessage, message));
+  /** The messages that are being handed to the SDK. */
+  readonly #inbox: unknown[] = [];
+  #followsRequest = false;
   #opening: Promise<unknown> | undefined;
   #connection: SdkConnection | undefined;
   /** Whether a child has been sent nothing but probes for its version, and has not answered as a new server would. */
@@ -67,7 +69,7 @@ class PeerTransport implements McpTransport {
   }
 
   get #peer(): Peer | undefined {
-    return this.#connection?.calls.peer;
+    return this.#connection?.peer;
   }
 
   async start(): Promise<void> {
@@ -109,17 +111,17 @@ class PeerTransport implements McpTransport {
   async #open(probed: SdkConnection | undefined): Promise<void> {
     this.#connection = undefined;
     // The SDK has given up on a probe that still waits.
-    probed?.calls.outgoing.takeAll();
+    probed?.outgoing.takeAll();
     let peer: Peer | undefined;
     try {
       peer = await this.#start();
-      this.#connection = peer === probed?.calls.peer ? probed : this.#connect(peer);
+      this.#connection = peer === probed?.peer ? probed : this.#connect(peer);
     } catch (error) {
       // Nobody else has this peer, so its child would keep running.
       await peer?.close?.();
       throw error;
     } finally {
-      if (probed !== this.#connection) await probed?.calls.peer.close();
+      if (probed !== this.#connection) await probed?.peer.close();
     }
   }
 
@@ -136,13 +138,12 @@ class PeerTransport implements McpTransport {
       failsOwnCalls: (cause) =>
         isCalm(cause) &&
         cause.reason !== 'exited' &&
-        connection.calls.incoming.size === 0 &&
+        connection.incoming.size === 0 &&
         !this.#isProbing &&
         !this.#isClosed,
       unreadable: ({ message, cause }) =>
         isCurrent() && this.#tell(this.onerror, new ProtocolError(message, { cause })),
       receive: (message) => isCurrent() && this.#receive(message),
-      isBehind: () => false,
       ended: (cause) => isCurrent() && !this.#isProbing && void this.#end(cause),
     });
     this.#connection = connection;
@@ -154,11 +155,28 @@ class PeerTransport implements McpTransport {
     if (message?.result !== undefined) this.#isProbing = false;
     if (Array.isArray(message?.result?.tools)) roundSchemaBounds(message.result.tools);
     // In MCP, an error that belongs to no call has no id.
-    this.#inbox.add(message.id === null ? { jsonrpc: '2.0', error: message.error } : message);
+    const plain = message.id === null ? { jsonrpc: '2.0', error: message.error } : message;
+    if (this.#inbox.push(plain) === 1) void this.#deliver();
+  }
+
+  /**
+   * The SDK handles a response at once, but a notification some microtasks later. So a response waits for those, or
+   * the SDK would drop the progress that came in the same chunk.
+   */
+  async #deliver(): Promise<void> {
+    // The loop also reaches the messages that arrive while it waits.
+    for (const message of this.#inbox) {
+      const isRequest = !isResponse(message);
+      if (this.#followsRequest && !isRequest) await new Promise<void>(afterMicrotasks);
+      this.#followsRequest = isRequest;
+      this.#tell(this.onmessage, message);
+    }
+    this.#inbox.length = 0;
   }
 
   async #end(cause: ConnectionClosedError | undefined): Promise<void> {
-    await this.#inbox.emptied();
+    do await new Promise<void>(afterMicrotasks);
+    while (this.#inbox.length > 0);
     if (this.#isClosed) return;
     this.#isClosed = true;
     if (cause && !isCalm(cause)) this.#tell(this.onerror, cause);
@@ -192,49 +210,4 @@ function roundSchemaBounds(schema: Untyped, seen: Set<unknown> = new Set()): voi
     if (typeof value === 'bigint' && SCHEMA_BOUND.test(key)) schema[key] = Number(value);
     else roundSchemaBounds(value, seen);
   }
-}
-
-/**
- * Hands messages to the MCP SDK so that it handles them in wire order. It handles a response at once, but a
- * notification some microtasks later, and would drop the progress that came in the same chunk as its call's response.
- */
-class McpInbox {
-  readonly #deliver: (message: unknown) => void;
-  #held: unknown[] = [];
-  #next = 0;
-  #isAfterRequest = false;
-
-  /** `deliver` must not throw. */
-  constructor(deliver: (message: unknown) => void) {
-    this.#deliver = deliver;
-  }
-
-  add(message: unknown): void {
-    if (this.#held.length === 0 && this.#tryDeliver(message)) return;
-    if (this.#held.push(message) === 1) afterMicrotasks(this.#resume);
-  }
-
-  /** Resolves once the SDK has handled all that was added. */
-  async emptied(): Promise<void> {
-    do await new Promise<void>(afterMicrotasks);
-    while (this.#held.length > 0);
-  }
-
-  #tryDeliver(message: unknown): boolean {
-    if (!isResponse(message)) this.#isAfterRequest = true;
-    else if (this.#isAfterRequest) return false;
-    this.#deliver(message);
-    return true;
-  }
-
-  readonly #resume = (): void => {
-    this.#isAfterRequest = false;
-    while (this.#next < this.#held.length && this.#tryDeliver(this.#held[this.#next])) this.#next++;
-    if (this.#next < this.#held.length) {
-      afterMicrotasks(this.#resume);
-      return;
-    }
-    this.#held = [];
-    this.#next = 0;
-  };
 }

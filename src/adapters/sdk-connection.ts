@@ -35,49 +35,35 @@ export interface Sdk {
   /** Takes one message. A batch comes entry by entry, since no SDK reads one. */
   receive(message: Untyped): void;
   /** Whether it has received messages that it has not looked at yet. It calls `raw.wake` when that is over. */
-  isBehind(): boolean;
+  isBehind?(): boolean;
   /** The connection is over, and every call that waited has received its error response. */
   ended(cause: ConnectionClosedError): void;
 }
 
 /** A peer under an SDK. The SDK gets messages that it can read, and a response to each of its calls. */
-export class SdkConnection {
-  readonly calls: CallTracker;
+export class SdkConnection extends CallTracker {
+  protected override runsHandlers = true;
   readonly #sdk: Sdk;
   readonly #aliases: IdAliases;
 
   constructor(peer: Peer, sdk: Sdk) {
+    super(sdk.adapter, peer);
     this.#sdk = sdk;
     this.#aliases = new IdAliases(sdk.dialect);
-    this.calls = new CallTracker(sdk.adapter, peer);
-    this.calls.dialects.push(sdk.dialect);
+    this.dialects.push(sdk.dialect);
     peer.connection.events.observeWarning = (warning) => {
       if (warning.kind === 'parse') sdk.unreadable(warning);
     };
   }
 
-  listen(): void {
-    this.calls.listen({
-      runsHandlers: true,
-      message: (item) => {
-        if (Array.isArray(item) && item.length > 0) for (const entry of item) this.#receive(entry);
-        else this.#receive(item);
-      },
-      isBehind: () => this.#sdk.isBehind(),
-      stopped: (cause) => this.#failOutgoing(cause),
-      ended: (cause) => this.#sdk.ended(cause),
-    });
-  }
-
   /** Rejects if a request cannot be encoded. As with a peer, only a notification waits until it has been flushed. */
   send(given: Untyped): Promise<void> {
-    const { calls } = this;
-    const message = calls.prepare(this.#aliases.restore(given), this.#sdk.closedCode);
-    if (message?.id === undefined) return calls.raw.send(message);
-    const cause = calls.stoppedBy;
-    if (cause && !isResponse(message)) return RESOLVED.then(() => this.#failOutgoing(cause));
+    const message = this.prepare(this.#aliases.restore(given), this.#sdk.closedCode);
+    if (message?.id === undefined) return this.raw.send(message);
+    const cause = this.stoppedBy;
+    if (cause && !isResponse(message)) return RESOLVED.then(() => this.stopped(cause));
     try {
-      calls.write(message);
+      this.write(message);
       return RESOLVED;
     } catch (error) {
       return rejected(error);
@@ -85,16 +71,31 @@ export class SdkConnection {
   }
 
   /** An SDK drops what is not plain JSON-RPC 2.0, and the call would hang. So it gets each quirk in its plain form. */
-  #receive(message: Untyped): void {
-    const plain = isResponse(message) ? this.#plainResponse(message) : this.#plainRequest(message);
-    if (plain && this.calls.admit(plain)) this.#sdk.receive(this.#aliases.apply(plain));
+  protected received(item: unknown): void {
+    for (const message of Array.isArray(item) && item.length > 0 ? item : [item]) {
+      const plain = isResponse(message) ? this.#plainResponse(message) : this.#plainRequest(message);
+      if (plain && this.admit(plain)) this.#sdk.receive(this.#aliases.apply(plain));
+    }
+  }
+
+  protected override isBehind(): boolean {
+    return this.#sdk.isBehind?.() === true;
+  }
+
+  protected stopped(cause: ConnectionClosedError): void {
+    if (this.#sdk.failsOwnCalls?.(cause)) return;
+    for (const id of this.outgoing.takeAll()) this.#sdk.receive(errorResponse(id, this.#sdk.closedCode, cause.message));
+  }
+
+  protected ended(cause: ConnectionClosedError): void {
+    this.#sdk.ended(cause);
   }
 
   /** Returns `undefined` for a request that is invalid, which is refused. */
   #plainRequest(message: Untyped): RequestMessage | undefined {
-    const { dialect, strict } = this.calls.raw.settings;
+    const { dialect, strict } = this.raw.settings;
     const problem = requestProblem(message, dialect, strict) ?? this.#sdk.problemWith?.(message);
-    if (problem !== undefined) return void this.calls.refuse(message, problem);
+    if (problem !== undefined) return void this.refuse(message, problem);
     const { jsonrpc, id, method, params, result, error, ...others } = inVersion2(message) as Untyped;
     const isEmpty = params === null || (this.#sdk.dialect.params === 'named' && Array.isArray(params));
     const plain = requestMessage(id, method, isEmpty ? undefined : params);
@@ -102,9 +103,9 @@ export class SdkConnection {
   }
 
   #plainResponse(message: Members): ResponseMessage {
-    const id = this.calls.outgoing.find(message.id) ?? (isId(message.id) ? message.id : null);
+    const id = this.outgoing.find(message.id) ?? (isId(message.id) ? message.id : null);
     const failure = (text: string): ResponseMessage => errorResponse(id, ErrorCode.InternalError, text);
-    const quirk = this.calls.raw.settings.strict ? (idQuirk(message, id) ?? responseQuirk(message)) : undefined;
+    const quirk = this.raw.settings.strict ? (idQuirk(message, id) ?? responseQuirk(message)) : undefined;
     if (quirk) return failure(`The answer is not valid JSON-RPC 2.0: ${quirk}. Turn off strict to accept it.`);
     if (isFailure(message)) {
       const { code, message: text, data } = remoteError(message.error, undefined);
@@ -114,12 +115,5 @@ export class SdkConnection {
     const result = message.result ?? (needsObject ? {} : null);
     if (needsObject && !isMembers(result)) return failure('The result is no object, which this protocol demands.');
     return { jsonrpc: '2.0', id, result };
-  }
-
-  #failOutgoing(cause: ConnectionClosedError): void {
-    if (this.#sdk.failsOwnCalls?.(cause)) return;
-    for (const id of this.calls.outgoing.takeAll()) {
-      this.#sdk.receive(errorResponse(id, this.#sdk.closedCode, cause.message));
-    }
   }
 }

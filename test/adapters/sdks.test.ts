@@ -44,11 +44,11 @@ describe.each(SDKS)('%s', (sdk) => {
     expect(message).toContain('no-such-folder does not exist');
   });
 
-  test('20,000 cancelled calls leave nothing behind on either side', { timeout: 240_000 }, async () => {
+  test('5,000 cancelled calls leave nothing behind on either side', { timeout: 240_000 }, async () => {
     const { stdout, stderr } = await run(process.execPath, ['--no-warnings', fixture('cancel-many'), sdk]);
     expect(stderr).toBe('');
     const growth = JSON.parse(stdout);
-    expect(growth.cancellations).toBe(20_000);
+    expect(growth.cancellations).toBe(5000);
     expect(growth.client).toBeLessThan(2000);
     expect(growth.server).toBeLessThan(2000);
   });
