@@ -1,39 +1,19 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { BlockList, isIPv6 } from 'node:net';
-import { constants } from 'node:os';
 import { bridge } from '../adapters/bridge.js';
 import { spawnPeer } from '../node/child/spawn-peer.js';
 import { type Address, parseAddress } from '../node/server/address.js';
 import type { ClientInfo, Refusal } from '../node/server/guards.js';
 import { listen } from '../node/server/listen.js';
-import type { Server } from '../node/server/server.js';
 import type { PeerOptions } from '../peer/options.js';
 import type { Peer } from '../peer/peer.js';
 import { dialects } from '../protocol/dialects.js';
 import { isCalm } from '../protocol/errors.js';
 import { logTrace } from '../protocol/trace.js';
 import { type BridgeFlags, TOKEN_VARIABLE } from './flags.js';
-import { UsageError } from './io/exit.js';
+import { firstSignal, UsageError } from './io/exit.js';
 import { readTls } from './io/files.js';
 import { inFlags, printNote, printWarning } from './io/terminal.js';
-
-const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-
-/** Resolves with the exit code for the first signal that asks us to stop. A second one exits at once. */
-function stopSignal(): Promise<number> {
-  let isStopping = false;
-  return new Promise((resolve) => {
-    for (const signal of STOP_SIGNALS) {
-      process.on(signal, () => {
-        const code = 128 + constants.signals[signal];
-        // Exiting kills the children.
-        if (isStopping) process.exit(code);
-        isStopping = true;
-        resolve(code);
-      });
-    }
-  });
-}
 
 const LOOPBACK = new BlockList();
 LOOPBACK.addSubnet('127.0.0.0', 8);
@@ -49,11 +29,11 @@ function isLocal(address: Address): boolean {
 /** Digests have one length, so the time that a comparison takes tells nothing of the token, not even its length. */
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
-/** The tokens that a client shows: in a header, or in its address, since a browser can set no header. */
-function shownTokens({ headers, url = '' }: ClientInfo): string[] {
+/** Whether a client has sent the token: in a header, or in its address, since a browser can set no header. */
+function hasToken({ headers, url = '' }: ClientInfo, token: string): boolean {
   const inHeader = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
-  const query = new URLSearchParams(url.replace(/^[^?]*/, '').replaceAll('+', '%2B'));
-  return [inHeader ?? '', query.get('token') ?? ''];
+  const inQuery = new URLSearchParams(url.replace(/^[^?]*/, '').replaceAll('+', '%2B')).get('token');
+  return [inHeader, inQuery].some((sent) => timingSafeEqual(digest(sent ?? ''), digest(token)));
 }
 
 /**
@@ -78,12 +58,6 @@ function chooseToken(address: Address, given: string | false | undefined): strin
   throw new UsageError(`${danger} Listen on ws:// or unix:, or add --no-token to allow that.`);
 }
 
-/** Makes the function that lets in only the clients that show this token. */
-function tokenCheck(token: string): (client: ClientInfo) => boolean {
-  const expected = digest(token);
-  return (client) => shownTokens(client).some((shown) => timingSafeEqual(digest(shown), expected));
-}
-
 function checkAddress({ protocol, isSecure }: Address, { origin, cert, key }: BridgeFlags): void {
   if (protocol === 'http') throw new UsageError('--listen needs ws://, wss://, tcp://, tls:// or unix:, not HTTP.');
   if (origin && protocol !== 'ws') throw new UsageError('--origin needs ws:// or wss://, which alone let a page in.');
@@ -97,25 +71,7 @@ function protocolOf({ dialect = 'default', framing }: BridgeFlags): PeerOptions 
   return { dialect: untranslated, framing };
 }
 
-/** Listens, and resolves with the address to print. That holds the token only if the user does not know it yet. */
-async function listenForClients(flags: BridgeFlags): Promise<{ listener: Server; address: string }> {
-  const address = parseAddress(flags.listen);
-  checkAddress(address, flags);
-  const token = chooseToken(address, flags.token);
-  const listener = await listen(flags.listen, {
-    ...protocolOf(flags),
-    origins: flags.origin,
-    maxPeers: flags.maxPeers,
-    authorize: token === undefined ? undefined : tokenCheck(token),
-    tls: await readTls(flags),
-    // A client has the server to itself, as an editor would, so its errors are no secret.
-    maskErrors: false,
-  });
-  const isMade = token !== undefined && flags.token === undefined;
-  return { listener, address: isMade ? `${listener.address}?token=${token}` : listener.address };
-}
-
-function tellOfRefusal({ reason, message, remoteAddress = 'a client' }: Refusal): void {
+function printRefusal({ reason, message, remoteAddress = 'a client' }: Refusal): void {
   printWarning(`Refused ${remoteAddress}. ${reason === 'authorize' ? 'It lacks the right token.' : inFlags(message)}`);
 }
 
@@ -142,17 +98,30 @@ async function serveClient(client: Peer, name: string, server: readonly string[]
 export async function serveBridge(server: readonly string[], flags: BridgeFlags): Promise<number> {
   if (!server[0])
     throw new UsageError('Name the server after --, as in: bridge --listen ws://127.0.0.1:3000 -- clangd');
-  const stopped = stopSignal();
-  const { listener, address } = await listenForClients(flags);
+  const stopped = firstSignal('SIGINT', 'SIGTERM', 'SIGHUP');
+  const address = parseAddress(flags.listen);
+  checkAddress(address, flags);
+  const token = chooseToken(address, flags.token);
+  const listener = await listen(flags.listen, {
+    ...protocolOf(flags),
+    origins: flags.origin,
+    maxPeers: flags.maxPeers,
+    authorize: token === undefined ? undefined : (client) => hasToken(client, token),
+    tls: await readTls(flags),
+    // A client has the server to itself, as an editor would, so its errors are no secret.
+    maskErrors: false,
+  });
+
   const serving = new Set<Promise<unknown>>();
   let count = 0;
-  listener.on('peer-refused', tellOfRefusal);
+  listener.on('peer-refused', printRefusal);
   listener.on('peer-accepted', (client) => {
     const served = serveClient(client, `client ${++count}`, server, flags).finally(() => serving.delete(served));
     serving.add(served);
     return served;
   });
-  process.stdout.write(`${address}\n`);
+  // The token is printed only if the user does not know it yet.
+  process.stdout.write(`${listener.address}${token === undefined || flags.token ? '' : `?token=${token}`}\n`);
 
   const exitCode = await stopped;
   await listener.close();

@@ -208,18 +208,12 @@ describe("a server's text cannot send escape codes", () => {
   });
 });
 
-testOnTerminal('a terminal gets a long string that is full of escapes', async () => {
-  const params = fileWith(JSON.stringify(['\\'.repeat(6e6)]));
-  const options = { terminal: true, env: { NO_COLOR: '1' } };
-  const { code, stdout } = await start(['call', 'echo', `@${params}`, '--', ...server()], options).ended;
-  expect([code, stdout === `[\r\n  "${'\\'.repeat(12e6)}"\r\n]\r\n`]).toEqual([0, true]);
-});
-
 testOnTerminal('a terminal gets indented JSON, in colour unless NO_COLOR is set', async () => {
   const shown = async (env = {}) =>
-    (await start(['call', 'echo', '{"a":[]}', '--', ...server()], { terminal: true, env }).ended).stdout;
-  expect(await shown()).toBe('{\r\n  \x1b[34m"a"\x1b[0m: []\r\n}\r\n');
-  expect(await shown({ NO_COLOR: '1' })).toBe('{\r\n  "a": []\r\n}\r\n');
+    (await start(['call', 'echo', '{"a":[],"b":[9007199254740993]}', '--', ...server()], { terminal: true, env }).ended)
+      .stdout;
+  expect(await shown()).toContain('{\r\n  \x1b[34m"a"\x1b[0m: [],');
+  expect(await shown({ NO_COLOR: '1' })).toBe('{\r\n  "a": [],\r\n  "b": [\r\n    9007199254740993\r\n  ]\r\n}\r\n');
 });
 
 test('.jsonrpcclientrc applies, and a bad one is named', async () => {

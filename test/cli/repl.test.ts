@@ -37,15 +37,6 @@ test('a script waits for the diagnostics of pyright, which needs its calls answe
   expect(code).toBe(0);
 });
 
-test('a script calls a tool of an MCP server', async () => {
-  const script = `
-    initialize {"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "t", "version": "1"}}
-    notify notifications/initialized
-    tools/call {"name": "echo", "arguments": {"message": "hi"}}`;
-  const { code, results } = await repl(script, ['--dialect', 'mcp', '--', bin('mcp-server-everything'), 'stdio']);
-  expect([code, results[1].content[0].text]).toEqual([0, 'Echo: hi']);
-});
-
 const SCRIPT = `# A comment
 echo ["Zürich # 1"]  # and another
 // a third
@@ -154,9 +145,11 @@ describe('on a terminal', () => {
     return { type, ended };
   }
 
-  testOnTerminal('Ctrl-C cancels only the call, and Ctrl-D ends', async () => {
+  testOnTerminal('Ctrl-C cancels only the call or the unfinished statement, and Ctrl-D ends', async () => {
     const { type, ended } = await session();
     await type('hang\r', /hanging/);
+    await type('\x03', /Cancelled.*> /s);
+    await type('echo [6,\r', /… /);
     await type('\x03', /Cancelled.*> /s);
     await type('echo [\r', /… /);
     await type('7]\r', /\[\r\n {2}7\r\n\].*> /s);

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -94,6 +93,14 @@ test("the server's own messages follow the client's message that they followed",
   expect(messages).toEqual([note('ready'), note('saved'), call(1, 'configuration'), note('configured')]);
 });
 
+test.each(['newline', 'json-stream', 'content-length', 'length-prefix'] as const)(
+  'takes --framing %s',
+  async (framing) => {
+    const trace = traceFile(out(call(1, 'a')), back(answer(1, 'done')));
+    expect(await connect(replayed(trace, '--framing', framing), { framing }).call('a')).toBe('done');
+  },
+);
+
 test('a server that spoke first does so to a client that waits for it', async () => {
   expect(await connect(replayed(traceFile(back(note('ready', [1]))))).waitFor('ready')).toEqual([1]);
 });
@@ -164,17 +171,20 @@ test('the runs of two taps that write one file at once stay apart', async () => 
   expect(await results('2')).toEqual([['second'], undefined]);
 });
 
-test("MCP's progress is not written along with its answer, which would make the SDK drop it", {
-  retry: 2,
-}, async () => {
+test("a response waits after MCP's progress, which the SDK drops if it reads both at once", async () => {
   const progress = note('notifications/progress', { progressToken: 1, progress: 1 });
   const slow = call(1, 'tools/call', { _meta: { progressToken: 1 } });
-  const trace = traceFile(out(slow), back(progress), back(answer(1, {})), out(call(2, 'ping')), back(answer(2, {})));
-  const { child, ended } = start(['replay', trace]);
-  const firstChunk = once(child.stdout, 'data');
+  const trace = traceFile(
+    ...[back(note('ready')), out(slow), back(progress), back(answer(1, {}))],
+    ...[out(call(2, 'ping')), back(answer(2, {}))],
+  );
+  const { child, shows, ended } = start(['replay', trace, '--dialect', 'mcp']);
+  await shows('stdout', /ready/);
+  const sentAt = performance.now();
   child.stdin.end([slow, call(2, 'ping')].map((message) => `${JSON.stringify(message)}\n`).join(''));
-  expect(jsonLines(String(await firstChunk))).toEqual([progress]);
-  expect(jsonLines((await ended).stdout)).toEqual([progress, answer(1, {}), answer(2, {})]);
+  await shows('stdout', /result/);
+  expect(performance.now() - sentAt).toBeGreaterThan(50);
+  expect(jsonLines((await ended).stdout)).toEqual([note('ready'), progress, answer(1, {}), answer(2, {})]);
 });
 
 test('plays a trace of the first release', async () => {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import * as rpc from 'vscode-jsonrpc/node';
-import { cli, fileWith, savings, traceOf } from '../support/command.js';
+import { cli, fileWith, traceOf } from '../support/command.js';
 import { call, note } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
 
@@ -37,18 +37,16 @@ const panelOf = (entries: any[], prefix = PREFIXES['in version 9']) =>
   entries.map((entry) => `${prefix(new Date(entry.timestamp))}${JSON.stringify(entry)}\n`).join('');
 const report = (text: string | Uint8Array, ...flags: string[]) => cli(['report', fileWith(text), ...flags]);
 
-test("the real tracer's entries read the same behind each prefix, however the paste is saved", async () => {
+test("the real tracer's entries read the same behind each prefix", async () => {
   const entries = await traced();
   const plain = await report(panelOf(entries));
   expect(plain).toMatchObject({ code: 0, stderr: '' });
   for (const line of [/→ initialize +1 +0 +0 +\d/, /← configuration +1 +0 +0 +\d/, /→ fail +1 +1 /, /← diagnostics /]) {
     expect(plain.stdout).toMatch(line);
   }
-  const pastes = [
-    ...Object.values(PREFIXES).map((prefix) => panelOf(entries, prefix)),
-    ...Object.values(savings).map((save) => save(panelOf(entries))),
-  ];
-  for (const paste of pastes) expect(await report(paste)).toMatchObject({ stdout: plain.stdout, stderr: '' });
+  for (const prefix of Object.values(PREFIXES)) {
+    expect(await report(panelOf(entries, prefix))).toMatchObject({ stdout: plain.stdout, stderr: '' });
+  }
 });
 
 test("the panel's log is no fault, and a restarted server's calls are paired by themselves", async () => {

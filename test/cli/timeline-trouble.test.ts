@@ -152,12 +152,12 @@ testInBrowser('the keys work wherever the focus is, and the selection outlives a
 testInBrowser('a long message is folded, opens step by step, and is copied exactly', async () => {
   const items = Array.from({ length: 600 }, (_, index) => ({ label: `item ${index}` }));
   const message = JSON.stringify(note('big', { text: `a\u00a0b${'x'.repeat(3_000_000)}`, items, n: 0 }));
-  const exact = message.replace('"n":0', '"n": 12345678901234567890');
+  const exact = message.replace('"n":0', '"n": 12345678901234567890, "f": 1.0');
   const page = await openReport(fileWith(`${traceOf([])}{"direction":"in","time":0,"message":[${exact}, {}]}`));
   await page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
   await rowOf(page, 'big').click();
   expect(await detail(page)).toMatch(
-    /x2,999,605 more characters,\s+"items": \[ 600 items \],\s+"n": 12345678901234567890/,
+    /x2,999,605 more characters,\s+"items": \[ 600 items \],\s+"n": 12345678901234567890,\s+"f": 1\.0/,
   );
 
   await page.getByText('600 items').click();

@@ -21,11 +21,9 @@ const GOODBYE_MS = 5000;
 /** How long a child may take to start and read a notification, in ms, unless `--timeout` says otherwise. */
 const READING_MS = 10_000;
 
-/** Prints the notice if the wait takes long. */
-async function withNotice<Value>(wait: Promise<Value>, notice: () => string): Promise<Value> {
-  const stop = startTimer(SLOW_MS, () => printWarning(notice()));
-  return wait.finally(stop);
-}
+/** Prints the notice if a wait takes long. Returns the function to call when the wait is over. */
+const noticeIfSlow = (notice: () => string): (() => void) => startTimer(SLOW_MS, () => printWarning(notice()));
+const stillWaiting = (what: string): string => `Still waiting for ${what}. Ctrl-C cancels.`;
 
 /** Language servers ask these of an editor, and some hang or exit if they get an error. */
 const ACKNOWLEDGED = /^(client\/|window\/|workspace\/(workspaceFolders|\w+\/refresh)$)/;
@@ -99,7 +97,7 @@ export class Conversation {
   static async open(server: readonly string[], flags: TargetFlags): Promise<Conversation> {
     const handshake = await handshakeFor(flags);
     const opened = openTarget(server, flags, dialectAfter(handshake, flags.dialect));
-    const target = await withNotice(opened, () => 'Still connecting. Ctrl-C gives up.');
+    const target = await opened.finally(noticeIfSlow(() => 'Still connecting. Ctrl-C gives up.'));
     return new Conversation(target, flags, handshake);
   }
 
@@ -125,13 +123,13 @@ export class Conversation {
     this.#sent.add(method);
     if (kind === 'notify') {
       const sent = this.#target.client.notify(method, params, { signal });
-      await this.waitFor(sent, `the server to take "${method}"`, signal);
+      await this.waitFor(sent, `the server to read "${method}"`, signal);
       this.#hasNotified = true;
       return undefined;
     }
-    const notice = (): string => `Still waiting for an answer to "${method}". Ctrl-C cancels.${this.#framingHint()}`;
+    const notice = (): string => stillWaiting(`an answer to "${method}"`) + this.#framingHint();
     try {
-      const result = await withNotice(this.#target.client.call(method, params, { signal }), notice);
+      const result = await this.#target.client.call(method, params, { signal }).finally(noticeIfSlow(notice));
       this.#hasReceived = true;
       return result;
     } catch (error) {
@@ -154,8 +152,7 @@ export class Conversation {
 
   /** The values of a method that streams. Only a peer can read one, so `--stream` is refused over HTTP. */
   async *stream({ method, params }: Sending, signal: AbortSignal): AsyncGenerator<unknown> {
-    const notice = (): string => `Still waiting for a value of "${method}". Ctrl-C cancels.${this.#framingHint()}`;
-    const stopTimer = startTimer(SLOW_MS, () => printWarning(notice()));
+    const stopTimer = noticeIfSlow(() => stillWaiting(`a value of "${method}"`) + this.#framingHint());
     try {
       for await (const value of (this.peer as Peer).stream(method, params, { signal })) {
         stopTimer();
@@ -170,13 +167,10 @@ export class Conversation {
   waitFor<Value>(event: Promise<Value>, what: string, signal: AbortSignal, usualTimeout = Infinity): Promise<Value> {
     const { timeout = usualTimeout } = this.#flags;
     const tooSlow = new Error(`Waited ${timeout} ms for ${what}. If it needs longer, raise --timeout.`);
-    const outcome = ignorable(event);
-    const limited = beforeDeadline(
-      { signal, timeout },
-      () => outcome,
-      () => signal.reason ?? tooSlow,
-    );
-    return withNotice(limited, () => `Still waiting for ${what}. Ctrl-C cancels.`);
+    const giveUp = (): unknown => signal.reason ?? tooSlow;
+    // If the signal has fired already, nothing else handles a rejection of the event.
+    void ignorable(event);
+    return beforeDeadline({ signal, timeout }, () => event, giveUp).finally(noticeIfSlow(() => stillWaiting(what)));
   }
 
   /**

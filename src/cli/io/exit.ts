@@ -7,6 +7,8 @@ import { messageOf } from '../../util/values.js';
 /** What the command exits with. `tap` and `replay` exit as their server does instead. */
 export const ExitCode = { Success: 0, ErrorAnswer: 1, Usage: 2, NoAnswer: 3, Interrupted: 130 } as const;
 
+const codeForSignal = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
+
 /** The arguments, or a file that they name, cannot be used. */
 export class UsageError extends Error {}
 
@@ -38,14 +40,25 @@ export function cancel(controller: AbortController): void {
   controller.abort(abortError('Cancelled.'));
 }
 
-/** A signal for Ctrl-C, so that the call is cancelled and the server ended in good order. A second one exits at once. */
+/** Resolves with the exit code for the first of these signals, so that we can end in good order. A second exits at once. */
+export function firstSignal(...signals: NodeJS.Signals[]): Promise<number> {
+  let isStopping = false;
+  return new Promise((resolve) => {
+    for (const signal of signals) {
+      process.on(signal, () => {
+        // Exiting kills the children.
+        if (isStopping) process.exit(codeForSignal(signal));
+        isStopping = true;
+        resolve(codeForSignal(signal));
+      });
+    }
+  });
+}
+
+/** Fires on Ctrl-C. */
 export function interruptSignal(): AbortSignal {
   const controller = new AbortController();
-  process.on('SIGINT', () => {
-    // Exiting kills the child.
-    if (controller.signal.aborted) process.exit(ExitCode.Interrupted);
-    cancel(controller);
-  });
+  void firstSignal('SIGINT').then(() => cancel(controller));
   return controller.signal;
 }
 
@@ -55,5 +68,5 @@ export function exitAs({ code = 1, signal = '' }: { code?: number; signal?: stri
   // Removing the last listener brings back the system's default, even for the signals that Node treats specially.
   if (signal !== 'SIGKILL') process.on(signal, ignore).removeAllListeners(signal);
   process.kill(process.pid, signal);
-  return 128 + constants.signals[signal as NodeJS.Signals];
+  return codeForSignal(signal as NodeJS.Signals);
 }

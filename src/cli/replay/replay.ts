@@ -30,8 +30,9 @@ async function readRun(path: string, chosen: number | undefined): Promise<Record
 export async function replay(path: string, flags: ReplayFlags): Promise<number> {
   const recording = await readRun(path, flags.run);
   const framing = framingOf(flags);
+  const isText = framing === 'newline' || framing === 'json-stream';
   // The messages go as they were recorded, so the peer takes no more from a dialect than its framing.
-  const peer = stdioPeer({ framing, accept: [msgpack()], exit: false });
+  const peer = stdioPeer({ framing, accept: isText ? [] : [msgpack()], exit: false });
   peer.on('warning', ({ message }) => printWarning(inFlags(message)));
   const raw = peer.raw();
   const send = (message: object): void => void raw.send(peer.codec.binary ? withBytes(message) : message);

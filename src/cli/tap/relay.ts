@@ -21,7 +21,7 @@ async function endStdout(recorder: Recorder): Promise<void> {
   openSync(devNull, 'w');
 }
 
-/** Joins the two sides. Returns the function that waits until the client has been given all of the server's output. */
+/** Joins the two sides. Returns the function that, after the server's exit, waits until all its output is passed on. */
 export function relay(server: Server, recorder: Recorder): () => Promise<void> {
   const { stdin, stdout } = process;
   stdin.on('error', () => server.stdin.end());
@@ -43,6 +43,7 @@ export function relay(server: Server, recorder: Recorder): () => Promise<void> {
 
   // The end never comes if a process that the server has left behind holds the pipe open.
   return async () => {
+    // So this also stops once a whole wait has gone by with no new chunk and nothing left to write.
     for (let seen = -1; seen !== chunks || stdout.writableLength > 0; ) {
       seen = stdout.writableLength > 0 ? -1 : chunks;
       if (await within(QUIET_MS, delivered)) return;
