@@ -9,10 +9,11 @@ export function asEncoded(value: Untyped): Untyped {
 
 /** What a value turns into when it is encoded: a `Date` is a string, and bytes are no object of named members. */
 export function shapeOf(value: unknown): 'object' | 'list' | 'scalar' {
-  if (typeof value !== 'object' || value === null) return 'scalar';
+  // A Buffer is not asked for its `toJSON`, which would list all its bytes.
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return 'scalar';
   const encoded = asEncoded(value);
   if (Array.isArray(encoded)) return 'list';
-  return isMembers(encoded) && !ArrayBuffer.isView(value) ? 'object' : 'scalar';
+  return isMembers(encoded) ? 'object' : 'scalar';
 }
 
 /**
@@ -20,9 +21,9 @@ export function shapeOf(value: unknown): 'object' | 'list' | 'scalar' {
  * stream would be an ordinary object, which a codec would send without complaint.
  */
 export function takesMembers(value: Untyped): boolean {
+  if (ArrayBuffer.isView(value)) return false;
   const encoded = asEncoded(value);
-  if (!isMembers(encoded) || ArrayBuffer.isView(value) || Symbol.asyncIterator in encoded || isByRef(value))
-    return false;
+  if (!isMembers(encoded) || Symbol.asyncIterator in encoded || isByRef(value)) return false;
   const isOrdinary = Object.prototype.toString.call(encoded) === '[object Object]';
   return isOrdinary || (Object.keys(encoded).length > 0 && !(encoded instanceof Error));
 }

@@ -100,6 +100,12 @@ test('a Buffer that is moved or shared stays a Buffer on the same bytes', async 
   assert.deepEqual([back, moved.length], [[Buffer.from('bcabc'), Buffer.of(7, 0, 0)], 0]);
 });
 
+test('a Buffer that is the only argument moves without being listed byte by byte', async () => {
+  const [client] = overPorts();
+  const bytes = Object.assign(Buffer.alloc(9), { toJSON: () => assert.fail('toJSON has run.') });
+  expect([await client.remote.echo(moving(bytes)), bytes.length]).toEqual([[Buffer.alloc(9)], 0]);
+});
+
 test('a cycle may pass through any kind of object', async () => {
   const root: any = {};
   root.all = [
