@@ -1,4 +1,5 @@
-import { decodeLatin1, textCodecs } from '../util/bytes.js';
+import { decodeLatin1, textCodecs, toBytes } from '../util/bytes.js';
+import { attempt } from '../util/promises.js';
 import { type Codec, isHttpCodec, mediaType } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 import { broken } from '../wire/json/unreadable.js';
@@ -53,16 +54,21 @@ export function otherCharset(contentType: string | null): string | undefined {
 }
 
 /**
- * JSON is UTF-8 (RFC 8259), and so is XML unless it says otherwise. A content type's charset cannot change that, since
- * many senders name one by default. This throws an `Unreadable` for a body that really is in it, and would be garbled.
+ * JSON and XML are UTF-8, but some senders, often Java's, write them in the charset that their content type names.
+ * Others name a charset by default and write UTF-8 all the same. Throws if the charset is needed, and unknown.
  */
-export function checkCharset(codec: Codec, body: Uint8Array, contentType: string | null): void {
+export function asUtf8(codec: Codec, body: Uint8Array, contentType: string | null): Uint8Array {
   const charset = otherCharset(contentType);
-  if (charset === undefined || !(codec.isJson || isHttpCodec(codec))) return;
-  if (!codec.isJson && NAMES_ITS_ENCODING.test(decodeLatin1(body.subarray(0, DECLARATION_BYTES)))) return;
+  if (charset === undefined || !(codec.isJson || isHttpCodec(codec))) return body;
+  if (!codec.isJson && NAMES_ITS_ENCODING.test(decodeLatin1(body.subarray(0, DECLARATION_BYTES)))) return body;
+  const isUtf16 = /^utf-?16/i.test(charset);
+  if (!isUtf16 && attempt(() => new textCodecs.TextDecoder('utf-8', { fatal: true }).decode(body))) return body;
   try {
-    new textCodecs.TextDecoder('utf-8', { fatal: true }).decode(body);
+    // Java writes "UTF-16" big-endian, which only its byte order mark shows.
+    const decoder = new textCodecs.TextDecoder(isUtf16 && body[0] === 0xfe ? 'utf-16be' : charset);
+    // Without `stream`, some releases of Node read Windows-1252 as Latin-1, and lose its euro sign and its quotes.
+    return toBytes(decoder.decode(body, { stream: true }));
   } catch {
-    throw broken(codec.name, `it is written in ${charset}; have its sender write UTF-8`);
+    throw broken(codec.name, `its charset ${charset} is unknown; have its sender write UTF-8`);
   }
 }

@@ -13,7 +13,7 @@ import type { Codec } from '../wire/codec.js';
 import { jsonCodec } from '../wire/json/json.js';
 import { isExactAndShallow } from '../wire/json/parse.js';
 import { outlineOf, Unreadable } from '../wire/json/unreadable.js';
-import { checkCharset, checkHttpCodec, codecFor, readerFor } from './content-types.js';
+import { asUtf8, checkHttpCodec, codecFor, readerFor } from './content-types.js';
 import { type Body, readBody } from './read-body.js';
 
 /** How the requests of one HTTP endpoint are read and answered. */
@@ -172,9 +172,12 @@ export class Endpoint {
     // A JSON parser can give a string too. Parsed again, that would be a call which the framework's hooks never saw.
     const isEncoded = body instanceof Uint8Array || (typeof body === 'string' && !codec.isJson);
     try {
-      if (body instanceof Uint8Array) checkCharset(codec, body, contentType);
       const message = isEncoded
-        ? decodeBody(readerFor(codec, this.#settings.strict), toBytes(body), this.limits)
+        ? decodeBody(
+            readerFor(codec, this.#settings.strict),
+            typeof body === 'string' ? toBytes(body) : asUtf8(codec, body, contentType),
+            this.limits,
+          )
         : checkParsed(body, this.limits);
       this.#trace('in', message);
       return message;

@@ -9,7 +9,7 @@ import type { Members, Untyped } from '../util/values.js';
 import { decodeBody } from '../wire/bodies.js';
 import { isHttpCodec } from '../wire/codec.js';
 import { Unreadable } from '../wire/json/unreadable.js';
-import { checkCharset, codecFor, isEventStream, readerFor } from './content-types.js';
+import { asUtf8, codecFor, isEventStream, readerFor } from './content-types.js';
 import { RefusedAnswer } from './http-error.js';
 import type { Received } from './post.js';
 import { badStatus, detailsOf, noAnswer, othersOnly, refusal, statusOf, textOf } from './response-report.js';
@@ -37,9 +37,9 @@ function decode(sent: unknown, { settings, contentType, body }: Received): unkno
   // The answer to a batch is as long as the batch.
   if (Array.isArray(sent)) limits = { ...limits, batchSize: Math.max(limits.batchSize, sent.length) };
   try {
-    checkCharset(codec, body.bytes, contentType);
-    if (isHttpCodec(codec)) return codec.decodeAnswer(body.bytes, limits, sent);
-    return decodeBody(codecFor(contentType, [codec]) ?? codec, body.bytes, limits);
+    const bytes = asUtf8(codec, body.bytes, contentType);
+    if (isHttpCodec(codec)) return codec.decodeAnswer(bytes, limits, sent);
+    return decodeBody(codecFor(contentType, [codec]) ?? codec, bytes, limits);
   } catch (unreadable) {
     return unreadable;
   }

@@ -106,16 +106,12 @@ describe('calls', () => {
 
   test.each([
     ['a byte order mark', Buffer.from(`\ufeff${JSON.stringify(answer(1, 'Zoë'))}`), 'application/json'],
+    ['Latin-1', Buffer.from(JSON.stringify(answer(1, 'Zoë')), 'latin1'), 'application/json; charset=ISO-8859-1'],
     ['UTF-8 that is marked Latin-1', Buffer.from(JSON.stringify(answer(1, 'Zoë'))), 'text/html;charset="iso-8859-1"'],
+    ['UTF-16', Buffer.from(JSON.stringify(answer(1, 'Zoë')), 'utf16le'), 'application/json; charset=utf-16le'],
   ])('an answer in %s is read', async (_name, bytes, type) => {
     const { url } = await stubServer(replying(bytes, 200, { 'content-type': type }));
     expect(await new HttpClient(url).call('m')).toBe('Zoë');
-  });
-
-  test.each(['latin1', 'utf16le'] as const)('an answer in %s is refused, and not garbled', async (charset) => {
-    const bytes = Buffer.from(JSON.stringify(answer(1, 'Zoë')), charset);
-    const { url } = await stubServer(replying(bytes, 200, { 'content-type': `application/json; charset=${charset}` }));
-    await expect(new HttpClient(url).call('m')).rejects.toThrow(`written in ${charset}; have its sender write UTF-8`);
   });
 
   test('carry binary in MessagePack, which can be set for one call', async () => {

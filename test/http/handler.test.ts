@@ -37,13 +37,11 @@ test.each(['application/json', 'Application/JSON; charset=utf-8', 'application/j
   },
 );
 
-test('JSON is UTF-8 whatever charset it names, and is refused if it is really in that charset', async () => {
-  const { post, echo } = setUp();
-  const headers = { 'content-type': 'application/json;charset=latin1' };
-  const { error } = await (await post(Buffer.from(ECHO, 'latin1'), headers)).json();
-  expect(error).toEqual({ code: -32700, message: expect.stringContaining('in latin1; have its sender write UTF-8') });
-  expect(echo).not.toHaveBeenCalled();
-  expect(await (await post(ECHO, headers)).json()).toEqual(answer(1, ['Zoë']));
+test('a call in the charset that it names is read', async () => {
+  const response = await setUp().post(Buffer.from(ECHO, 'latin1'), {
+    'content-type': 'application/json;charset=latin1',
+  });
+  expect(await response.json()).toEqual(answer(1, ['Zoë']));
 });
 
 test.each([[note('echo')], [[note('echo'), note('unknown')]]])('%j runs, and gets 204', async (message) => {

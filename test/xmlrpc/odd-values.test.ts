@@ -52,11 +52,11 @@ test('a fault arrives though its text has bad bytes', async () => {
   expect(await failureOf(answeredWith(body).call('m'))).toMatchObject({ code: 4, message: 'Refus\ufffd' });
 });
 
-test("the declaration names the encoding, and the content type's charset does not", async () => {
+test("the content type's charset is used where the bytes are not UTF-8 and no declaration names one", async () => {
   const { post } = xmlrpcPair();
   const declared = `<?xml version="1.0" encoding="koi8-r"?>${methodCall('echo', '\xe4')}`;
   const type = 'text/xml; charset=ISO-8859-1';
-  expect(await post(bytes(methodCall('echo', '\xe9')), type)).toContain('have its sender write UTF-8');
+  expect(await post(bytes(methodCall('echo', '\xe9')), type)).toContain('>é<');
   expect(await post(methodCall('echo', 'é'), type)).toContain('>é<');
   expect(await post(bytes(declared), type)).toContain('>Д<');
 });
