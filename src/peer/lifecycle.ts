@@ -57,7 +57,9 @@ export class Lifecycle {
     const { responder, outgoing } = this.#workers;
     const draining = this.drain(options);
     if (draining) await draining;
-    if (options.refuseNew && responder.hasAnsweredAll) void outgoing.notify(DRAINED, undefined);
+    // After `raw()`, the responder does not know which calls have started.
+    if (options.refuseNew && responder.hasAnsweredAll && !this.#shared.status.isRaw)
+      void outgoing.notify(DRAINED, undefined);
     this.end(new ConnectionClosedError('closed', 'The connection was closed by this side.'), false);
     await this.closed;
   }

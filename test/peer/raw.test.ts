@@ -2,6 +2,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { fromPort, Peer } from 'jsonrpc-duplex';
 import { expect, test } from 'vitest';
 import { answer, call, closing, joined, latch, next, rawPeer } from '../support/peers.js';
+import { printed } from './links.js';
 
 function received(raw, count: number) {
   const messages: unknown[] = [];
@@ -78,4 +79,13 @@ test("a listener's throw is a warning, and a send after the end rejects with the
   input.end();
   await peer.closed;
   await expect(raw.send(answer(1, 1))).rejects.toMatchObject({ reason: 'ended' });
+});
+
+test('closing with refuseNew sends and prints nothing of its own', async () => {
+  const lines = printed();
+  const sent: unknown[] = [];
+  const { peer, warnings } = rawPeer({ trace: ({ message }) => sent.push(message) });
+  peer.raw().onMessage(() => {});
+  await peer.close({ refuseNew: true });
+  expect([sent, warnings, lines]).toEqual([[], [], []]);
 });
