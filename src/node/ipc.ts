@@ -18,6 +18,7 @@ function exitError(child: ChildProcess): ConnectionClosedError {
 
 class IpcCarrier implements Carrier {
   readonly windowBytes = 64 * 1024;
+  readonly writesAtOnce = true;
   bufferedBytes = 0;
   readonly #target: ChildProcess | NodeJS.Process;
   readonly #child: ChildProcess | undefined;

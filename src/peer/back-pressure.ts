@@ -50,7 +50,7 @@ export class BackPressure extends Load implements Hooks {
     end: (error: ConnectionClosedError) => void,
   ) {
     super();
-    this.output = wire.counts;
+    this.output = wire.unsent;
     this.#wire = wire;
     this.#limits = settings.limits;
     this.#status = status;
@@ -97,7 +97,7 @@ export class BackPressure extends Load implements Hooks {
   }
 
   get #allBytes(): number {
-    return this.bytes + this.#wire.counts.bufferedBytes;
+    return this.bytes + this.#wire.unsent.bufferedBytes;
   }
 
   /** How many times over the notifications fill what they may. Up to 1, all is well. */
@@ -128,7 +128,7 @@ export class BackPressure extends Load implements Hooks {
     this.#status.wake();
     if (!this.#resume) return;
     // Output that is stuck as well is the sign of two peers that wait for each other, so that gets only one step.
-    const mostMs = this.#wire.counts.bufferedBytes > 0 ? STEP_MS : STALL_MS;
+    const mostMs = this.#wire.unsent.bufferedBytes > 0 ? STEP_MS : STALL_MS;
     if (this.#stalledMs >= mostMs) this.#leeway = 2 * this.#excess;
     this.#stalledMs += STEP_MS;
     this.#update();

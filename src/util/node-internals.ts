@@ -78,15 +78,11 @@ export function emitWithoutTicks(socket: Untyped): () => void {
  * responses that have arrived and are still unread. Returns the function that undoes this.
  */
 export function divertFailedWrites(socket: Untyped, onFailure: (cause: Error) => void): () => void {
-  const write = socket._writeGeneric;
-  if (!write || Object.hasOwn(socket, '_writeGeneric')) return ignore;
-  // A stream has one write under way at a time, so one callback serves them all.
-  let onWritten = ignore;
-  const afterWrite = (error?: Error): void => (error ? onFailure(error) : onWritten());
-  socket._writeGeneric = (isList: boolean, data: unknown, encoding: string, done: () => void): unknown => {
-    // A socket that is still connecting calls this again, with our own callback.
-    if (done !== afterWrite) onWritten = done;
-    return write.call(socket, isList, data, encoding, afterWrite);
+  const state = socket._writeGeneric && socket._writableState;
+  const onwrite = state?.onwrite;
+  if (!onwrite) return ignore;
+  state.onwrite = (error?: Error): void => (error ? onFailure(error) : onwrite());
+  return () => {
+    state.onwrite = onwrite;
   };
-  return () => Reflect.deleteProperty(socket, '_writeGeneric');
 }

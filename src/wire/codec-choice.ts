@@ -1,5 +1,7 @@
+import type { Dialect } from '../protocol/dialects.js';
 import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
+import type { Translator } from '../protocol/messages.js';
 import { excerpt } from '../util/values.js';
 import { decodeBody } from './bodies.js';
 import { type Codec, isPlainJson, mediaType } from './codec.js';
@@ -21,29 +23,35 @@ export function checkCodec(codec: Codec): void {
 /** The codec that a connection writes, and all those that it reads. */
 export class CodecChoice {
   /** The codec of the output. Change it with `switchTo`. */
-  current: Codec;
+  current!: Codec;
+  /** The dialect's envelope for that codec, if it has one. It translates both ways. */
+  translator: Translator | undefined;
+  /** Whether parsed JSON is a message as it is, with no other codec to try and no envelope to translate. */
+  readsPlainJson = false;
+  readonly #envelope: Translator | undefined;
+  readonly #binaryEnvelope: Translator | undefined;
   /** Besides JSON. One that was in use stays here, since its frames may still be on their way. */
-  #readable!: readonly Codec[];
+  #readable: readonly Codec[];
   /** The same with JSON, in the two orders in which they are tried. */
   #jsonFirst!: readonly Codec[];
   #jsonLast!: readonly Codec[];
   /** The first frame in one of these switches the output. */
   #switchable: readonly Codec[];
 
-  constructor(codec: Codec, accept: readonly Codec[]) {
-    this.current = codec;
-    this.#setReadable([codec, ...accept]);
-    this.#switchable = accept;
+  constructor(codec: Codec, accept: readonly Codec[], dialect: Dialect = {}) {
+    this.#envelope = dialect.envelope?.();
+    this.#binaryEnvelope = dialect.binaryEnvelope?.() ?? this.#envelope;
+    this.#readable = this.#switchable = accept;
+    this.switchTo(codec);
   }
 
   switchTo(codec: Codec): void {
     this.current = codec;
-    this.#setReadable([codec, ...this.#readable.filter((other) => other !== codec)]);
-  }
-
-  /** Whether plain JSON is all that is read. */
-  get isJsonAlone(): boolean {
-    return this.#readable.length === 0;
+    this.translator = codec.binary ? this.#binaryEnvelope : this.#envelope;
+    this.#readable = [...new Set([codec, ...this.#readable])].filter((each) => !isPlainJson(each));
+    this.#jsonFirst = [jsonCodec, ...this.#readable];
+    this.#jsonLast = [...this.#readable, jsonCodec];
+    this.readsPlainJson = this.#readable.length === 0 && this.translator === undefined;
   }
 
   /** Whether a body that starts with this byte is for the JSON codec before any other. */
@@ -62,12 +70,6 @@ export class CodecChoice {
     } catch (problem) {
       throw this.#withCodecHint(problem as Unreadable, start < end ? (bytes[start] as number) : 0, contentType);
     }
-  }
-
-  #setReadable(codecs: readonly Codec[]): void {
-    this.#readable = codecs.filter((codec) => !isPlainJson(codec));
-    this.#jsonFirst = [jsonCodec, ...this.#readable];
-    this.#jsonLast = [...this.#readable, jsonCodec];
   }
 
   #decodeAny(body: Uint8Array, contentType: string | undefined, limits: Limits): unknown {

@@ -1,7 +1,5 @@
-import type { Dialect } from '../protocol/dialects.js';
 import { isMeantAsMessage } from '../protocol/envelope.js';
 import type { Limits } from '../protocol/limits.js';
-import type { Translator } from '../protocol/messages.js';
 import { decodeUtf8, toBytes } from '../util/bytes.js';
 import type { CodecChoice } from './codec-choice.js';
 import { LINE_FEED } from './framing/partial-line.js';
@@ -18,25 +16,11 @@ export class Decoder {
   /** Delivers a message that is decoded already, and known to be within the limits. */
   readonly value: (message: unknown) => void;
   readonly #limits: Limits;
-  readonly #envelope: Translator | undefined;
-  readonly #binaryEnvelope: Translator | undefined;
 
-  constructor(limits: Limits, codecs: CodecChoice, dialect: Dialect, deliver: Decoder['value']) {
+  constructor(limits: Limits, codecs: CodecChoice, deliver: Decoder['value']) {
     this.codecs = codecs;
-    this.#envelope = dialect.envelope?.();
-    this.#binaryEnvelope = dialect.binaryEnvelope?.() ?? this.#envelope;
     this.value = deliver;
     this.#limits = limits;
-  }
-
-  /** The dialect's envelope for the codec in use, if it has one. It translates the output too. */
-  get translator(): Translator | undefined {
-    return this.codecs.current.binary ? this.#binaryEnvelope : this.#envelope;
-  }
-
-  /** Whether parsed JSON is a message as it is, with no other codec to try and no envelope to translate. */
-  get readsPlainJson(): boolean {
-    return this.codecs.isJsonAlone && this.translator === undefined;
   }
 
   /** Delivers the message in a range of bytes. */
@@ -47,14 +31,14 @@ export class Decoder {
     } catch (problem) {
       return this.#readLines(bytes.subarray(start, end), contentType, problem as Unreadable);
     }
-    if (message === undefined && this.translator) return decodeUtf8(bytes, start, end);
+    if (message === undefined && this.codecs.translator) return decodeUtf8(bytes, start, end);
     this.value(message);
     return undefined;
   }
 
   /** Delivers the message in a text. The usual one takes no detour through bytes. */
   text(text: string): Rejected | undefined {
-    const message = this.readsPlainJson ? decodeUsualText(text, this.#limits) : undefined;
+    const message = this.codecs.readsPlainJson ? decodeUsualText(text, this.#limits) : undefined;
     if (message !== undefined) return void this.value(message);
     const body = toBytes(text);
     return this.bytes(body, 0, body.length);
@@ -64,7 +48,8 @@ export class Decoder {
   decode(bytes: Uint8Array, start: number, end: number, contentType?: string): unknown {
     try {
       const value = this.codecs.decode(bytes, start, end, contentType, this.#limits);
-      return this.translator ? this.translator.fromWire(value) : value;
+      const { translator } = this.codecs;
+      return translator ? translator.fromWire(value) : value;
     } catch (problem) {
       throw problem instanceof Unreadable ? problem : broken('for this dialect', problem);
     }
@@ -76,7 +61,7 @@ export class Decoder {
     const messages = startsWithValue ? this.#decodeLines(body, contentType) : [];
     for (const message of messages) this.value(message);
     if (messages.length > 0) return undefined;
-    const id = this.translator?.answeredId?.(decodeUtf8(body));
+    const id = this.codecs.translator?.answeredId?.(decodeUtf8(body));
     return id === undefined ? problem : problem.answering(id);
   }
 

@@ -14,7 +14,7 @@ const BURSTS_PER_TURN = 64;
 /** The most lone messages that are written before we check again whether they have begun to come in bursts. */
 const MOST_UNCHECKED = 64;
 
-/** The writing half of a carrier, as the queue sees it. */
+/** How far a carrier has got with what it was given. */
 export interface Outlet {
   /** The bytes that it has been given, and that have not left the process yet. */
   readonly bufferedBytes: number;
@@ -22,7 +22,6 @@ export interface Outlet {
   readonly unsentBytes?: number | undefined;
   /** Whether a write is over when it returns, and runs no code of the other side's. */
   readonly writesAtOnce: boolean;
-  write(parts: readonly Data[]): void;
   /** Resolves once all that was written so far has left. There is no promise if it has already. */
   flushed(): Promise<void> | undefined;
 }
@@ -39,9 +38,11 @@ export interface Pace {
   join?(parts: readonly Data[]): readonly Data[];
 }
 
-/** Hears that a queue has stopped writing. */
-interface QueueEvents {
-  /** The outlet has thrown. */
+/** The wire that a queue belongs to. */
+interface Owner {
+  /** Gives the outlet a burst. */
+  write(parts: readonly Data[]): void;
+  /** `write` has thrown. */
   failed(cause: unknown): void;
   /** More than the limit is unsent. */
   overflowed(bytes: number): void;
@@ -90,7 +91,7 @@ export class OutputQueue {
   readonly #outlet: Outlet;
   readonly #pace: Pace;
   readonly #limit: number;
-  readonly #events: QueueEvents;
+  readonly #owner: Owner;
 
   #burst: Data[] = [];
   #burstBytes = 0;
@@ -124,11 +125,11 @@ export class OutputQueue {
   #onEmpty: () => void = ignore;
   readonly #stopped = deferred();
 
-  constructor(outlet: Outlet, pace: Pace, limit: number, events: QueueEvents) {
+  constructor(outlet: Outlet, pace: Pace, limit: number, owner: Owner) {
     this.#outlet = outlet;
     this.#pace = pace;
     this.#limit = limit;
-    this.#events = events;
+    this.#owner = owner;
     watchExit();
   }
 
@@ -294,28 +295,28 @@ export class OutputQueue {
     this.flush();
   };
 
-  #takeBurst(): [parts: Data[], flush: Deferred | undefined] {
-    const taken: [Data[], Deferred | undefined] = [this.#burst, this.#burstFlush];
+  #startBurst(): void {
     this.#burst = [];
     this.#burstBytes = 0;
     this.#burstFlush = undefined;
-    return taken;
   }
 
   #writeBurst(): void {
-    if (this.#burst.length === 0 && this.#burstFlush === undefined) return;
-    const burst = this.#takeBurst();
-    this.#write(burst[0], burst[1]);
+    const parts = this.#burst;
+    const flush = this.#burstFlush;
+    if (parts.length === 0 && flush === undefined) return;
+    this.#startBurst();
+    this.#write(parts, flush);
   }
 
   /** A stream in memory runs the other side's code inside its `write`, and what that has us send must wait. */
   #write(parts: readonly Data[], flush: Deferred | undefined): void {
     this.#isWriting = true;
     try {
-      if (parts.length > 0) this.#outlet.write(this.#pace.join?.(parts) ?? parts);
+      if (parts.length > 0) this.#owner.write(parts);
       if (flush) this.#resolveAfter(this.#outlet.flushed(), flush);
     } catch (cause) {
-      this.#events.failed(cause);
+      this.#owner.failed(cause);
     }
     this.#isWriting = false;
   }
@@ -333,19 +334,23 @@ export class OutputQueue {
   }
 
   #packBurst(): void {
-    const [burst, flush] = this.#takeBurst();
-    const parts = this.#pace.join?.(burst) ?? burst;
+    const parts = this.#pace.join?.(this.#burst) ?? this.#burst;
     const sizes = parts.map((part) => (typeof part === 'string' ? -byteLength(part) : part.length));
     const total = sizes.reduce((sum, size) => sum + Math.abs(size), 0);
-    this.#blocks.push({ bytes: joinBytes(parts, total), sizes: this.#pace.join ? undefined : sizes, flush });
+    this.#blocks.push({
+      bytes: joinBytes(parts, total),
+      sizes: this.#pace.join ? undefined : sizes,
+      flush: this.#burstFlush,
+    });
     this.#blockBytes += total;
+    this.#startBurst();
   }
 
   #checkLimit(): void {
     const bytes = this.bufferedBytes;
     if (bytes <= this.#limit || this.#error) return;
     this.stop();
-    this.#events.overflowed(bytes);
+    this.#owner.overflowed(bytes);
   }
 
   #newWait(): Deferred {

@@ -41,7 +41,7 @@ export interface Receiver {
   ended(error: ConnectionClosedError, canStillWrite: boolean): void;
 }
 
-/** What has passed a wire, and what waits in it. */
+/** What has passed a wire. */
 export class Counts {
   /** The messages that have been sent. */
   messagesOut = 0;
@@ -55,21 +55,6 @@ export class Counts {
   heardAt = 0;
   /** The pauses that hold reading up. */
   pauses = 0;
-  readonly #output: OutputQueue;
-
-  constructor(output: OutputQueue) {
-    this.#output = output;
-  }
-
-  /** The bytes of output that have not left the process. */
-  get bufferedBytes(): number {
-    return this.#output.bufferedBytes;
-  }
-
-  /** A number that grows when output that had to wait moves on, which shows that the other side is reading. */
-  get progress(): number {
-    return this.#output.progress;
-  }
 }
 
 /**
@@ -77,12 +62,14 @@ export class Counts {
  * There are two kinds: `StreamWire` over a byte stream, and `ChannelWire` over what keeps messages apart by itself.
  */
 export abstract class Wire {
-  readonly counts: Counts;
+  readonly counts = new Counts();
+  /** The output that has not left the process. */
+  readonly unsent: Pick<OutputQueue, 'bufferedBytes' | 'progress'>;
   protected readonly settings: WireSettings;
   protected readonly output: OutputQueue;
   protected readonly codecs: CodecChoice;
+  protected readonly decoder: Decoder;
   protected receiver!: Receiver;
-  protected decoder!: Decoder;
   protected trace: Tracer | undefined;
   readonly #pacer = new Pacer();
   /** The other side has been dropped, so nothing more is even encoded for it. */
@@ -90,15 +77,20 @@ export abstract class Wire {
 
   constructor(settings: WireSettings, outlet: Outlet, pace: Pace) {
     this.settings = settings;
-    this.codecs = new CodecChoice(settings.codec, settings.accept);
-    this.output = new OutputQueue(outlet, pace, settings.limits.bufferedBytes, {
+    this.codecs = new CodecChoice(settings.codec, settings.accept, settings.dialect);
+    this.decoder = new Decoder(settings.limits, this.codecs, (message) => {
+      this.counts.messagesIn++;
+      this.trace?.('in', message);
+      this.receiver.message(message);
+    });
+    this.unsent = this.output = new OutputQueue(outlet, pace, settings.limits.bufferedBytes, {
+      write: this.write.bind(this),
       failed: (cause) => this.loseOutput(cause),
       overflowed: (bytes) => {
         this.#isDiscarding = true;
         this.receiver.ended(outputOverflow(bytes, settings.limits), false);
       },
     });
-    this.counts = new Counts(this.output);
   }
 
   /** Starts reporting errors and the end. Reading starts paused, until the function that this returns is called. */
@@ -108,11 +100,6 @@ export abstract class Wire {
       receiver.warning({ kind: 'handler', message: `The trace function threw: ${messageOf(cause)}`, cause }, true);
     this.receiver = receiver;
     this.trace = trace && tracerOf(trace, name, onThrow);
-    this.decoder = new Decoder(this.settings.limits, this.codecs, this.settings.dialect, (message) => {
-      this.counts.messagesIn++;
-      this.trace?.('in', message);
-      receiver.message(message);
-    });
     this.openCarrier();
     return this.pause();
   }
@@ -120,11 +107,11 @@ export abstract class Wire {
   /** Encodes and queues a message. Throws if it cannot be encoded or, unless it is `exempt`, if it is too big. */
   send(message: unknown, exempt = false): void {
     if (this.#isDiscarding) return;
-    const { translator } = this.decoder;
+    const { translator } = this.codecs;
     const value = translator ? translator.toWire(message) : message;
     if (value === undefined) return;
     try {
-      this.write(value, message, exempt);
+      this.enqueue(value, message, exempt);
     } catch (error) {
       translator?.unsent?.();
       throw error;
@@ -189,7 +176,9 @@ export abstract class Wire {
   /** Throws if the carrier cannot carry a codec's bodies. */
   protected abstract checkCarries(codec: Codec): void;
   /** Traces and queues a message, whose form on the wire is `value`. */
-  protected abstract write(value: unknown, message: unknown, exempt: boolean): void;
+  protected abstract enqueue(value: unknown, message: unknown, exempt: boolean): void;
+  /** Hands the carrier one burst from the queue. */
+  protected abstract write(parts: readonly Data[]): void;
   protected abstract pauseInput(): void;
   /** Resumes in a later turn, so that the user can first add handlers. */
   protected abstract resumeInput(): void;

@@ -55,7 +55,7 @@ export class Transcriber {
   constructor(direction: Direction, framing: FramingName, createParser: () => StreamParser, write: Write) {
     this.#settings = resolveSettings({ framing, limits: LIMITS });
     const codecs = new CodecChoice(jsonCodec, [msgpack()]);
-    const decoder = new Decoder(this.#settings.limits, codecs, {}, (message) => this.#message(message));
+    const decoder = new Decoder(this.#settings.limits, codecs, (message) => this.#message(message));
     this.#sink = new Deframer(this.#settings, decoder, {
       body: (body) => {
         this.#body = body;

@@ -41,7 +41,7 @@ function openAccount(
       const { bytesRead = 0 } = socket;
       if (counts.messagesIn !== messagesIn) readByThen = bytesRead;
       messagesIn = counts.messagesIn;
-      return bytesRead - readByThen + overhead() + counts.bufferedBytes;
+      return bytesRead - readByThen + overhead() + wire.unsent.bufferedBytes;
     },
     drop(error): void {
       connection.drop(error);

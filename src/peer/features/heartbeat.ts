@@ -150,10 +150,10 @@ export class Heartbeat implements Hooks {
     const { wire } = this.#shared;
     const { every, timeout } = this.#settings;
     const step = Math.min(Math.ceil(timeout / STEPS), every, left);
-    const { progress } = wire.counts;
+    const { progress } = wire.unsent;
     this.#ifQuietFor(step, () => {
       // The ping may be queued behind a large message of ours, which the other side is still reading.
-      if (wire.counts.progress > progress || wire.counts.pauses > 0) this.#countDown(timeout);
+      if (wire.unsent.progress > progress || wire.counts.pauses > 0) this.#countDown(timeout);
       else if (left > step) this.#countDown(left - step);
       // After a stall, timers run before the input that came meanwhile is read.
       else inLaterTurn(() => this.#ifQuiet(() => this.#giveUp()));

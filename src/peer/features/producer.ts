@@ -77,7 +77,7 @@ export class Producer {
     const turn = pacer.overdueTurn();
     if (turn) await turn;
     // Many streams may be pulled at once, and together must not overrun a slow reader.
-    while (this.#values.length > 0 && wire.counts.bufferedBytes > mostBytes) {
+    while (this.#values.length > 0 && wire.unsent.bufferedBytes > mostBytes) {
       wire.flushed().then(() => this.#change.wake(), ignore);
       await this.#change.wait();
     }

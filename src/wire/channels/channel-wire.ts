@@ -9,7 +9,6 @@ import { type Clones, type Codec, isPlainJson } from '../codec.js';
 import { noiseWarning } from '../framing/deframer.js';
 import { stringify } from '../json/stringify.js';
 import { outlineOf, Unreadable } from '../json/unreadable.js';
-import type { Outlet, Pace } from '../output-queue.js';
 import { plainJsonSize } from '../values.js';
 import { endedByOtherSide, ioFailure, Wire, type WireSettings } from '../wire.js';
 import type { Carrier, Channel } from './channel.js';
@@ -20,43 +19,14 @@ const LARGE_BYTES = 4 * 1024;
 const BACKLOG_OVERHEAD = 256;
 /** A pause reaches the carrier only with this much in the backlog, so that an idle one can still report its end. */
 const BACKLOG_BEFORE_PAUSE = 64 * 1024;
+/** A burst is written at this size, so that the other side can work on it while we go on. */
+const BURST_BYTES = 1536;
 
-/** Writes to one of this library's own channels, a burst at a time. */
-class CarrierOutlet implements Outlet {
-  readonly #channel: Channel;
-  readonly #carrier: Carrier;
-
-  constructor(channel: Channel, carrier: Carrier) {
-    this.#channel = channel;
-    this.#carrier = carrier;
-  }
-
-  get bufferedBytes(): number {
-    return this.#carrier.bufferedBytes;
-  }
-
-  get writesAtOnce(): boolean {
-    return this.#carrier.writesAtOnce ?? true;
-  }
-
-  get unsentBytes(): number | undefined {
-    return this.#carrier.unsentBytes;
-  }
-
-  write(parts: readonly Data[]): void {
-    if (parts.length > 1) this.#carrier.cork(true);
-    for (let at = 0; at < parts.length; at++) void this.#channel.send(parts[at] as Data);
-    if (parts.length > 1) this.#carrier.cork(false);
-  }
-
-  flushed(): Promise<void> | undefined {
-    return this.#carrier.flushed();
-  }
-}
-
-/** Writes to a user's channel, and counts each message until the promise of its `send` resolves. */
-class PromisedOutlet implements Outlet {
+/** The carrier of a user's channel. It counts each message until the promise of its `send` resolves. */
+class PromisedCarrier implements Carrier {
+  readonly windowBytes = 64 * 1024;
   readonly writesAtOnce = true;
+  readonly cork = ignore;
   bufferedBytes = 0;
   onFailure: (cause: unknown) => void = ignore;
   readonly #channel: Channel;
@@ -66,18 +36,16 @@ class PromisedOutlet implements Outlet {
     this.#channel = channel;
   }
 
-  write(parts: readonly Data[]): void {
-    for (const part of parts) {
-      const size = part.length;
-      const sent = this.#channel.send(typeof part === 'string' ? part : owned(part));
-      if (!isThenable(sent)) continue;
-      this.bufferedBytes += size;
-      const counted = Promise.resolve(sent).then(() => {
-        this.bufferedBytes -= size;
-      });
-      this.#allSent = Promise.all([this.#allSent, counted]).then(ignore);
-      this.#allSent.catch(this.onFailure);
-    }
+  send(data: Data): void {
+    const size = data.length;
+    const sent = this.#channel.send(typeof data === 'string' ? data : owned(data));
+    if (!isThenable(sent)) return;
+    this.bufferedBytes += size;
+    const counted = Promise.resolve(sent).then(() => {
+      this.bufferedBytes -= size;
+    });
+    this.#allSent = Promise.all([this.#allSent, counted]).then(ignore);
+    this.#allSent.catch(this.onFailure);
   }
 
   flushed(): Promise<void> | undefined {
@@ -85,14 +53,12 @@ class PromisedOutlet implements Outlet {
   }
 }
 
-/** A channel reports each message in a task of its own, so only a whole turn gathers the responses to several. */
-function paceOf(carrier: Carrier | undefined): Pace {
-  return { burstBytes: carrier ? 1536 : 0, windowBytes: carrier?.windowBytes ?? 64 * 1024, atBurstEnd: inLaterTurn };
-}
-
 /** A wire over a channel, under the same limits as one over a stream. */
 export class ChannelWire extends Wire {
   readonly #channel: Channel;
+  readonly #carrier: Carrier;
+  /** With a carrier of this library's, the channel, since a user may have wrapped its `send`. */
+  readonly #sender: Pick<Channel, 'send'>;
   /** What came during a pause, the end included. Without a pause there is no list. */
   #backlog: (() => void)[] | undefined = [];
   #backlogBytes = 0;
@@ -101,17 +67,20 @@ export class ChannelWire extends Wire {
   #clones: Clones | undefined;
 
   constructor(settings: WireSettings, channel: Channel) {
-    const { carrier } = channel;
-    const outlet = carrier ? new CarrierOutlet(channel, carrier) : new PromisedOutlet(channel);
-    super(settings, outlet, paceOf(carrier));
-    if (outlet instanceof PromisedOutlet) outlet.onFailure = (cause) => this.loseOutput(cause);
+    const carrier = channel.carrier ?? new PromisedCarrier(channel);
+    const burstBytes = channel.carrier ? BURST_BYTES : 0;
+    // A channel reports each message in a task of its own, so only a whole turn gathers the responses to several.
+    super(settings, carrier, { burstBytes, windowBytes: carrier.windowBytes, atBurstEnd: inLaterTurn });
+    if (carrier instanceof PromisedCarrier) carrier.onFailure = (cause) => this.loseOutput(cause);
     this.#channel = channel;
+    this.#carrier = carrier;
+    this.#sender = carrier instanceof PromisedCarrier ? carrier : channel;
     for (const codec of [settings.codec, ...settings.accept]) this.checkCarries(codec);
   }
 
   /** A handler may report progress from a long loop, so a notification does not wait for the end of its turn. */
   override flushed(): Promise<void> {
-    if (this.#channel.carrier?.writesAtOnce !== false) this.output.flush();
+    if (this.#carrier.writesAtOnce) this.output.flush();
     return super.flushed();
   }
 
@@ -122,7 +91,7 @@ export class ChannelWire extends Wire {
   stopReading(): void {
     this.#isStopped = true;
     this.#backlog = undefined;
-    this.#channel.carrier?.pause?.(false);
+    this.#carrier.pause?.(false);
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
@@ -130,7 +99,7 @@ export class ChannelWire extends Wire {
     let state = 'open';
     const close = async (): Promise<void> => {
       state = 'closing';
-      channel.carrier?.closing?.(error);
+      this.#carrier.closing?.(error);
       await channel.close();
       state = 'closed';
     };
@@ -142,7 +111,7 @@ export class ChannelWire extends Wire {
 
   protected openCarrier(): void {
     this.#channel.open({
-      message: this.#receive.bind(this),
+      message: (data) => this.#receive(data),
       value: (value) => this.#receiveValue(value),
       clone: (posted) => (this.#clones ?? this.#clonesOfCodec())?.receive(posted) === true,
       heard: () => this.heard(),
@@ -156,8 +125,8 @@ export class ChannelWire extends Wire {
     if (codec.binary && textOnly !== undefined) throw new TypeError(`${codec.name} is a binary codec. ${textOnly}`);
   }
 
-  protected write(value: unknown, message: unknown, exempt: boolean): void {
-    if (this.#channel.carrier?.sendValue && this.#writeValue(value)) {
+  protected enqueue(value: unknown, message: unknown, exempt: boolean): void {
+    if (this.#carrier.sendValue && this.#writeValue(value)) {
       this.trace?.('out', message);
       return;
     }
@@ -180,6 +149,12 @@ export class ChannelWire extends Wire {
     this.output.add([body], size);
   }
 
+  protected write(parts: readonly Data[]): void {
+    if (parts.length > 1) this.#carrier.cork(true);
+    for (let at = 0; at < parts.length; at++) void this.#sender.send(parts[at] as Data);
+    if (parts.length > 1) this.#carrier.cork(false);
+  }
+
   protected pauseInput(): void {
     if (!this.#isStopped) this.#backlog ??= [];
   }
@@ -192,7 +167,7 @@ export class ChannelWire extends Wire {
       backlog.splice(0, delivered);
       if (this.counts.pauses > 0) return;
       this.#backlog = undefined;
-      this.#channel.carrier?.pause?.(false);
+      this.#carrier.pause?.(false);
     });
   }
 
@@ -207,17 +182,18 @@ export class ChannelWire extends Wire {
   #writeValue(value: unknown): boolean {
     const { dialect, limits } = this.settings;
     const isInBurst = this.output.isInBurst;
-    if (dialect.wellFormed || !isPlainJson(this.codec) || (isInBurst && this.#lastSize < LARGE_BYTES)) return false;
+    if (dialect.wellFormed || !isPlainJson(this.codecs.current) || (isInBurst && this.#lastSize < LARGE_BYTES))
+      return false;
     const size = plainJsonSize(value, limits);
     if (size === undefined || (isInBurst && size < LARGE_BYTES)) return false;
     this.#lastSize = size;
-    return this.output.makeWay() && this.#channel.carrier?.sendValue?.(value, size) === true;
+    return this.output.makeWay() && this.#carrier.sendValue?.(value, size) === true;
   }
 
   /** What posts messages in place of their bytes, if this is a port and the codec has such a thing. */
   #clonesOfCodec(): Clones | undefined {
-    const { codec } = this;
-    const post = codec.overPort && !this.settings.dialect.envelope && this.#channel.carrier?.postClone;
+    const codec = this.codecs.current;
+    const post = codec.overPort && !this.settings.dialect.envelope && this.#carrier.postClone;
     if (!post) return undefined;
     this.#clones ??= codec.overPort?.({
       post,
@@ -240,7 +216,7 @@ export class ChannelWire extends Wire {
   /** A value that is not plain JSON, or may be past a limit, is read as the text that it stands for. */
   #receiveValue(value: unknown): void {
     if (this.#isStopped) return;
-    const isDeliverable = this.decoder.readsPlainJson && this.#backlog === undefined;
+    const isDeliverable = this.codecs.readsPlainJson && this.#backlog === undefined;
     if (isDeliverable && plainJsonSize(value, this.settings.limits) !== undefined) {
       this.heard();
       this.decoder.value(value);
@@ -290,8 +266,7 @@ export class ChannelWire extends Wire {
       this.#backlogBytes -= size + BACKLOG_OVERHEAD;
       deliver();
     });
-    if (this.#backlogBytes > Math.min(BACKLOG_BEFORE_PAUSE, limits.bufferedBytes / 2))
-      this.#channel.carrier?.pause?.(true);
+    if (this.#backlogBytes > Math.min(BACKLOG_BEFORE_PAUSE, limits.bufferedBytes / 2)) this.#carrier.pause?.(true);
     if (this.#backlogBytes <= limits.bufferedBytes) return;
     const what = `Messages that take ${this.#backlogBytes} bytes wait to be read, before listen() or behind slow handlers`;
     this.receiver.ended(overLimit(what, 'bufferedBytes', limits), false);

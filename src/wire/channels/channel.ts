@@ -20,11 +20,11 @@ export interface Channel {
 }
 
 /** @internal What this library's own channels offer beyond the public members. It replaces the promises of `send`. */
-export interface Carrier extends Pick<Outlet, 'bufferedBytes' | 'unsentBytes' | 'flushed'> {
+export interface Carrier extends Outlet {
   /** How much it may hold before further output waits in the queue. */
   readonly windowBytes: number;
   /** If `false`, a second write waits for the first in a later turn, and would be lost if the process exits. */
-  readonly writesAtOnce?: boolean;
+  readonly writesAtOnce: boolean;
   /** While corked, it holds back what is sent, to write that as one. */
   cork(isCorked: boolean): void;
   /** While paused, it slows the other side. Some messages may still come. */

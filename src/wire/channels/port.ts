@@ -34,6 +34,7 @@ function isClosed(port: Untyped): boolean {
 class PortCarrier implements Carrier {
   /** What is posted has left the thread, and another library may never answer a probe, so nothing is held back. */
   readonly windowBytes = Infinity;
+  readonly writesAtOnce = true;
   /** The bytes before the probes that have no answer yet. */
   bufferedBytes = 0;
   readonly #port: Untyped;

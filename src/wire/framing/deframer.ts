@@ -127,7 +127,7 @@ export class Deframer implements FrameReader, Sink {
   }
 
   get translates(): boolean {
-    return this.#decoder.translator !== undefined;
+    return this.#decoder.codecs.translator !== undefined;
   }
 
   detected(framing: Framing): void {

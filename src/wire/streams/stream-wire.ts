@@ -23,6 +23,7 @@ const REMEMBERED_MESSAGES = 4096;
 export interface Output extends Outlet {
   /** `onLost` is called when nothing more can be written, with the cause if that is a failure. */
   open(onLost: (cause?: unknown) => void): void;
+  write(parts: readonly Data[]): void;
   /** Ends the output, and settles once all of it has left. */
   end(): Promise<void>;
   release(): void;
@@ -102,7 +103,7 @@ export class StreamWire extends Wire {
     checkCarries(this.#framing, codec);
   }
 
-  protected write(value: unknown, message: unknown, exempt: boolean): void {
+  protected enqueue(value: unknown, message: unknown, exempt: boolean): void {
     const codec = this.codecs.current;
     const encoded = this.encode(value);
     const body = encoded.length >= LARGE_TEXT ? toBytes(encoded) : encoded;
@@ -112,6 +113,10 @@ export class StreamWire extends Wire {
     this.#sent[this.#nextSent++ % REMEMBERED_MESSAGES] = fingerprint(value, size);
     this.trace?.('out', message);
     this.output.add(frame, size);
+  }
+
+  protected write(parts: readonly Data[]): void {
+    this.#output.write(join(parts));
   }
 
   protected pauseInput(): void {
