@@ -38,7 +38,7 @@ test('a script waits for the diagnostics of pyright, which needs its calls answe
 });
 
 const SCRIPT = `# A comment
-echo ["Zürich # 1"]  # and another
+echo ["Zürich # 1"]\u00a0# and another, after a no-break space
 // a third
 call echo {
   # inside

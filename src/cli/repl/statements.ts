@@ -25,7 +25,7 @@ function paramsIn(line: string, start = 0): string {
   const padded = text.padStart(line.trimEnd().length);
   if (text.startsWith('@')) return padded.replace(/\s(#|\/\/)\s.*/, '');
   const outsideStrings = padded.replace(/\\./g, blanks).replace(/"[^"]*"?/g, blanks);
-  return padded.slice(0, /#|\/\//.exec(outsideStrings)?.index);
+  return padded.slice(0, /#|\/\//.exec(outsideStrings)?.index).trimEnd();
 }
 
 /** Adds lines to unfinished JSON until it is whole, or so broken that no further line could mend it. */
