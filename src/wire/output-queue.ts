@@ -5,6 +5,8 @@ import { inLaterTurn } from '../util/turns.js';
 
 /** A burst that has been gathering for this many ms is written with its next message, however small it is. */
 const BURST_MS = 2;
+/** Reading the clock takes a few percent of a call's time, so after this many quick messages, only one in as many does. */
+const QUICK_MESSAGES = 4;
 /** While corked, messages come slowly, so a burst is written at this size rather than leave the other side idle. */
 const CORKED_BURST_BYTES = 2 * 1024;
 /** Output that has to wait is packed into blocks of about this size. */
@@ -95,7 +97,9 @@ export class OutputQueue {
 
   #burst: Data[] = [];
   #burstBytes = 0;
-  #burstStart = 0;
+  /** When messages began to gather, and how many have come since. */
+  #gatheringSince = 0;
+  #gathered = 0;
   /** What those wait on whose last message is in the burst. */
   #burstFlush: Deferred | undefined;
   #blocks: Block[] = [];
@@ -266,17 +270,23 @@ export class OutputQueue {
   }
 
   #gather(parts: readonly Data[], size: number): void {
-    const now = Date.now();
-    if (this.#burst.length === 0) {
-      this.#burstStart = now;
-      unflushed.add(this);
-    }
+    if (this.#burst.length === 0) unflushed.add(this);
     const { burstBytes } = this.#pace;
     const isFull = this.#burstBytes >= (this.#isCorked ? Math.min(burstBytes, CORKED_BURST_BYTES) : burstBytes);
     for (let at = 0; at < parts.length; at++) this.#burst.push(parts[at] as Data);
     this.#burstBytes += size;
     if (isExiting) this.flush(Infinity);
-    else if (isFull || now - this.#burstStart >= BURST_MS) this.flush();
+    else if (this.#isOverdue() || isFull) this.flush();
+  }
+
+  /** Counts a gathered message, and says whether the burst should be written for its age. */
+  #isOverdue(): boolean {
+    const earlier = this.#gathered++;
+    if (earlier === 0) this.#gatheringSince = Date.now();
+    if (earlier === 0 || (earlier > QUICK_MESSAGES && earlier % QUICK_MESSAGES !== 0)) return false;
+    if (Date.now() - this.#gatheringSince < BURST_MS) return false;
+    this.#gathered = 0;
+    return true;
   }
 
   #schedule(): void {
@@ -290,7 +300,7 @@ export class OutputQueue {
     this.#isScheduled = false;
     if (this.#isCorked && this.#burst.length > 0) return;
     this.#isBursty = this.#messagesInBurst > 1;
-    this.#messagesInBurst = 0;
+    this.#messagesInBurst = this.#gathered = 0;
     this.#untilCheck = this.#uncheckedRun = this.#isBursty ? 2 : Math.min(2 * this.#uncheckedRun, MOST_UNCHECKED);
     this.flush();
   };

@@ -111,7 +111,14 @@ export class ChannelWire extends Wire {
 
   protected openCarrier(): void {
     this.#channel.open({
-      message: (data) => this.#receive(data),
+      message: (data) => {
+        this.heard();
+        this.#receive(data);
+      },
+      messages: (texts) => {
+        this.heard();
+        for (let at = 0; at < texts.length; at++) this.#receive(texts[at] as string);
+      },
       value: (value) => this.#receiveValue(value),
       clone: (posted) => (this.#clones ?? this.#clonesOfCodec())?.receive(posted) === true,
       heard: () => this.heard(),
@@ -197,7 +204,10 @@ export class ChannelWire extends Wire {
     if (!post) return undefined;
     this.#clones ??= codec.overPort?.({
       post,
-      deliver: (decode, size) => this.#admit(decode, size, this.#readClone),
+      deliver: (decode, size) => {
+        this.heard();
+        this.#admit(decode, size, this.#readClone);
+      },
     });
     return this.#clones;
   }
@@ -216,9 +226,9 @@ export class ChannelWire extends Wire {
   /** A value that is not plain JSON, or may be past a limit, is read as the text that it stands for. */
   #receiveValue(value: unknown): void {
     if (this.#isStopped) return;
+    this.heard();
     const isDeliverable = this.codecs.readsPlainJson && this.#backlog === undefined;
     if (isDeliverable && plainJsonSize(value, this.settings.limits) !== undefined) {
-      this.heard();
       this.decoder.value(value);
       return;
     }
@@ -242,7 +252,6 @@ export class ChannelWire extends Wire {
   /** Reads a body now or after the pause, unless it is too large. */
   #admit<Body>(body: Body, size: number, read: (body: Body) => void): void {
     if (this.#isStopped) return;
-    this.heard();
     const { limits } = this.settings;
     if (size > limits.messageBytes) {
       this.#reportEnd(overLimit(`The other side sent a message of ${size} bytes`, 'messageBytes', limits));

@@ -45,6 +45,8 @@ export interface ChannelEvents {
   end(): void;
   /** The connection failed. A `ConnectionClosedError` keeps its reason; anything else becomes `'io'`. */
   error(cause: unknown): void;
+  /** @internal Several messages have arrived together. */
+  messages?(texts: readonly string[]): void;
   /** @internal A message has arrived as a value, which nothing has checked. */
   value?(value: unknown): void;
   /** @internal Offers all that is posted to a port. If this returns `true`, it was a codec's clone. */

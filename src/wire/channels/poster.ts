@@ -31,6 +31,12 @@ const BYTES_MARK = SEPARATOR + SEPARATOR;
 /** Up to this size, text is quicker to post than bytes, for which each end has to allocate a buffer. */
 const MOST_BYTES_AS_TEXT = 1024;
 
+function receiveJoined(joined: string, events: ChannelEvents): void {
+  const texts = joined.slice(SEPARATOR.length).split(SEPARATOR);
+  if (events.messages) events.messages(texts);
+  else for (const text of texts) events.message(text);
+}
+
 /**
  * Messages over a carrier of values. They go as one object each until the other end has said that it reads text. Then
  * a burst goes as one string, which is far cheaper to post than its objects, and is parsed only once.
@@ -87,7 +93,7 @@ export class Poster {
       if (value[0] !== SEPARATOR) events.message(value);
       else if (value[1] === SEPARATOR) events.message(fromLatin1(value, BYTES_MARK.length));
       else if (this.#untilOffer > 0) events.message(value);
-      else for (const text of value.slice(1).split(SEPARATOR)) events.message(text);
+      else receiveJoined(value, events);
     } else if (value?.method === READS_TEXT) {
       this.#sendsText = true;
     } else if (value instanceof Uint8Array) {

@@ -109,11 +109,19 @@ class SocketCarrier implements Carrier {
   open(events: ChannelEvents): void {
     const socket = this.#socket;
     if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
-    const message = (data: Untyped): void => events.message(data.length === undefined ? new Uint8Array(data) : data);
+    let hadMessage = false;
+    const message = (data: Untyped): void => {
+      hadMessage = true;
+      events.message(data.length === undefined ? new Uint8Array(data) : data);
+    };
+    // The `ws` package reports only whole messages. The socket below it shows their parts.
+    const afterChunk = (): void => {
+      if (!hadMessage) events.heard?.();
+      hadMessage = false;
+    };
     const onOpen = (): void => {
       const tcp = socketBelow(socket);
-      // The `ws` package reports only whole messages. The socket below it shows their parts.
-      if (tcp && events.heard) stops.push(emitWithoutTicks(tcp), listenTo(tcp, ['on', 'off'], { data: events.heard }));
+      if (tcp) stops.push(emitWithoutTicks(tcp), listenTo(tcp, ['on', 'off'], { data: afterChunk }));
       this.#earlyBytes = 0;
       for (const data of this.#early.splice(0)) this.send(data);
       this.#opened.resolve();
