@@ -86,8 +86,8 @@ function quote(text: string): string {
   return excerpt((title ?? text).trim().replace(/\s+/g, ' '));
 }
 
-/** A response's status with its text, such as `404 Not Found`. */
-export function statusOf({ response: { status, statusText } }: Received): string {
+/** A response's status with its text, such as `404 Not Found`. Through a proxy, undici leaves the text undefined. */
+export function statusOf({ response: { status, statusText = '' } }: Received): string {
   return `${status} ${statusText.replace(/[\p{C}\ufffd]/gu, '') || (STATUS_TEXTS[status] ?? '')}`.trim();
 }
 

@@ -34,6 +34,17 @@ test('--proxy forwards plain HTTP, and needs no scheme', async () => {
   expect(asked).toEqual([`POST ${server.address}/`]);
 });
 
+test('through a proxy, -v and an error show the status', async () => {
+  const [{ host }, gone] = await Promise.all([
+    startProxy(),
+    hosting(createServer((_, outgoing) => outgoing.writeHead(502).end('gone'))),
+  ]);
+  const { server } = await serve('http');
+  const through = (url: string) => cli(['call', 'echo', '[1]', '-v', '--url', url, '--proxy', host]);
+  expect(await through(server.address)).toMatchObject({ code: 0, stderr: expect.stringContaining('(200 OK)') });
+  expect(await through(`http://${gone}`)).toMatchObject({ code: 3, stderr: expect.stringMatching(/HTTP 502.*gone/) });
+});
+
 test("a proxy gets its address's credentials, which no error shows", async () => {
   const [{ server }, { host }] = await Promise.all([serve('http'), startProxy('ann:s@cret')]);
   const through = (proxy: string) => cli(['call', 'echo', '[1]', '--url', server.address, '--proxy', proxy]);
