@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type ServerOptions } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { nodeHttpClient } from 'jsonrpc-duplex/node';
+import { connect, listen, nodeHttpClient } from 'jsonrpc-duplex/node';
 import { expect, onTestFinished, test } from 'vitest';
 import { certificates, testWithOpenssl } from '../support/certificates.js';
 import { answer, failureOf } from '../support/peers.js';
@@ -53,6 +53,12 @@ testWithOpenssl('the client certificate follows no redirect to another origin', 
 test('a path for a PEM text, or tls beside a fetch, throws at once', () => {
   expect(() => clientOf('https://127.0.0.1/', { tls: { ca: './ca.pem' } })).toThrow(/tls.ca .* not its path/);
   expect(() => clientOf('https://127.0.0.1/', { tls: {}, fetch })).toThrow(/one or the other/);
+});
+
+test('connect and listen refuse a path for a PEM text too', async () => {
+  await expect(connect('wss://127.0.0.1:0', { tls: { ca: 'ca.pem' } })).rejects.toThrow(/tls.ca .* not its path/);
+  const tls = { cert: 'cert.pem', key: 'key.pem' };
+  await expect(listen('tls://127.0.0.1:0', { tls })).rejects.toThrow(/tls.cert .* not its path/);
 });
 
 test.each([401, 429, 503])('status %i is reported as such, and the call is sent once', async (status) => {

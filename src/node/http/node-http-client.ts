@@ -5,6 +5,7 @@ import { type ClientSettings, HTTP_CLIENT_OPTIONS, type HttpClientOptions } from
 import type { Poster } from '../../http/poster.js';
 import { warnOfMisspelt } from '../../util/options.js';
 import type { Untyped } from '../../util/values.js';
+import { checkPem } from '../pem.js';
 import { loadConfig } from './config.js';
 import { undiciPoster } from './undici-poster.js';
 
@@ -41,12 +42,7 @@ function hasNodesFetch(): boolean {
 function checkOptions({ tls, fetch }: HttpClientOptions & WithTls): void {
   if (!tls) return;
   if (fetch) throw new TypeError('The tls option cannot reach into a fetch of your own. Give one or the other.');
-  // OpenSSL would pass over a path in silence, or refuse it obscurely.
-  for (const name of ['ca', 'cert', 'key'] as const) {
-    if ([tls[name]].flat().some((value) => typeof value === 'string' && !value.includes('-----BEGIN'))) {
-      throw new TypeError(`tls.${name} must be the contents of a PEM file, not its path. Use readFileSync(path).`);
-    }
-  }
+  checkPem(tls);
 }
 
 /** Posts over connections of its own. After a redirect, only `origin` is shown the client certificate. */

@@ -1,5 +1,7 @@
+import type { SecureContextOptions } from 'node:tls';
 import { showPath } from '../../http/credentials.js';
 import { choose } from '../../util/options.js';
+import { checkPem } from '../pem.js';
 
 /** What is spoken at an address, apart from TLS. */
 export type Protocol = 'stream' | 'ws' | 'http';
@@ -97,10 +99,13 @@ export function parseAddress(address: string | URL): Address {
   return { protocol, isSecure, url, shown: showAddress(url), endpoint: { host: hostOf(url), port } };
 }
 
-/** Throws if TLS settings were given for an address that would ignore them and talk in the clear. */
-export function checkTlsIsUsed(address: Address, tls: unknown): void {
-  if (tls === undefined || address.isSecure) return;
-  throw new TypeError(
-    `The tls option was given, but ${address.shown} is not encrypted. Use tls://, wss:// or https://.`,
-  );
+/** Throws if TLS settings would be ignored: by an address that talks in the clear, or because they name files. */
+export function checkTlsIsUsed(address: Address, tls: SecureContextOptions | undefined): void {
+  if (!tls) return;
+  if (!address.isSecure) {
+    throw new TypeError(
+      `The tls option was given, but ${address.shown} is not encrypted. Use tls://, wss:// or https://.`,
+    );
+  }
+  checkPem(tls);
 }
