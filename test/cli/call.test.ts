@@ -63,6 +63,10 @@ describe('--stream', () => {
     expect((await ended).code).toBe(code);
   });
 
+  test('is asked for by a call of a method that streams', async () => {
+    expect((await call(['count', '{"to": 2}'])).stderr).toContain('Read it with call --stream.');
+  });
+
   test('says so if the result is no stream', async () => {
     const stderr = expect.stringContaining('is not a stream. Leave out --stream');
     expect(await call(['echo', '{"a": 1}', '--stream'])).toMatchObject({ code: 3, stdout: '', stderr });
