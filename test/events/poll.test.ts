@@ -1,7 +1,7 @@
 import { ConnectionClosedError, ProtocolError, Router, RpcError } from 'jsonrpc-duplex';
 import { EventBus, type Gap, type PollOptions, pollEvents } from 'jsonrpc-duplex/events';
 import { HttpClient, httpHandler } from 'jsonrpc-duplex/http';
-import { supervise } from 'jsonrpc-duplex/node';
+import { listen, supervise } from 'jsonrpc-duplex/node';
 import { xmlrpc } from 'jsonrpc-duplex/xmlrpc';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { fill } from '../support/events.js';
@@ -249,4 +249,27 @@ test("a poll outlasts the client's own deadline", async () => {
   await bus.add('late');
   expect((await next).value.type).toBe('late');
   expect(onError).not.toHaveBeenCalled();
+});
+
+test('disposing of attach lets a server drain, and its pollers go on to the next one', async () => {
+  const [old, next, bus, held] = [new Router(), new Router(), new EventBus(), latch()];
+  old.use((_call, run) => {
+    held.open();
+    return run();
+  });
+  const attached = bus.attach(old);
+  bus.attach(next);
+  const server = await listen('http://127.0.0.1:0', { router: old });
+  const events = pollEvents(new HttpClient(server.address), { wait: 300_000 });
+  const first = events.next();
+  await held.opened;
+
+  const closed = server.close({ drain: 300_000, refuseNew: true });
+  attached.dispose();
+  const successor = await listen(server.address, { router: next });
+  onTestFinished(() => successor.close());
+  await closed;
+  await bus.add('added');
+  expect((await first).value).toMatchObject({ id: 1, type: 'added' });
+  await events.return?.();
 });
