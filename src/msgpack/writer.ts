@@ -40,6 +40,11 @@ export class Writer {
   #view = new DataView(this.#bytes.buffer);
   #at = 0;
 
+  /** How many bytes have been written. */
+  get size(): number {
+    return this.#at;
+  }
+
   /** Returns what was written, and starts again empty. */
   take(): Uint8Array {
     const [bytes, size] = [this.#bytes, this.#at];

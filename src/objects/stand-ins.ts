@@ -25,35 +25,44 @@ function isLookAlike(key: string): boolean {
 
 /** A value that goes deeper than this may have a cycle, so it is left to `rewrite`. */
 const DEEPEST_QUICK_CHECK = 32;
+/** So is one with more objects than this. They may be a few shared ones, with exponentially many ways to them. */
+const MOST_QUICK_OBJECTS = 2 ** 18;
 
 /**
  * Whether a value surely has no reference, no stand-in and no look-alike in it. Most have none, and this tells so
  * several times faster than `rewrite`.
  */
 export function isMereData(value: unknown): boolean {
-  return isScalar(value) || holdsMereData(value, markedValues(), 0);
+  return isScalar(value) || holdsMereData(value, { marks: markedValues(), objects: 0 }, 0);
 }
 
 function isScalar(value: unknown): boolean {
   return typeof value === 'object' ? value === null : typeof value !== 'function';
 }
 
-function holdsMereData(value: Untyped, marks: WeakSet<object> | undefined, depth: number): boolean {
-  if (typeof value === 'function' || depth > DEEPEST_QUICK_CHECK || marks?.has(value)) return false;
+/** One run of the quick check. */
+interface QuickCheck {
+  readonly marks: WeakSet<object> | undefined;
+  objects: number;
+}
+
+function holdsMereData(value: Untyped, check: QuickCheck, depth: number): boolean {
+  if (depth > DEEPEST_QUICK_CHECK || ++check.objects > MOST_QUICK_OBJECTS) return false;
+  if (typeof value === 'function' || check.marks?.has(value)) return false;
   if (ArrayBuffer.isView(value)) return true;
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Date.prototype) return true;
   if (value.toJSON !== undefined || value[Symbol.asyncIterator] !== undefined) return false;
   if (prototype === Array.prototype) {
     for (let at = 0; at < value.length; at++) {
-      if (!isScalar(value[at]) && !holdsMereData(value[at], marks, depth + 1)) return false;
+      if (!isScalar(value[at]) && !holdsMereData(value[at], check, depth + 1)) return false;
     }
     return true;
   }
   if (prototype !== Object.prototype) return false;
   for (const key in value) {
     const member = value[key];
-    if (isLookAlike(key) || (!isScalar(member) && !holdsMereData(member, marks, depth + 1))) return false;
+    if (isLookAlike(key) || (!isScalar(member) && !holdsMereData(member, check, depth + 1))) return false;
   }
   return true;
 }

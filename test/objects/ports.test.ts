@@ -7,7 +7,7 @@ import { fromPort, type Interceptor, logTrace, Peer, type PeerOptions } from 'js
 import { contract } from 'jsonrpc-duplex/contract';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { spawnWorker, supervise } from 'jsonrpc-duplex/node';
-import { byRef, structured, transfer } from 'jsonrpc-duplex/objects';
+import { byRef, references, structured, transfer } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { options, tour } from '../../fixtures/objects/memory.mjs';
@@ -129,6 +129,20 @@ test.each([
   // The two ends use the port's own clone only once they have heard from each other.
   await client.call('echo', []);
   await expect(client.call('echo', [value])).rejects.toThrow(why);
+});
+
+test('a graph with very many ways through its few objects goes in a first call, a batch and a stream', async () => {
+  let graph: object[] = [];
+  for (let level = 0; level < 24; level++) graph = [graph, graph, graph];
+  const [client, server] = overPorts({ extensions: [references()] });
+  server.handle('graphs', async function* () {
+    yield graph;
+  });
+  const arrived = [await client.call('echo', graph)];
+  const [entry] = await client.batch([{ method: 'echo', params: graph }]);
+  if (entry.status === 'fulfilled') arrived.push(entry.value);
+  for await (const value of client.stream('graphs')) arrived.push(value);
+  expect(arrived.map((each) => each.length === 3 && each[0] === each[2])).toEqual([true, true, true]);
 });
 
 test('a long list keeps its shared objects and moves its memory, as a short one does', async () => {

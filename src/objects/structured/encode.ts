@@ -20,13 +20,13 @@ const USE_PLAIN_DATA = 'Convert it to plain data, or give it a toJSON method.';
 
 /**
  * The body of a message. Over a port, `parcel` collects what goes beside it.
- * Throws a `TypeError` that names the path of a value that cannot be carried.
+ * Throws a `TypeError` that names the path of a value that cannot be carried, and gives up once past `mostBytes`.
  */
-export function encode(message: unknown, parcel?: Parcel): Uint8Array {
+export function encode(message: unknown, parcel?: Parcel, mostBytes: number = Infinity): Uint8Array {
   return written((writer) => {
     writer.fixintEnd = FIRST_RECORD;
     writer.byte(FIRST_BYTE);
-    new Encoder(writer, parcel).write(message, '');
+    new Encoder(writer, parcel, mostBytes).write(message, '');
   });
 }
 
@@ -48,14 +48,16 @@ function isDetached(buffer: ArrayBufferLike): boolean {
 class Encoder {
   readonly #writer: Writer;
   readonly #parcel: Parcel | undefined;
+  readonly #mostBytes: number;
   readonly #path = new Path('structured()');
   readonly #marks = markedValues();
   /** Records cost more than they save in a small message, so they start at the first long collection. */
   #records: Records | undefined;
 
-  constructor(writer: Writer, parcel: Parcel | undefined) {
+  constructor(writer: Writer, parcel: Parcel | undefined, mostBytes: number) {
     this.#writer = writer;
     this.#parcel = parcel;
+    this.#mostBytes = mostBytes;
   }
 
   write(value: unknown, key: Key): void {
@@ -119,6 +121,7 @@ class Encoder {
   }
 
   #writeObject(object: object, key: Key): void {
+    if (this.#writer.size > this.#mostBytes) throw new RangeError(`The message is past ${this.#mostBytes} bytes.`);
     const parcel = this.#parcel;
     const number = parcel?.numbers.get(object);
     if (parcel && number !== undefined) {

@@ -27,6 +27,8 @@ type Decode = (body: Uint8Array, limits: Limits, attached?: unknown[]) => unknow
 
 /** Moved memory past this size is not repeated as bytes, since that copy is what `transfer` is meant to save. */
 const MOST_REPEATED_BYTES = 2 ** 20;
+/** Nor is a message that grows by more than this factor, as one may whose shared objects all become copies. */
+const MOST_GROWTH = 16;
 
 /**
  * `structured()` over one port. Until it has heard from the other end, it follows each parcel with plain bytes.
@@ -54,7 +56,7 @@ export class PortCodec implements Clones {
     const size = body.length + parcel.copiedBytes;
     const post = (): void => {
       const moved = [...parcel.moved];
-      const repeat = this.#otherEndReads ? undefined : plainBytesOf(message, moved);
+      const repeat = this.#otherEndReads ? undefined : plainBytesOf(message, size, moved);
       const envelope: Envelope = {
         id: PROBE,
         size,
@@ -102,9 +104,10 @@ function checked(message: unknown, limits: Limits): unknown {
 }
 
 /** A message as plain bytes. If only a parcel can carry it, they hold a message that fails the call and says why. */
-function plainBytesOf(message: unknown, moved: readonly Untyped[]): Uint8Array {
+function plainBytesOf(message: unknown, size: number, moved: readonly Untyped[]): Uint8Array {
   const movedBytes = moved.reduce((sum, item) => sum + (item.byteLength ?? 0), 0);
-  const bytes = movedBytes <= MOST_REPEATED_BYTES ? attempt(() => encode(message)) : undefined;
+  const mostBytes = MOST_GROWTH * size + movedBytes + MOST_REPEATED_BYTES;
+  const bytes = movedBytes <= MOST_REPEATED_BYTES ? attempt(() => encode(message, undefined, mostBytes)) : undefined;
   return bytes ?? encode(Array.isArray(message) ? message.map(refusalOf) : refusalOf(message));
 }
 
