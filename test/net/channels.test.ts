@@ -4,6 +4,7 @@ import { MessageChannel, Worker } from 'node:worker_threads';
 import { type Channel, type ChannelEvents, fromPort, fromWebSocket, Peer } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { fromIpc } from 'jsonrpc-duplex/node';
+import { structured } from 'jsonrpc-duplex/objects';
 import { WebSocket as StandardWebSocket } from 'undici';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as vscode from 'vscode-jsonrpc/node';
@@ -217,6 +218,20 @@ describe("a user's own channel", () => {
     },
   );
 
+  test('a message that is neither text nor a Uint8Array ends it, and the error says so', async () => {
+    const { peer, events } = own();
+    events.message(new ArrayBuffer(2) as never);
+    expect(await peer.closed).toMatchObject({ reason: 'io', message: expect.stringContaining('Uint8Array') });
+  });
+
+  test('it is closed after the sends that are under way', async () => {
+    const steps: string[] = [];
+    const send = () => new Promise(setImmediate).then(() => void steps.push('sent'));
+    const { peer } = own({}, { send, close: () => void steps.push('closed') });
+    await Promise.all([peer.notify('log'), peer.close()]);
+    expect([steps, (await peer.closed).unsentBytes]).toEqual([['sent', 'closed'], undefined]);
+  });
+
   test('a close that hangs is cut off after grace', async () => {
     const destroy = vi.fn();
     await own({ grace: 1 }, { close: () => new Promise(() => {}), destroy }).peer.close();
@@ -227,5 +242,39 @@ describe("a user's own channel", () => {
     const destroy = vi.fn();
     await own({}, { close: () => JSON.parse('{'), destroy }).peer.close();
     expect(destroy).toHaveBeenCalledOnce();
+  });
+});
+
+describe.each([
+  ['JSON', undefined],
+  ['structured()', structured()],
+])('a wrapped port under %s', (_, codec) => {
+  const copied = (inner: Channel) => ({ ...inner });
+  const forwarded = ({ open, send, close }: Channel) => ({ open, send, close });
+
+  test.each([copied, forwarded])('sees every message in both directions', async (base) => {
+    const { port1, port2 } = new MessageChannel();
+    const inner = fromPort(port1);
+    const seen = { out: 0, in: 0 };
+    const wrapper: Channel = {
+      ...base(inner),
+      open: ({ message, end, error }) =>
+        inner.open({
+          end,
+          error,
+          message: (data) => {
+            seen.in++;
+            message(data);
+          },
+        }),
+      send: (data) => {
+        seen.out++;
+        return inner.send(data);
+      },
+    };
+    const client = closing(new Peer(wrapper, { codec }));
+    closing(new Peer(fromPort(port2), { codec })).handle('echo', (params) => params);
+    for (let count = 0; count < 20; count++) expect(await client.call('echo', [count])).toEqual([count]);
+    expect(seen).toEqual({ out: 20, in: 20 });
   });
 });

@@ -11,7 +11,7 @@ import { stringify } from '../json/stringify.js';
 import { outlineOf, Unreadable } from '../json/unreadable.js';
 import { plainJsonSize } from '../values.js';
 import { endedByOtherSide, ioFailure, Wire, type WireSettings } from '../wire.js';
-import type { Carrier, Channel } from './channel.js';
+import { type Carrier, type Channel, type ChannelEvents, carrierOf } from './channel.js';
 
 /** From this size on, a message is worth measuring exactly, and not worth adding to the text of a burst. */
 const LARGE_BYTES = 4 * 1024;
@@ -22,9 +22,9 @@ const BACKLOG_BEFORE_PAUSE = 64 * 1024;
 /** A burst is written at this size, so that the other side can work on it while we go on. */
 const BURST_BYTES = 1536;
 
-/** The carrier of a user's channel. It counts each message until the promise of its `send` resolves. */
+/** The carrier of a channel that a user has written or wrapped. A message counts until its `send` has resolved. */
 class PromisedCarrier implements Carrier {
-  readonly windowBytes = 64 * 1024;
+  readonly windowBytes: number;
   readonly writesAtOnce = true;
   readonly cork = ignore;
   bufferedBytes = 0;
@@ -34,6 +34,11 @@ class PromisedCarrier implements Carrier {
 
   constructor(channel: Channel) {
     this.#channel = channel;
+    this.windowBytes = channel.carrier?.windowBytes ?? 64 * 1024;
+  }
+
+  get unsentBytes(): number | undefined {
+    return this.#channel.carrier?.unsentBytes;
   }
 
   send(data: Data): void {
@@ -57,8 +62,6 @@ class PromisedCarrier implements Carrier {
 export class ChannelWire extends Wire {
   readonly #channel: Channel;
   readonly #carrier: Carrier;
-  /** With a carrier of this library's, the channel, since a user may have wrapped its `send`. */
-  readonly #sender: Pick<Channel, 'send'>;
   /** What came during a pause, the end included. Without a pause there is no list. */
   #backlog: (() => void)[] | undefined = [];
   #backlogBytes = 0;
@@ -67,14 +70,13 @@ export class ChannelWire extends Wire {
   #clones: Clones | undefined;
 
   constructor(settings: WireSettings, channel: Channel) {
-    const carrier = channel.carrier ?? new PromisedCarrier(channel);
-    const burstBytes = channel.carrier ? BURST_BYTES : 0;
+    const carrier = carrierOf(channel) ?? new PromisedCarrier(channel);
+    const burstBytes = carrier instanceof PromisedCarrier ? 0 : BURST_BYTES;
     // A channel reports each message in a task of its own, so only a whole turn gathers the responses to several.
     super(settings, carrier, { burstBytes, windowBytes: carrier.windowBytes, atBurstEnd: inLaterTurn });
     if (carrier instanceof PromisedCarrier) carrier.onFailure = (cause) => this.loseOutput(cause);
     this.#channel = channel;
     this.#carrier = carrier;
-    this.#sender = carrier instanceof PromisedCarrier ? carrier : channel;
     for (const codec of [settings.codec, ...settings.accept]) this.checkCarries(codec);
   }
 
@@ -91,40 +93,48 @@ export class ChannelWire extends Wire {
   stopReading(): void {
     this.#isStopped = true;
     this.#backlog = undefined;
-    this.#carrier.pause?.(false);
+    this.#channel.carrier?.pause?.(false);
   }
 
   async close(error: ConnectionClosedError): Promise<void> {
     const channel = this.#channel;
     let state = 'open';
     const close = async (): Promise<void> => {
+      if (state !== 'open') return;
       state = 'closing';
-      this.#carrier.closing?.(error);
+      channel.carrier?.closing?.(error);
       await channel.close();
       state = 'closed';
     };
-    await this.output.finish(this.settings.grace, close);
+    // This library's own carriers flush as they close. A user's `close` might overtake a `send` that is under way.
+    const sending = (): Promise<void> | undefined =>
+      this.#carrier instanceof PromisedCarrier ? this.#carrier.flushed() : undefined;
+    await this.output.finish(this.settings.grace, () => sending()?.then(close) ?? close());
     this.abandonOutput(error);
-    if (state === 'open') close().catch(ignore);
+    close().catch(ignore);
     if (state !== 'closed') guard(() => channel.destroy?.(), undefined, ignore);
   }
 
   protected openCarrier(): void {
-    this.#channel.open({
+    const events: ChannelEvents = {
       message: (data) => {
         this.heard();
-        this.#receive(data);
+        if (typeof data === 'string' || ArrayBuffer.isView(data)) this.#receive(data);
+        else events.error(new TypeError('A channel must report each message as a string or a Uint8Array.'));
       },
+      heard: () => this.heard(),
+      end: () => this.loseOutput(),
+      error: (cause) => this.#end(ioFailure(cause)),
+    };
+    const shortcuts: Partial<ChannelEvents> = {
       messages: (texts) => {
         this.heard();
         for (let at = 0; at < texts.length; at++) this.#receive(texts[at] as string);
       },
       value: (value) => this.#receiveValue(value),
       clone: (posted) => (this.#clones ?? this.#clonesOfCodec())?.receive(posted) === true,
-      heard: () => this.heard(),
-      end: () => this.loseOutput(),
-      error: (cause) => this.#end(ioFailure(cause)),
-    });
+    };
+    this.#channel.open(this.#carrier instanceof PromisedCarrier ? events : { ...events, ...shortcuts });
   }
 
   protected checkCarries(codec: Codec): void {
@@ -158,7 +168,7 @@ export class ChannelWire extends Wire {
 
   protected write(parts: readonly Data[]): void {
     if (parts.length > 1) this.#carrier.cork(true);
-    for (let at = 0; at < parts.length; at++) void this.#sender.send(parts[at] as Data);
+    for (let at = 0; at < parts.length; at++) this.#carrier.send(parts[at] as Data);
     if (parts.length > 1) this.#carrier.cork(false);
   }
 
@@ -174,7 +184,7 @@ export class ChannelWire extends Wire {
       backlog.splice(0, delivered);
       if (this.counts.pauses > 0) return;
       this.#backlog = undefined;
-      this.#carrier.pause?.(false);
+      this.#channel.carrier?.pause?.(false);
     });
   }
 
@@ -275,7 +285,8 @@ export class ChannelWire extends Wire {
       this.#backlogBytes -= size + BACKLOG_OVERHEAD;
       deliver();
     });
-    if (this.#backlogBytes > Math.min(BACKLOG_BEFORE_PAUSE, limits.bufferedBytes / 2)) this.#carrier.pause?.(true);
+    if (this.#backlogBytes > Math.min(BACKLOG_BEFORE_PAUSE, limits.bufferedBytes / 2))
+      this.#channel.carrier?.pause?.(true);
     if (this.#backlogBytes <= limits.bufferedBytes) return;
     const what = `Messages that take ${this.#backlogBytes} bytes wait to be read, before listen() or behind slow handlers`;
     this.receiver.ended(overLimit(what, 'bufferedBytes', limits), false);

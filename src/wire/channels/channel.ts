@@ -17,6 +17,8 @@ export interface Channel {
   readonly textOnly?: string;
   /** @internal */
   readonly carrier?: Carrier;
+  /** @internal The members as this library made them, which tells whether a user has replaced one. */
+  readonly original?: Pick<Channel, 'open' | 'send'>;
 }
 
 /** @internal What this library's own channels offer beyond the public members. It replaces the promises of `send`. */
@@ -25,6 +27,7 @@ export interface Carrier extends Outlet {
   readonly windowBytes: number;
   /** If `false`, a second write waits for the first in a later turn, and would be lost if the process exits. */
   readonly writesAtOnce: boolean;
+  send(data: Data): void;
   /** While corked, it holds back what is sent, to write that as one. */
   cork(isCorked: boolean): void;
   /** While paused, it slows the other side. Some messages may still come. */
@@ -56,12 +59,20 @@ export interface ChannelEvents {
 }
 
 /** @internal The channel of a carrier. Its members are its own, so that users can wrap it with `...`. */
-export function channelOf(carrier: Carrier & Omit<Channel, 'carrier'>): Channel {
-  return {
-    carrier,
+export function channelOf(carrier: Carrier & Pick<Channel, 'open' | 'close' | 'destroy'>): Channel {
+  const original = {
     open: carrier.open.bind(carrier),
-    send: carrier.send.bind(carrier),
+    send(data: Data): Promise<void> | undefined {
+      carrier.send(data);
+      return carrier.flushed();
+    },
     close: carrier.close.bind(carrier),
     destroy: carrier.destroy?.bind(carrier),
   };
+  return { ...original, original, carrier };
+}
+
+/** @internal A channel's carrier, unless a user has wrapped it. The carrier's shortcuts would bypass the wrapper. */
+export function carrierOf({ carrier, original, open, send }: Channel): Carrier | undefined {
+  return open === original?.open && send === original.send ? carrier : undefined;
 }

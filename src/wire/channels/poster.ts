@@ -1,6 +1,8 @@
 import { requestMessage } from '../../protocol/messages.js';
 import { type Data, decodeLatin1, fromLatin1, owned } from '../../util/bytes.js';
+import { attempt } from '../../util/promises.js';
 import type { Untyped } from '../../util/values.js';
+import { stringify } from '../json/stringify.js';
 import type { ChannelEvents } from './channel.js';
 
 /** Whether JSON has an integer that parsing would round, as a `bigint` may be. */
@@ -98,8 +100,11 @@ export class Poster {
       this.#sendsText = true;
     } else if (value instanceof Uint8Array) {
       events.message(value);
+    } else if (events.value) {
+      events.value(value);
     } else {
-      events.value?.(value);
+      // A user's wrapper takes only encoded messages. What is not JSON becomes an empty one, which is unreadable.
+      events.message(attempt(() => stringify(value)) ?? '');
     }
   }
 }
