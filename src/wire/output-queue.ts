@@ -285,7 +285,9 @@ export class OutputQueue {
     if (earlier === 0) this.#gatheringSince = Date.now();
     if (earlier === 0 || (earlier > QUICK_MESSAGES && earlier % QUICK_MESSAGES !== 0)) return false;
     if (Date.now() - this.#gatheringSince < BURST_MS) return false;
-    this.#gathered = 0;
+    // The next burst's age counts from now, so that a message which is just as slow to come does not wait for another.
+    this.#gatheringSince = Date.now();
+    this.#gathered = 1;
     return true;
   }
 

@@ -1,5 +1,7 @@
+import { PassThrough, Writable } from 'node:stream';
+import { Peer } from 'jsonrpc-duplex';
 import { expect, test, vi } from 'vitest';
-import { answer, joined, note, rawPeer, warningsOf } from '../support/peers.js';
+import { answer, closing, joined, note, rawPeer, warningsOf } from '../support/peers.js';
 import { overEachLink, throwing } from './links.js';
 
 overEachLink('each call gets its own progress and partial results, before its result', async (client, server) => {
@@ -82,4 +84,22 @@ test("under 'lsp' the tokens are part of the params", async () => {
   const [client, server] = joined({ dialect: 'lsp' });
   server.handle('keys', Object.keys);
   expect(await client.call('keys', {}, { onProgress() {} })).toEqual(['workDoneToken']);
+});
+
+test('once a loop that blocks has shown itself to be slow, each of its reports is written at once', () => {
+  let written = '';
+  const writable = new Writable({
+    write(chunk, _, done) {
+      written += chunk;
+      done();
+    },
+  });
+  const peer = closing(new Peer({ readable: new PassThrough(), writable }));
+  const held = [];
+  for (let step = 0; step < 8; step++) {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    void peer.notify(`step${step}`);
+    if (step >= 2 && !written.includes(`step${step}`)) held.push(step);
+  }
+  expect(held).toEqual([]);
 });
