@@ -77,15 +77,20 @@ export class CodecChoice {
     for (const codec of this.#candidates(body[0] ?? 0, contentType)) {
       try {
         const message = decodeBody(codec, body, limits);
-        if (this.#switchable.includes(codec) && isMeantAsMessage(message)) this.#follow(codec);
+        if (this.#switchable.includes(codec) && this.#isMessage(message)) this.#follow(codec);
         // Nearly any byte is a value in some binary format, so a second guess must yield a message.
-        if (firstProblem === undefined || codec.isJson || isMeantAsMessage(message)) return message;
+        if (firstProblem === undefined || codec.isJson || this.#isMessage(message)) return message;
       } catch (problem) {
         if (!(problem as Unreadable).isParseError) throw problem;
         firstProblem ??= problem;
       }
     }
     throw this.#withCodecHint(firstProblem as Unreadable, body[0] ?? 0, contentType);
+  }
+
+  /** In an envelope, a message may have any shape. */
+  #isMessage(value: unknown): boolean {
+    return this.#envelope ? typeof value === 'object' && value !== null : isMeantAsMessage(value);
   }
 
   /** Names the codec of a body that cannot be read, if its content type or its first byte shows that it is another. */

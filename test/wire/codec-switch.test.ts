@@ -54,6 +54,12 @@ describe.each(['length-prefix', 'content-length'] as const)('under %s', (framing
   });
 });
 
+test("an end switches under a dialect's envelope too", async () => {
+  const [client, server] = connect({ dialect: 'dap', codec: msgpack() }, { dialect: 'dap', accept: [msgpack()] });
+  expect(await client.call('echo', { bytes: Uint8Array.of(1) })).toEqual({ bytes: Uint8Array.of(1) });
+  expect(server.codec.name).toBe('MessagePack');
+});
+
 test('JSON input is always understood, and the answer is marked with its content type', async () => {
   const { sent, output } = await feed([framed(call(1, 'echo', [1])), framed('null')], { codec: msgpack() });
   expect(sent).toMatchObject([answer(1, [1]), { error: { code: -32600 } }]);
