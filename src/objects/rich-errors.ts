@@ -66,17 +66,23 @@ function addThrow(
   function describe(error: Error & Members, key: string | undefined): Members | undefined {
     if ((key === undefined && settings.maskErrors) || ancestors.has(error) || ++count > MOST_ERRORS) return undefined;
     ancestors.add(error);
-    const contents = key === undefined ? codeAndCauseOf(error) : { class: key, ...allMembersOf(error) };
+    const contents = key === undefined ? codeAndCausesOf(error) : { class: key, ...allMembersOf(error) };
     ancestors.delete(error);
     const stack = sendsStacks && typeof error.stack === 'string' && { stack: error.stack };
     return { [MARKER]: 'error', name: String(error.name), message: messageOf(error), ...stack, ...contents };
   }
 
   /** Any other member of an unlisted error may hold a secret, such as the headers of a failed request. */
-  function codeAndCauseOf({ code, cause }: Members): Members {
+  function codeAndCausesOf({ code, cause, errors }: Members): Members {
     const hasCode = typeof code === 'string' || typeof code === 'number';
     const described = isError(cause) && describe(cause, undefined);
-    return { ...(hasCode && { members: { code } }), ...(described && { cause: described }) };
+    // An AggregateError, such as that of a failed connection, may say nothing but its `errors`.
+    const list = Array.isArray(errors) ? errors.filter(isError).flatMap((each) => describe(each, undefined) ?? []) : [];
+    return {
+      ...(hasCode && { members: { code } }),
+      ...(described && { cause: described }),
+      ...(list.length > 0 && { errors: list }),
+    };
   }
 
   function allMembersOf(error: Members): Members {

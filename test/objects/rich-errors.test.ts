@@ -74,6 +74,12 @@ describe.each([
     expect(wire).not.toContain('SECRET');
   });
 
+  test('an AggregateError keeps its errors, without their secrets', async () => {
+    const { error, wire } = await thrown(new AggregateError([withSecret('first'), 'SECRET']));
+    expect(error.cause.errors).toMatchObject([{ name: 'TypeError', message: 'first', code: 'E_AUTH' }]);
+    expect(wire).not.toContain('SECRET');
+  });
+
   test('nor is a secret sent when that error is inside a listed one', async () => {
     const { error, wire } = await thrown(
       new PluginError('a', { tries: [withSecret('b')] }, { cause: withSecret('c') }),
