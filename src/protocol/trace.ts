@@ -56,6 +56,8 @@ export interface LogTraceOptions {
 }
 
 const DEFAULT_TRIM = 30;
+/** A message with more objects than this may have exponentially many ways to a few shared ones. */
+const MOST_OBJECTS = 2 ** 16;
 
 function printable(value: unknown, keep: number): unknown {
   if (typeof value === 'bigint') return `${value}n`;
@@ -71,16 +73,20 @@ function printable(value: unknown, keep: number): unknown {
 /** With `seen`, each object is printed only the first time that it is met. */
 function printed(message: unknown, keep: number, seen?: Set<unknown>): string {
   const envelopes = new Set<unknown>(Array.isArray(message) ? message : [message]);
+  let objects = 0;
   try {
     return JSON.stringify(message, function (this: Untyped, key: string, value: unknown): unknown {
       if (seen?.has(value)) return '<repeated>';
-      if (typeof value === 'object' && value !== null) seen?.add(value);
+      if (typeof value === 'object' && value !== null) {
+        if (seen) seen.add(value);
+        else if (++objects > MOST_OBJECTS) throw new RangeError('There are too many objects to repeat any.');
+      }
       const identifies = envelopes.has(this) && NAMING_KEYS.includes(key);
       // A Buffer has already been through its toJSON by now.
       return printable(this[key] instanceof Uint8Array ? this[key] : value, identifies ? Infinity : keep);
     });
   } catch (error) {
-    // Some codecs carry cycles.
+    // Some codecs carry cycles and shared objects.
     if (seen) throw error;
     return printed(message, keep, new Set());
   }

@@ -131,10 +131,13 @@ test.each([
   await expect(client.call('echo', [value])).rejects.toThrow(why);
 });
 
-test('a graph with very many ways through its few objects goes in a first call, a batch and a stream', async () => {
+test('a graph with very many ways through its few objects goes in a first call, a batch, a stream and a trace', async () => {
   let graph: object[] = [];
   for (let level = 0; level < 24; level++) graph = [graph, graph, graph];
-  const [client, server] = overPorts({ extensions: [references()] });
+  const [client, server] = overPorts(
+    { extensions: [references()], trace: logTrace({ write() {} }) },
+    { extensions: [references()] },
+  );
   server.handle('graphs', async function* () {
     yield graph;
   });
