@@ -1,20 +1,12 @@
 import { byteLength, type Data, decodeUtf8, joinBytes } from '../util/bytes.js';
 import { type Deferred, deferred, ignore, RESOLVED, rejected } from '../util/promises.js';
 import { within } from '../util/timers.js';
-import { inLaterTurn } from '../util/turns.js';
+import { Bursts } from './bursts.js';
 
-/** A burst that has been gathering for this many ms is written with its next message, however small it is. */
-const BURST_MS = 2;
-/** Reading the clock takes a few percent of a call's time, so after this many quick messages, only one in as many does. */
-const QUICK_MESSAGES = 4;
 /** While corked, messages come slowly, so a burst is written at this size rather than leave the other side idle. */
 const CORKED_BURST_BYTES = 2 * 1024;
 /** Output that has to wait is packed into blocks of about this size. */
 const BLOCK_BYTES = 16 * 1024;
-/** Over streams in memory, a conversation needs no turn of the event loop, so one burst in this many waits for one. */
-const BURSTS_PER_TURN = 64;
-/** The most lone messages that are written before we check again whether they have begun to come in bursts. */
-const MOST_UNCHECKED = 64;
 
 /** How far a carrier has got with what it was given. */
 export interface Outlet {
@@ -88,8 +80,7 @@ function unpack({ bytes, sizes }: Block): Data[] {
  * is over, full or old. While the other side is behind, bursts wait here as blocks of bytes.
  */
 export class OutputQueue {
-  /** Whether input has come since the last message was added. */
-  isOurTurn = true;
+  readonly bursts: Bursts;
   readonly #outlet: Outlet;
   readonly #pace: Pace;
   readonly #limit: number;
@@ -97,27 +88,16 @@ export class OutputQueue {
 
   #burst: Data[] = [];
   #burstBytes = 0;
-  /** When messages began to gather, and how many have come since. */
-  #gatheringSince = 0;
-  #gathered = 0;
   /** What those wait on whose last message is in the burst. */
   #burstFlush: Deferred | undefined;
   #blocks: Block[] = [];
   #blockBytes = 0;
   readonly #waits = new Set<Deferred>();
 
-  #isScheduled = false;
   #isCorked = false;
   #isWriting = false;
   /** Whether the queue is waiting for the outlet to empty. */
   #isBackedUp = false;
-  #bursts = 0;
-  #messagesInBurst = 0;
-  /** Whether the last burst gathered several messages, so that the next message is likely to have company. */
-  #isBursty = false;
-  /** How many lone messages may go before one schedules the end of a burst again, and how many of those are left. */
-  #uncheckedRun = 2;
-  #untilCheck = 0;
 
   #progress = 0;
   /** What the outlet held when `progress` was last read. */
@@ -134,6 +114,11 @@ export class OutputQueue {
     this.#pace = pace;
     this.#limit = limit;
     this.#owner = owner;
+    this.bursts = new Bursts({
+      atBurstEnd: pace.atBurstEnd,
+      awaitsMore: () => this.#isCorked && this.#burst.length > 0,
+      flush: () => this.flush(),
+    });
     watchExit();
   }
 
@@ -163,11 +148,6 @@ export class OutputQueue {
     }
   }
 
-  /** Whether the next message would be gathered with others. */
-  get isInBurst(): boolean {
-    return this.#isScheduled || this.#isBursty;
-  }
-
   /** Makes way for a message that goes to the carrier without the queue, and says whether it can go now. */
   makeWay(): boolean {
     return this.#goesAlone() || (this.flush() && this.#hasRoom(this.#pace.windowBytes));
@@ -176,7 +156,7 @@ export class OutputQueue {
   /** While corked, a burst goes on until it is full or old. */
   cork(isCorked: boolean): void {
     this.#isCorked = isCorked;
-    if (!isCorked && this.#burst.length > 0) this.#schedule();
+    if (!isCorked && this.#burst.length > 0) this.bursts.open();
   }
 
   /** Writes as much as the outlet has room for, and says whether that was everything. */
@@ -193,7 +173,7 @@ export class OutputQueue {
     this.#checkLimit();
     const isEmpty = this.#isEmpty;
     if (isEmpty) {
-      if (!this.#isScheduled) unflushed.delete(this);
+      if (!this.bursts.isOpen) unflushed.delete(this);
       this.#onEmpty();
     }
     return isEmpty && this.#lostBytes === undefined;
@@ -246,18 +226,11 @@ export class OutputQueue {
     this.#waits.clear();
   }
 
-  /**
-   * Counts a message, and says whether it may be written at once. While the two sides take turns, a message has
-   * nothing to share its write with, and even waiting for the end of a burst would take a good part of a call's time.
-   */
+  /** Counts a message, and says whether it may be written at once. */
   #goesAlone(): boolean {
     const isFree = this.#burst.length === 0 && !this.#isWriting && this.#hasRoom(this.#pace.windowBytes);
     if (isFree && this.#pace.burstBytes === 0) return true;
-    const isAlone = isFree && !this.#isScheduled && !this.#isCorked && !this.#isBursty && this.#outlet.writesAtOnce;
-    if (!isAlone) this.#messagesInBurst++;
-    if (!isAlone || !this.isOurTurn || this.#untilCheck-- <= 0) this.#schedule();
-    this.isOurTurn = false;
-    return isAlone;
+    return this.bursts.isAlone(isFree && !this.#isCorked && this.#outlet.writesAtOnce);
   }
 
   /** Whether the outlet has been given everything, including the last wait for a flush. */
@@ -276,36 +249,8 @@ export class OutputQueue {
     for (let at = 0; at < parts.length; at++) this.#burst.push(parts[at] as Data);
     this.#burstBytes += size;
     if (isExiting) this.flush(Infinity);
-    else if (this.#isOverdue() || isFull) this.flush();
+    else if (this.bursts.isOverdue() || isFull) this.flush();
   }
-
-  /** Counts a gathered message, and says whether the burst should be written for its age. */
-  #isOverdue(): boolean {
-    const earlier = this.#gathered++;
-    if (earlier === 0) this.#gatheringSince = Date.now();
-    if (earlier === 0 || (earlier > QUICK_MESSAGES && earlier % QUICK_MESSAGES !== 0)) return false;
-    if (Date.now() - this.#gatheringSince < BURST_MS) return false;
-    // The next burst's age counts from now, so that a message which is just as slow to come does not wait for another.
-    this.#gatheringSince = Date.now();
-    this.#gathered = 1;
-    return true;
-  }
-
-  #schedule(): void {
-    if (this.#isScheduled) return;
-    this.#isScheduled = true;
-    if (++this.#bursts % BURSTS_PER_TURN === 0) inLaterTurn(this.#endBurst);
-    else this.#pace.atBurstEnd(this.#endBurst);
-  }
-
-  readonly #endBurst = (): void => {
-    this.#isScheduled = false;
-    if (this.#isCorked && this.#burst.length > 0) return;
-    this.#isBursty = this.#messagesInBurst > 1;
-    this.#messagesInBurst = this.#gathered = 0;
-    this.#untilCheck = this.#uncheckedRun = this.#isBursty ? 2 : Math.min(2 * this.#uncheckedRun, MOST_UNCHECKED);
-    this.flush();
-  };
 
   #startBurst(): void {
     this.#burst = [];

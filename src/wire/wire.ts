@@ -194,7 +194,7 @@ export abstract class Wire {
   protected heard(): void {
     this.counts.inputs++;
     this.counts.heardAt = Date.now();
-    this.output.isOurTurn = true;
+    this.output.bursts.isOurTurn = true;
     this.counts.onGrowth?.();
   }
 

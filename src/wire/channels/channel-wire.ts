@@ -198,7 +198,7 @@ export class ChannelWire extends Wire {
    */
   #writeValue(value: unknown): boolean {
     const { dialect, limits } = this.settings;
-    const isInBurst = this.output.isInBurst;
+    const isInBurst = this.output.bursts.isOpen || this.output.bursts.isBursty;
     if (dialect.wellFormed || !isPlainJson(this.codecs.current) || (isInBurst && this.#lastSize < LARGE_BYTES))
       return false;
     const size = plainJsonSize(value, limits);
