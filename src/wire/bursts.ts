@@ -61,8 +61,11 @@ export class Bursts {
     const earlier = this.#gathered++;
     if (earlier === 0) this.#gatheringSince = Date.now();
     if (earlier === 0 || (earlier > QUICK_MESSAGES && earlier % QUICK_MESSAGES !== 0)) return false;
-    if (Date.now() - this.#gatheringSince < BURST_MS) return false;
-    this.#gathered = 0;
+    const now = Date.now();
+    if (now - this.#gatheringSince < BURST_MS) return false;
+    // The next burst's age counts from now, so that a message which is just as slow to come does not wait for another.
+    this.#gatheringSince = now;
+    this.#gathered = 1;
     return true;
   }
 
