@@ -1,5 +1,5 @@
 // A stand-in is a plain object with a marker key, which goes on the wire in the place of a reference or an error.
-import { markedValues } from '../protocol/marks.js';
+import { marks } from '../protocol/marks.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
 import { type Key, Path } from '../wire/path.js';
 import type { Refuse } from '../wire/values.js';
@@ -33,7 +33,7 @@ const MOST_QUICK_OBJECTS = 2 ** 18;
  * several times faster than `rewrite`.
  */
 export function isMereData(value: unknown): boolean {
-  return isScalar(value) || holdsMereData(value, { marks: markedValues(), objects: 0 }, 0);
+  return isScalar(value) || holdsMereData(value, { marks: marks.values, objects: 0 }, 0);
 }
 
 function isScalar(value: unknown): boolean {

@@ -28,17 +28,12 @@ export function markForTransfer(value: object, list: readonly object[]): void {
   marks.transferLists.set(value, list);
 }
 
-/** All that is marked in either way, if anything ever was. */
-export function markedValues(): WeakSet<object> | undefined {
-  return marks.values;
-}
-
 export function transferListOf(value: object): readonly object[] | undefined {
   return marks.transferLists?.get(value);
 }
 
 export function isByRef(value: object): boolean {
-  return markedValues()?.has(value) === true && transferListOf(value) === undefined;
+  return marks.values?.has(value) === true && transferListOf(value) === undefined;
 }
 
 /** Whether the bytes of a buffer or a view are not copied when it goes over a port. */

@@ -1,6 +1,6 @@
 import { ignoreErrorEvents, isAsyncIterable } from '../util/iterables.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
-import { markedValues, transferListOf } from './marks.js';
+import { marks, transferListOf } from './marks.js';
 
 type OnStream = (stream: AsyncIterable<unknown>) => void;
 
@@ -23,7 +23,7 @@ export function snapshot<Value>(value: Value, onStream?: OnStream, onTransfer?: 
 class Copier {
   /** Each object is copied once, so cycles and shared objects keep their shape. */
   readonly #copies = new Map<object, unknown>();
-  readonly #marked = markedValues();
+  readonly #marked = marks.values;
   readonly #onStream: OnStream | undefined;
   readonly #onTransfer: (() => void) | undefined;
 

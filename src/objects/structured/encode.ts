@@ -1,7 +1,7 @@
 import { UNDEFINED_EXTENSION } from '../../msgpack/cursor.js';
 import { FIRST_RECORD, Records } from '../../msgpack/records.js';
 import { FALSE, FIXEXT_1, fits64Bits, NIL, TRUE, type Writer, written } from '../../msgpack/writer.js';
-import { describeMarked, markedValues, transferListOf } from '../../protocol/marks.js';
+import { describeMarked, marks, transferListOf } from '../../protocol/marks.js';
 import { owned } from '../../util/bytes.js';
 import { isAsyncIterable } from '../../util/iterables.js';
 import { attempt } from '../../util/promises.js';
@@ -50,7 +50,7 @@ class Encoder {
   readonly #parcel: Parcel | undefined;
   readonly #mostBytes: number;
   readonly #path = new Path('structured()');
-  readonly #marks = markedValues();
+  readonly #marks = marks.values;
   /** Records cost more than they save in a small message, so they start at the first long collection. */
   #records: Records | undefined;
 

@@ -1,6 +1,6 @@
 // The quick way over a port. Most calls and results are a few plain objects, which the port clones sooner than we encode
 // and decode them. They go as a list without the message's keys, since those take longer to clone than the values.
-import { markedValues, transferListOf } from '../../protocol/marks.js';
+import { marks, transferListOf } from '../../protocol/marks.js';
 import type { Members, Untyped } from '../../util/values.js';
 import { tagOf } from '../classes.js';
 
@@ -16,7 +16,7 @@ class Copier {
   size = 0;
   readonly moved: object[] = [];
   readonly #objects: object[] = [];
-  readonly #marks = markedValues();
+  readonly #marks = marks.values;
 
   copy(value: Untyped): unknown {
     if (typeof value === 'string') this.size += 1 + value.length;
