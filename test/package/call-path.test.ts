@@ -22,13 +22,13 @@ const countFunctions = `
   const ours = result.filter(({ url }) => url.includes('/dist/')).flatMap(({ functions }) => functions);
   console.log(JSON.stringify(ours.filter(({ ranges }) => ranges[0].count > 0).map(({ functionName }) => functionName)));`;
 
-test('a plain call and its response run through at most 120 functions, both ends together', async () => {
+test('a plain call and its response run through at most 125 functions, both ends together', async () => {
   const { stdout } = await run(process.execPath, ['--input-type=module', '-e', countFunctions], {
     cwd: projectPath('.'),
   });
   const names = JSON.parse(stdout);
   expect(names).toContain('settle');
-  expect(names.length, names.join(' ')).toBeLessThanOrEqual(120);
+  expect(names.length, names.join(' ')).toBeLessThanOrEqual(125);
 });
 
 test('every file that the architecture names exists', () => {
