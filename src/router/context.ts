@@ -200,6 +200,8 @@ export class IncomingCall {
   hasReply = false;
   /** Whether its work goes on after the response, as a stream does. Whoever sets this finishes the context. */
   outlivesResponse = false;
+  /** If it pulls a stream, the method that the stream belongs to. */
+  declare streamOf?: string;
   /** What to run once it is over, just before its response is sent. */
   cleanUps: (() => void)[] | undefined;
 

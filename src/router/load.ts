@@ -60,7 +60,7 @@ class FoundObjects {
  * Estimates the memory that a decoded message takes. Its size on the wire does not tell: `{},` grows twentyfold, and one
  * `€` doubles a whole string. Each object counts once, since a codec or a handler may have made cycles.
  */
-export function memoryOf(message: unknown): number {
+function memoryOf(message: unknown): number {
   const found = new FoundObjects();
   let bytes = found.add(message);
   try {

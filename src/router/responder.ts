@@ -194,16 +194,15 @@ export class Responder implements Destination {
   /** Responds with what was thrown. A cancelled call gets -32800 instead, unless `replyError` gave the error. */
   reject(call: IncomingCall, thrown: unknown): void {
     const { maskErrors } = this.settings;
-    const method = excerpt(call.context.method);
     const isCancelled = call.context.isAborted && !call.hasReply;
     const error = isCancelled
-      ? new RpcError(ErrorCode.RequestCancelled, `The call of ${method} was cancelled.`)
+      ? new RpcError(ErrorCode.RequestCancelled, `The call of ${excerpt(call.context.method)} was cancelled.`)
       : thrown;
     const response = thrownResponse(call.id, error, maskErrors);
     for (const hook of this.#host.hooks.at.outgoingError) hook(response.error as ErrorObject, error);
     this.#conclude(call, call.fillSlot ? snapshot(response) : response, { error });
     // The caller does not learn what a masked error was, so this side must.
-    if (!isDeliberate(error, maskErrors)) this.reportThrow(`The handler of ${method}`, error, maskErrors);
+    if (!isDeliberate(error, maskErrors)) this.reportThrow(whoAnswers(call), error, maskErrors);
   }
 
   /** Responds with a result if it can be sent as it is. Otherwise it throws, and the call goes on waiting. */
@@ -378,6 +377,13 @@ export class Responder implements Destination {
     this.#host.warn({ kind: 'invalid', message: `Refused an invalid request: ${problem}.`, cause: request }, false);
     this.refuse(invalidRequest(request, problem), batch);
   }
+}
+
+/** Names the user's code behind a call. A stream and a reference are called by methods that no user has written. */
+function whoAnswers({ streamOf, context }: IncomingCall): string {
+  if (streamOf !== undefined) return `The stream of ${excerpt(streamOf)}`;
+  if (context.reference) return `A function or object that was lent in ${excerpt(context.reference.origin)}`;
+  return `The handler of ${excerpt(context.method)}`;
 }
 
 /** Whether a throw is this reason for an abort coming back, bare or in Node's `AbortError`. */

@@ -380,3 +380,11 @@ test('the option is checked, and raw() refuses it', () => {
   expect(() => byRef(1 as any)).toThrow('byRef takes an object or a function, not 1.');
   expect(() => lending()[0].raw()).toThrow('raw() cannot be used with the extensions option');
 });
+
+test("the warning for a callback's throw names the call that lent it", async () => {
+  const [client, server] = lending();
+  server.handle('watch', ([listener]) => listener());
+  const warned = next(client, 'warning');
+  await failureOf(client.call('watch', [() => JSON.parse('{')]));
+  expect((await warned).message).toMatch(/^A function or object that was lent in "watch" threw: /);
+});

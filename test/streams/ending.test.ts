@@ -199,6 +199,17 @@ test("a throw from the producer's finally is a warning", async () => {
   expect(await warned).toMatchObject({ kind: 'handler', message: expect.stringContaining('Cannot clean up') });
 });
 
+test("the warning for a producer's throw names the stream's method", async () => {
+  const [client, server] = joined();
+  server.handle('logs', async function* () {
+    yield 'first';
+    throw new Error('The disk is gone');
+  });
+  const warned = next(server, 'warning');
+  await drain(client.stream('logs'));
+  expect((await warned).message).toBe('The stream of "logs" threw: The disk is gone');
+});
+
 test.each([0, 1])('closing side %i ends both the loop and the producer', async (side) => {
   const peers = joined();
   const ended = serveQuiet(peers[1]);

@@ -91,6 +91,7 @@ export class ServedStreams implements Hooks {
     const stream = this.#streams.get(token);
     if (stream === undefined) throw new RpcError(UNKNOWN_TOKEN, `No open stream has the token ${showId(token)}.`);
     if (stream.isPulled) throw new RpcError(ErrorCode.InvalidRequest, 'The last pull of this stream is still waiting.');
+    call.streamOf = stream.opener.method;
     return this.#sendValues(stream, call);
   }
 
