@@ -94,8 +94,9 @@ export class DapTranslator implements Translator {
     };
     if (!error) return { ...response, body: result ?? undefined };
     const usual = error.code === ErrorCode.RequestCancelled ? 'cancelled' : error.message;
-    // Data with a `format` is a failure's body, as `fromResponse` makes it.
-    const { message = usual, ...body } = typeof error.data?.error?.format === 'string' ? error.data : ({} as Untyped);
+    // Data with a `format` is a failure's body, as `fromResponse` makes it. Any other data becomes a member of the body.
+    const { data } = error;
+    const { message = usual, ...body } = typeof data?.error?.format === 'string' ? data : ({ data } as Untyped);
     return { ...response, message, body: { error: { id: error.code, format: error.message }, ...body } };
   }
 

@@ -147,6 +147,14 @@ describe('dap', () => {
     expect(await read()).toMatchObject({ request_seq: 8, command: 'odd', success: false });
   });
 
+  test("an error's data goes in the body of its failure", async () => {
+    const [client, adapter] = joined({ dialect: 'dap' });
+    adapter.handle('launch', () => {
+      throw new RpcError(7, 'No such program.', ['a.py']);
+    });
+    expect(await failureOf(client.call('launch'))).toMatchObject({ code: 7, data: { data: ['a.py'] } });
+  });
+
   test('a message that cannot be sent leaves no gap in seq', async () => {
     const { peer, send, read } = rawPeer({ dialect: 'dap' });
     peer.handle('odd', () => new Map([[1, 2]]));
