@@ -35,6 +35,7 @@ function paramsFor(method: Filter, params: unknown): unknown {
 
 /** Emits the error with which the connection ended, however late the subscription is, and completes. */
 export function failed$(peer: Peer): Observable<ConnectionClosedError> {
+  if (!peer?.connection) throw new TypeError('This takes a Peer. On a supervisor, listen with on().');
   return new Observable((subscriber) => {
     const emit = (error: ConnectionClosedError): void => {
       subscriber.next(error);

@@ -1,5 +1,6 @@
 import { ConnectionClosedError } from 'jsonrpc-duplex';
 import { calls$, failed$, notifications$ } from 'jsonrpc-duplex/rx';
+import { supervise } from 'jsonrpc-duplex/supervise';
 import { firstValueFrom, lastValueFrom, merge, take, toArray } from 'rxjs';
 import { expect, test } from 'vitest';
 import { NotificationType, RequestType } from 'vscode-jsonrpc';
@@ -100,4 +101,10 @@ test("a call of calls$ has a handler's meta and done", async () => {
   const { meta, done, reply } = await taken;
   await reply(1);
   expect([meta, await done, await result]).toEqual([{ traceparent: '00-1' }, {}, 1]);
+});
+
+test.each([calls$, notifications$, failed$])('%o refuses a supervisor at once', async (view) => {
+  const supervisor = supervise(() => joined()[0]);
+  expect(() => view(supervisor)).toThrow('This takes a Peer.');
+  await supervisor.close();
 });
