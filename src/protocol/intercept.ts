@@ -8,7 +8,7 @@ import { ignorableAtEnd } from './errors.js';
 import { nameOf, wrapParams } from './params.js';
 import type { Sender } from './remote.js';
 import type { Meta } from './requests.js';
-import { snapshot } from './snapshot.js';
+import { snapshotParams } from './snapshot.js';
 import { printIfIgnored, printProblem } from './warning.js';
 
 /** A call or a notification on its way out. Change it before `next()` to send something else. */
@@ -41,7 +41,7 @@ function runChain(
   const request: OutgoingRequest = {
     method: nameOf(method),
     // An interceptor may send them later, or again.
-    params: snapshot(typeof method === 'string' ? params : wrapParams(method, params)),
+    params: snapshotParams(typeof method === 'string' ? params : wrapParams(method, params)),
     meta: { ...meta },
     isNotification: notification === true,
   };

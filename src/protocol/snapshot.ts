@@ -1,4 +1,4 @@
-import { ignoreErrorEvents, isAsyncIterable } from '../util/iterables.js';
+import { holdStream, ignoreErrorEvents, isAsyncIterable } from '../util/iterables.js';
 import { isPlain, type Members, type Untyped } from '../util/values.js';
 import { marks, transferListOf } from './marks.js';
 
@@ -17,6 +17,14 @@ export function snapshot<Value>(value: Value, onStream?: OnStream, onTransfer?: 
   } catch {
     return value;
   }
+}
+
+/** A snapshot of params that wait to be sent. Their streams are uploads, which must lose nothing meanwhile. */
+export function snapshotParams<Params>(params: Params, onStream?: OnStream): Params {
+  return snapshot(params, (stream) => {
+    holdStream(stream);
+    onStream?.(stream);
+  });
 }
 
 /** Copies one value. */

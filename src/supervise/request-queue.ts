@@ -2,7 +2,7 @@ import type { Events } from '../peer/events.js';
 import type { Peer } from '../peer/peer.js';
 import { Deadline, type Expiry, type WaitOptions } from '../protocol/deadline.js';
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
-import { snapshot } from '../protocol/snapshot.js';
+import { snapshot, snapshotParams } from '../protocol/snapshot.js';
 import { isAborted } from '../util/abort.js';
 import { type Disposable, disposable } from '../util/emitter.js';
 import { captureAsyncContext, release } from '../util/iterables.js';
@@ -153,7 +153,7 @@ export class RequestQueue {
     const stopRetry = outgoing.refusedBy ? startTimer(CLOSING_MS, () => this.#offer(waiter)) : ignore;
     const since = performance.now();
     const streams: AsyncIterable<unknown>[] = [];
-    const params = snapshot(outgoing.params, (stream) => streams.push(stream));
+    const params = snapshotParams(outgoing.params, (stream) => streams.push(stream));
     // The peer's interceptors and `onProgress` must see the caller's `AsyncLocalStorage`.
     const inCallersContext = captureAsyncContext();
 

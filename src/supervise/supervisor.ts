@@ -7,7 +7,7 @@ import type { Client, PeerClient } from '../protocol/client.js';
 import type { WaitOptions } from '../protocol/deadline.js';
 import { ConnectionClosedError, ignorableAtEnd } from '../protocol/errors.js';
 import { Face } from '../protocol/remote.js';
-import { snapshot } from '../protocol/snapshot.js';
+import { snapshotParams } from '../protocol/snapshot.js';
 import { Handlers } from '../router/handlers.js';
 import type { Disposable } from '../util/emitter.js';
 import { leavable } from '../util/iterables.js';
@@ -96,7 +96,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   /** Reads a stream, once the service is ready. A stop ends it with an error. */
   readonly stream: Peer<Remote>['stream'] = (method: Untyped, ...[params, options]: Untyped): Untyped => {
     // The request goes only when the loop starts.
-    const sent = snapshot(params);
+    const sent = snapshotParams(params);
     return leavable(options?.signal, ({ signal }) => readStream(this.#sender, method, sent, { ...options, signal }));
   };
 

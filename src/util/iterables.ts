@@ -14,8 +14,8 @@ interface WrappedCall {
 function noteAsyncContext(result: unknown, call: WrappedCall | undefined): unknown {
   if (!isAsyncIterable(result)) return result;
   contexts.set(result, captureAsyncContext());
-  // The stream may fail while middleware is still at work.
-  ignoreErrorEvents(result);
+  // Middleware may still be at work for a while.
+  holdStream(result);
   void call?.context.done.then(({ error }) => {
     if (error !== undefined && !call.outlivesResponse) release(result);
   });
@@ -49,7 +49,7 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
     const reader = stream.getReader();
     return { next: () => reader.read(), return: () => reader.cancel() };
   }
-  ignoreErrorEvents(iterable);
+  holdStream(iterable);
   const iterator = iterable[Symbol.asyncIterator]();
   const isNodeStream = typeof stream.pipe === 'function' && typeof stream.destroy === 'function';
   return isNodeStream ? { next: () => iterator.next(), return: () => stream.destroy() } : iterator;
@@ -58,6 +58,19 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
 /** An emitter throws an error that nothing listens for. Whoever iterates over it still gets that error. */
 export function ignoreErrorEvents(iterable: Untyped): void {
   if (typeof iterable.listenerCount === 'function') iterable.on('error', ignore);
+}
+
+/**
+ * Has an emitter keep its values and its error until we read it. Otherwise a Node stream that has a `data` listener,
+ * or whose child has exited, would flow away meanwhile.
+ */
+export function holdStream(iterable: Untyped): void {
+  if (typeof iterable.listenerCount !== 'function') return;
+  ignoreErrorEvents(iterable);
+  // Nothing can make a stream flow while it has this listener.
+  if (typeof iterable.read === 'function') iterable.on('readable', ignore);
+  // `readline` keeps its lines from the moment that it makes its one iterator.
+  else if (typeof iterable.question === 'function') iterable[Symbol.asyncIterator]();
 }
 
 /** Lets go of what a handler has returned to be streamed. */

@@ -1,10 +1,13 @@
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { PassThrough } from 'node:stream';
+import { createInterface } from 'node:readline';
+import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { setImmediate as turn } from 'node:timers/promises';
 import { supervise } from 'jsonrpc-duplex/node';
-import { references } from 'jsonrpc-duplex/objects';
-import { expect, test } from 'vitest';
+import { references, structured } from 'jsonrpc-duplex/objects';
+import { describe, expect, test } from 'vitest';
 import { closing, failureOf, joined, latch } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
 
@@ -42,4 +45,56 @@ test('so is one whose signal was aborted before, or whose supervisor is closed',
   await service.close();
   await failureOf(service.call('upload', { body: late }));
   expect([aborted.destroyed, late.destroyed]).toEqual([true, true]);
+});
+
+/** Sources of "hello" that do not wait to be read, each with a promise for the moment when it would be gone. */
+describe.each(
+  Object.entries({
+    'a stream with a data listener': () => {
+      const source = new PassThrough().end('hello').on('data', () => {});
+      return { source, wouldBeGone: turn() };
+    },
+    'the output of a child that exits': () => {
+      const child = spawn(process.execPath, ['-e', 'process.stdout.write("hello")']);
+      return { source: child.stdout, wouldBeGone: once(child, 'exit').then(() => turn()) };
+    },
+    'the lines of readline': () => {
+      const source = createInterface({ input: Readable.from(['hel\nlo\n']) });
+      return { source, wouldBeGone: once(source, 'close') };
+    },
+  }),
+)('%s loses nothing', (_, open) => {
+  test('while the handler is not reading yet', async () => {
+    const [client, server] = joined({ extensions: [references()] });
+    const { source, wouldBeGone } = open();
+    server.handle('upload', ({ body }) => wouldBeGone.then(() => text(body)));
+    expect(await client.call('upload', { body: source })).toBe('hello');
+  });
+
+  test('while an interceptor waits', async () => {
+    const [client, server] = joined({ extensions: [references()], intercept: [(_, next) => wouldBeGone.then(next)] });
+    server.handle('upload', ({ body }) => text(body));
+    const { source, wouldBeGone } = open();
+    expect(await client.call('upload', { body: source })).toBe('hello');
+  });
+
+  test('while a supervisor starts', async () => {
+    const { started, service } = starting();
+    const { source, wouldBeGone } = open();
+    const uploaded = service.call('upload', { body: source });
+    await wouldBeGone;
+    started.open();
+    expect(await uploaded).toBe('hello');
+  });
+
+  test('as a result that waits in middleware', async () => {
+    const [client, server] = joined({ codec: structured() });
+    let opened: ReturnType<typeof open>;
+    server.use((_, next) => next().finally(() => opened.wouldBeGone));
+    server.handle('download', () => {
+      opened = open();
+      return opened.source;
+    });
+    expect(await text(client.stream('download'))).toBe('hello');
+  });
 });

@@ -11,7 +11,7 @@ import {
 import { RpcError, TimeoutError } from '../../protocol/errors.js';
 import { type MethodType, nameOf } from '../../protocol/params.js';
 import type { Sender } from '../../protocol/remote.js';
-import { snapshot } from '../../protocol/snapshot.js';
+import { snapshotParams } from '../../protocol/snapshot.js';
 import { disposable } from '../../util/emitter.js';
 import { leavable } from '../../util/iterables.js';
 import { deferred } from '../../util/promises.js';
@@ -90,7 +90,7 @@ export class ReadStreams implements Hooks {
     options: StreamOptions = {},
   ): AsyncGenerator<unknown, void, undefined> {
     // The request goes only when the loop starts.
-    const sent = snapshot(params);
+    const sent = snapshotParams(params);
     return leavable(options.signal, (controller) => this.#pullValues(method, sent, options, controller));
   }
 
