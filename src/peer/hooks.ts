@@ -16,6 +16,8 @@ interface HookPoints extends ResponderHooks {
   incomingError(error: Error): Error;
   /** A response has come that no call takes, such as a late one. */
   droppedResponse(response: Members): void;
+  /** A stream of ours that belongs to `method` has ended before this value could be sent. */
+  droppedValue(value: unknown, method: string): void;
 }
 
 /**
@@ -49,9 +51,11 @@ export class HookTable {
     outgoingResult: [],
     outgoingError: [],
     unsentResponse: [],
+    isCallback: [],
     incomingResult: [],
     incomingError: [],
     droppedResponse: [],
+    droppedValue: [],
   };
 
   add(hooks: Hooks): void {

@@ -45,6 +45,8 @@ export interface ResponderHooks {
   outgoingError(error: ErrorObject, thrown: unknown): void;
   /** A response could not be sent, and an error has gone in its place. */
   unsentResponse(response: ResponseMessage): void;
+  /** Whether a method is a callback of ours. It serves work that has begun, so `refuseNew` lets it run. */
+  isCallback(method: string): boolean;
 }
 
 /** The options that concern answering, checked and with their defaults. */
@@ -163,9 +165,11 @@ export class Responder implements Destination {
   }
 
   /** The response for a call that may not start, while `callCount` others are in flight. */
-  refusalOf(id: Id, callCount: number): ResponseMessage | undefined {
+  refusalOf(id: Id, callCount: number, method = ''): ResponseMessage | undefined {
     const { limits } = this.settings;
-    if (this.refusesNew) return errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing));
+    if (this.refusesNew && !this.#host.hooks.at.isCallback.some((isCallback) => isCallback(method))) {
+      return errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing));
+    }
     if (callCount >= limits.concurrentCalls) {
       return errorResponse(id, BUSY, pastLimit('This call is one too many', 'concurrentCalls', limits));
     }
@@ -266,7 +270,7 @@ export class Responder implements Destination {
       return;
     }
     const reserved = host.hooks.calls.get(request.method)?.(request.params);
-    const refusal = reserved ? undefined : this.refusalOf(id, this.callCount);
+    const refusal = reserved ? undefined : this.refusalOf(id, this.callCount, request.method);
     if (refusal) {
       this.refuse(refusal, batch);
       return;

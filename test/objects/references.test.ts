@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { deserialize, serialize, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { type Peer, pair, RpcError } from 'jsonrpc-duplex';
+import { ErrorCode, type Peer, pair, RpcError } from 'jsonrpc-duplex';
 import { supervise } from 'jsonrpc-duplex/node';
 import { byRef, references, richErrors, structured } from 'jsonrpc-duplex/objects';
 import { expect, test } from 'vitest';
@@ -387,4 +387,37 @@ test("the warning for a callback's throw names the call that lent it", async () 
   const warned = next(client, 'warning');
   await failureOf(client.call('watch', [() => JSON.parse('{')]));
   expect((await warned).message).toMatch(/^A function or object that was lent in "watch" threw: /);
+});
+
+test('what a stream has yielded by reference is disposed of once, whether or not it was sent', async () => {
+  const [client, server] = lending();
+  const made: Counter[] = [];
+  const [isAhead, goesOn] = [latch(), latch()];
+  server.handle('open', async function* () {
+    const make = () => byRef(made[made.push(new Counter()) - 1]);
+    yield make();
+    await goesOn.opened;
+    yield { inside: make() };
+    isAhead.open();
+    await made[1].disposed.opened;
+    yield make();
+  });
+  for await (const first of client.stream('open')) {
+    goesOn.open();
+    await isAhead.opened;
+    first[Symbol.dispose]();
+    break;
+  }
+  await roundTrips(client);
+  expect(made.map(({ disposals }) => disposals)).toEqual([1, 1, 1]);
+});
+
+test('a drain that refuses new calls still runs the callbacks of a call in flight', async () => {
+  const [client, server] = lending();
+  client.handle('other', () => 'ran');
+  server.handle('work', async ([onStep]) => [await onStep(), (await failureOf(server.call('other'))).code]);
+  const working = client.call('work', [() => 'stepped']);
+  const closed = client.close({ drain: 60_000, refuseNew: true });
+  expect(await working).toEqual(['stepped', ErrorCode.Closing]);
+  await closed;
 });

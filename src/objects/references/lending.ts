@@ -6,6 +6,7 @@ import type { RequestMessage, ResponseMessage } from '../../protocol/messages.js
 import type { IncomingCall, RequestContext } from '../../router/context.js';
 import { isBytes } from '../../util/bytes.js';
 import { isAsyncIterable, release } from '../../util/iterables.js';
+import { attempt } from '../../util/promises.js';
 import type { Members } from '../../util/values.js';
 import type { Refuse } from '../../wire/values.js';
 import { DATA, isMereData, withStandIns } from '../stand-ins.js';
@@ -84,6 +85,14 @@ export class Lending {
   droppedResponse({ id, error }: Members): void {
     if (error) this.#tables.loans.release(this.#inGivenUpCalls.get(id));
     this.#inGivenUpCalls.delete(id);
+  }
+
+  /** Ends what a value would have lent, so that each original is disposed of as if it had been sent and released. */
+  droppedValue(value: unknown, origin: string): void {
+    if (isMereData(value)) return;
+    const lent: Loan[] = [];
+    attempt(() => this.#pack(value, { place: 'result', origin, lent }));
+    this.#tables.loans.release(lent);
   }
 
   /** What a stream yields is said to come with the method that opened the stream. */

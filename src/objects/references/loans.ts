@@ -86,7 +86,7 @@ export class Loans {
     if (dispose) addUsers(loan, 1);
     if (kind === 'stream') {
       usedStreams.add(original);
-      // This also keeps a stream that fails before it is read, as that of a missing file does, from crashing the process.
+      // This also holds the stream, so that it neither loses values nor crashes the process before its first pull.
       keepAsyncContext(original);
       loan.upload = this.#host.served.open(original, { method: origin, onEnd: () => this.release([loan]) });
     }
@@ -121,6 +121,11 @@ export class Loans {
     const loan = this.byHandle.get(handleFrom(handle));
     if (loan === undefined || loan.upload) throw unknownHandle(handle);
     return loan.original;
+  }
+
+  /** Whether a method is that of a function which we have lent. */
+  isFunction(method: string): boolean {
+    return this.byHandle.get(invocationOf(method)?.handle)?.kind === 'function';
   }
 
   /** Looks up a request's handle as soon as it arrives, since a release may come while it waits in middleware. */

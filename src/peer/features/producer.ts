@@ -31,6 +31,7 @@ export interface Allowance {
 export class Producer {
   readonly #iterator: AsyncIterator<unknown>;
   readonly #allowance: Allowance;
+  readonly #onDropped: (value: unknown) => void;
   readonly #values: unknown[] = [];
   readonly #sizes: number[] = [];
   #bytes = 0;
@@ -45,17 +46,20 @@ export class Producer {
   #isDone = false;
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(iterable: AsyncIterable<unknown>, allowance: Allowance) {
+  /** `onDropped` gets each value that was read, and will never be sent. */
+  constructor(iterable: AsyncIterable<unknown>, allowance: Allowance, onDropped: (value: unknown) => void) {
     this.#iterator = iteratorOf(iterable);
     this.#allowance = allowance;
+    this.#onDropped = onDropped;
   }
 
   async start(): Promise<void> {
     try {
       while (!this.#isDone) {
         const next = await this.#iterator.next();
-        if (next.done || this.#isDone) break;
-        this.#keep(next.value);
+        if (next.done) break;
+        if (this.#isDone) this.#onDropped(next.value);
+        else this.#keep(next.value);
         while (this.#isFull()) await this.#change.wait();
       }
     } catch (error) {
@@ -90,6 +94,7 @@ export class Producer {
     if (!this.#isDone) guard((iterator) => iterator.return?.(), this.#iterator, onError);
     this.#isDone = true;
     this.#failure = { error: reason };
+    for (const value of this.#values) this.#onDropped(value);
     this.#forget(Infinity);
   }
 

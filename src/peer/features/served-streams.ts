@@ -54,7 +54,7 @@ export class ServedStreams implements Hooks {
   outgoingResult(result: unknown, call: IncomingCall): unknown {
     if (!isAsyncIterable(result)) return result;
     const { context } = call;
-    const producer = this.#produce(result);
+    const producer = this.#produce(result, context);
     const stream = this.#add(result, context, context, producer);
     this.#responder.openStreams++;
     const { error } = this.#shared.status;
@@ -78,8 +78,10 @@ export class ServedStreams implements Hooks {
     };
   }
 
-  #produce(source: AsyncIterable<unknown>): Producer {
-    return new Producer(source, this.#allowance);
+  #produce(source: AsyncIterable<unknown>, { method }: Opener): Producer {
+    return new Producer(source, this.#allowance, (value) => {
+      for (const hook of this.#shared.hooks.at.droppedValue) hook(value, method);
+    });
   }
 
   openerOf(token: unknown): Opener | undefined {
@@ -101,7 +103,7 @@ export class ServedStreams implements Hooks {
     stream.isPulled = true;
     try {
       if (stream.producer === undefined) {
-        stream.producer = this.#produce(stream.source);
+        stream.producer = this.#produce(stream.source, stream.opener);
         void stream.producer.start();
       }
       if (await stream.producer.pull((pulled) => this.#responder.offer(call, pulled))) this.#forget(stream, SUCCESS);
@@ -145,7 +147,8 @@ export class ServedStreams implements Hooks {
     const onThrow = (error: unknown): void => this.#shared.events.threw(who, error);
     const stopped = new RpcError(ErrorCode.RequestCancelled, reason.message);
     stream.context?.abortGently(reason);
-    guard((source) => (stream.producer ?? this.#produce(source)).stop(stopped, onThrow), stream.source, onThrow);
+    const { source, opener, producer } = stream;
+    guard(() => (producer ?? this.#produce(source, opener)).stop(stopped, onThrow), undefined, onThrow);
   }
 
   /** Says whether the stream was still open. */
