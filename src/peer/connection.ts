@@ -100,7 +100,7 @@ export class Connection implements ResponderHost {
     this.lifecycle = new Lifecycle(shared, { inbox, pending, outgoing, responder });
     let reader: Pick<Receiver, 'message' | 'unreadable'> = inbox;
     this.raw = (work) => {
-      const raw = new RawMessages(shared, responder, work);
+      const raw = new RawMessages(shared, responder, end, work);
       reader = raw;
       return raw;
     };

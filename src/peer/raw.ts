@@ -1,4 +1,5 @@
 import { isPlainlyResponse } from '../protocol/envelope.js';
+import { ConnectionClosedError } from '../protocol/errors.js';
 import { errorResponse, type Id, type ResponseMessage } from '../protocol/messages.js';
 import type { Responder } from '../router/responder.js';
 import type { Disposable } from '../util/emitter.js';
@@ -37,13 +38,15 @@ function checkRawIsPossible({ settings, wire, status }: Shared): void {
 export class RawMessages implements RawConnection {
   readonly #shared: Shared;
   readonly #responder: Responder;
+  readonly #end: (error: ConnectionClosedError) => void;
   readonly #listeners: Emitter;
 
-  constructor(shared: Shared, responder: Responder, work: Hooks | undefined) {
+  constructor(shared: Shared, responder: Responder, end: (error: ConnectionClosedError) => void, work?: Hooks) {
     checkRawIsPossible(shared);
     const { wire, events, status } = shared;
     this.#shared = shared;
     this.#responder = responder;
+    this.#end = end;
     if (work) shared.hooks.add(work);
     this.#listeners = new Emitter((error) => events.threw('A listener of raw messages', error));
     status.isRaw = true;
@@ -60,7 +63,10 @@ export class RawMessages implements RawConnection {
   /** The listeners never see a request that is past a limit, so it is refused here, or its sender would wait for ever. */
   unreadable(problem: Unreadable, isUpdate: boolean): void {
     if (!isUpdate) this.#shared.events.warn(problem.toWarning());
-    if (!this.#standInFor(problem) && !isUpdate && !problem.isParseError) this.#responder.refuse(problem.toResponse());
+    if (this.#standInFor(problem) || isUpdate) return;
+    if (!problem.isParseError || problem.isOtherCodec) this.#responder.refuse(problem.toResponse());
+    // Only the listeners know which calls wait, and nothing but an end tells them that no answer can be read.
+    if (problem.isOtherCodec) this.#end(new ConnectionClosedError('protocol', problem.message, { cause: problem }));
   }
 
   onMessage(listener: (message: Untyped) => unknown): Disposable {

@@ -11,6 +11,9 @@ import { broken, type Unreadable } from './json/unreadable.js';
 /** Brackets, white space, and the first byte of a byte order mark. */
 const JSON_FIRST_BYTES = /* @__PURE__ */ Array.from('{[ \t\r\n\xef', (character) => character.charCodeAt(0));
 
+/** The first byte of `structured()`, of msgpackr's records, and of MessagePack's long lists and maps. */
+const BINARY_FIRST_BYTES = [0xc1, 0xd4, 0xdc, 0xdd, 0xde, 0xdf];
+
 /** Throws unless a value is a codec that a connection can use. */
 export function checkCodec(codec: Codec): void {
   if (typeof codec?.encode !== 'function' || typeof codec.decode !== 'function') {
@@ -128,7 +131,8 @@ function hintOfType(type: string | undefined): string | undefined {
 }
 
 function hintOfFirstByte(firstByte: number): string | undefined {
-  // Text starts with ASCII or a byte order mark, and a map or a list of MessagePack never does.
-  if (firstByte < 0x80 || firstByte === 0xef) return undefined;
+  // Log text may start with any letter or sign, so only the bytes count with which such a message starts.
+  const isShortMapOrList = firstByte >= 0x80 && firstByte <= 0x9f;
+  if (!isShortMapOrList && !BINARY_FIRST_BYTES.includes(firstByte)) return undefined;
   return 'it looks like MessagePack or structured(); give both ends the same codec, or set { accept: [msgpack()] }';
 }

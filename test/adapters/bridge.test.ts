@@ -371,3 +371,14 @@ test('what is no peer, or no function, is refused by name', async () => {
   await expect(bridge(one, other, { intercept: [] as any })).rejects.toThrow('one function');
   await expect(bridge(one, never() as any)).rejects.toThrow('await it first');
 });
+
+test.each(['client', 'server'] as const)(
+  'a call fails, and names the cause, if the %s alone has a codec',
+  async (side) => {
+    const ends = bridged();
+    ends[side].codec = msgpack();
+    ends.server.handle('ping', () => 'pong');
+    expect((await failureOf(ends.client.call('ping'))).message).toMatch(/both ends the same codec/);
+    expect(await ends.ended).toMatchObject({ reason: 'protocol' });
+  },
+);

@@ -3,7 +3,7 @@ import { json, Peer, type PeerOptions, pair } from 'jsonrpc-duplex';
 import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, test } from 'vitest';
-import { answer, call, closing, framed, joined, next } from '../support/peers.js';
+import { answer, call, closing, framed, joined, next, rawPeer } from '../support/peers.js';
 import { bodiesOf, feed, prefixed } from './feed.js';
 
 function connect(ours: PeerOptions, theirs: PeerOptions) {
@@ -114,4 +114,11 @@ describe.each([
       await expect(peers[0].call('echo', [1])).rejects.toThrow(naming);
     }
   });
+});
+
+test('log text that starts with a sign is not taken for another codec, so calls go on', async () => {
+  const { peer, send } = rawPeer({ framing: 'newline' });
+  const pending = peer.call('m');
+  send('❌ a request had no "jsonrpc" member', answer(1, 'fine'));
+  expect(await pending).toBe('fine');
 });
