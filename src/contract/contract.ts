@@ -82,9 +82,13 @@ function answering(name: string, method: MethodDefinition, errors: ErrorsByCode,
   return (params, context) => {
     const validator = new Validator(name, errors, (what, issues) => handlerMismatch(context, what, issues));
     const conclude = (outcome: unknown): unknown => {
-      if (yields === undefined) return validator.result(result, outcome);
-      if (isAsyncIterable(outcome)) return validator.stream(yields, outcome);
-      throw handlerMismatch(context, `The result of "${name}"`, 'it is no async iterable');
+      if (yields && isAsyncIterable(outcome)) return validator.stream(yields, outcome);
+      // A method with no result drops what its handler returns, and a generator's body would then never run.
+      if (!yields && (outcome as Untyped)?.[Symbol.toStringTag] !== 'AsyncGenerator') {
+        return validator.result(result, outcome);
+      }
+      const issue = yields ? 'it is no async iterable' : 'it is a generator, but the method has no yields';
+      throw handlerMismatch(context, `The result of "${name}"`, issue);
     };
     const report = progress && ((value: unknown): void => validator.progress(progress, value, context.progress));
     // A context makes its members on demand, so it cannot be copied.
@@ -140,6 +144,12 @@ function answerMismatch(what: string, issues: string): ProtocolError {
 function calling(name: string, method: MethodDefinition, errors: ErrorsByCode, caller: Caller): unknown {
   const { result, yields, progress } = method;
   return (params: unknown = method.params && {}, options: Untyped = undefined) => {
+    // The other side would drop these, and most likely they are meant as options.
+    if (!method.params && Object.keys(params ?? {}).length > 0) {
+      const error = new TypeError(`"${name}" takes no params. Options come second, after undefined.`);
+      if (yields) throw error;
+      return Promise.reject(error);
+    }
     const validator = new Validator(name, errors, answerMismatch);
     if (yields) {
       if (caller.stream) return validator.stream(yields, caller.stream(name, params, options));

@@ -280,3 +280,17 @@ testInBrowser('it runs in a page', async () => {
   const { run } = await openPage({ '/page.js': source });
   expect(await run('/page.js')).toEqual([{ version: '1.0.0' }, [1, 2]]);
 });
+
+test('options in the place of params that a method does not have are refused', async () => {
+  const daemon = builderOf().client(joined()[0]);
+  expect((await failureOf(daemon.stop({ timeout: 20 }))).message).toContain('"stop" takes no params');
+  expect(() => daemon.logs({ timeout: 20 })).toThrow('"logs" takes no params');
+});
+
+test('a generator fails a method that has no yields', async () => {
+  const [client, server] = joined();
+  const warnings = warningsOf(server);
+  builderOf().implement(server, handlers({ stop: handlers().logs }));
+  expect(await failureOf(client.call('stop'))).toMatchObject({ code: ErrorCode.InternalError });
+  expect(warnings[0].message).toContain('the method has no yields');
+});
