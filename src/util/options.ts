@@ -1,3 +1,5 @@
+import type { Untyped } from './values.js';
+
 /** Looks up an option's value by name, or throws an error that lists the valid names. */
 export function choose<Choice>(option: string, name: unknown, choices: Record<string, Choice>, other: string): Choice {
   if (typeof name === 'string' && Object.hasOwn(choices, name)) return choices[name] as Choice;
@@ -29,8 +31,17 @@ export function warnProcess(message: string): void {
   else console.warn('jsonrpc-duplex:', message);
 }
 
+/** Whether this is a timeout, a signal or a cancellation token, which other libraries take where we take options. */
+function isBareOption(given: Untyped): boolean {
+  return typeof given === 'number' || (given?.aborted ?? given?.isCancellationRequested) !== undefined;
+}
+
 /** Warns of each option that is nearly one of `known`. Any other passes in silence, since it may be the caller's own. */
 export function warnOfMisspelt(who: string, options: object | undefined, known: readonly string[]): void {
+  if (isBareOption(options) && !reported.has(who)) {
+    reported.add(who);
+    warnProcess(`${who} takes an object of named options, and ignores a bare number, signal or token.`);
+  }
   for (const name in options) {
     if (known.includes(name) || reported.has(name)) continue;
     const most = name.length > 6 ? 2 : 1;

@@ -246,3 +246,13 @@ describe('a handler that lets the error of another call through', () => {
     });
   });
 });
+
+test('a signal in the place of options gives a process warning', async () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const [client] = joined();
+  await failureOf(client.call('m', [], new AbortController().signal as any));
+  expect(warn.mock.calls.map(([message]) => message)).toEqual([
+    expect.stringContaining('ignores a bare number, signal'),
+  ]);
+  warn.mockRestore();
+});
