@@ -52,7 +52,13 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
   holdStream(iterable);
   const iterator = iterable[Symbol.asyncIterator]();
   const isNodeStream = typeof stream.pipe === 'function' && typeof stream.destroy === 'function';
-  return isNodeStream ? { next: () => iterator.next(), return: () => stream.destroy() } : iterator;
+  return isNodeStream ? { next: () => iterator.next(), return: () => destroy(stream) } : iterator;
+}
+
+/** A web server's request would take its socket with it, and so its response. `pipeline` spares it in the same way. */
+function destroy(stream: Untyped): Untyped {
+  if (stream.httpVersion && stream.method) Reflect.set(stream, 'socket', null);
+  return stream.destroy();
 }
 
 /** An emitter throws an error that nothing listens for. Whoever iterates over it still gets that error. */
@@ -67,10 +73,13 @@ export function ignoreErrorEvents(iterable: Untyped): void {
 export function holdStream(iterable: Untyped): void {
   if (typeof iterable.listenerCount !== 'function') return;
   ignoreErrorEvents(iterable);
-  // Nothing can make a stream flow while it has this listener.
-  if (typeof iterable.read === 'function') iterable.on('readable', ignore);
   // `readline` keeps its lines from the moment that it makes its one iterator.
-  else if (typeof iterable.question === 'function') iterable[Symbol.asyncIterator]();
+  if (typeof iterable.setPrompt === 'function') iterable[Symbol.asyncIterator]();
+  if (typeof iterable.read !== 'function') return;
+  // Nothing can make a stream flow while it has this listener. So it goes if middleware or an interceptor pipes the stream.
+  iterable.on('readable', ignore).on('newListener', (event: unknown) => {
+    if (event === 'data') iterable.off('readable', ignore);
+  });
 }
 
 /** Lets go of what a handler has returned to be streamed. */

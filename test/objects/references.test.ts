@@ -415,9 +415,13 @@ test('what a stream has yielded by reference is disposed of once, whether or not
 test('a drain that refuses new calls still runs the callbacks of a call in flight', async () => {
   const [client, server] = lending();
   client.handle('other', () => 'ran');
-  server.handle('work', async ([onStep]) => [await onStep(), (await failureOf(server.call('other'))).code]);
-  const working = client.call('work', [() => 'stepped']);
+  server.handle('work', async ([onStep, counter]) => [
+    await onStep(),
+    await counter.add(2),
+    (await failureOf(server.call('other'))).code,
+  ]);
+  const working = client.call('work', [() => 'stepped', byRef(new Counter())]);
   const closed = client.close({ drain: 60_000, refuseNew: true });
-  expect(await working).toEqual(['stepped', ErrorCode.Closing]);
+  expect(await working).toEqual(['stepped', 2, ErrorCode.Closing]);
   await closed;
 });

@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createReadStream } from 'node:fs';
+import { createReadStream, readFileSync } from 'node:fs';
+import { open as openFile } from 'node:fs/promises';
+import { createServer } from 'node:http';
 import { createInterface } from 'node:readline';
 import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import { supervise } from 'jsonrpc-duplex/node';
 import { references, structured } from 'jsonrpc-duplex/objects';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { closing, failureOf, joined, latch } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
 
@@ -97,4 +99,40 @@ describe.each(
     });
     expect(await text(client.stream('download'))).toBe('hello');
   });
+});
+
+test("the lines of a file's handle all arrive, though they were read before the first pull", async () => {
+  const [client, server] = joined({ extensions: [references()] });
+  const lines = (await openFile(projectPath('LICENSE'))).readLines();
+  const wereRead = once(lines, 'close');
+  server.handle('upload', ({ body }) => wereRead.then(() => text(body)));
+  expect(await client.call('upload', { body: lines })).toBe(
+    readFileSync(projectPath('LICENSE'), 'utf8').replaceAll('\n', ''),
+  );
+});
+
+test('an interceptor and middleware can each pipe a stream that waits', async () => {
+  const [client, server] = joined({
+    extensions: [references()],
+    codec: structured(),
+    intercept: [
+      (request, next) => {
+        request.params.body = request.params.body.pipe(new PassThrough());
+        return next();
+      },
+    ],
+  });
+  server.use(async (_, next) => (await next()).pipe(new PassThrough()));
+  server.handle('relay', ({ body }) => Readable.from(body));
+  expect(await text(client.stream('relay', { body: Readable.from(['hel', 'lo']) }))).toBe('hello');
+});
+
+test('a web request that is uploaded and never read can still get its response', async () => {
+  const [client, server] = joined({ extensions: [references()] });
+  server.handle('upload', () => 'not needed');
+  const web = createServer(async (body, response) => response.end(await client.call('upload', { body })));
+  onTestFinished(() => void web.close());
+  await once(web.listen(0, '127.0.0.1'), 'listening');
+  const response = await fetch(`http://127.0.0.1:${web.address().port}`, { method: 'POST', body: 'hello' });
+  expect(await response.text()).toBe('not needed');
 });

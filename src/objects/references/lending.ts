@@ -141,6 +141,7 @@ export class Lending {
       throw refuse('a stream that has been sent before or closed by a failed call', 'Open a new one.');
     }
     const loan = this.#tables.loans.lend(value, kind, isBare, origin);
+    loan.isInParams = place === 'call';
     lent.push(loan);
     // StreamJsonRpc reads nothing of an upload's stand-in but a token.
     return loan.upload ? { ...standInFor(loan), token: loan.upload.token } : standInFor(loan);

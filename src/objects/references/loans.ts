@@ -23,6 +23,7 @@ export interface Loan extends Terms {
   readonly origin: string;
   /** Disposes of the original, if that is disposable and outlasts its call. */
   readonly dispose: AnyFunction | undefined;
+  isInParams?: boolean;
   upload?: Upload;
   methods?: Map<string, AnyFunction>;
   onEnd?: () => void;
@@ -123,9 +124,9 @@ export class Loans {
     return loan.original;
   }
 
-  /** Whether a method is that of a function which we have lent. */
-  isFunction(method: string): boolean {
-    return this.byHandle.get(invocationOf(method)?.handle)?.kind === 'function';
+  /** Whether a method belongs to what we have lent in the params of a call. */
+  isCallback(method: string): boolean {
+    return this.byHandle.get(invocationOf(method)?.handle)?.isInParams === true;
   }
 
   /** Looks up a request's handle as soon as it arrives, since a release may come while it waits in middleware. */
