@@ -67,12 +67,31 @@ class Side extends CallTracker {
 
   protected ended(cause: ConnectionClosedError): void {
     if (isCalm(cause)) this.#other.peer.dispose();
-    else this.#other.peer.connection.end(passOn(cause));
+    else this.#other.#endAfter(cause);
+  }
+
+  /** Ends this peer, since the other has failed. A WebSocket gives the error's message as its reason for closing. */
+  #endAfter(cause: ConnectionClosedError): void {
+    const { connection } = this.peer;
+    if (this.#masks(cause)) connection.reportThrow('The other side of the bridge', cause);
+    connection.end(
+      Object.assign(new ConnectionClosedError('closed', this.#describe(cause), { cause }), { isForOtherSide: true }),
+    );
+  }
+
+  /** The error of a failed start or connection names the server's own commands, folders or addresses. */
+  #masks({ reason }: ConnectionClosedError): boolean {
+    return this.raw.settings.maskErrors && (reason === 'spawn' || reason === 'io');
+  }
+
+  /** What this peer's other side may learn of the end of the other peer. */
+  #describe(cause: ConnectionClosedError): string {
+    return this.#masks(cause) ? 'The server behind the bridge has failed.' : withoutOutput(cause);
   }
 
   /** Answers this peer's calls, since the other has stopped. */
   #failOpenCalls(cause: ConnectionClosedError): void {
-    const text = this.#options.stderr ? cause.message : withoutOutput(cause);
+    const text = this.#options.stderr ? cause.message : this.#describe(cause);
     for (const id of this.incoming.takeAll()) this.raw.respond(errorResponse(id, ErrorCode.InternalError, text));
   }
 
@@ -160,9 +179,4 @@ function withoutOutput({ reason, message, exitCode, signal }: ConnectionClosedEr
   // What a child has printed follows the first line.
   if (reason !== 'exited') return message.split('\n', 1).join();
   return `The process ${signal ? `was killed by ${signal}` : `exited with code ${exitCode}`}.`;
-}
-
-/** The error that ends one peer after the other has failed. A WebSocket gives its message as the reason for closing. */
-function passOn(cause: ConnectionClosedError): ConnectionClosedError {
-  return Object.assign(new ConnectionClosedError('closed', withoutOutput(cause), { cause }), { isForOtherSide: true });
 }

@@ -1,6 +1,7 @@
 import type { Peer } from '../peer/peer.js';
 import type { RawMessages } from '../peer/raw.js';
 import type { Dialect } from '../protocol/dialects.js';
+import { ABORT, NEXT, opensOwnStream, tokenIn, tokenOf } from '../protocol/enumerator.js';
 import { isCall, isResponse } from '../protocol/envelope.js';
 import { type ConnectionClosedError, describeCode, ErrorCode, RpcError } from '../protocol/errors.js';
 import { errorResponse, type Id } from '../protocol/messages.js';
@@ -61,6 +62,25 @@ class OpenCalls {
   }
 }
 
+/** The streams that the other side has opened through a peer. No call is in flight between two pulls of one. */
+class OpenStreams {
+  readonly tokens = new Set<unknown>();
+  /** The token of each pull in flight, by its id. */
+  readonly #pulls = new Map<Id, unknown>();
+
+  /** Says whether the message has ended a stream. */
+  received(message: Untyped): boolean {
+    if (message?.method === NEXT && isCall(message)) this.#pulls.set(message.id, tokenIn(message.params));
+    return message?.method === ABORT && this.tokens.delete(tokenIn(message.params));
+  }
+
+  responded({ id, result }: Untyped): void {
+    if (opensOwnStream(result)) this.tokens.add(tokenOf(result));
+    if (result?.finished !== false) this.tokens.delete(this.#pulls.get(id));
+    this.#pulls.delete(id);
+  }
+}
+
 /**
  * Takes over a peer's messages, and follows the calls among them in both directions. So the peer can limit those calls
  * and wait for them as it would for its own, and a subclass can answer the ones that an ending leaves open.
@@ -77,6 +97,7 @@ export abstract class CallTracker {
   /** Whether a call's params stay in memory until its response, so that they count toward `bufferedBytes`. */
   protected runsHandlers = false;
   readonly #adapter: string;
+  readonly #streams = new OpenStreams();
   #isListening = false;
 
   /** `adapter` is the name of the public function, for errors. */
@@ -90,7 +111,8 @@ export abstract class CallTracker {
     this.#adapter = adapter;
     this.raw = peer.connection.raw({
       isAnswering,
-      isBusy: () => this.outgoing.size > 0 || isAnswering(),
+      isBusy: () => this.outgoing.size + this.#streams.tokens.size > 0 || isAnswering(),
+      continuesWork: (method) => method === NEXT,
       stop: (cause) => this.#stop(cause),
     });
     this.dialects = [this.raw.settings.dialect];
@@ -119,10 +141,14 @@ export abstract class CallTracker {
 
   /** Notes a message that has arrived. Returns `false` for a call that the peer's limits refuse, which is answered. */
   admit(message: Untyped): boolean {
-    const refusal = awaitsResponse(message) && this.raw.refusalOf(message.id, this.incoming.size);
-    if (refusal) this.raw.respond(refusal);
-    else this.#note(message, this.incoming, this.outgoing);
-    return !refusal;
+    const refusal = awaitsResponse(message) && this.raw.refusalOf(message.id, this.incoming.size, message.method);
+    if (refusal) {
+      this.raw.respond(refusal);
+      return false;
+    }
+    if (this.#streams.received(message)) this.raw.wake();
+    this.#note(message, this.incoming, this.outgoing);
+    return true;
   }
 
   /**
@@ -133,6 +159,7 @@ export abstract class CallTracker {
    * with `closedCode`, by which a handler passes on the crash of another server, with that server's stderr.
    */
   prepare(message: Untyped, closedCode: number = ErrorCode.InternalError): Untyped {
+    if (isResponse(message)) this.#streams.responded(message);
     this.#note(message, this.outgoing, this.incoming);
     if (!this.raw.settings.maskErrors || !message?.error) return message;
     const { code, message: text, data } = message.error;

@@ -51,7 +51,7 @@ export class HookTable {
     outgoingResult: [],
     outgoingError: [],
     unsentResponse: [],
-    isCallback: [],
+    continuesWork: [],
     incomingResult: [],
     incomingError: [],
     droppedResponse: [],

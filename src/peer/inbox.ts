@@ -1,9 +1,8 @@
 import { isPlainlyResponse, isResponse } from '../protocol/envelope.js';
-import { ErrorCode } from '../protocol/errors.js';
 import type { Warning } from '../protocol/warning.js';
 import type { Responder } from '../router/responder.js';
 import { afterMicrotasks, inLaterTurn } from '../util/turns.js';
-import type { Untyped } from '../util/values.js';
+import { codecRefusalIn } from '../wire/codec.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
 import type { PendingCalls } from './calling/pending-calls.js';
 import type { Shared } from './shared.js';
@@ -93,7 +92,7 @@ export class Inbox {
       this.#isAfterResponse = true;
       this.#recipients.responder.refusalsInARow = 0;
       this.#recipients.pending.settle(item);
-      if (item.id === null) this.#checkCodec(item.error);
+      if (item.id === null) this.#checkCodec(item);
     } else if (
       this.#isAfterResponse ||
       (this.#busyMs >= SLICE_MS && this.#shared.wire.counts.heardAt <= this.#handledAt)
@@ -120,11 +119,9 @@ export class Inbox {
     this.#handledAt = now;
   }
 
-  /** Our codec writes nothing broken, so a parse error means that the other side does not have that codec. */
-  #checkCodec(error: Untyped): void {
-    const { codec } = this.#shared.wire;
-    if (codec.isJson || error?.code !== ErrorCode.ParseError) return;
-    this.#recipients.pending.giveUpAll(`The other side cannot read ${codec.name}. Give both ends the same codec.`);
+  #checkCodec(response: unknown): void {
+    const refusal = codecRefusalIn(response, this.#shared.wire.codec);
+    if (refusal) this.#recipients.pending.giveUpAll(refusal);
   }
 
   #runBatch(entries: readonly unknown[]): void {

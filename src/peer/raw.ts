@@ -7,6 +7,7 @@ import { Emitter } from '../util/emitter.js';
 import { rejected } from '../util/promises.js';
 import type { Untyped } from '../util/values.js';
 import { messageOf } from '../util/values.js';
+import { codecRefusalIn } from '../wire/codec.js';
 import type { Unreadable } from '../wire/json/unreadable.js';
 import type { Hooks } from './hooks.js';
 import type { Settings } from './options.js';
@@ -58,6 +59,8 @@ export class RawMessages implements RawConnection {
 
   message(message: unknown): void {
     this.#listeners.emit('message', message);
+    const refusal = codecRefusalIn(message, this.#shared.wire.codec);
+    if (refusal) this.#end(new ConnectionClosedError('protocol', refusal));
   }
 
   /** The listeners never see a request that is past a limit, so it is refused here, or its sender would wait for ever. */
@@ -105,8 +108,8 @@ export class RawMessages implements RawConnection {
   }
 
   /** The response for a call that may not start while `load` others are in flight. */
-  refusalOf(id: Id, load: number): ResponseMessage | undefined {
-    return this.#responder.refusalOf(id, load);
+  refusalOf(id: Id, load: number, method: string): ResponseMessage | undefined {
+    return this.#responder.refusalOf(id, load, method);
   }
 
   /** Has a peer that is ending look again at the work in flight. */

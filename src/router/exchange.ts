@@ -66,7 +66,7 @@ function needsAnswer(message: unknown): boolean {
 const HOOKS: ResponderHost['hooks'] = {
   calls: /* @__PURE__ */ new Map(),
   notifications: /* @__PURE__ */ new Map(),
-  at: { incomingParams: [], outgoingResult: [refuseStream], outgoingError: [], unsentResponse: [], isCallback: [] },
+  at: { incomingParams: [], outgoingResult: [refuseStream], outgoingError: [], unsentResponse: [], continuesWork: [] },
 };
 
 /** What handlers get as `context.peer`. */

@@ -45,8 +45,8 @@ export interface ResponderHooks {
   outgoingError(error: ErrorObject, thrown: unknown): void;
   /** A response could not be sent, and an error has gone in its place. */
   unsentResponse(response: ResponseMessage): void;
-  /** Whether a method is a callback of ours. It serves work that has begun, so `refuseNew` lets it run. */
-  isCallback(method: string): boolean;
+  /** Whether a method serves work that has begun, as a callback does, so that `refuseNew` lets it run. */
+  continuesWork(method: string): boolean;
 }
 
 /** The options that concern answering, checked and with their defaults. */
@@ -165,9 +165,9 @@ export class Responder implements Destination {
   }
 
   /** The response for a call that may not start, while `callCount` others are in flight. */
-  refusalOf(id: Id, callCount: number, method = ''): ResponseMessage | undefined {
+  refusalOf(id: Id, callCount: number, method: string): ResponseMessage | undefined {
     const { limits } = this.settings;
-    if (this.refusesNew && !this.#host.hooks.at.isCallback.some((isCallback) => isCallback(method))) {
+    if (this.refusesNew && !this.#host.hooks.at.continuesWork.some((hook) => hook(method))) {
       return errorResponse(id, ErrorCode.Closing, describeCode(ErrorCode.Closing));
     }
     if (callCount >= limits.concurrentCalls) {

@@ -1,6 +1,8 @@
+import { ErrorCode } from '../protocol/errors.js';
 import type { Limits } from '../protocol/limits.js';
 import type { ResponseMessage } from '../protocol/messages.js';
 import type { Data } from '../util/bytes.js';
+import type { Untyped } from '../util/values.js';
 
 /** Turns a message or a batch into the body of a frame, and back. */
 export interface Codec {
@@ -80,4 +82,10 @@ export function mediaType(contentType: string | null | undefined): string | unde
 /** Whether a codec is the default JSON codec, so that the wire's shortcuts for JSON may stand in for it. */
 export function isPlainJson(codec: Codec): boolean {
   return codec.isJson === true && !codec.hasIntegerRule;
+}
+
+/** What to tell the user, if a message shows that the other side lacks our codec. A codec writes nothing broken. */
+export function codecRefusalIn(message: Untyped, { isJson, name }: Codec): string | undefined {
+  if (isJson || message?.id !== null || message.error?.code !== ErrorCode.ParseError) return undefined;
+  return `The other side cannot read ${name}. Give both ends the same codec.`;
 }

@@ -7,7 +7,19 @@ import { msgpack } from 'jsonrpc-duplex/msgpack';
 import { spawnPeer } from 'jsonrpc-duplex/node';
 import { describe, expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { aborted, answer, call, closing, failureOf, joined, latch, never, note, rawPeer } from '../support/peers.js';
+import {
+  aborted,
+  answer,
+  call,
+  closing,
+  failureOf,
+  joined,
+  latch,
+  never,
+  note,
+  rawPeer,
+  warningsOf,
+} from '../support/peers.js';
 import { serve } from '../support/servers.js';
 
 /** A client and a server, each a real peer, with a bridge between them. */
@@ -382,3 +394,43 @@ test.each(['client', 'server'] as const)(
     expect(await ends.ended).toMatchObject({ reason: 'protocol' });
   },
 );
+
+test('a call fails, and names the cause, if the server cannot read the codec of the bridge', async () => {
+  const { client, back } = bridged();
+  back.codec = msgpack();
+  expect((await failureOf(client.call('ping'))).message).toContain('cannot read MessagePack');
+});
+
+test.each([
+  ['read to its end', 3],
+  ['left early', 2],
+])('a drain that refuses new calls waits for a stream that is %s', async (_, length) => {
+  const { client, front, server } = bridged();
+  const reads = [latch(), latch(), latch()];
+  server.handle('rows', async function* () {
+    for (const [row, read] of reads.entries()) {
+      yield row;
+      await read.opened;
+    }
+  });
+  const rows = [];
+  let closed: Promise<void> | undefined;
+  for await (const row of client.stream('rows')) {
+    closed ??= front.close({ drain: 600_000, refuseNew: true });
+    await turn();
+    reads[row].open();
+    if (rows.push(row) === 2 && length === 2) break;
+  }
+  await closed;
+  expect(rows).toEqual([0, 1, 2].slice(0, length));
+});
+
+test('under maskErrors, why a child could not start is reported here, and not sent', async () => {
+  const [client, front] = joined({ maskErrors: true });
+  const warnings = warningsOf(front);
+  const failure = failureOf(client.call('ping'));
+  await bridge(front, spawnPeer('/secret/folder/program'));
+  expect((await failure).message).not.toContain('secret');
+  expect((await front.closed).message).toBe('The server behind the bridge has failed.');
+  expect(warnings.map(({ message }) => message)).toEqual([expect.stringContaining('/secret/folder/program')]);
+});

@@ -80,7 +80,7 @@ function attach(host: ExtensionHost, limit: number): Hooks {
     },
     outgoingResult: (result, call) => lending.result(result, call),
     incomingResult: (result, call) => receiveResult(tables, result, call),
-    isCallback: (method) => loans.isCallback(method),
+    continuesWork: (method) => loans.isCallback(method),
     droppedValue: (value, method) => lending.droppedValue(value, method),
     unsentResponse: (response) => lending.unsentResponse(response),
     droppedResponse(response): void {
