@@ -97,7 +97,12 @@ export function isMeantAsMessage(value: unknown): boolean {
   if (Array.isArray(value)) return value.some((entry) => !Array.isArray(entry) && isMeantAsMessage(entry));
   if (!isMembers(value)) return false;
   if (value.jsonrpc !== undefined || hasMessageKeys((key) => key in value)) return true;
-  return hasMethod(value) && Object.keys(value).every((key) => ENVELOPE_KEYS.includes(key));
+  return hasMethod(value) && !hasForeignKeys(value);
+}
+
+/** Whether an object has members that JSON-RPC does not know. */
+export function hasForeignKeys(value: Members): boolean {
+  return Object.keys(value).some((key) => !ENVELOPE_KEYS.includes(key));
 }
 
 /** The same question, for text that does not parse. */

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { answer, call, framed } from '../support/peers.js';
+import { answer, call, framed, rawPeer } from '../support/peers.js';
 import { atEveryCut, exchange, FRAMINGS, inFraming } from './exchange.js';
 
 const ping = call(1, 'echo', []);
@@ -130,3 +130,15 @@ describe.each(['content-length', 'newline', 'json-stream'] as const)('under %s, 
     expect(await exchange([Buffer.from(input)], { framing, calls: 1 })).toMatchObject({ results: ['yes'] });
   });
 });
+
+test.each(['newline', 'json-stream'] as const)(
+  'under %s, a log entry with an id and a result is no answer',
+  async (framing) => {
+    const { peer, send } = rawPeer({ framing });
+    const results = Promise.all([peer.call('first'), peer.call('second'), peer.call('third')]);
+    send({ level: 30, id: 1, result: 'logged' }, answer(1, 'first'));
+    send({ event: 'done', id: 2, result: 'logged' }, 'The API said: {"id":2,"result":"quoted"}');
+    send(answer(2, 'second'), { id: 3, result: 'third' });
+    expect(await results).toEqual(['first', 'second', 'third']);
+  },
+);

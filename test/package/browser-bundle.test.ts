@@ -4,11 +4,11 @@ import { expect, test } from 'vitest';
 import { openPage, testInBrowser } from '../support/browser.js';
 import { projectPath } from '../support/system.js';
 
-test('Peer with fromWebSocket, as one file, takes under 53 KB gzipped', async () => {
+test('Peer with fromWebSocket, as one file, takes under 54 KB gzipped', async () => {
   const stdin = { contents: "export { fromWebSocket, Peer } from 'jsonrpc-duplex';", resolveDir: projectPath('.') };
   const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false });
   expect(outputFiles).toHaveLength(1);
-  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(53_000);
+  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(54_000);
 });
 
 const overWebStreams = `

@@ -1,9 +1,9 @@
-import { findMessageStart, isMeantAsMessage, looksLikeMessage } from '../../protocol/envelope.js';
+import { findMessageStart, hasForeignKeys, isMeantAsMessage, looksLikeMessage } from '../../protocol/envelope.js';
 import type { Limits } from '../../protocol/limits.js';
 import type { Warning } from '../../protocol/warning.js';
 import { decodeUtf8, toBytes } from '../../util/bytes.js';
 import { ignorable } from '../../util/promises.js';
-import { excerpt } from '../../util/values.js';
+import { excerpt, isMembers } from '../../util/values.js';
 import { isPlainJson } from '../codec.js';
 import type { Decoder } from '../decoder.js';
 import { IncrementalJson, loadStreamParser } from '../json/json-incremental.js';
@@ -52,6 +52,8 @@ export class Deframer implements FrameReader, Sink {
   /** The last body, if it was cut off: the rest of it may follow as stray bytes. */
   #cutOff: Unreadable | undefined;
   #followsText = false;
+  /** Whether the other side has sent a message with a `jsonrpc` member. */
+  #namesVersion = false;
 
   constructor(settings: DeframerSettings, decoder: Decoder, events: DeframerEvents) {
     this.#settings = settings;
@@ -98,11 +100,16 @@ export class Deframer implements FrameReader, Sink {
       return;
     }
     const isMessage = isMeantAsMessage(message) || (this.#settings.strict && Array.isArray(message));
-    if (isMessage) this.#deliver(message);
+    if (isMessage && !this.#isLogEntry(message, false)) this.#deliver(message);
     else this.noise(decodeUtf8(bytes, start, end));
   }
 
   value(message: unknown, body: Uint8Array): void {
+    if (!this.translates && this.#isLogEntry(message, this.#followsText)) {
+      this.#followsText = false;
+      this.noise(decodeUtf8(body));
+      return;
+    }
     if (this.#followsText || this.translates || !isPlainJson(this.#decoder.codecs.current)) {
       this.frame(body);
       return;
@@ -166,6 +173,17 @@ export class Deframer implements FrameReader, Sink {
     this.#decoder.value(message);
   }
 
+  /**
+   * A log entry may have an `id` and a `result` too. It shows by its `level`, or by lacking the `jsonrpc` that the
+   * program's messages have.
+   */
+  #isLogEntry(value: unknown, followsText: boolean): boolean {
+    if (!isMembers(value)) return false;
+    this.#namesVersion ||= value.jsonrpc !== undefined && !followsText;
+    if (value.jsonrpc !== undefined) return false;
+    return 'level' in value || (this.#namesVersion && (followsText || hasForeignKeys(value)));
+  }
+
   /** Whether a body that follows log text only quotes us. A dialect's envelope may keep state, so it is not asked. */
   #isQuotation(body: Uint8Array, contentType?: string): boolean {
     this.#followsText = false;
@@ -197,7 +215,7 @@ export class Deframer implements FrameReader, Sink {
       this.unreadable(restProblem as Unreadable);
       return;
     }
-    const isMessage = isMeantAsMessage(message);
+    const isMessage = isMeantAsMessage(message) && !this.#isLogEntry(message, true);
     this.noise(isMessage ? text.slice(0, start) : text);
     if (isMessage) this.#deliver(message);
   }
