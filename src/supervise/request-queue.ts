@@ -28,6 +28,7 @@ export interface Outgoing<Result = unknown> {
 /** A request in the queue. Each of its methods takes it out. */
 interface Waiter {
   readonly outgoing: Outgoing;
+  readonly outcome: Promise<unknown>;
   send(peer: Peer): void;
   reject(error: unknown): void;
 }
@@ -103,6 +104,12 @@ export class RequestQueue {
     }
   }
 
+  /** Takes no more requests. If any are waiting for a peer, it returns a promise that resolves once those have settled. */
+  drain(error: ConnectionClosedError): Promise<unknown> | undefined {
+    this.endedBy = error;
+    return this.#waiters.size > 0 ? Promise.allSettled(Array.from(this.#waiters, ({ outcome }) => outcome)) : undefined;
+  }
+
   /** No peer will come. */
   end(error: ConnectionClosedError): void {
     this.endedBy = error;
@@ -165,6 +172,7 @@ export class RequestQueue {
     };
     const waiter: Waiter = {
       outgoing,
+      outcome: promise,
       send(peer): void {
         leaveQueue();
         const waited = performance.now() - since;

@@ -13,6 +13,7 @@ import type { Disposable } from '../util/emitter.js';
 import { leavable } from '../util/iterables.js';
 import { checkAmount } from '../util/options.js';
 import { ignorable, rejected } from '../util/promises.js';
+import { within } from '../util/timers.js';
 import type { Untyped } from '../util/values.js';
 import { LastingHandlers } from './lasting-handlers.js';
 import { checkSuperviseOptions, type SuperviseOptions } from './options.js';
@@ -137,12 +138,19 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
     return ignorable(queue.send({ name: 'restart', hasCall: true, options: NO_LIMITS, send: async () => {} }));
   }
 
-  /** Closes the peer for good, and resolves once it has gone. With `drain`, calls in flight first get that many ms. */
+  /** Closes the peer for good, and resolves once it has gone. With `drain`, the calls made so far get that many ms. */
   async close(options: CloseOptions = {}): Promise<void> {
-    checkAmount('drain', options.drain ?? 0);
+    let drain = checkAmount('drain', options.drain ?? 0);
+    const error = new ConnectionClosedError('closed', 'The supervised service was closed by this side.');
     this.#isClosed = true;
-    this.#queue.end(new ConnectionClosedError('closed', 'The supervised service was closed by this side.'));
-    await this.#restarter.end(options);
+    const waiting = drain > 0 && this.#queue.drain(error);
+    if (waiting) {
+      const since = performance.now();
+      await within(drain, waiting);
+      drain = Math.max(drain - (performance.now() - since), 0);
+    }
+    this.#queue.end(error);
+    await this.#restarter.end({ ...options, drain });
   }
 
   /** Starts `close()`. */

@@ -219,6 +219,23 @@ describe('closing', () => {
     expect(await Promise.all([slow, closed])).toEqual(['done', undefined]);
   });
 
+  test('drain also lets a call finish that waits for the start, and takes no new one', async () => {
+    const hold = latch();
+    const { service } = inMemory({ onStart: () => hold.opened });
+    const waiting = service.call('life');
+    const closed = service.close({ drain: 30_000 });
+    expect(await failureOf(service.call('life'))).toMatchObject({ reason: 'closed' });
+    hold.open();
+    expect(await Promise.all([waiting, closed])).toEqual([1, undefined]);
+  });
+
+  test('a start that outlasts the drain is given up', async () => {
+    const { service } = inMemory({ onStart: never });
+    const failure = failureOf(service.call('life'));
+    await service.close({ drain: 10 });
+    expect(await failure).toMatchObject({ reason: 'closed' });
+  });
+
   test('several restarts at once leave one peer', async () => {
     const { service, ends } = inMemory();
     await service.call('life');
