@@ -198,3 +198,16 @@ test.each([
 ])('%j throws at once', (options, message) => {
   expect(() => createServer(options as any)).toThrow(message);
 });
+
+test('a middleware that listens to the body does not take it away', async () => {
+  let counted = 0;
+  const countBytes: express.RequestHandler = (request, _response, proceed) => {
+    request.on('data', (chunk) => (counted += chunk.length));
+    proceed();
+  };
+  const { post } = await start(inExpress(countBytes), {
+    authorize: () => new Promise((resolve) => setImmediate(resolve, true)),
+  });
+  const body = JSON.stringify(call(1, 'echo', [2]));
+  expect([await (await post(body)).json(), counted]).toEqual([answer(1, [2]), body.length]);
+});

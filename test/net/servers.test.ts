@@ -226,3 +226,10 @@ test("a listener's throw harms no client, and an unknown event throws", async ()
   expect(() => server.on('connection' as any, () => {})).toThrow(/Unknown event/);
   await expect(connect(anyAddress('unix'))).rejects.toThrow(/no such socket/);
 });
+
+test('a password in the address to listen at is refused, since it would guard nothing', async () => {
+  const { message } = await failureOf(listen('http://admin:hunter2@127.0.0.1:0'));
+  expect(message).toBe(
+    'A password in the address would not guard http://127.0.0.1:0. Check it in the authorize option.',
+  );
+});

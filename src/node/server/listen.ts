@@ -133,6 +133,11 @@ export async function listen<Remote = Untyped, Local = Untyped>(
   warnOfMisspelt('listen', options, [...serverOptionNames(), 'tls']);
   const address = parseAddress(target);
   checkTls(address, options);
+  if (address.url?.password && !options.authorize) {
+    throw new TypeError(
+      `A password in the address would not guard ${address.shown}. Check it in the authorize option.`,
+    );
+  }
   try {
     return await start(address, options);
   } catch (cause) {

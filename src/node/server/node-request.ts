@@ -41,6 +41,8 @@ export class NodeRequest implements HttpRequest {
     this.load = connection.load;
     this.parsed = incoming.readableDidRead || incoming.readableEnded ? { body } : undefined;
     this.#connection = connection;
+    // A middleware that listens to the body has set it flowing, and it would be gone before the guards have passed it.
+    if (incoming.readableFlowing) incoming.pause();
   }
 
   get method(): string {
@@ -90,7 +92,7 @@ export class NodeRequest implements HttpRequest {
         this.incoming.off('data', onData).off('end', onEnd).pause();
         onEnd();
       };
-      this.incoming.on('data', onData).on('end', onEnd).on('error', reject);
+      this.incoming.on('data', onData).on('end', onEnd).on('error', reject).resume();
     });
   }
 
