@@ -241,6 +241,11 @@ describe('notify', () => {
   test.each([
     ['setInterval(() => {}, 1000)', ['--timeout', '500'], 'Waited 500 ms for the server to read'],
     ['setTimeout(() => process.exit(7), 200)', [], 'exited with code 7'],
+    [
+      `process.stdin.once('data', () => console.log('{"jsonrpc":"2.0","id":null,"error":{"code":-32700,"message":"?"}}'))`,
+      ['--framing', 'newline'],
+      'could not read the notification',
+    ],
   ])('exits 3 if the server never reads: %s', async (source, flags, message) => {
     expect(await notify(source, ...flags)).toMatchObject({ code: 3, stderr: expect.stringContaining(message) });
   });

@@ -82,13 +82,18 @@ export class Conversation {
   readonly #initialized = deferred<unknown>();
   #hasReceived = false;
   #hasNotified = false;
+  /** Whether the other side has sent an error for no call, as it does for a notification that it cannot read. */
+  #hasComplained = false;
 
   private constructor(target: Target, flags: TargetFlags, handshake: Handshake | undefined) {
     this.peer = target.peer;
     this.#target = target;
     this.#flags = flags;
     this.#handshake = handshake;
-    this.peer?.on('warning', ({ message }) => printWarning(inFlags(message)));
+    this.peer?.on('warning', ({ kind, message }) => {
+      this.#hasComplained ||= kind === 'remote-error';
+      printWarning(inFlags(message));
+    });
     this.peer?.on('notification', ({ method, params }) => this.#showReceived(method, params));
     this.peer?.on('notification::initialized', this.#initialized.resolve);
     this.peer?.on('handle-call', (call) => this.#answer(call));
@@ -182,7 +187,9 @@ export class Conversation {
     const unread = await this.#letChildRead(signal).catch((error: Error) => error);
     await this.peer?.close();
     const end = await this.peer?.closed;
-    return end && (!isCalm(end) || end.unsentBytes) ? end : unread;
+    if (end && (!isCalm(end) || end.unsentBytes)) return end;
+    const isRefused = this.#hasNotified && this.#hasComplained && !this.#hasReceived;
+    return isRefused ? new Error('The server could not read the notification.') : unread;
   }
 
   /** A notification lies unread in the pipe while a child starts. It has been read once the child speaks or ends. */
