@@ -112,7 +112,8 @@ export abstract class CallTracker {
     this.raw = peer.connection.raw({
       isAnswering,
       isBusy: () => this.outgoing.size + this.#streams.tokens.size > 0 || isAnswering(),
-      continuesWork: (method) => method === NEXT,
+      // These are the pulls of streams and uploads, and the calls on references.
+      continuesWork: (method) => String(method).startsWith('$/'),
       stop: (cause) => this.#stop(cause),
     });
     this.dialects = [this.raw.settings.dialect];

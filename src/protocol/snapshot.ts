@@ -22,7 +22,7 @@ export function snapshot<Value>(value: Value, onStream?: OnStream, onTransfer?: 
 /** A snapshot of params that wait to be sent. Their streams are uploads, which must lose nothing meanwhile. */
 export function snapshotParams<Params>(params: Params, onStream?: OnStream): Params {
   return snapshot(params, (stream) => {
-    holdStream(stream);
+    holdStream(stream, { mayBePiped: true });
     onStream?.(stream);
   });
 }

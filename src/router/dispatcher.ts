@@ -1,6 +1,7 @@
 import { ErrorCode, RpcError } from '../protocol/errors.js';
-import { keepAsyncContext, releaseWhenDone } from '../util/iterables.js';
-import { ignorable } from '../util/promises.js';
+import { isByRef } from '../protocol/marks.js';
+import { holdStream, isAsyncIterable, keepAsyncContext, release, releaseWhenDone } from '../util/iterables.js';
+import { ignorable, isThenable } from '../util/promises.js';
 import { excerpt, messageOf } from '../util/values.js';
 import type { IncomingCall, RequestContext } from './context.js';
 import type { Methods, Middleware, MiddlewareRequest, Run } from './method-table.js';
@@ -26,6 +27,18 @@ function wrap(chain: readonly Middleware[], context: RequestContext, last: (para
   };
   const run = async (index: number): Promise<unknown> => step(index);
   return step(0);
+}
+
+/** Passes a handler's outcome on to middleware. A stream waits meanwhile, and is released if middleware fails the call. */
+function holdIfStream(outcome: unknown, call: IncomingCall): unknown {
+  if (isThenable(outcome)) return Promise.resolve(outcome).then((result) => holdIfStream(result, call));
+  if (!isAsyncIterable(outcome) || isByRef(outcome)) return outcome;
+  keepAsyncContext(outcome);
+  holdStream(outcome, { mayBePiped: true });
+  void call.context.done.then(({ error }) => {
+    if (error !== undefined && !call.outlivesResponse) release(outcome);
+  });
+  return outcome;
 }
 
 /** Runs several handlers, of which one's throw does not stop another. */
@@ -66,7 +79,7 @@ export class Dispatcher {
     const { context } = call;
     const chain = this.#middleware();
     if (chain === undefined) return this.#runCall(context.params, call, false);
-    return wrap(chain, context, (params) => keepAsyncContext(this.#runCall(params, call, true), call));
+    return wrap(chain, context, (params) => holdIfStream(this.#runCall(params, call, true), call));
   }
 
   /** Runs a notification's middleware and handlers, and returns or throws as they do. */

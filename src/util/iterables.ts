@@ -5,30 +5,9 @@ import type { Untyped } from './values.js';
 /** For each iterable that a handler has returned, the asynchronous context in which that handler ran. */
 const contexts = new WeakMap<object, RunInContext>();
 
-/** A call whose middleware may still fail it after the handler has returned a stream, which must then be released. */
-interface WrappedCall {
-  readonly context: { readonly done: Promise<{ readonly error?: unknown }> };
-  readonly outlivesResponse: boolean;
-}
-
-function noteAsyncContext(result: unknown, call: WrappedCall | undefined): unknown {
-  if (!isAsyncIterable(result)) return result;
-  contexts.set(result, captureAsyncContext());
-  // Middleware may still be at work for a while.
-  holdStream(result);
-  void call?.context.done.then(({ error }) => {
-    if (error !== undefined && !call.outlivesResponse) release(result);
-  });
-  return result;
-}
-
-/**
- * Returns a handler's outcome, and if that is a stream, remembers the handler's asynchronous context for `iteratorOf`.
- * Otherwise a generator's body would see the `AsyncLocalStorage` of whoever reads it.
- */
-export function keepAsyncContext(outcome: unknown, call?: WrappedCall): unknown {
-  if (!isThenable(outcome)) return noteAsyncContext(outcome, call);
-  return Promise.resolve(outcome).then((result) => noteAsyncContext(result, call));
+/** Has `iteratorOf` read a stream in the present asynchronous context, and not in that of whoever pulls it. */
+export function keepAsyncContext(stream: AsyncIterable<unknown>): void {
+  contexts.set(stream, captureAsyncContext());
 }
 
 /** Reads what a handler streams, in that handler's asynchronous context. */
@@ -49,16 +28,15 @@ function promptIteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unkno
     const reader = stream.getReader();
     return { next: () => reader.read(), return: () => reader.cancel() };
   }
-  holdStream(iterable);
+  holdStream(iterable, { mayBePiped: false });
   const iterator = iterable[Symbol.asyncIterator]();
   const isNodeStream = typeof stream.pipe === 'function' && typeof stream.destroy === 'function';
-  return isNodeStream ? { next: () => iterator.next(), return: () => destroy(stream) } : iterator;
+  return isNodeStream ? { next: () => iterator.next(), return: () => letGo(stream) } : iterator;
 }
 
-/** A web server's request would take its socket with it, and so its response. `pipeline` spares it in the same way. */
-function destroy(stream: Untyped): Untyped {
-  if (stream.httpVersion && stream.method) Reflect.set(stream, 'socket', null);
-  return stream.destroy();
+/** Destroying a web server's request would lose its response too, so the rest of its body is discarded instead. */
+function letGo(stream: Untyped): Untyped {
+  return stream.httpVersion && stream.method ? stream.removeAllListeners('readable').resume() : stream.destroy();
 }
 
 /** An emitter throws an error that nothing listens for. Whoever iterates over it still gets that error. */
@@ -68,18 +46,18 @@ export function ignoreErrorEvents(iterable: Untyped): void {
 
 /**
  * Has an emitter keep its values and its error until we read it. Otherwise a Node stream that has a `data` listener,
- * or whose child has exited, would flow away meanwhile.
+ * or whose child has exited, would flow away meanwhile. One that `mayBePiped` still passes middleware or interceptors.
  */
-export function holdStream(iterable: Untyped): void {
+export function holdStream(iterable: Untyped, { mayBePiped }: { mayBePiped: boolean }): void {
   if (typeof iterable.listenerCount !== 'function') return;
   ignoreErrorEvents(iterable);
   // `readline` keeps its lines from the moment that it makes its one iterator.
   if (typeof iterable.setPrompt === 'function') iterable[Symbol.asyncIterator]();
   if (typeof iterable.read !== 'function') return;
-  // Nothing can make a stream flow while it has this listener. So it goes if middleware or an interceptor pipes the stream.
-  iterable.on('readable', ignore).on('newListener', (event: unknown) => {
-    if (event === 'data') iterable.off('readable', ignore);
-  });
+  // Nothing can make a stream flow while it has a listener for this event, not even a pipe.
+  const hold = (): void => {};
+  iterable.on('readable', hold);
+  if (mayBePiped) iterable.on('newListener', (event: unknown) => event === 'data' && iterable.off('readable', hold));
 }
 
 /** Lets go of what a handler has returned to be streamed. */

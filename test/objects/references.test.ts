@@ -425,3 +425,21 @@ test('a drain that refuses new calls still runs the callbacks of a call in fligh
   expect(await working).toEqual(['stepped', 2, ErrorCode.Closing]);
   await closed;
 });
+
+test('an object that many unsent values of a stream share is disposed of once', async () => {
+  const [client, server] = lending();
+  const [shared, isAhead, goesOn] = [byRef(new Counter()), latch(), latch()];
+  server.handle('open', async function* () {
+    yield 'first';
+    await goesOn.opened;
+    yield* [{ shared }, { shared }, { shared }];
+    isAhead.open();
+  });
+  for await (const _ of client.stream('open')) {
+    goesOn.open();
+    await isAhead.opened;
+    break;
+  }
+  await roundTrips(client);
+  expect(shared.disposals).toBe(1);
+});

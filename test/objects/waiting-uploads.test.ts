@@ -8,7 +8,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import { supervise } from 'jsonrpc-duplex/node';
-import { references, structured } from 'jsonrpc-duplex/objects';
+import { byRef, references, structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { closing, failureOf, joined, latch } from '../support/peers.js';
 import { projectPath } from '../support/system.js';
@@ -133,6 +133,29 @@ test('a web request that is uploaded and never read can still get its response',
   const web = createServer(async (body, response) => response.end(await client.call('upload', { body })));
   onTestFinished(() => void web.close());
   await once(web.listen(0, '127.0.0.1'), 'listening');
-  const response = await fetch(`http://127.0.0.1:${web.address().port}`, { method: 'POST', body: 'hello' });
-  expect(await response.text()).toBe('not needed');
+  for (const body of ['hello', 'x'.repeat(500_000), 'over the same connection']) {
+    const response = await fetch(`http://127.0.0.1:${web.address().port}`, { method: 'POST', body });
+    expect(await response.text()).toBe('not needed');
+  }
+});
+
+test('a listener for progress that is added after the call takes nothing away', async () => {
+  const [client, server] = joined({ extensions: [references()] });
+  server.handle('upload', ({ body }) => turn().then(() => text(body)));
+  const body = new PassThrough().end('hello');
+  const uploaded = client.call('upload', { body });
+  let seen = '';
+  body.on('data', (chunk) => (seen += chunk));
+  expect([await uploaded, seen]).toEqual(['hello', 'hello']);
+});
+
+test('a stream that is lent by reference goes on flowing behind middleware', async () => {
+  const [client, server] = joined({ extensions: [references()] });
+  const session = new PassThrough();
+  const heard = once(session, 'data');
+  server.use((_, next) => next());
+  server.handle('open', () => byRef(session));
+  await client.call('open');
+  session.write('hello');
+  expect(String(await heard)).toBe('hello');
 });

@@ -92,7 +92,7 @@ export class Lending {
     if (isMereData(value)) return;
     const lent: Loan[] = [];
     attempt(() => this.#pack(value, { place: 'result', origin, lent }));
-    this.#tables.loans.release(lent);
+    this.#tables.loans.discard(lent);
   }
 
   /** What a stream yields is said to come with the method that opened the stream. */

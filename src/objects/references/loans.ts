@@ -5,7 +5,7 @@ import { methodNotFound } from '../../router/dispatcher.js';
 import { exposedFunctions, type Methods, type Run } from '../../router/method-table.js';
 import { abortError } from '../../util/abort.js';
 import { disposable } from '../../util/emitter.js';
-import { keepAsyncContext } from '../../util/iterables.js';
+import { holdStream, keepAsyncContext } from '../../util/iterables.js';
 import { guard, ignore } from '../../util/promises.js';
 import { excerpt, type Untyped } from '../../util/values.js';
 import { argumentsIn, CALL_FUNCTION, handleFrom, INVOKE, invocationOf, type Terms, unknownHandle } from './messages.js';
@@ -40,6 +40,8 @@ interface Invocation {
  * still in middleware. It is disposed of when that count falls to zero.
  */
 const users = new WeakMap<object, number>();
+/** The originals that have been disposed of. */
+const disposed = new WeakSet<object>();
 
 /** The streams that have been sent. Some of their values are gone, so a retry would upload only the rest. */
 export const usedStreams = new WeakSet<object>();
@@ -87,8 +89,8 @@ export class Loans {
     if (dispose) addUsers(loan, 1);
     if (kind === 'stream') {
       usedStreams.add(original);
-      // This also holds the stream, so that it neither loses values nor crashes the process before its first pull.
       keepAsyncContext(original);
+      holdStream(original, { mayBePiped: false });
       loan.upload = this.#host.served.open(original, { method: origin, onEnd: () => this.release([loan]) });
     }
     this.byHandle.set(handle, loan);
@@ -115,6 +117,12 @@ export class Loans {
       usedStreams.delete(loan.original);
       if (loan.dispose) addUsers(loan, -1);
     }
+  }
+
+  /** Ends loans that will never be sent. Many values of a stream may hold one original, which is disposed of only once. */
+  discard(loans: readonly Loan[]): void {
+    this.withdraw(loans.filter(({ original }) => disposed.has(original)));
+    this.release(loans);
   }
 
   /** The object or function that the other side has handed back. */
@@ -173,6 +181,7 @@ export class Loans {
     if (dispose === undefined || addUsers(loan, -1) > 0) return;
     const onThrow = (error: unknown): void =>
       this.#host.events.threw(`Disposing of what ${excerpt(origin)} had lent`, error);
+    disposed.add(loan.original);
     guard(() => dispose(), undefined, onThrow);
   }
 }
