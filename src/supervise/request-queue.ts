@@ -28,7 +28,6 @@ export interface Outgoing<Result = unknown> {
 /** A request in the queue. Each of its methods takes it out. */
 interface Waiter {
   readonly outgoing: Outgoing;
-  readonly outcome: Promise<unknown>;
   send(peer: Peer): void;
   reject(error: unknown): void;
 }
@@ -56,6 +55,7 @@ export class RequestQueue {
   readonly #defaults: WaitOptions;
   readonly #events: Events;
   readonly #waiters = new Set<Waiter>();
+  readonly #tracked = new Set<Promise<unknown>>();
   readonly #endListeners = new Set<(error: ConnectionClosedError) => void>();
   #stage: Stage = 'unavailable';
   #stoppedBy: ConnectionClosedError | undefined;
@@ -104,10 +104,16 @@ export class RequestQueue {
     }
   }
 
-  /** Takes no more requests. If any are waiting for a peer, it returns a promise that resolves once those have settled. */
-  drain(error: ConnectionClosedError): Promise<unknown> | undefined {
-    this.endedBy = error;
-    return this.#waiters.size > 0 ? Promise.allSettled(Array.from(this.#waiters, ({ outcome }) => outcome)) : undefined;
+  /** Notes a request that no peer has yet, since it waits here or in an interceptor. */
+  track(outcome: Promise<unknown>): void {
+    const forget = (): boolean => this.#tracked.delete(outcome);
+    this.#tracked.add(outcome);
+    outcome.then(forget, forget);
+  }
+
+  /** Resolves once the requests tracked so far have settled. There is no promise if there are none. */
+  drained(): Promise<unknown> | undefined {
+    return this.#tracked.size > 0 ? Promise.allSettled(this.#tracked) : undefined;
   }
 
   /** No peer will come. */
@@ -169,10 +175,10 @@ export class RequestQueue {
       deadline.stop();
       stopRetry();
       this.#waiters.delete(waiter);
+      this.#tracked.delete(promise);
     };
     const waiter: Waiter = {
       outgoing,
-      outcome: promise,
       send(peer): void {
         leaveQueue();
         const waited = performance.now() - since;
@@ -188,6 +194,7 @@ export class RequestQueue {
       },
     };
     this.#waiters.add(waiter);
+    this.track(promise);
     return promise;
   }
 

@@ -83,7 +83,7 @@ export function sendersTo(
   const isReported = (error: unknown): boolean => error === queue.endedBy || events.emitterOf('warning').has('warning');
   return (makeCall = plainCall) => {
     const sender = senderTo(chain?.length ? avoidingClosingPeers(queue) : submit, makeCall, isReported);
-    return intercepted(sender, chain, { onLost, isReported });
+    return intercepted(sender, chain, { onLost, isReported, onStart: (outcome) => queue.track(outcome) });
   };
 }
 

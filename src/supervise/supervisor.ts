@@ -40,6 +40,10 @@ type Listener<Remote, Made, Event extends keyof SupervisorEvents> = (
 
 const NO_LIMITS: WaitOptions = { timeout: Infinity, deadline: Infinity };
 
+function closedByUs(): ConnectionClosedError {
+  return new ConnectionClosedError('closed', 'The supervised service was closed by this side.');
+}
+
 /** A client whose connection is made again when it ends. Its handlers and listeners serve every one of its peers. */
 export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, Local>>
   extends Handlers<Local, Remote>
@@ -77,7 +81,8 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   /** What it is doing. While it is `'ready'`, a notification goes straight to the peer. */
   get state(): SupervisorState {
     const { endedBy, stoppedBy, stage } = this.#queue;
-    if (endedBy) return this.#isClosed ? 'closed' : 'failed';
+    if (this.#isClosed) return 'closed';
+    if (endedBy) return 'failed';
     if (stoppedBy) return 'restarting';
     return stage === 'unavailable' ? 'starting' : 'ready';
   }
@@ -131,7 +136,7 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   /** Closes the peer, forgets the failures and starts again. Resolves once that is ready; may be ignored. */
   restart(): Promise<void> {
     const queue = this.#queue;
-    if (this.#isClosed) return rejected(queue.endedBy);
+    if (this.#isClosed) return rejected(queue.endedBy ?? closedByUs());
     if (queue.stage !== 'unavailable') queue.stop(new ConnectionClosedError('closed', 'restart() was called.'));
     queue.endedBy = undefined;
     this.#restarter.begin();
@@ -141,15 +146,15 @@ export class Supervisor<Remote = Untyped, Local = Untyped, Made = Peer<Remote, L
   /** Closes the peer for good, and resolves once it has gone. With `drain`, the calls made so far get that many ms. */
   async close(options: CloseOptions = {}): Promise<void> {
     let drain = checkAmount('drain', options.drain ?? 0);
-    const error = new ConnectionClosedError('closed', 'The supervised service was closed by this side.');
     this.#isClosed = true;
-    const waiting = drain > 0 && this.#queue.drain(error);
+    const waiting = drain > 0 && this.#queue.drained();
     if (waiting) {
       const since = performance.now();
+      if (this.#queue.stage === 'ready') void this.#queue.peer?.connection.drain({ refuseNew: options.refuseNew });
       await within(drain, waiting);
       drain = Math.max(drain - (performance.now() - since), 0);
     }
-    this.#queue.end(error);
+    this.#queue.end(closedByUs());
     await this.#restarter.end({ ...options, drain });
   }
 

@@ -219,14 +219,19 @@ describe('closing', () => {
     expect(await Promise.all([slow, closed])).toEqual(['done', undefined]);
   });
 
-  test('drain also lets a call finish that waits for the start, and takes no new one', async () => {
+  test.each(['the start', 'an interceptor'])('drain also lets a call finish that waits for %s', async (what) => {
     const hold = latch();
-    const { service } = inMemory({ onStart: () => hold.opened });
+    const { service, seen } = inMemory({
+      onStart: () => what === 'the start' && hold.opened,
+      onReady: () => service.notify('note', ['state']),
+      intercept:
+        what === 'the start' ? [] : [({ isNotification }, next) => (isNotification ? next() : hold.opened.then(next))],
+    });
     const waiting = service.call('life');
     const closed = service.close({ drain: 30_000 });
-    expect(await failureOf(service.call('life'))).toMatchObject({ reason: 'closed' });
     hold.open();
     expect(await Promise.all([waiting, closed])).toEqual([1, undefined]);
+    expect(seen.map(([method]) => method)).toEqual(['note', 'life']);
   });
 
   test('a start that outlasts the drain is given up', async () => {
