@@ -96,6 +96,8 @@ function hasMessageKeys(has: (key: string) => boolean): boolean {
 export function isMeantAsMessage(value: unknown): boolean {
   if (Array.isArray(value)) return value.some((entry) => !Array.isArray(entry) && isMeantAsMessage(entry));
   if (!isMembers(value)) return false;
+  // A logger adds its `level` to whatever it is given, even to a message. Text may also be a real message's `meta`.
+  if (value.level !== undefined && (value.jsonrpc === undefined || typeof value.level === 'number')) return false;
   if (value.jsonrpc !== undefined || hasMessageKeys((key) => key in value)) return true;
   return hasMethod(value) && !hasForeignKeys(value);
 }

@@ -136,7 +136,7 @@ test.each(['newline', 'json-stream'] as const)(
   async (framing) => {
     const { peer, send } = rawPeer({ framing });
     const results = Promise.all([peer.call('first'), peer.call('second'), peer.call('third')]);
-    send({ level: 30, id: 1, result: 'logged' }, answer(1, 'first'));
+    send({ level: 'info', id: 1, result: 'logged' }, { level: 30, ...answer(1, 'logged') }, answer(1, 'first'));
     send({ event: 'done', id: 2, result: 'logged' }, 'The API said: {"id":2,"result":"quoted"}');
     send(answer(2, 'second'), { id: 3, result: 'third' });
     expect(await results).toEqual(['first', 'second', 'third']);

@@ -1,9 +1,15 @@
-import { findMessageStart, hasForeignKeys, isMeantAsMessage, looksLikeMessage } from '../../protocol/envelope.js';
+import {
+  findMessageStart,
+  hasForeignKeys,
+  hasOutcome,
+  isMeantAsMessage,
+  looksLikeMessage,
+} from '../../protocol/envelope.js';
 import type { Limits } from '../../protocol/limits.js';
 import type { Warning } from '../../protocol/warning.js';
 import { decodeUtf8, toBytes } from '../../util/bytes.js';
 import { ignorable } from '../../util/promises.js';
-import { excerpt, isMembers } from '../../util/values.js';
+import { excerpt } from '../../util/values.js';
 import { isPlainJson } from '../codec.js';
 import type { Decoder } from '../decoder.js';
 import { IncrementalJson, loadStreamParser } from '../json/json-incremental.js';
@@ -52,7 +58,7 @@ export class Deframer implements FrameReader, Sink {
   /** The last body, if it was cut off: the rest of it may follow as stray bytes. */
   #cutOff: Unreadable | undefined;
   #followsText = false;
-  /** Whether the other side has sent a message with a `jsonrpc` member. */
+  /** Whether the other side has sent a response with a `jsonrpc` member. */
   #namesVersion = false;
 
   constructor(settings: DeframerSettings, decoder: Decoder, events: DeframerEvents) {
@@ -173,15 +179,11 @@ export class Deframer implements FrameReader, Sink {
     this.#decoder.value(message);
   }
 
-  /**
-   * A log entry may have an `id` and a `result` too. It shows by its `level`, or by lacking the `jsonrpc` that the
-   * program's messages have.
-   */
+  /** A log entry may have an `id` and a `result` too. It lacks the `jsonrpc` that the program's responses have had. */
   #isLogEntry(value: unknown, followsText: boolean): boolean {
-    if (!isMembers(value)) return false;
+    if (!hasOutcome(value)) return false;
     this.#namesVersion ||= value.jsonrpc !== undefined && !followsText;
-    if (value.jsonrpc !== undefined) return false;
-    return 'level' in value || (this.#namesVersion && (followsText || hasForeignKeys(value)));
+    return this.#namesVersion && value.jsonrpc === undefined && (followsText || hasForeignKeys(value));
   }
 
   /** Whether a body that follows log text only quotes us. A dialect's envelope may keep state, so it is not asked. */
