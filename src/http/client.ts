@@ -27,7 +27,7 @@ import { printIfIgnored } from '../protocol/warning.js';
 import { throwIfAborted } from '../util/abort.js';
 import { byteLength, type Data, decodeUtf8, toBytes } from '../util/bytes.js';
 import { isMembers, type Untyped } from '../util/values.js';
-import { checkOutgoingSize, decodeBody } from '../wire/bodies.js';
+import { checkOutgoingSize, decodeBody, encodingFailure } from '../wire/bodies.js';
 import {
   type ClientSettings,
   defaultSettings,
@@ -68,7 +68,15 @@ function peek(body: Data, { codec, limits }: ClientSettings): unknown {
   }
 }
 
-async function roundTrip(settings: ClientSettings, sent: unknown, body = settings.codec.encode(sent)): Promise<Reply> {
+function encode({ codec }: ClientSettings, message: unknown): Data {
+  try {
+    return codec.encode(message);
+  } catch (cause) {
+    throw encodingFailure(cause);
+  }
+}
+
+async function roundTrip(settings: ClientSettings, sent: unknown, body = encode(settings, sent)): Promise<Reply> {
   throwIfAborted(settings.signal ?? undefined);
   checkOutgoingSize(byteLength(body), settings.limits);
   tracerOf(settings.trace || undefined, settings.name)('out', sent);

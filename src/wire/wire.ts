@@ -6,6 +6,7 @@ import type { Warning } from '../protocol/warning.js';
 import { byteLength, type Data } from '../util/bytes.js';
 import { Pacer } from '../util/turns.js';
 import { messageOf } from '../util/values.js';
+import { encodingFailure } from './bodies.js';
 import type { Codec } from './codec.js';
 import { CodecChoice, checkCodec } from './codec-choice.js';
 import { Decoder } from './decoder.js';
@@ -114,7 +115,7 @@ export abstract class Wire {
       this.enqueue(value, message, exempt);
     } catch (error) {
       translator?.unsent?.();
-      throw error;
+      throw encodingFailure(error);
     }
     this.counts.messagesOut++;
     this.counts.onGrowth?.();

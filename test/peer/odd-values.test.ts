@@ -1,9 +1,10 @@
 import { inspect } from 'node:util';
 import { Router, RpcError } from 'jsonrpc-duplex';
 import { HttpClient } from 'jsonrpc-duplex/http';
+import { structured } from 'jsonrpc-duplex/objects';
 import { describe, expect, test, vi } from 'vitest';
 import { ResponseError } from 'vscode-jsonrpc';
-import { joined, rawPeer } from '../support/peers.js';
+import { failureOf, joined, rawPeer } from '../support/peers.js';
 import { printed } from './links.js';
 
 function revoked() {
@@ -102,4 +103,18 @@ describe('remote', () => {
     await remote.ping();
     expect(seen).toEqual(['ping', 'ping']);
   });
+});
+
+test('a value that is too deep to be encoded fails its call, and says so', async () => {
+  let chain = {};
+  for (let links = 0; links < 100_000; links++) chain = { next: chain };
+  const clients = [
+    joined()[0],
+    joined({ codec: structured() })[0],
+    new HttpClient('http://127.0.0.1/', { fetch: vi.fn() }),
+  ];
+  for (const client of clients) {
+    const error = await failureOf(client.call('walk', chain));
+    expect(error).toMatchObject({ name: 'TypeError', message: expect.stringContaining('nests too deeply') });
+  }
 });
