@@ -61,8 +61,8 @@ export interface Dialect {
   readonly params?: 'structured' | 'named' | 'any';
   /** How absent params are sent. Default `'omitted'`. */
   readonly noParams?: 'omitted' | 'null' | 'list';
-  /** How a result of `undefined` or `null` is sent. Default `'null'`. */
-  readonly emptyResult?: 'null' | 'object';
+  /** How a result of `undefined` or `null` is sent. With `'object-unless-null'`, only the first is `{}`. Default `'null'`. */
+  readonly emptyResult?: 'null' | 'object' | 'object-unless-null';
   /** What becomes of a result that is no object: it is sent with a warning, or refused. Default: it is just sent. */
   readonly otherResults?: 'warn' | 'refuse';
   /** Members that each result gets, unless it has them. It needs `otherResults`. */
@@ -158,7 +158,7 @@ export const dialects: Readonly<Record<DialectName, Dialect>> = {
     ping: '_ping',
     pingPauses: [{ until: 'initialize' }],
     metaKey: '_meta',
-    emptyResult: 'object',
+    emptyResult: 'object-unless-null',
     wellFormed: true,
     batches: false,
   },

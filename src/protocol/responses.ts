@@ -30,8 +30,10 @@ export function resultResponse(id: Id, result: Untyped, dialect: Dialect): Respo
   if (typeof encoded === 'function' || typeof encoded === 'symbol') {
     return errorResponse(id, ErrorCode.InternalError, `The result cannot be sent: it is a ${typeof encoded}.`);
   }
-  const isEmpty = encoded === undefined || result === null;
-  return { jsonrpc: '2.0', id, result: isEmpty ? (dialect.emptyResult === 'object' ? {} : null) : result };
+  if (encoded !== undefined && result !== null) return { jsonrpc: '2.0', id, result };
+  const { emptyResult } = dialect;
+  const isObject = emptyResult === 'object' || (emptyResult === 'object-unless-null' && result !== null);
+  return { jsonrpc: '2.0', id, result: isObject ? {} : null };
 }
 
 /** The result in a response that is no error. */

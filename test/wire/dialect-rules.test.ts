@@ -223,3 +223,9 @@ describe.each(['content-length', 'newline', 'json-stream', 'length-prefix'] as c
     });
   },
 );
+
+test('acp leaves a result of null as it is', async () => {
+  const [client, agent] = joined({ dialect: 'acp' });
+  agent.handle('_find', () => null);
+  expect(await client.call('_find')).toBeNull();
+});
