@@ -142,3 +142,11 @@ test.each(['newline', 'json-stream'] as const)(
     expect(await results).toEqual(['first', 'second', 'third']);
   },
 );
+
+test('an answer that follows log text is not taken for a quotation of one of many calls', async () => {
+  const { peer, send } = rawPeer({ framing: 'newline' });
+  const ids = Array.from({ length: 500 }, (_, index) => index + 1);
+  const results = Promise.all(ids.map(() => peer.call('m')));
+  send(...ids.map((id) => `working... ${JSON.stringify(answer(id, 1))}`));
+  expect(await results).toEqual(ids.map(() => 1));
+});

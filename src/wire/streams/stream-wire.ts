@@ -48,9 +48,13 @@ function join(parts: readonly Data[]): readonly Data[] {
 const PACE: Pace = { burstBytes: 8 * 1024, windowBytes: 64 * 1024, atBurstEnd: afterBurst, join };
 
 /** A number that is quick to make, and rarely the same for two messages. It survives a change in the order of keys. */
-function fingerprint({ id, method }: Untyped, size: number): number {
+function fingerprint(message: Untyped, size: number): number {
+  const { id, method, error } = (Array.isArray(message) ? message[0] : message) ?? {};
   const ofId = typeof id === 'string' ? id.charCodeAt(id.length - 1) : typeof id === 'number' ? id : -1;
-  return (size * 8191 + ofId * 127 + (method?.length ?? 0)) & 0x3fffffff;
+  const ofKind =
+    typeof method === 'string' ? (method.length << 8) + method.charCodeAt(method.length - 1) : error ? 1 : 0;
+  // Large odd factors keep a change in one part from making up for a change in another.
+  return (Math.imul(size, 0x9e3779b1) ^ Math.imul(ofId, 0x85ebca6b) ^ Math.imul(ofKind, 0xc2b2ae35)) >> 2;
 }
 
 /** A wire over a byte stream, which a framing cuts into messages. */
