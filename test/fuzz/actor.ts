@@ -120,6 +120,11 @@ export class Actor {
     });
   }
 
+  /** Whether slow handlers of notifications have paused its reading, now or a moment ago. */
+  get isSlowingSender() {
+    return this.peer.connection.load.isBusy();
+  }
+
   call(method = this.#method(['work', 'work', 'work', 'listened', 'missing']), plan?: Job['plan']) {
     const sent = this.#begin('call', method, this.#waitOptions(), plan);
     if (this.random.oneIn(3)) sent.onCancel = 'wait';

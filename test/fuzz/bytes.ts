@@ -39,7 +39,9 @@ async function read(chunks: Buffer[], options: PeerOptions, pauses = () => false
   const { peer, readable, messages } = recordedPeer(options);
   const warnings: string[] = [];
   peer.on('warning', ({ kind }) => warnings.push(kind));
-  peer.handle('echo', (params) => params);
+  // A message after log text is skipped if it looks like one that we sent, and the split decides what has been sent by
+  // then. So these answers are larger than any in the input.
+  peer.handle('echo', (params) => [params, ' '.repeat(2000)]);
   const calls = [1, 2].map(() => peer.call('ask').catch((error) => error.name));
   for (const chunk of chunks) {
     if (pauses()) await turn();

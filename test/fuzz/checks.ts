@@ -159,7 +159,7 @@ export function checkAfterTurn(actor: Actor) {
     assert.ok(context.signal.aborted || !isCancelled, `the handler of id ${context.id} missed its cancellation`);
   }
   if (actor.failures.length > 0) return;
-  assert.equal(actor.input.readable.readableLength, 0, 'reading paused');
+  if (!actor.isSlowingSender) assert.equal(actor.input.readable.readableLength, 0, 'reading paused');
   const limit = actor.options.limits?.bufferedBytes ?? Infinity;
   assert.ok(actor.output.writable.writableLength <= limit, 'output piled up past limits.bufferedBytes');
   checkReadAhead(actor);

@@ -49,6 +49,7 @@ class Conversation {
 
     if (random.oneIn(4)) this.#close(random.pick(this.#actors));
     await this.#settle(!this.#isClosing);
+    await this.#outlastPauses(!this.#isClosing);
     if (this.#isUndisturbed()) {
       for (const actor of this.#actors) checkAtRest(actor);
       for (const actor of this.#actors) actor.hasEndedEarly = false;
@@ -57,6 +58,7 @@ class Conversation {
     if (!this.#isClosing) this.#close(random.pick(this.#actors));
     for (let round = 0; round < 6; round++) {
       await this.#settle(false);
+      await this.#outlastPauses(false);
       await this.#clock.advance(GRACE);
     }
     for (const actor of this.#actors) checkAborted(actor);
@@ -65,6 +67,15 @@ class Conversation {
     checkRecord(one, other);
     checkRecord(other, one);
     assert.equal(this.#clock.timers.size, 0, 'a timer was left');
+  }
+
+  /** A peer that has paused hears of nothing, not even of the end. It must read on by itself within seconds. */
+  async #outlastPauses(releases: boolean) {
+    for (let ms = 0; this.#actors.some((actor) => actor.isSlowingSender); ms += GRACE) {
+      assert.ok(ms < 20_000, 'a pause never ended');
+      await this.#clock.advance(GRACE);
+      await this.#settle(releases);
+    }
   }
 
   /** Waits until both peers read, which may need a parser to be loaded. */
