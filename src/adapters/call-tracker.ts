@@ -113,7 +113,7 @@ export abstract class CallTracker {
       isAnswering,
       isBusy: () => this.outgoing.size + this.#streams.tokens.size > 0 || isAnswering(),
       // These are the pulls of streams and uploads, and the calls on references.
-      continuesWork: (method) => String(method).startsWith('$/'),
+      continuesWork: (method) => typeof method === 'string' && method.startsWith('$/'),
       stop: (cause) => this.#stop(cause),
     });
     this.dialects = [this.raw.settings.dialect];
