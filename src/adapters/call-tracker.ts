@@ -160,7 +160,6 @@ export abstract class CallTracker {
    * with `closedCode`, by which a handler passes on the crash of another server, with that server's stderr.
    */
   prepare(message: Untyped, closedCode: number = ErrorCode.InternalError): Untyped {
-    if (isResponse(message)) this.#streams.responded(message);
     this.#note(message, this.outgoing, this.incoming);
     if (!this.raw.settings.maskErrors || !message?.error) return message;
     const { code, message: text, data } = message.error;
@@ -201,6 +200,7 @@ export abstract class CallTracker {
   #note(message: Untyped, made: OpenCalls, received: OpenCalls): void {
     if (isResponse(message)) {
       received.take(message.id);
+      if (received === this.incoming) this.#streams.responded(message);
     } else if (isCall(message)) {
       const isHeld = made === this.incoming && this.runsHandlers;
       made.add(message.id, isHeld ? this.peer.connection.load.hold(message) : ignore);

@@ -82,13 +82,13 @@ function answering(name: string, method: MethodDefinition, errors: ErrorsByCode,
   return (params, context) => {
     const validator = new Validator(name, errors, (what, issues) => handlerMismatch(context, what, issues));
     const conclude = (outcome: unknown): unknown => {
-      if (yields && isAsyncIterable(outcome)) return validator.stream(yields, outcome);
-      // A method with no result drops what its handler returns, and a generator's body would then never run.
-      if (!yields && (outcome as Untyped)?.[Symbol.toStringTag] !== 'AsyncGenerator') {
-        return validator.result(result, outcome);
+      if (yields) {
+        if (isAsyncIterable(outcome)) return validator.stream(yields, outcome);
+        throw handlerMismatch(context, `The result of "${name}"`, 'it is no async iterable');
       }
-      const issue = yields ? 'it is no async iterable' : 'it is a generator, but the method has no yields';
-      throw handlerMismatch(context, `The result of "${name}"`, issue);
+      // A method with no result drops what its handler returns, and a generator's body would then never run.
+      if ((outcome as Untyped)?.[Symbol.toStringTag] !== 'AsyncGenerator') return validator.result(result, outcome);
+      throw handlerMismatch(context, `The result of "${name}"`, 'it is a generator, but the method has no yields');
     };
     const report = progress && ((value: unknown): void => validator.progress(progress, value, context.progress));
     // A context makes its members on demand, so it cannot be copied.

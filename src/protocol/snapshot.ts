@@ -7,10 +7,11 @@ type OnStream = (stream: AsyncIterable<unknown>) => void;
 /**
  * A copy of a value that waits to be sent, which every codec treats as it would have treated the value just now.
  * What a codec would refuse is still there to be refused. Functions, streams and marked values stay as they are.
- * `onStream` hears of each stream, and `onTransfer` of each value that `transfer` has marked.
+ * `onStream` takes charge of each stream, which may fail while it waits, as that of a missing file does.
+ * `onTransfer` hears of each value that `transfer` has marked.
  * It never throws: a value that cannot be read is left for the codec to report.
  */
-export function snapshot<Value>(value: Value, onStream?: OnStream, onTransfer?: () => void): Value {
+export function snapshot<Value>(value: Value, onStream: OnStream = ignoreErrorEvents, onTransfer?: () => void): Value {
   if (typeof value !== 'object' || value === null) return value;
   try {
     return new Copier(onStream, onTransfer).copy(value, '');
@@ -32,10 +33,10 @@ class Copier {
   /** Each object is copied once, so cycles and shared objects keep their shape. */
   readonly #copies = new Map<object, unknown>();
   readonly #marked = marks.values;
-  readonly #onStream: OnStream | undefined;
+  readonly #onStream: OnStream;
   readonly #onTransfer: (() => void) | undefined;
 
-  constructor(onStream: OnStream | undefined, onTransfer: (() => void) | undefined) {
+  constructor(onStream: OnStream, onTransfer: (() => void) | undefined) {
     this.#onStream = onStream;
     this.#onTransfer = onTransfer;
   }
@@ -50,9 +51,7 @@ class Copier {
   #copyObject(value: Untyped, key: string | number): unknown {
     if (ArrayBuffer.isView(value)) return this.#remember(value, copyView(value));
     if (isAsyncIterable(value)) {
-      // A stream may fail while it waits, as that of a missing file does.
-      ignoreErrorEvents(value);
-      this.#onStream?.(value);
+      this.#onStream(value);
       return this.#remember(value, value);
     }
     if (typeof value.toJSON !== 'function') {

@@ -55,6 +55,7 @@ export class RequestQueue {
   readonly #defaults: WaitOptions;
   readonly #events: Events;
   readonly #waiters = new Set<Waiter>();
+  /** The outcomes of the requests that wait here or are in the interceptors, for a drain. */
   readonly #tracked = new Set<Promise<unknown>>();
   readonly #endListeners = new Set<(error: ConnectionClosedError) => void>();
   #stage: Stage = 'unavailable';
@@ -104,7 +105,7 @@ export class RequestQueue {
     }
   }
 
-  /** Notes a request that no peer has yet, since it waits here or in an interceptor. */
+  /** Notes a request that is in the interceptors, until it has settled. */
   track(outcome: Promise<unknown>): void {
     const forget = (): boolean => this.#tracked.delete(outcome);
     this.#tracked.add(outcome);
@@ -194,7 +195,7 @@ export class RequestQueue {
       },
     };
     this.#waiters.add(waiter);
-    this.track(promise);
+    this.#tracked.add(promise);
     return promise;
   }
 

@@ -27,6 +27,11 @@ export function messageOf(thrown: unknown): string {
   }
 }
 
+/** Whether a throw is an overflow of the stack, in the words of any engine. */
+export function isStackOverflow(thrown: unknown): boolean {
+  return /call stack size|too much recursion/i.test(messageOf(thrown));
+}
+
 /** The start of a text from the other side, quoted so that its control characters stay inert. */
 export function excerpt(text: string, length = 200): string {
   return JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text);

@@ -1,6 +1,6 @@
 import { ProtocolError } from '../protocol/errors.js';
 import { type Limits, pastLimit } from '../protocol/limits.js';
-import { messageOf } from '../util/values.js';
+import { isStackOverflow } from '../util/values.js';
 import type { Codec } from './codec.js';
 import { broken, outlineOf, refused, Unreadable } from './json/unreadable.js';
 
@@ -45,6 +45,6 @@ export function checkOutgoingSize(size: number, limits: Limits): void {
 
 /** What to throw when encoding has failed. An overflow of the stack does not say that the value is its cause. */
 export function encodingFailure(cause: unknown): unknown {
-  if (!/call stack size|too much recursion/i.test(messageOf(cause))) return cause;
+  if (!isStackOverflow(cause)) return cause;
   return new TypeError('The message nests too deeply to be sent. Send a chain of objects as a list.', { cause });
 }

@@ -131,7 +131,7 @@ function hintOfType(type: string | undefined): string | undefined {
 }
 
 function hintOfFirstByte(firstByte: number): string | undefined {
-  // Log text may start with any letter or sign, so only the bytes count with which such a message starts.
+  // Log text may start with any letter or sign, so a byte that is merely not ASCII shows nothing.
   const isShortMapOrList = firstByte >= 0x80 && firstByte <= 0x9f;
   if (!isShortMapOrList && !BINARY_FIRST_BYTES.includes(firstByte)) return undefined;
   return 'it looks like MessagePack or structured(); give both ends the same codec, or set { accept: [msgpack()] }';

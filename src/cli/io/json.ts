@@ -1,6 +1,6 @@
 // JSON as people type it, and as the command prints it.
 import { randomId } from '../../protocol/messages.js';
-import { isMembers, type Members, messageOf, type Untyped } from '../../util/values.js';
+import { isMembers, isStackOverflow, type Members, messageOf, type Untyped } from '../../util/values.js';
 import { parse } from '../../wire/json/parse.js';
 import { stringify } from '../../wire/json/stringify.js';
 import { UsageError } from './exit.js';
@@ -108,7 +108,7 @@ export function toJson(value: unknown): string {
     return JSON.stringify(value ?? null, representable).replace(MARKED_DIGITS, '$1');
   } catch (error) {
     // A peer's limits keep such a value out of every result, but a trace file may hold one.
-    if (messageOf(error).includes('call stack')) return '"(nested too deeply to show)"';
+    if (isStackOverflow(error)) return '"(nested too deeply to show)"';
     throw error;
   }
 }

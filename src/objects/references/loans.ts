@@ -23,6 +23,7 @@ export interface Loan extends Terms {
   readonly origin: string;
   /** Disposes of the original, if that is disposable and outlasts its call. */
   readonly dispose: AnyFunction | undefined;
+  /** Whether it went in the params of a call, and not in a result. */
   isInParams?: boolean;
   upload?: Upload;
   methods?: Map<string, AnyFunction>;
